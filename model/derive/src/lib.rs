@@ -1,0 +1,58 @@
+//! `#[derive(Model)]`. Use it through `pipemirror-model`, `pipemirror-parent` or `pipemirror-child`.
+
+mod ast;
+mod codec;
+mod cursor;
+mod node;
+
+use proc_macro::TokenStream;
+use quote::quote;
+
+/// Makes a struct or an enum a model, and gives it a cursor and a selector.
+///
+/// # Field types
+///
+/// Integers, floats, `bool`, `char`, `String`, `Option`, `Box`, `Vec`, `VecDeque`, arrays, tuples,
+/// `HashMap`, `BTreeMap`, `HashSet`, `BTreeSet`, `Value`, other models, and any serde type with
+/// `#[model(serde)]`. `Vec<u8>` travels as bytes.
+///
+/// # Cursors
+///
+/// A struct's cursor has a method for each field, as visible as the field; unnamed fields are
+/// `_0()`, `_1()` and so on. An enum's has a method for each variant with data, in snake case:
+/// `shape.circle().radius()`, or just `shape.label()` for `Label(String)`.
+///
+/// # Attributes
+///
+/// | `#[model(…)]` | On | Meaning |
+/// |---|---|---|
+/// | `rename = "name"` | field, variant, type | Its name on the wire and in pointers. |
+/// | `alias = "name"` | field, variant | A name that another version gives it. Repeatable. |
+/// | `default`, `default = function` | field | Its value when the other side lacks it. |
+/// | `skip` | field | Not tracked or mirrored. A mirror holds its default. |
+/// | `serde` | field | An opaque leaf of a foreign serde type. |
+/// | `validate = function` | field, type | `fn(&T)` that returns an iterable of messages. Repeatable. |
+/// | `eq = function` | field | `fn(&T, &T) -> bool`: what counts as a change. |
+/// | `compute = function, from(a, b)` | struct field | `fn(&A, &B) -> T`, run when `a` or `b` changes. It has no cursor. |
+/// | `crate = path` | type | Where our crate is, if it is not a direct dependency. |
+#[proc_macro_derive(Model, attributes(model))]
+pub fn derive_model(input: TokenStream) -> TokenStream {
+    let input = syn::parse_macro_input!(input as syn::DeriveInput);
+    let model = match ast::Model::parse(&input) {
+        Ok(model) => model,
+        Err(error) => return error.into_compile_error().into(),
+    };
+    let (krate, codec, node, cursor) =
+        (&model.krate, codec::expand(&model), node::expand(&model), cursor::expand(&model));
+    quote! {
+        #[allow(dead_code, non_snake_case, unreachable_patterns, unused_variables, clippy::all, clippy::pedantic)]
+        const _: () = {
+            use #krate as __pm;
+            use __pm::__private as __p;
+            #codec
+            #node
+            #cursor
+        };
+    }
+    .into()
+}

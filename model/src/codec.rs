@@ -1,0 +1,269 @@
+//! The binary encoding, and the only module that knows bincode.
+//!
+//! bincode writes and reads each scalar. Lengths and nesting are checked here, because bincode
+//! trusts a declared length and recurses without a bound. Every value takes at least one byte, so a
+//! count is never larger than the bytes that follow it.
+
+use bincode::Options;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::error::{EditError, Result};
+
+/// The first byte of an integer that does not fit in that byte.
+const FIRST_LONG: u8 = 251;
+
+/// Appends values to a buffer. The first failure is kept until it is taken.
+#[derive(Debug)]
+pub struct Encoder {
+    /// What has been written.
+    pub bytes: Vec<u8>,
+    pub(crate) depth: usize,
+    pub(crate) nesting: usize,
+    error: Option<EditError>,
+}
+
+impl Default for Encoder {
+    /// An encoder for values that were checked on their way into a model.
+    fn default() -> Self {
+        Self::checking(usize::MAX)
+    }
+}
+
+impl From<Vec<u8>> for Encoder {
+    fn from(bytes: Vec<u8>) -> Self {
+        Self { bytes, ..Self::default() }
+    }
+}
+
+impl Encoder {
+    /// An encoder for new values, which refuses those that could not be decoded again.
+    pub fn checking(nesting: usize) -> Self {
+        Self { bytes: Vec::new(), depth: 0, nesting, error: None }
+    }
+
+    pub(crate) fn is_checking(&self) -> bool {
+        self.nesting != usize::MAX
+    }
+
+    /// Writes a number, a `bool` or a `char`.
+    #[inline]
+    pub fn scalar<T: Serialize + Copy>(&mut self, value: T) {
+        let written = bincode::DefaultOptions::new().serialize_into(&mut self.bytes, &value);
+        debug_assert!(written.is_ok(), "a vector accepts every write");
+    }
+
+    /// Writes a length, an index or a tag.
+    #[inline]
+    pub fn number(&mut self, number: usize) {
+        match u8::try_from(number) {
+            Ok(byte) if byte < FIRST_LONG => self.bytes.push(byte),
+            _ => self.scalar(number as u64),
+        }
+    }
+
+    /// Writes several.
+    #[inline]
+    pub fn numbers<const N: usize>(&mut self, numbers: [usize; N]) {
+        numbers.into_iter().for_each(|number| self.number(number));
+    }
+
+    /// Writes bytes as they are.
+    #[inline]
+    pub fn raw(&mut self, bytes: &[u8]) {
+        self.bytes.extend_from_slice(bytes);
+    }
+
+    /// Writes bytes after their length.
+    #[inline]
+    pub fn blob(&mut self, bytes: &[u8]) {
+        self.number(bytes.len());
+        self.raw(bytes);
+    }
+
+    /// Writes what `body` writes, after its length.
+    #[inline]
+    pub fn sized<R>(&mut self, body: impl FnOnce(&mut Self) -> R) -> R {
+        let start = self.bytes.len();
+        self.bytes.push(0);
+        let result = body(self);
+        match u8::try_from(self.bytes.len() - start - 1) {
+            Ok(len) if len < FIRST_LONG => self.bytes[start] = len,
+            _ => self.widen_length(start),
+        }
+        result
+    }
+
+    fn widen_length(&mut self, start: usize) {
+        let end = self.bytes.len();
+        self.number(end - start - 1);
+        let mut length = [0; 9];
+        let width = self.bytes.len() - end;
+        length[..width].copy_from_slice(&self.bytes[end..]);
+        self.bytes.truncate(end);
+        self.bytes.splice(start..=start, length[..width].iter().copied());
+    }
+
+    /// Runs `body` one level deeper.
+    #[inline]
+    pub fn nested(&mut self, body: impl FnOnce(&mut Self)) {
+        if self.depth >= self.nesting {
+            return self.fail(EditError::limit("nesting", self.nesting));
+        }
+        self.depth += 1;
+        body(self);
+        self.depth -= 1;
+    }
+
+    #[cold]
+    pub(crate) fn fail(&mut self, error: EditError) {
+        self.error.get_or_insert(error);
+    }
+
+    /// Takes the first failure since the last call.
+    #[inline]
+    pub fn check(&mut self) -> Result<()> {
+        self.error.take().map_or(Ok(()), Err)
+    }
+}
+
+/// Reads values from a slice.
+#[derive(Clone, Debug)]
+pub struct Decoder<'a> {
+    bytes: &'a [u8],
+    pub(crate) depth: usize,
+    nesting: usize,
+}
+
+impl<'a> Decoder<'a> {
+    /// A decoder that refuses values nested deeper than `nesting`.
+    #[inline]
+    pub fn new(bytes: &'a [u8], nesting: usize) -> Self {
+        Self { bytes, depth: 0, nesting }
+    }
+
+    /// A decoder for bytes that hold no nesting, or that this process encoded.
+    #[inline]
+    pub fn trusting(bytes: &'a [u8]) -> Self {
+        Self::new(bytes, usize::MAX)
+    }
+
+    /// What has not been read yet.
+    #[inline]
+    pub fn rest(&self) -> &'a [u8] {
+        self.bytes
+    }
+
+    /// Reads a number, a `bool` or a `char`.
+    #[inline]
+    pub fn scalar<T: DeserializeOwned + Copy>(&mut self) -> Result<T> {
+        bincode::DefaultOptions::new().deserialize_from(&mut self.bytes).map_err(bad_scalar)
+    }
+
+    /// Reads a length, an index or a tag.
+    #[inline]
+    pub fn number(&mut self) -> Result<usize> {
+        match *self.bytes {
+            [byte @ ..FIRST_LONG, ref rest @ ..] => {
+                self.bytes = rest;
+                Ok(byte.into())
+            }
+            [FIRST_LONG, low, high, ref rest @ ..] => {
+                self.bytes = rest;
+                Ok(u16::from_le_bytes([low, high]).into())
+            }
+            _ => self.long_number(),
+        }
+    }
+
+    #[inline(never)]
+    fn long_number(&mut self) -> Result<usize> {
+        self.scalar()
+    }
+
+    /// Reads a count of values, each of which takes at least a byte.
+    #[inline]
+    pub fn count(&mut self) -> Result<usize> {
+        let count = self.number()?;
+        if count > self.bytes.len() { Err(ends_early()) } else { Ok(count) }
+    }
+
+    /// Reads `len` bytes.
+    #[inline]
+    pub fn raw(&mut self, len: usize) -> Result<&'a [u8]> {
+        let (bytes, rest) = self.bytes.split_at_checked(len).ok_or_else(ends_early)?;
+        self.bytes = rest;
+        Ok(bytes)
+    }
+
+    /// Reads bytes that follow their length.
+    #[inline]
+    pub fn blob(&mut self) -> Result<&'a [u8]> {
+        let len = self.number()?;
+        self.raw(len)
+    }
+
+    /// Reads UTF-8 that follows its length.
+    #[inline]
+    pub fn text(&mut self) -> Result<&'a str> {
+        str::from_utf8(self.blob()?).map_err(|_| EditError::malformed("text that is not UTF-8"))
+    }
+
+    /// Reads `count` values.
+    #[inline]
+    pub fn items<T>(
+        &mut self,
+        count: usize,
+        mut item: impl FnMut(&mut Self) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        // A declared count is not yet evidence, so it reserves little more than the input's size.
+        let mut items =
+            Vec::with_capacity(count.min(self.bytes.len() * 4 / size_of::<T>().max(1) + 4));
+        for _ in 0..count {
+            items.push(item(self)?);
+        }
+        items.shrink_to_fit();
+        Ok(items)
+    }
+
+    /// Runs `body` one level deeper.
+    #[inline]
+    pub fn nested<T>(&mut self, body: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        if self.depth >= self.nesting {
+            return Err(EditError::limit("nesting", self.nesting));
+        }
+        self.depth += 1;
+        let result = body(self);
+        self.depth -= 1;
+        result
+    }
+
+    /// Reads with `body`, which must use up the input.
+    #[inline]
+    pub fn whole<T>(mut self, body: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let value = body(&mut self)?;
+        match self.bytes.is_empty() {
+            true => Ok(value),
+            false => Err(EditError::malformed("stray bytes after a value")),
+        }
+    }
+
+    /// The error for a tag that names no variant.
+    #[cold]
+    pub fn unknown_tag(tag: usize, of: &str) -> EditError {
+        EditError::malformed(format_args!("unknown tag {tag} for {of}"))
+    }
+}
+
+#[cold]
+fn ends_early() -> EditError {
+    EditError::malformed("the data ends early")
+}
+
+#[cold]
+fn bad_scalar(error: bincode::Error) -> EditError {
+    match *error {
+        bincode::ErrorKind::Io(_) => ends_early(),
+        _ => EditError::malformed("bytes that are not a value of the expected type"),
+    }
+}

@@ -1,0 +1,268 @@
+//! Turns one value into another with few operations.
+
+use std::collections::HashMap;
+use std::hash::{DefaultHasher, Hasher};
+use std::ops::{ControlFlow, Range};
+
+use super::journal::Site;
+use super::op::Kind;
+use super::path::Step;
+use crate::Position;
+use crate::codec::Encoder;
+use crate::error::{EditError, Result};
+use crate::model::{Node, Shape};
+use crate::track::compare::identical;
+
+/// Shorter text is cheaper to send whole.
+const LONG_TEXT: usize = 128;
+
+/// Each move costs time in proportion to the list, so beyond this many, items are sent again.
+const MOST_MOVES: usize = 64;
+
+/// Makes `target` identical to `source`.
+pub(crate) fn diff(target: &mut dyn Node, source: &dyn Node, mut site: Site<'_>) -> Result<()> {
+    if identical(target, source) {
+        return Ok(());
+    }
+    match (target.shape(), source.shape()) {
+        (Shape::List(old), Shape::List(new)) => diff_list(target, source, old, new, site),
+        (Shape::Keyed { ordered, .. }, Shape::Keyed { .. }) => {
+            diff_keys(target, source, ordered, site)
+        }
+        (old, new) if old == new && old != Shape::Leaf => diff_parts(target, source, site),
+        _ => match (target.as_text(), source.as_text()) {
+            (Some(old), Some(new)) if new.len() >= LONG_TEXT => {
+                let splice = text_splice(old, new);
+                site.perform(target, Kind::SpliceText, &[], &splice)
+            }
+            _ => site.perform(target, Kind::Set, &[], &source.to_bytes()?),
+        },
+    }
+}
+
+/// Compares the parts of two values that have the same ones.
+fn diff_parts(target: &mut dyn Node, source: &dyn Node, mut site: Site<'_>) -> Result<()> {
+    let mut result = Ok(());
+    let _ = source.parts(&mut |step, part| {
+        result = target.existing_part_mut(step).and_then(|slot| diff(slot, part, site.part(step)));
+        if result.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    });
+    result
+}
+
+fn text_splice(old: &str, new: &str) -> Vec<u8> {
+    let width = |(a, b): (char, char)| (a == b).then(|| a.len_utf8());
+    let head: usize = old.chars().zip(new.chars()).map_while(width).sum();
+    let tail: usize =
+        old[head..].chars().rev().zip(new[head..].chars().rev()).map_while(width).sum();
+    let mut out = Encoder::default();
+    out.number(old[..head].chars().count());
+    out.number(old[head..old.len() - tail].chars().count());
+    out.blob(&new.as_bytes()[head..new.len() - tail]);
+    out.bytes
+}
+
+fn diff_keys(
+    target: &mut dyn Node,
+    source: &dyn Node,
+    ordered: bool,
+    mut site: Site<'_>,
+) -> Result<()> {
+    let (old, new) = (keys(target), keys(source));
+    let old_positions: HashMap<_, _> = old.iter().zip(0..).collect();
+    let mut origins: Vec<_> = new.iter().map(|key| old_positions.get(key).copied()).collect();
+    if ordered {
+        origins = longest_rising(&origins);
+    }
+    for gone in unused(&origins, old.len()).into_iter().flatten().rev() {
+        site.perform(target, Kind::Remove, &old[gone], &[])?;
+    }
+    for (index, key) in new.iter().enumerate().filter(|(index, _)| origins[*index].is_none()) {
+        let position = if ordered { Position::At(index) } else { Position::Sorted };
+        insert_entry(target, source, key, position, site.reborrow())?;
+    }
+    diff_parts(target, source, site)
+}
+
+/// Copies an entry of `source` that `target` lacks.
+pub(crate) fn insert_entry(
+    target: &mut dyn Node,
+    source: &dyn Node,
+    key: &[u8],
+    position: Position,
+    mut site: Site<'_>,
+) -> Result<()> {
+    let mut payload = Encoder::default();
+    payload.number(position.code());
+    source.part(Step::Key(key)).ok_or_else(EditError::missing)?.encode_whole(&mut payload);
+    payload.check()?;
+    site.perform(target, Kind::Insert, key, &payload.bytes)
+}
+
+pub(crate) fn keys(node: &dyn Node) -> Vec<Vec<u8>> {
+    let mut keys = Vec::new();
+    let _ = node.entries(&mut |key, _| {
+        keys.push(key.to_vec());
+        ControlFlow::Continue(())
+    });
+    keys
+}
+
+fn diff_list(
+    target: &mut dyn Node,
+    source: &dyn Node,
+    old_len: usize,
+    new_len: usize,
+    mut site: Site<'_>,
+) -> Result<()> {
+    let same = |old, new| match (target.part(Step::Index(old)), source.part(Step::Index(new))) {
+        (Some(old), Some(new)) => identical(old, new),
+        _ => false,
+    };
+    let shorter = old_len.min(new_len);
+    let head = (0..shorter).take_while(|&i| same(i, i)).count();
+    let tail = (1..=shorter - head).take_while(|&i| same(old_len - i, new_len - i)).count();
+    let (old, new) = (hashes(target, head..old_len - tail), hashes(source, head..new_len - tail));
+    let most_moves = if site.is_proposal() { usize::MAX } else { MOST_MOVES };
+    let (origins, staying) = align(&old, &new, most_moves);
+
+    let splice =
+        |target: &mut dyn Node, site: &mut Site<'_>, gone: Range<usize>, added: Range<usize>| {
+            let mut payload = Encoder::default();
+            payload.numbers([head + gone.start, gone.len(), added.len()]);
+            added
+                .filter_map(|i| source.part(Step::Index(head + i)))
+                .for_each(|item| item.encode_whole(&mut payload));
+            payload.check().and_then(|()| site.perform(target, Kind::Splice, &[], &payload.bytes))
+        };
+    for gone in unused(&origins, old.len()).into_iter().rev() {
+        splice(target, &mut site, gone, 0..0)?;
+    }
+    for (from, to) in moves(&origins, &staying) {
+        let mut payload = Encoder::default();
+        payload.numbers([head + from, head + to]);
+        site.perform(target, Kind::Move, &[], &payload.bytes)?;
+    }
+    for added in runs(origins.iter().map(Option::is_none)) {
+        splice(target, &mut site, added.start..added.start, added)?;
+    }
+    // Matching is only a guess, by hash or by position. This makes it right.
+    (head..new_len - tail).map(Step::Index).try_for_each(|step| {
+        let item = source.part(step).ok_or_else(EditError::missing)?;
+        diff(target.existing_part_mut(step)?, item, site.part(step))
+    })
+}
+
+fn hashes(list: &dyn Node, range: Range<usize>) -> Vec<u64> {
+    let mut out = Encoder::default();
+    let hash = |item: &dyn Node| {
+        out.bytes.clear();
+        item.encode_whole(&mut out);
+        let mut hasher = DefaultHasher::new();
+        hasher.write(&out.bytes);
+        hasher.finish()
+    };
+    range.filter_map(|index| list.part(Step::Index(index))).map(hash).collect()
+}
+
+/// For each new item, the old one that it came from, if any.
+type Origins = Vec<Option<usize>>;
+
+/// Returns all origins, and those of the items that need not move.
+fn align(old: &[u64], new: &[u64], most_moves: usize) -> (Origins, Origins) {
+    let (old_unique, new_unique) = (unique(old), unique(new));
+    let mut origins: Origins =
+        new.iter().map(|hash| new_unique[hash].and(*old_unique.get(hash)?)).collect();
+    let mut staying = longest_rising(&origins);
+    if origins.iter().zip(&staying).filter(|(origin, stays)| origin != stays).count() > most_moves {
+        origins.clone_from(&staying);
+    }
+
+    // Between two items that stay, the unmatched ones pair up in order: they were edited in place.
+    let mut used = vec![false; old.len()];
+    origins.iter().flatten().for_each(|&origin| used[origin] = true);
+    let anchors =
+        staying.iter().enumerate().filter_map(|(index, origin)| Some(((*origin)?, index)));
+    let anchors: Vec<_> = anchors.chain([(old.len(), new.len())]).collect();
+    let (mut old_start, mut new_start) = (0, 0);
+    for (old_end, new_end) in anchors {
+        let mut olds: Vec<_> = (old_start..old_end).filter(|&i| !used[i]).collect();
+        let mut news: Vec<_> = (new_start..new_end).filter(|&i| origins[i].is_none()).collect();
+        let ends = olds.iter().rev().zip(news.iter().rev());
+        let tail = ends.take_while(|&(&o, &n)| old[o] == new[n]).count();
+        let tails =
+            olds.split_off(olds.len() - tail).into_iter().zip(news.split_off(news.len() - tail));
+        for (origin, index) in olds.into_iter().zip(news).chain(tails) {
+            (origins[index], staying[index]) = (Some(origin), Some(origin));
+        }
+        (old_start, new_start) = (old_end + 1, new_end + 1);
+    }
+    (origins, staying)
+}
+
+/// The position of each hash that occurs once.
+fn unique(hashes: &[u64]) -> HashMap<u64, Option<usize>> {
+    let mut positions = HashMap::new();
+    for (index, &hash) in hashes.iter().enumerate() {
+        positions.entry(hash).and_modify(|seen| *seen = None).or_insert(Some(index));
+    }
+    positions
+}
+
+/// Keeps a longest rising run of origins: the most items that are already in order.
+fn longest_rising(origins: &[Option<usize>]) -> Origins {
+    let mut ends: Vec<usize> = Vec::new();
+    let mut previous = vec![None; origins.len()];
+    for (index, origin) in origins.iter().enumerate().filter(|(_, origin)| origin.is_some()) {
+        let len = ends.partition_point(|&end| origins[end] < *origin);
+        previous[index] = len.checked_sub(1).map(|shorter| ends[shorter]);
+        match ends.get_mut(len) {
+            Some(end) => *end = index,
+            None => ends.push(index),
+        }
+    }
+    let mut kept = vec![None; origins.len()];
+    for index in std::iter::successors(ends.last().copied(), |&index| previous[index]) {
+        kept[index] = origins[index];
+    }
+    kept
+}
+
+/// The moves that put the surviving items in their new order.
+fn moves(origins: &[Option<usize>], staying: &[Option<usize>]) -> Vec<(usize, usize)> {
+    let mut order: Vec<usize> = origins.iter().flatten().copied().collect();
+    order.sort_unstable();
+    let position = |order: &[usize], item| order.iter().take_while(|&&other| other != item).count();
+    let (mut moves, mut before) = (Vec::new(), None);
+    for (item, stays) in
+        origins.iter().zip(staying).filter_map(|(item, stays)| Some(((*item)?, stays)))
+    {
+        if stays.is_none() {
+            let from = position(&order, item);
+            order.remove(from);
+            let to = before.map_or(0, |before| position(&order, before) + 1);
+            order.insert(to, item);
+            moves.push((from, to));
+        }
+        before = Some(item);
+    }
+    moves
+}
+
+/// The runs of old positions that nothing came from.
+fn unused(origins: &[Option<usize>], len: usize) -> Vec<Range<usize>> {
+    let mut unused = vec![true; len];
+    origins.iter().flatten().for_each(|&origin| unused[origin] = false);
+    runs(unused.into_iter())
+}
+
+pub(crate) fn runs(flags: impl Iterator<Item = bool>) -> Vec<Range<usize>> {
+    let mut runs: Vec<Range<usize>> = Vec::new();
+    for (index, _) in flags.enumerate().filter(|(_, flag)| *flag) {
+        match runs.last_mut() {
+            Some(run) if run.end == index => run.end += 1,
+            _ => runs.push(index..index + 1),
+        }
+    }
+    runs
+}

@@ -1,0 +1,326 @@
+//! The record of one commit: its operations, and their inverses.
+
+use std::any::Any;
+use std::mem;
+use std::ops::Range;
+
+use super::op::{Kind, Op};
+use super::path::Step;
+use crate::codec::{Decoder, Encoder};
+use crate::error::{EditError, Result};
+use crate::model::{Codec, Node};
+use crate::schema::Schema;
+use crate::{Limits, Pointer};
+
+/// Buffers are reused between commits, unless one grew past this.
+const KEPT_CAPACITY: usize = 1 << 20;
+
+/// Values that a commit took out of the model. Unlike their encodings, they have skipped fields.
+pub(crate) type Displaced = Vec<Box<dyn Any + Send + Sync>>;
+
+/// What a journal writes down.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mode {
+    /// Nothing: for operations that nobody will look at or undo.
+    Silent,
+    /// Operations that change something.
+    Commit,
+    /// Every write, because the mirror that it is made on may be stale.
+    Proposal,
+    /// Like `Proposal`, and a composite value is set part by part, because the parent's may have
+    /// parts that this process does not know.
+    PartialProposal,
+}
+
+/// Records operations as they are made.
+#[derive(Debug)]
+pub struct Journal {
+    pub(crate) mode: Mode,
+    pub(crate) limits: Limits,
+    /// The path of the newest site. Older sites that are still alive are prefixes of it.
+    path: Encoder,
+    forward: Encoder,
+    inverse: Encoder,
+    inverses: Vec<Range<usize>>,
+    pub(crate) displaced: Displaced,
+    /// While inverses are replayed, the values that they put back.
+    pub(crate) restoring: Displaced,
+    failure: Option<(Vec<u8>, EditError)>,
+}
+
+impl Journal {
+    pub(crate) fn new(mode: Mode, limits: Limits) -> Self {
+        Self {
+            mode,
+            limits,
+            path: Encoder::default(),
+            forward: Encoder::checking(limits.nesting),
+            inverse: Encoder::default(),
+            inverses: Vec::new(),
+            displaced: Vec::new(),
+            restoring: Vec::new(),
+            failure: None,
+        }
+    }
+
+    /// The site of the whole model.
+    #[inline]
+    pub fn root(&mut self) -> Site<'_> {
+        Site { journal: self, len: 0, depth: 0 }
+    }
+
+    /// The operations so far.
+    #[inline]
+    pub fn ops(&self) -> &[u8] {
+        &self.forward.bytes
+    }
+
+    /// The operations that undo them, in the order to apply them.
+    pub(crate) fn inverses(&self) -> impl DoubleEndedIterator<Item = Op<'_>> {
+        self.inverses
+            .iter()
+            .rev()
+            .flat_map(|range| Op::all(&self.inverse.bytes[range.clone()]).next())
+    }
+
+    #[inline]
+    pub(crate) fn count(&self) -> usize {
+        self.inverses.len()
+    }
+
+    /// About how many bytes the model's encoding has gained.
+    #[inline]
+    pub(crate) fn growth(&self) -> isize {
+        self.forward.bytes.len() as isize - self.inverse.bytes.len() as isize
+    }
+
+    #[inline]
+    pub(crate) fn clear(&mut self) {
+        for out in [&mut self.forward, &mut self.inverse] {
+            out.bytes.clear();
+            out.bytes.shrink_to(KEPT_CAPACITY);
+            out.depth = 0;
+        }
+        self.inverses.clear();
+        self.displaced.clear();
+    }
+
+    /// The first failure that a cursor met, with its path spelled out.
+    #[inline]
+    pub(crate) fn check(&mut self, schema: &Schema) -> Result<()> {
+        match self.failure.take() {
+            None => Ok(()),
+            Some((path, error)) => Err(error.under(&schema.pointer(&path))),
+        }
+    }
+
+    /// Undoes everything that was recorded.
+    pub(crate) fn roll_back(&mut self, root: &mut dyn Node) {
+        if self.count() > 0 {
+            let mut silent = Self::new(Mode::Silent, Limits { nesting: usize::MAX, ..self.limits });
+            silent.restoring = mem::take(&mut self.displaced);
+            for op in self.inverses() {
+                let undone = silent.root().apply(root, op);
+                debug_assert_eq!(undone, Ok(()), "an inverse fits the state that it was made for");
+            }
+        }
+        self.failure = None;
+        self.forward.check().ok();
+        self.restoring.clear();
+        self.clear();
+    }
+}
+
+/// A path in the model, and the journal in which to record what happens there.
+#[derive(Debug)]
+pub struct Site<'a> {
+    pub(crate) journal: &'a mut Journal,
+    len: usize,
+    depth: usize,
+}
+
+impl<'a> Site<'a> {
+    /// This site, for a shorter time.
+    #[inline]
+    pub fn reborrow(&mut self) -> Site<'_> {
+        Site { journal: self.journal, len: self.len, depth: self.depth }
+    }
+
+    /// The site of a part.
+    #[inline]
+    pub fn part(&mut self, step: Step<'_>) -> Site<'_> {
+        self.reborrow().into_part(step)
+    }
+
+    #[inline]
+    pub(crate) fn into_part(self, step: Step<'_>) -> Self {
+        let path = &mut self.journal.path;
+        path.bytes.truncate(self.len);
+        step.write(path);
+        Site { len: path.bytes.len(), depth: self.depth + 1, journal: self.journal }
+    }
+
+    /// The site of the entry whose key `key` writes.
+    pub(crate) fn entry(&mut self, key: impl FnOnce(&mut Encoder)) -> Site<'_> {
+        let (len, depth) = (self.len, self.depth + 1);
+        let path = &mut self.journal.path;
+        path.bytes.truncate(len);
+        // The step's code holds the key's length, so it is written last and rotated into place.
+        (path.depth, path.nesting) = (depth, self.journal.limits.nesting);
+        key(path);
+        let key_len = path.bytes.len() - len;
+        path.number(Step::Key(&path.bytes[len..]).code());
+        path.bytes[len..].rotate_left(key_len);
+        let checked = path.check();
+        self.report(checked);
+        Site { len: self.journal.path.bytes.len(), depth, journal: self.journal }
+    }
+
+    /// Keeps the first failure, which fails the whole edit.
+    #[inline]
+    pub(crate) fn report(&mut self, result: Result<()>) {
+        if let Err(error) = result {
+            self.fail(error);
+        }
+    }
+
+    #[cold]
+    fn fail(&mut self, error: EditError) {
+        let journal = &mut *self.journal;
+        journal.failure.get_or_insert_with(|| (journal.path.bytes[..self.len].to_vec(), error));
+    }
+
+    pub(crate) fn is_proposal(&self) -> bool {
+        matches!(self.journal.mode, Mode::Proposal | Mode::PartialProposal)
+    }
+
+    /// Records an operation that is about to be made. Returns false if it would change nothing.
+    #[inline]
+    pub(crate) fn record(
+        &mut self,
+        (kind, payload): (Kind, impl FnOnce(&mut Encoder)),
+        (inverse_kind, inverse_payload): (Kind, impl FnOnce(&mut Encoder)),
+    ) -> Result<bool> {
+        let Journal { mode, limits, path, forward, inverse, inverses, .. } = &mut *self.journal;
+        if *mode == Mode::Silent {
+            return Ok(true);
+        }
+        let path = &path.bytes[..self.len];
+        let (start, inverse_start) = (forward.bytes.len(), inverse.bytes.len());
+        forward.depth = self.depth;
+        Op::write_with(kind, path, forward, payload);
+        Op::write_with(inverse_kind, path, inverse, inverse_payload);
+
+        let mut outcome = inverse.check().and(forward.check()).map(|()| {
+            *mode != Mode::Commit || forward.bytes[start..] != inverse.bytes[inverse_start..]
+        });
+        if forward.bytes.len() > limits.commit_bytes && outcome == Ok(true) {
+            outcome = Err(EditError::limit("commit_bytes", limits.commit_bytes));
+        }
+        if let Ok(true) = outcome {
+            inverses.push(inverse_start..inverse.bytes.len());
+        } else {
+            forward.bytes.truncate(start);
+            inverse.bytes.truncate(inverse_start);
+        }
+        outcome
+    }
+
+    /// Records that a proposal depends on the value here.
+    pub(crate) fn claim(&mut self) -> Result<()> {
+        if self.is_proposal() {
+            self.record((Kind::Claim, |_| ()), (Kind::Claim, |_| ()))?;
+        }
+        Ok(())
+    }
+
+    /// Keeps a value that was taken out of the model, if `needed`, for whoever undoes this.
+    #[inline]
+    pub(crate) fn displace<V: Any + Send + Sync>(&mut self, needed: bool, value: V) {
+        if needed && self.journal.mode != Mode::Silent {
+            self.journal.displaced.push(Box::new(value));
+        }
+    }
+
+    /// The value that an operation brings: the one that was displaced, or else its decoding.
+    #[inline]
+    pub(crate) fn incoming<V: Any>(
+        &mut self,
+        displaced: bool,
+        decode: impl FnOnce() -> Result<V>,
+    ) -> Result<V> {
+        match displaced.then(|| self.journal.restoring.pop()?.downcast().ok()).flatten() {
+            Some(original) => Ok(*original),
+            None => decode(),
+        }
+    }
+
+    /// Replaces the value here.
+    #[inline]
+    pub fn set<T: Codec>(&mut self, slot: &mut T, new: T) -> Result<()> {
+        if self.record(
+            (Kind::Set, |out| T::encode(&new, out)),
+            (Kind::Set, |out| T::encode(slot, out)),
+        )? {
+            self.displace(!T::PLAIN, mem::replace(slot, new));
+        }
+        Ok(())
+    }
+
+    /// Performs an encoded operation, whose path is relative to this site and to `node`.
+    #[inline]
+    pub fn apply(mut self, mut node: &mut dyn Node, op: Op<'_>) -> Result<()> {
+        let mut path = Decoder::trusting(op.path);
+        while !path.rest().is_empty() {
+            let step = Step::read(&mut path)?;
+            if let (Step::Key(key), true) = (step, op.kind.adds_or_removes_key())
+                && path.rest().is_empty()
+            {
+                return self.perform(node, op.kind, key, op.payload);
+            }
+            node = node.existing_part_mut(step)?;
+            match self.journal.mode {
+                Mode::Silent => self.depth += 1,
+                _ => self = self.into_part(step),
+            }
+        }
+        match op.kind.adds_or_removes_key() {
+            true => Err(EditError::malformed("an insert or a remove without a key")),
+            false => self.perform(node, op.kind, &[], op.payload),
+        }
+    }
+
+    /// Performs an operation on the value here. One that fails has changed nothing.
+    #[inline]
+    pub(crate) fn perform(
+        &mut self,
+        node: &mut dyn Node,
+        kind: Kind,
+        key: &[u8],
+        payload: &[u8],
+    ) -> Result<()> {
+        let mut payload = Decoder::new(payload, self.journal.limits.nesting);
+        payload.depth = self.depth + usize::from(kind.adds_or_removes_key());
+        match kind {
+            Kind::Set => node.assign(payload, self.reborrow()),
+            Kind::Claim => self.claim(),
+            _ => node.operate(kind, key, payload, self.reborrow()),
+        }
+    }
+
+    /// Performs the encoded operations of a whole commit on the whole model.
+    #[inline]
+    pub fn apply_all(
+        &mut self,
+        root: &mut dyn Node,
+        ops: &[u8],
+        name: impl Fn(&[u8]) -> Pointer,
+    ) -> Result<()> {
+        let mut input = Decoder::trusting(ops);
+        while !input.rest().is_empty() {
+            let op = Op::read(&mut input)?;
+            self.reborrow().apply(root, op).map_err(|error| error.under(&name(op.path)))?;
+        }
+        Ok(())
+    }
+}

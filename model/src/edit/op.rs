@@ -1,0 +1,142 @@
+//! Encoded operations: what journals, the log and the binary wire hold.
+
+use std::ops::Range;
+
+use super::path::LAST_INDEX;
+use crate::codec::{Decoder, Encoder};
+use crate::error::{EditError, Result};
+
+/// What an operation does, and so what its payload holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// The new value.
+    Set = 0,
+    /// A position, a count to delete, and a list to insert.
+    Splice = 1,
+    /// The item's position before and after.
+    Move = 2,
+    /// A [`Position`](crate::Position) and a value. The path ends in the new key.
+    Insert = 3,
+    /// Nothing. The path ends in the key, or is empty when a view's subtree has gone.
+    Remove = 4,
+    /// A position and a count to delete, in code points, and a text to insert.
+    SpliceText = 5,
+    /// Like `SpliceText`, for the bytes in a `Value`.
+    SpliceBytes = 6,
+    /// Nothing. A proposal depends on the value here.
+    Claim = 7,
+}
+
+impl Kind {
+    const ALL: [Self; 8] = [
+        Self::Set,
+        Self::Splice,
+        Self::Move,
+        Self::Insert,
+        Self::Remove,
+        Self::SpliceText,
+        Self::SpliceBytes,
+        Self::Claim,
+    ];
+
+    #[inline]
+    pub(crate) fn adds_or_removes_key(self) -> bool {
+        matches!(self, Self::Insert | Self::Remove)
+    }
+
+    /// What this can be done to.
+    pub(crate) fn operand(self) -> &'static str {
+        match self {
+            Self::Splice | Self::Move => "a list",
+            Self::Insert | Self::Remove => "a map",
+            Self::SpliceText => "text",
+            Self::SpliceBytes => "bytes",
+            Self::Set | Self::Claim => "a value",
+        }
+    }
+
+    /// The error for a value on which this cannot be done.
+    #[cold]
+    pub(crate) fn unsuited(self) -> EditError {
+        EditError::mismatch(self.operand(), "another kind of value")
+    }
+}
+
+/// One encoded operation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Op<'a> {
+    /// What it does.
+    pub kind: Kind,
+    /// Where, as encoded steps.
+    pub path: &'a [u8],
+    /// Its arguments.
+    pub payload: &'a [u8],
+}
+
+/// Which parts of the value at an operation's path it changes.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Reach {
+    Whole,
+    Spliced { at: usize, removed: usize, added: usize },
+    Moved { from: usize, to: usize },
+}
+
+impl Reach {
+    /// The positions that hold another item afterwards, if only items are affected.
+    pub(crate) fn positions(self) -> Option<Range<usize>> {
+        match self {
+            Self::Whole => None,
+            Self::Spliced { at, removed, added } if removed == added => Some(at..at + added),
+            Self::Spliced { at, .. } => Some(at..LAST_INDEX),
+            Self::Moved { from, to } => Some(from.min(to)..from.max(to) + 1),
+        }
+    }
+}
+
+impl<'a> Op<'a> {
+    /// Reads one operation.
+    #[inline]
+    pub fn read(input: &mut Decoder<'a>) -> Result<Self> {
+        let tag = input.number()?;
+        let kind = *Kind::ALL.get(tag).ok_or_else(|| Decoder::unknown_tag(tag, "an operation"))?;
+        Ok(Self { kind, path: input.blob()?, payload: input.blob()? })
+    }
+
+    /// The operations of a commit that is known to be well formed.
+    #[inline]
+    pub fn all(ops: &'a [u8]) -> impl Iterator<Item = Self> + Clone {
+        let mut input = Decoder::trusting(ops);
+        std::iter::from_fn(move || match input.rest() {
+            [] => None,
+            _ => Self::read(&mut input).ok(),
+        })
+    }
+
+    /// Appends this operation.
+    #[inline]
+    pub fn write(self, out: &mut Encoder) {
+        Self::write_with(self.kind, self.path, out, |out| out.raw(self.payload));
+    }
+
+    #[inline]
+    pub(crate) fn write_with(
+        kind: Kind,
+        path: &[u8],
+        out: &mut Encoder,
+        payload: impl FnOnce(&mut Encoder),
+    ) {
+        out.number(kind as usize);
+        out.blob(path);
+        out.sized(payload);
+    }
+
+    pub(crate) fn reach(self) -> Reach {
+        let mut input = Decoder::trusting(self.payload);
+        let mut next = || input.number().unwrap_or(0);
+        match self.kind {
+            Kind::Splice => Reach::Spliced { at: next(), removed: next(), added: next() },
+            Kind::Move => Reach::Moved { from: next(), to: next() },
+            _ => Reach::Whole,
+        }
+    }
+}

@@ -1,0 +1,178 @@
+//! Why an edit or a conversion failed, and where.
+
+use std::fmt;
+
+use crate::{Pointer, Violation};
+
+pub(crate) type Result<T, E = EditError> = std::result::Result<T, E>;
+
+/// Why an edit was rolled back, or a value did not fit its type.
+#[derive(Clone, Debug, PartialEq)]
+pub struct EditError(Box<(Pointer, EditErrorKind)>);
+
+/// The cause of an [`EditError`].
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum EditErrorKind {
+    /// The path passes an index, a key, an `Option` or a variant that is not there.
+    #[error("nothing is there")]
+    Missing,
+    /// A position lies beyond the end of a list or a text.
+    #[error("position {index} is out of range: the length is {len}")]
+    #[non_exhaustive]
+    OutOfRange {
+        /// The position that was asked for.
+        index: usize,
+        /// The length at that time.
+        len: usize,
+    },
+    /// A value or an operation does not suit the type at the path.
+    #[error("expected {expected}, found {found}")]
+    #[non_exhaustive]
+    Mismatch {
+        /// What would have fitted.
+        expected: String,
+        /// What was there instead.
+        found: String,
+    },
+    /// One of the [`Limits`](crate::Limits) was exceeded.
+    #[error("over the `{name}` limit of {limit}")]
+    #[non_exhaustive]
+    Limit {
+        /// The field of `Limits`.
+        name: &'static str,
+        /// Its value.
+        limit: usize,
+    },
+    /// Encoded data, a pointer or a patch breaks the rules of its format.
+    #[error("{0}")]
+    Malformed(String),
+    /// A foreign type's own serde code failed.
+    #[error("a foreign value does not pass through serde: {0}")]
+    Foreign(String),
+    /// A JSON Patch `test` did not hold.
+    #[error("the patch's test failed")]
+    TestFailed,
+    /// Validators found these faults, and invalid commits are rejected.
+    #[error("invalid: {}", Violation::join(.0))]
+    Invalid(Vec<Violation>),
+    /// A before-change hook refused, with this reason.
+    #[error("vetoed: {0}")]
+    Vetoed(String),
+    /// The call would wait for its own thread.
+    #[error(
+        "this thread is inside an edit, a validator, a hook or a watcher of the same model, or \
+         holds its read() guard: make the call afterwards, or from another thread"
+    )]
+    Reentrant,
+    /// Back pressure held the edit for its whole timeout.
+    #[error("timed out under back pressure, waiting for {0}")]
+    BackPressure(String),
+    /// The parent has been closed.
+    #[error("the parent is closed")]
+    Closed,
+}
+
+impl EditError {
+    /// Where it happened. Empty for the whole model.
+    pub fn path(&self) -> &Pointer {
+        &self.0.0
+    }
+
+    /// What happened.
+    pub fn kind(&self) -> &EditErrorKind {
+        &self.0.1
+    }
+
+    /// Puts `outer` in front of the path.
+    #[doc(hidden)]
+    #[cold]
+    pub fn under(mut self, outer: &Pointer) -> Self {
+        self.0.0 = outer.join(&self.0.0);
+        self
+    }
+
+    #[cold]
+    pub(crate) fn under_token(self, token: impl fmt::Display) -> Self {
+        self.under(&Pointer::root().child(&token.to_string()))
+    }
+
+    #[doc(hidden)]
+    #[cold]
+    pub fn malformed(what: impl fmt::Display) -> Self {
+        EditErrorKind::Malformed(what.to_string()).into()
+    }
+
+    #[doc(hidden)]
+    #[cold]
+    pub fn mismatch(expected: impl fmt::Display, found: impl fmt::Display) -> Self {
+        EditErrorKind::Mismatch { expected: expected.to_string(), found: found.to_string() }.into()
+    }
+
+    #[doc(hidden)]
+    #[cold]
+    pub fn limit(name: &'static str, limit: usize) -> Self {
+        EditErrorKind::Limit { name, limit }.into()
+    }
+
+    #[doc(hidden)]
+    #[cold]
+    pub fn missing() -> Self {
+        EditErrorKind::Missing.into()
+    }
+
+    #[doc(hidden)]
+    #[cold]
+    pub fn out_of_range(index: usize, len: usize) -> Self {
+        EditErrorKind::OutOfRange { index, len }.into()
+    }
+}
+
+impl From<EditErrorKind> for EditError {
+    fn from(kind: EditErrorKind) -> Self {
+        Self(Box::new((Pointer::root(), kind)))
+    }
+}
+
+impl fmt::Display for EditError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if !self.path().is_root() {
+            write!(f, "{}: ", self.path())?;
+        }
+        write!(f, "{}", Printable(self.kind()))
+    }
+}
+
+impl std::error::Error for EditError {}
+
+/// Why a `try_edit` was rolled back.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum TryEditError<E> {
+    /// The closure returned this error.
+    #[error("{0}")]
+    Aborted(E),
+    /// The edit itself failed.
+    #[error(transparent)]
+    Failed(#[from] EditError),
+}
+
+impl From<TryEditError<EditError>> for EditError {
+    fn from(error: TryEditError<EditError>) -> Self {
+        let (TryEditError::Aborted(error) | TryEditError::Failed(error)) = error;
+        error
+    }
+}
+
+/// Displays text with its control characters escaped, so that it cannot drive a terminal.
+#[derive(Debug)]
+pub struct Printable<T>(pub T);
+
+impl<T: fmt::Display> fmt::Display for Printable<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.to_string().chars().try_for_each(|c| match c.is_control() {
+            true => write!(f, "{}", c.escape_default()),
+            false => write!(f, "{c}"),
+        })
+    }
+}

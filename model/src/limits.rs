@@ -1,0 +1,50 @@
+//! The bounds that keep one bad edit or one bad peer from exhausting a process.
+
+use std::time::Duration;
+
+/// Bounds on sizes and times. Each is checked before memory is spent, and its error names it.
+///
+/// A parent refuses what its own limits would not let a child decode, so a parent that raises
+/// `nesting` or `commit_bytes` needs children that raise them too.
+///
+/// ```
+/// let mut limits = pipemirror_model::Limits::default();
+/// limits.log_bytes = 64 << 20;
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Limits {
+    /// How deep values nest: 128. Encoding recurses, so thousands of levels need a larger stack.
+    pub nesting: usize,
+    /// One commit or snapshot chunk, in binary bytes: 256 MiB.
+    pub commit_bytes: usize,
+    /// One message from a child: 16 MiB.
+    pub child_message_bytes: usize,
+    /// A child's hello: 64 KiB.
+    pub hello_bytes: usize,
+    /// How long a connection may take to say hello: 5 s.
+    pub hello_timeout: Duration,
+    /// Commits kept for lagging and returning children, and for each unread receiver: 16 MiB.
+    /// A larger log costs memory and saves snapshots.
+    pub log_bytes: usize,
+    /// Snapshots held for children that are still receiving them: 256 MiB. Beyond it, the
+    /// children on the oldest are disconnected. The two newest are always kept.
+    pub snapshot_bytes: usize,
+    /// Children connected at once: 512. Each costs the parent two threads.
+    pub children: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            nesting: 128,
+            commit_bytes: 256 << 20,
+            child_message_bytes: 16 << 20,
+            hello_bytes: 64 << 10,
+            hello_timeout: Duration::from_secs(5),
+            log_bytes: 16 << 20,
+            snapshot_bytes: 256 << 20,
+            children: 512,
+        }
+    }
+}

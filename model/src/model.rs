@@ -1,0 +1,246 @@
+//! The `Model` trait, and the reflection through which the rest of the crate sees any model.
+
+use std::any::Any;
+use std::ops::{ControlFlow, Range};
+
+use crate::codec::{Decoder, Encoder};
+use crate::edit::journal::Site;
+use crate::edit::op::Kind;
+use crate::edit::path::Step;
+use crate::error::{EditError, Result};
+use crate::schema::{SchemaBuilder, Type};
+use crate::{Cursor, Place, Selector};
+
+/// A type that can be tracked and mirrored. Derive it; it cannot be implemented by hand.
+///
+/// The [derive macro](macro@crate::Model) lists the field types and attributes.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a model",
+    note = "derive `Model` for it, or mark the field `#[model(serde)]` or `#[model(skip)]`"
+)]
+pub trait Model: Codec {
+    /// Edits a value of this type. See [`CursorOf`](crate::CursorOf).
+    type Cursor<'a>: Cursor;
+
+    /// Names a place that holds this type. See [`Selector`].
+    type Selector<K>: Selector<K>;
+
+    #[doc(hidden)]
+    fn __cursor(place: Place<'_, Self>) -> Self::Cursor<'_>;
+}
+
+/// A model's encoding and description.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a model",
+    note = "derive `Model` for it, or mark the field `#[model(serde)]` or `#[model(skip)]`"
+)]
+pub trait Codec: Sized + Send + Sync + 'static {
+    /// What paths arrive at: the type itself, or the content of a `Box`.
+    type Node: Node;
+
+    /// Whether the encoding holds everything, so that a replaced value need not be kept.
+    const PLAIN: bool = false;
+
+    /// Appends the value.
+    fn encode(this: &Self, out: &mut Encoder);
+    /// Reads a value.
+    fn decode(input: &mut Decoder<'_>) -> Result<Self>;
+    /// The type's entry in a schema.
+    fn describe(schema: &mut SchemaBuilder) -> Type;
+    /// The value, for reflection.
+    fn node(this: &Self) -> &Self::Node;
+    /// The value, for editing by reflection.
+    fn node_mut(this: &mut Self) -> &mut Self::Node;
+
+    /// Appends a run of values. Bytes override this with one copy.
+    #[inline]
+    fn encode_run(items: &[Self], out: &mut Encoder) {
+        items.iter().for_each(|item| Self::encode(item, out));
+    }
+
+    /// Reads a run of values.
+    #[inline]
+    fn decode_run(input: &mut Decoder<'_>, count: usize) -> Result<Vec<Self>> {
+        input.items(count, Self::decode)
+    }
+}
+
+/// How a value divides into parts.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Shape {
+    /// No parts.
+    Leaf,
+    /// A struct, a tuple, an `Option` or an enum, whose variants number their fields in one run.
+    Fields {
+        /// The current variant; 0 for a struct.
+        variant: usize,
+        /// Its fields.
+        fields: Range<usize>,
+    },
+    /// Items that can come and go.
+    List(usize),
+    /// A fixed number of items.
+    Array(usize),
+    /// A map or a set.
+    Keyed {
+        /// The number of entries.
+        len: usize,
+        /// Whether the order of the keys is part of the value.
+        ordered: bool,
+    },
+}
+
+/// A field's own idea of equality.
+pub type FieldEquality = fn(&dyn Node, &dyn Node) -> bool;
+
+/// Receives each encoded key with its value.
+pub(crate) type EntryVisitor<'v> = dyn FnMut(&[u8], &dyn Node) -> ControlFlow<()> + 'v;
+
+/// A value in a model, whatever its type.
+pub trait Node: Whole {
+    /// How it divides.
+    fn shape(&self) -> Shape {
+        Shape::Leaf
+    }
+
+    /// One of its parts.
+    fn part(&self, _step: Step<'_>) -> Option<&dyn Node> {
+        None
+    }
+
+    /// One of its parts, for editing.
+    fn part_mut(&mut self, _step: Step<'_>) -> Option<&mut dyn Node> {
+        None
+    }
+
+    /// Visits a map's or a set's entries.
+    fn entries(&self, _visit: &mut EntryVisitor<'_>) -> ControlFlow<()> {
+        ControlFlow::Continue(())
+    }
+
+    /// Whether `other` is the same bit for bit, where comparing parts cannot tell.
+    fn identical(&self, _other: &dyn Node) -> Option<bool> {
+        None
+    }
+
+    /// The text that it is, if it is text.
+    fn as_text(&self) -> Option<&str> {
+        None
+    }
+
+    /// Performs any operation but a set. `key` is the entry for an insert or a remove.
+    fn operate(
+        &mut self,
+        kind: Kind,
+        _key: &[u8],
+        _payload: Decoder<'_>,
+        _site: Site<'_>,
+    ) -> Result<()> {
+        Err(kind.unsuited())
+    }
+
+    /// Runs the validators declared on a field, or on the type itself.
+    fn validate(&self, _field: Option<usize>, _messages: &mut Vec<String>) {}
+
+    /// The equality declared on a field.
+    fn equality(&self, _field: usize) -> Option<FieldEquality> {
+        None
+    }
+
+    /// Updates the computed fields that depend on a touched field.
+    fn compute(&mut self, _touched: &dyn Fn(usize) -> bool, _site: Site<'_>) -> Result<()> {
+        Ok(())
+    }
+}
+
+/// What every node can do as a whole.
+pub trait Whole: Any + Send + Sync {
+    /// Appends the value.
+    fn encode_whole(&self, out: &mut Encoder);
+    /// Replaces the value with an encoded one.
+    fn assign(&mut self, payload: Decoder<'_>, site: Site<'_>) -> Result<()>;
+    /// Decodes another value of this type.
+    fn decode_like(&self, bytes: &[u8]) -> Result<Box<dyn Node>>;
+}
+
+impl<T: Codec + Node> Whole for T {
+    fn encode_whole(&self, out: &mut Encoder) {
+        T::encode(self, out);
+    }
+
+    fn assign(&mut self, payload: Decoder<'_>, mut site: Site<'_>) -> Result<()> {
+        let new = site.incoming(!T::PLAIN, || payload.whole(T::decode))?;
+        site.set(self, new)
+    }
+
+    fn decode_like(&self, bytes: &[u8]) -> Result<Box<dyn Node>> {
+        Ok(Box::new(Decoder::trusting(bytes).whole(T::decode)?))
+    }
+}
+
+impl dyn Node {
+    /// The value, if it has type `T`.
+    #[inline]
+    pub fn cast<T: Any>(&self) -> Option<&T> {
+        (self as &dyn Any).downcast_ref()
+    }
+
+    /// The value's encoding.
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        let mut out = Encoder::default();
+        self.encode_whole(&mut out);
+        out.check().map(|()| out.bytes)
+    }
+
+    /// A copy without skipped fields. Models need not be `Clone`.
+    pub(crate) fn copy(&self) -> Result<Box<dyn Node>> {
+        self.decode_like(&self.to_bytes()?)
+    }
+
+    /// The value at an encoded path.
+    pub fn find(&self, path: &[u8]) -> Option<&dyn Node> {
+        Step::all(path).try_fold(self, |node, step| node.part(step))
+    }
+
+    /// Visits every part.
+    pub(crate) fn parts(
+        &self,
+        visit: &mut dyn FnMut(Step<'_>, &dyn Node) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        let (mut slots, step): (_, fn(usize) -> Step<'static>) = match self.shape() {
+            Shape::Leaf => return ControlFlow::Continue(()),
+            Shape::Keyed { .. } => {
+                return self.entries(&mut |key, part| visit(Step::Key(key), part));
+            }
+            Shape::Fields { fields, .. } => (fields, Step::Field),
+            Shape::List(len) | Shape::Array(len) => (0..len, Step::Index),
+        };
+        slots.try_for_each(|slot| match self.part(step(slot)) {
+            Some(part) => visit(step(slot), part),
+            None => ControlFlow::Continue(()),
+        })
+    }
+
+    pub(crate) fn existing_part_mut(&mut self, step: Step<'_>) -> Result<&mut dyn Node> {
+        self.part_mut(step).ok_or_else(EditError::missing)
+    }
+}
+
+/// The members of [`Codec`] for a type that is its own node.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! __own_node {
+    () => {
+        type Node = Self;
+
+        #[inline]
+        fn node(this: &Self) -> &Self {
+            this
+        }
+
+        #[inline]
+        fn node_mut(this: &mut Self) -> &mut Self {
+            this
+        }
+    };
+}

@@ -1,0 +1,138 @@
+//! JSON Pointer: the name of a place in a model, for people and for dynamic code.
+
+use std::borrow::Cow;
+use std::cmp::Ordering;
+use std::fmt::{self, Write};
+use std::str::FromStr;
+
+use crate::error::{EditError, Printable, Result};
+use crate::value::order::compare_keys;
+
+/// An RFC 6901 JSON Pointer, such as `/goods/0/price`. The empty pointer is the whole model.
+///
+/// `Display` escapes control characters; [`as_str`](Self::as_str) is exact.
+///
+/// ```
+/// use pipemirror_model::Pointer;
+///
+/// let pointer: Pointer = "/stock".parse()?;
+/// assert_eq!(pointer.child("a/b").as_str(), "/stock/a~1b");
+/// # Ok::<(), pipemirror_model::EditError>(())
+/// ```
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Pointer(String);
+
+impl Pointer {
+    /// The whole model.
+    pub const fn root() -> Self {
+        Self(String::new())
+    }
+
+    /// Whether this is the whole model.
+    pub fn is_root(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The pointer's text, with `~0` and `~1` escapes.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+
+    /// The field names, keys and indexes, outermost first and unescaped.
+    pub fn tokens(&self) -> impl Iterator<Item = Cow<'_, str>> + Clone {
+        self.0.split('/').skip(1).map(unescape)
+    }
+
+    /// This pointer, one token deeper.
+    #[must_use]
+    pub fn child(&self, token: &str) -> Self {
+        let mut child = self.clone();
+        child.push(token);
+        child
+    }
+
+    /// `inner`, read as relative to this pointer.
+    #[must_use]
+    pub fn join(&self, inner: &Pointer) -> Self {
+        Self([self.as_str(), inner.as_str()].concat())
+    }
+
+    /// The container's pointer and the last token, unless this is the root.
+    pub fn split_last(&self) -> Option<(Pointer, Cow<'_, str>)> {
+        let (outer, last) = self.0.rsplit_once('/')?;
+        Some((Self(outer.to_owned()), unescape(last)))
+    }
+
+    /// Whether this place is `outer` or lies inside it.
+    pub fn starts_with(&self, outer: &Pointer) -> bool {
+        self.0.strip_prefix(&outer.0).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+    }
+
+    /// This pointer relative to `outer`, if it lies inside it.
+    pub fn strip_prefix(&self, outer: &Pointer) -> Option<Pointer> {
+        self.starts_with(outer).then(|| Self(self.0[outer.0.len()..].to_owned()))
+    }
+
+    /// The order in which to list places: item 9 comes before item 10.
+    pub(crate) fn cmp_naturally(&self, other: &Self) -> Ordering {
+        let mut tokens = self.tokens().zip(other.tokens()).map(|(a, b)| compare_keys(&a, &b));
+        tokens.find(|order| order.is_ne()).unwrap_or_else(|| self.cmp(other))
+    }
+
+    pub(crate) fn with_capacity(bytes: usize) -> Self {
+        Self(String::with_capacity(bytes))
+    }
+
+    pub(crate) fn push(&mut self, token: &str) {
+        self.0.push('/');
+        if token.bytes().any(|byte| byte == b'~' || byte == b'/') {
+            self.0.push_str(&token.replace('~', "~0").replace('/', "~1"));
+        } else {
+            self.0.push_str(token);
+        }
+    }
+
+    pub(crate) fn push_index(&mut self, index: usize) {
+        let _infallible = write!(self.0, "/{index}");
+    }
+}
+
+fn unescape(token: &str) -> Cow<'_, str> {
+    match token.bytes().any(|byte| byte == b'~') {
+        true => token.replace("~1", "/").replace("~0", "~").into(),
+        false => token.into(),
+    }
+}
+
+/// A token as a list index: digits, without a sign or a leading zero.
+pub fn parse_index(token: &str) -> Option<usize> {
+    let canonical = token == "0" || token.starts_with(|c| matches!(c, '1'..='9'));
+    canonical.then(|| token.parse().ok())?
+}
+
+impl FromStr for Pointer {
+    type Err = EditError;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let fault = if !text.is_empty() && !text.starts_with('/') {
+            "it must be empty or start with /"
+        } else if text.split('~').skip(1).any(|rest| !rest.starts_with(['0', '1'])) {
+            "write ~ as ~0 and / as ~1"
+        } else {
+            return Ok(Self(text.to_owned()));
+        };
+        Err(EditError::malformed(format_args!("{text:?} is not a JSON Pointer: {fault}")))
+    }
+}
+
+impl fmt::Display for Pointer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Printable(&self.0).fmt(f)
+    }
+}
+
+impl PartialEq<&str> for Pointer {
+    fn eq(&self, other: &&str) -> bool {
+        self.0 == *other
+    }
+}

@@ -1,0 +1,184 @@
+//! Fits a mirror's type to a parent that was built from other source.
+
+use std::collections::HashMap;
+
+use super::{Field, Id, Named, Record, Schema, Type};
+use crate::error::{EditError, Result};
+
+impl Schema {
+    /// This schema under the parent's names, with which to lower what the parent sends and lift what
+    /// is proposed. `None` if the encodings are the same, and nothing needs translating.
+    ///
+    /// With `optional`, the mirror may wrap the parent's root in an `Option`, as a view's can.
+    pub fn adapt(&self, parent: &Schema, optional: bool) -> Result<Option<Schema>> {
+        let mut fit =
+            Fit { own: self, parent, types: Vec::new(), ids: HashMap::new(), differs: false };
+        match (&self.types[0], &parent.types[0]) {
+            (Type::Option { of, .. }, theirs)
+                if optional && !matches!(theirs, Type::Option { .. }) =>
+            {
+                fit.types.push(Type::Any);
+                fit.types[0] = Type::Option { of: fit.pair(*of, Some(0))?, wrapped: false };
+                fit.differs = true;
+            }
+            _ => _ = fit.pair(0, Some(0))?,
+        }
+        Ok(fit.differs.then(|| Schema { types: fit.types, ..Schema::default() }))
+    }
+}
+
+struct Fit<'a> {
+    own: &'a Schema,
+    parent: &'a Schema,
+    types: Vec<Type>,
+    ids: HashMap<(Id, Option<Id>), Id>,
+    differs: bool,
+}
+
+impl Fit<'_> {
+    /// The adapted type for a pair. Where the parent's is unknown, values are checked as they come.
+    fn pair(&mut self, own: Id, theirs: Option<Id>) -> Result<Id> {
+        let next = self.types.len();
+        let id = *self.ids.entry((own, theirs)).or_insert(next);
+        if id == next {
+            self.types.push(Type::Any);
+            self.types[id] = match theirs {
+                Some(theirs) => self.fit(own, theirs)?,
+                None => self.unchecked(own)?,
+            };
+        }
+        Ok(id)
+    }
+
+    fn unchecked(&mut self, own: Id) -> Result<Type> {
+        self.differs = true;
+        let mut ty = self.own.types[own].clone();
+        if let Type::Option { wrapped, .. } = &mut ty {
+            *wrapped = false;
+        }
+        for id in ty.parts_mut() {
+            *id = self.pair(*id, None)?;
+        }
+        Ok(ty)
+    }
+
+    fn part(&mut self, own: Id, theirs: Id, token: &str) -> Result<Id> {
+        self.pair(own, Some(theirs)).map_err(|error| error.under_token(token))
+    }
+
+    fn fit(&mut self, own: Id, theirs: Id) -> Result<Type> {
+        let mine = &self.own.types[own];
+        Ok(match (mine, &self.parent.types[theirs]) {
+            (Type::Bool, Type::Bool)
+            | (Type::F32, Type::F32)
+            | (Type::F64, Type::F64)
+            | (Type::Char, Type::Char)
+            | (Type::Text, Type::Text)
+            | (Type::Any, Type::Any)
+            | (Type::Foreign { .. }, Type::Foreign { .. }) => mine.clone(),
+            (&Type::Int { bits, signed }, &Type::Int { bits: their_bits, signed: their_sign })
+                if (bits, signed) == (their_bits, their_sign)
+                    || (bits > their_bits && signed >= their_sign) =>
+            {
+                self.differs |= bits != their_bits;
+                mine.clone()
+            }
+            (Type::F64, Type::F32) | (Type::Any, _) | (_, Type::Any) => self.unchecked(own)?,
+            (&Type::Option { of, .. }, &Type::Option { of: other, wrapped }) => {
+                Type::Option { of: self.pair(of, Some(other))?, wrapped }
+            }
+            (&Type::List(of), &Type::List(other)) => Type::List(self.part(of, other, "*")?),
+            (&Type::Set(of), &Type::Set(other)) => Type::Set(self.part(of, other, "*")?),
+            (&Type::Array { of, len }, &Type::Array { of: other, len: their_len })
+                if len == their_len =>
+            {
+                Type::Array { of: self.part(of, other, "*")?, len }
+            }
+            (&Type::Map { key, value }, &Type::Map { key: their_key, value: their_value }) => {
+                Type::Map {
+                    key: self.part(key, their_key, "(key)")?,
+                    value: self.part(value, their_value, "*")?,
+                }
+            }
+            (Type::Struct(record), Type::Struct(other)) => {
+                Type::Struct(self.record(record, other)?)
+            }
+            (Type::Enum { name, variants }, Type::Enum { variants: others, .. }) => {
+                Type::Enum { name: name.clone(), variants: self.variants(variants, others)? }
+            }
+            _ => return Err(refusal(self.own.type_name(own), self.parent.type_name(theirs))),
+        })
+    }
+
+    fn variants(&mut self, own: &[Record], theirs: &[Record]) -> Result<Vec<Record>> {
+        let adapt = |(variant, other): (&Record, Option<&Record>)| match other {
+            Some(other) => {
+                self.record(variant, other).map_err(|error| error.under_token(&other.name))
+            }
+            None => {
+                let fields = variant
+                    .fields
+                    .iter()
+                    .map(|field| Ok(Field { of: self.pair(field.of, None)?, ..field.clone() }));
+                Ok(Record { fields: fields.collect::<Result<_>>()?, ..variant.clone() })
+            }
+        };
+        let (others, in_order) = counterparts(own, theirs);
+        let variants = own.iter().zip(others).map(adapt).collect();
+        self.differs |= !in_order;
+        variants
+    }
+
+    fn record(&mut self, own: &Record, theirs: &Record) -> Result<Record> {
+        if own.tuple != theirs.tuple || (own.tuple && own.fields.len() != theirs.fields.len()) {
+            let layout = |record: &Record| match record.tuple {
+                true => format!("{} with {} unnamed fields", record.name, record.fields.len()),
+                false => format!("{} with named fields", record.name),
+            };
+            return Err(refusal(layout(own), layout(theirs)));
+        }
+        let (others, in_order) = counterparts(&own.fields, &theirs.fields);
+        self.differs |= !in_order;
+        let adapt = |(field, other): (&Field, Option<&Field>)| match other {
+            Some(other) if own.transparent().is_some() => {
+                Ok(Field::new(&other.name, self.pair(field.of, Some(other.of))?))
+            }
+            Some(other) => Ok(Field {
+                default: field.default,
+                ..Field::new(&other.name, self.part(field.of, other.of, &other.name)?)
+            }),
+            None if field.default.is_some() => {
+                Ok(Field { of: self.pair(field.of, None)?, unshared: true, ..field.clone() })
+            }
+            None => {
+                let lacking = "no such field: give the mirror's a #[model(default)] or an alias";
+                Err(refusal(self.own.type_name(field.of), lacking.into()).under_token(&field.name))
+            }
+        };
+        let fields = own.fields.iter().zip(others).map(adapt).collect::<Result<_>>()?;
+        Ok(Record::new(&theirs.name, own.tuple, fields))
+    }
+}
+
+fn refusal(own: String, theirs: String) -> EditError {
+    EditError::mismatch(
+        format_args!("{own} as in the mirror"),
+        format_args!("that the parent has {theirs}"),
+    )
+}
+
+/// The parent's counterpart of each, and whether both sides have the same names in the same order.
+fn counterparts<'a, N: Named>(own: &[N], theirs: &'a [N]) -> (Vec<Option<&'a N>>, bool) {
+    let by_name = |one: &N| N::find(theirs, one.name(), false);
+    let mut found: Vec<_> = own.iter().map(by_name).collect();
+    let in_order = found.iter().copied().eq((0..theirs.len()).map(Some));
+    for (index, one) in own.iter().enumerate() {
+        let mut by_alias = [one.name()]
+            .into_iter()
+            .chain(one.other_names())
+            .filter_map(|name| N::find(theirs, name, true));
+        found[index] =
+            found[index].or_else(|| by_alias.find(|other| !found.contains(&Some(*other))));
+    }
+    (found.into_iter().map(|index| Some(&theirs[index?])).collect(), in_order)
+}

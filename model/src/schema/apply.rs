@@ -1,0 +1,209 @@
+//! Performs an operation by name on any model.
+
+use super::locate::Walk;
+use super::{Field, Leniency, Named, Record, Schema, Type};
+use crate::codec::Encoder;
+use crate::edit::diff::diff;
+use crate::edit::journal::{Journal, Mode, Site};
+use crate::edit::op::{Kind, Op};
+use crate::edit::path::Step;
+use crate::error::{EditError, Result};
+use crate::model::{Codec, Node};
+use crate::value::order::compare_members;
+use crate::{Action, Operation, Pointer, Value};
+
+/// An operation in the making: its kind, the key that ends its path if any, and its payload.
+struct Lowered(Kind, Option<Vec<u8>>, Vec<u8>);
+
+impl Schema {
+    /// Performs `operation` on `root`, which this schema describes.
+    pub fn apply(
+        &self,
+        root: &mut dyn Node,
+        operation: Operation,
+        leniency: Leniency,
+        site: Site<'_>,
+    ) -> Result<()> {
+        let Operation { path, action } = &operation;
+        let at_path = |error: EditError| error.under(path);
+        let entry = match action {
+            Action::Insert(..) | Action::Remove => Some(path.split_last().ok_or_else(|| {
+                EditError::malformed("the whole model cannot be added or removed")
+            })?),
+            _ => None,
+        };
+        let target = entry.as_ref().map_or(path, |(map, _)| map);
+        let key = entry.as_ref().map(|(_, key)| key.as_ref());
+        let Some(mut walk) = Walk::follow(self, Some(root), target, leniency)? else {
+            return Ok(());
+        };
+        if !matches!(action, Action::Set(_) | Action::Claim) {
+            walk.unwrap().map_err(at_path)?;
+        }
+
+        // A dynamic parent adds and removes the keys that are fields here.
+        if let (Type::Struct(Record { tuple: false, fields, .. }), Some(key)) = (walk.ty(), key) {
+            if let Action::Insert(value, _) = operation.action {
+                return self.apply(
+                    root,
+                    Operation::new(operation.path, Action::Set(value)),
+                    leniency,
+                    site,
+                );
+            } else if leniency == Leniency::SkipUnknown && Field::find(fields, key, true).is_none()
+            {
+                return Ok(());
+            }
+        }
+
+        let Some(Lowered(kind, key, payload)) =
+            self.lower_action(&walk, key, action, leniency).map_err(at_path)?
+        else {
+            let mut inner = walk.rest.clone();
+            key.inspect(|key| inner.push(key));
+            let (path, bytes) =
+                self.edit_as_value(walk, Operation::new(inner, operation.action), leniency, &site)?;
+            return site
+                .rewrite(root, &path, &bytes)
+                .map_err(|error| error.under(&self.pointer(&path)));
+        };
+        let mut encoded = walk.path;
+        key.inspect(|key| Step::Key(key).write(&mut encoded));
+        site.apply(root, Op { kind, path: &encoded.bytes, payload: &payload }).map_err(at_path)
+    }
+
+    /// The action as one encoded operation, if the type has one for it.
+    fn lower_action(
+        &self,
+        walk: &Walk<'_>,
+        key: Option<&str>,
+        action: &Action,
+        leniency: Leniency,
+    ) -> Result<Option<Lowered>> {
+        let node = walk.node.ok_or_else(EditError::missing)?;
+        let mut out = Encoder::default();
+        let (kind, key) = match (walk.ty(), action, key) {
+            (_, Action::Claim, _) => (Kind::Claim, None),
+            _ if !walk.rest.is_root() => return Ok(None),
+            (_, Action::Set(value), _) => {
+                self.lower(walk.id, value, leniency, &mut out).map(|()| (Kind::Set, None))?
+            }
+            (Type::Any | Type::Map { .. }, Action::Insert(value, position), Some(token)) => {
+                let (key, of) = walk.key(token)?;
+                let kind =
+                    if node.part(Step::Key(&key)).is_some() { Kind::Set } else { Kind::Insert };
+                if kind == Kind::Insert {
+                    out.number(position.code());
+                }
+                self.lower(of, value, leniency, &mut out).map(|()| (kind, Some(key)))?
+            }
+            (Type::Any | Type::Map { .. }, Action::Remove, Some(token)) => {
+                (Kind::Remove, Some(walk.key(token)?.0))
+            }
+            (Type::Any | Type::List(_), Action::Move { from, to }, _) => {
+                out.numbers([*from, *to]);
+                (Kind::Move, None)
+            }
+            (
+                ty @ (Type::Any | Type::List(_) | Type::Text),
+                Action::Splice { at, delete, insert },
+                _,
+            ) => {
+                out.numbers([*at, *delete]);
+                let (kind, run) = match (ty, insert) {
+                    (Type::List(of), Value::Text(_)) if self.is_byte(*of) => return Ok(None),
+                    (Type::List(_), _) => {
+                        (Kind::Splice, self.lower(walk.id, insert, leniency, &mut out))
+                    }
+                    (_, Value::Text(text)) => {
+                        (Kind::SpliceText, Ok(String::encode(text, &mut out)))
+                    }
+                    (_, Value::Bytes(bytes)) => {
+                        (Kind::SpliceBytes, Ok(Vec::encode(bytes, &mut out)))
+                    }
+                    (_, Value::List(items)) => (Kind::Splice, Ok(Vec::encode(items, &mut out))),
+                    _ => {
+                        return Err(EditError::mismatch(
+                            "a list, text or bytes to insert",
+                            insert.kind_name(),
+                        ));
+                    }
+                };
+                run.map(|()| (kind, None))?
+            }
+            (Type::Set(of), Action::Include(member) | Action::Exclude(member), _) => {
+                let key = self.lower_bytes(*of, member, leniency)?;
+                out.number(0);
+                match (action, node.part(Step::Key(&key))) {
+                    (Action::Include(_), None) => (Kind::Insert, Some(key)),
+                    (Action::Exclude(_), Some(_)) => (Kind::Remove, Some(key)),
+                    _ => (Kind::Claim, None),
+                }
+            }
+            (Type::Any, Action::Include(member) | Action::Exclude(member), _) => {
+                let members =
+                    node.cast().and_then(Value::as_list).ok_or_else(|| Kind::Splice.unsuited())?;
+                let splice = match (
+                    action,
+                    members.binary_search_by(|other| compare_members(other, member)),
+                ) {
+                    (Action::Include(_), Err(at)) => {
+                        Action::Splice { at, delete: 0, insert: vec![member.clone()].into() }
+                    }
+                    (Action::Exclude(_), Ok(at)) => {
+                        Action::Splice { at, delete: 1, insert: Value::List(Vec::new()) }
+                    }
+                    _ => Action::Claim,
+                };
+                return self.lower_action(walk, None, &splice, leniency);
+            }
+            _ => return Ok(None),
+        };
+        Ok(Some(Lowered(kind, key, out.bytes)))
+    }
+
+    /// Performs `inner` on the dynamic form of the value that `walk` reached, for parts that have no
+    /// encoded path: inside a foreign value, a set by position, a variant as a whole. Returns the
+    /// value's path and its new encoding.
+    fn edit_as_value(
+        &self,
+        walk: Walk<'_>,
+        inner: Operation,
+        leniency: Leniency,
+        site: &Site<'_>,
+    ) -> Result<(Vec<u8>, Vec<u8>)> {
+        let outer: Pointer = self.pointer(&walk.path.bytes);
+        let edit = || {
+            if let (Type::Set(_), Leniency::SkipUnknown) = (walk.ty(), leniency) {
+                return Err(EditError::malformed("a set cannot follow a list's edits by position"));
+            }
+            let mut value = walk.value()?;
+            if let (Value::Bytes(_), Action::Splice { .. }) = (&value, &inner.action) {
+                // The parent holds them as base64, and counts in that.
+                value = value.to_string().trim_matches('"').into();
+            }
+            let mut silent = Journal::new(Mode::Silent, site.journal.limits);
+            Schema::of::<Value>().apply(&mut value, inner, leniency, silent.root())?;
+            self.lower_bytes(walk.id, &value, leniency)
+        };
+        let bytes = edit().map_err(|error| error.under(&outer))?;
+        Ok((walk.path.bytes, bytes))
+    }
+}
+
+impl Site<'_> {
+    /// Gives the value at `path` a new encoding, with operations for what differs.
+    pub(crate) fn rewrite(
+        mut self,
+        mut node: &mut dyn Node,
+        path: &[u8],
+        bytes: &[u8],
+    ) -> Result<()> {
+        for step in Step::all(path) {
+            (node, self) = (node.existing_part_mut(step)?, self.into_part(step));
+        }
+        self.claim()?;
+        let new = node.decode_like(bytes)?;
+        diff(node, &*new, self)
+    }
+}

@@ -1,0 +1,305 @@
+//! From positions to names: encoded values, paths and operations become their dynamic forms.
+
+use super::{Field, Id, Record, Schema, Type};
+use crate::codec::Decoder;
+use crate::edit::op::{Kind, Op};
+use crate::edit::path::Step;
+use crate::error::{EditError, Result};
+use crate::model::{Codec, Node};
+use crate::value::order::{compare_keys, compare_members, key_to_text};
+use crate::{Action, Map, Operation, Pointer, Position, Value};
+
+/// The variant and the field that an enum's field number stands for.
+pub(super) fn variant_field(variants: &[Record], number: usize) -> Option<(&Record, &Field)> {
+    variants
+        .iter()
+        .flat_map(|variant| variant.fields.iter().map(move |field| (variant, field)))
+        .nth(number)
+}
+
+impl Schema {
+    /// The dynamic form of a node of type `id`.
+    pub fn value_of(&self, id: Id, node: &dyn Node) -> Result<Value> {
+        match node.cast::<Value>() {
+            Some(value) => Ok(value.clone()),
+            None => self.lift_bytes(id, &node.to_bytes()?, usize::MAX),
+        }
+    }
+
+    /// The dynamic form of an encoded value.
+    pub fn lift_bytes(&self, id: Id, bytes: &[u8], nesting: usize) -> Result<Value> {
+        Decoder::new(bytes, nesting).whole(|input| self.lift(id, input))
+    }
+
+    pub(super) fn lift(&self, id: Id, input: &mut Decoder<'_>) -> Result<Value> {
+        Ok(match &self.types[id] {
+            Type::Bool => input.scalar::<bool>()?.into(),
+            Type::Int { bits: 8, signed: false } => input.scalar::<u8>()?.into(),
+            Type::Int { bits: 8, signed: true } => input.scalar::<i8>()?.into(),
+            Type::Int { signed: false, .. } => input.scalar::<u128>()?.into(),
+            Type::Int { signed: true, .. } => input.scalar::<i128>()?.into(),
+            Type::F32 => input.scalar::<f32>()?.into(),
+            Type::F64 => input.scalar::<f64>()?.into(),
+            Type::Char => input.scalar::<char>()?.into(),
+            Type::Text => input.text()?.into(),
+            Type::Any | Type::Foreign { .. } => Value::decode(input)?,
+            Type::Option { of, wrapped } => match input.scalar()? {
+                true if *wrapped => vec![input.nested(|input| self.lift(*of, input))?].into(),
+                true => input.nested(|input| self.lift(*of, input))?,
+                false => Value::Null,
+            },
+            Type::List(of) if self.is_byte(*of) => Value::Bytes(input.blob()?.to_vec()),
+            Type::List(of) => {
+                input.count().and_then(|count| self.lift_run(*of, count, input))?.into()
+            }
+            Type::Array { len: 0, .. } => <()>::decode(input).map(|()| Value::List(Vec::new()))?,
+            Type::Array { of, len } => self.lift_run(*of, *len, input)?.into(),
+            Type::Set(of) => {
+                let mut members =
+                    input.count().and_then(|count| self.lift_run(*of, count, input))?;
+                members.sort_by(compare_members);
+                members.into()
+            }
+            Type::Map { key, value } => self.lift_map(*key, *value, input)?,
+            Type::Struct(record) => {
+                if record.fields.is_empty() {
+                    <()>::decode(input)?;
+                }
+                self.lift_record(record, input)?
+            }
+            Type::Enum { name, variants } => {
+                let tag = input.number()?;
+                match variants.get(tag).ok_or_else(|| Decoder::unknown_tag(tag, name))? {
+                    variant if variant.is_unit() => variant.name.as_str().into(),
+                    variant => {
+                        Map::from_iter([(&variant.name, self.lift_record(variant, input)?)]).into()
+                    }
+                }
+            }
+        })
+    }
+
+    fn lift_run(&self, of: Id, count: usize, input: &mut Decoder<'_>) -> Result<Vec<Value>> {
+        input.nested(|input| input.items(count, |input| self.lift(of, input)))
+    }
+
+    fn lift_map(&self, key: Id, value: Id, input: &mut Decoder<'_>) -> Result<Value> {
+        let count = input.count()?;
+        let entry =
+            |input: &mut Decoder<'_>| Ok((self.lift_key(key, input)?, self.lift(value, input)?));
+        let mut entries = input.nested(|input| input.items(count, entry))?;
+        entries.sort_by(|(a, _), (b, _)| compare_keys(a, b));
+        Ok(Map::from_iter(entries).into())
+    }
+
+    fn lift_key(&self, id: Id, input: &mut Decoder<'_>) -> Result<String> {
+        Ok(match self.lift(id, input)? {
+            Value::Text(text) if self.is_text(id) => text,
+            other => key_to_text(other),
+        })
+    }
+
+    /// Whether every value of this type shows as text, so that a key needs no quotes.
+    pub(super) fn is_text(&self, id: Id) -> bool {
+        let mut through_newtypes = std::iter::successors(Some(&self.types[id]), |ty| match ty {
+            Type::Struct(record) => Some(&self.types[record.transparent()?.of]),
+            _ => None,
+        })
+        .take(self.types.len());
+        through_newtypes.any(|ty| matches!(ty, Type::Text | Type::Char))
+    }
+
+    fn lift_record(&self, record: &Record, input: &mut Decoder<'_>) -> Result<Value> {
+        if record.fields.is_empty() {
+            return Ok(if record.tuple { Value::Null } else { Map::new().into() });
+        }
+        input.nested(|input| match record.transparent() {
+            Some(field) => self.lift(field.of, input),
+            None if record.tuple => {
+                record.fields.iter().map(|field| self.lift(field.of, input)).collect()
+            }
+            None => {
+                let mut map = Map::new();
+                map.0.reserve_exact(record.fields.len());
+                for field in &record.fields {
+                    let value = self.lift(field.of, input)?;
+                    if !field.unshared {
+                        map.insert(&field.name, value);
+                    }
+                }
+                Ok(map.into())
+            }
+        })
+    }
+
+    /// The type that `step` leads to. Its tokens, of which there can be none or two, go to `pointer`.
+    pub(super) fn lift_step(
+        &self,
+        id: Id,
+        step: Step<'_>,
+        pointer: &mut Pointer,
+        nesting: usize,
+    ) -> Result<Id> {
+        let enter = |record: &Record, field: &Field, pointer: &mut Pointer| {
+            if record.transparent().is_none() {
+                pointer.push(&field.name);
+            }
+            field.of
+        };
+        Ok(match (&self.types[id], step) {
+            (Type::Option { of, wrapped }, Step::Field(0)) => {
+                if *wrapped {
+                    pointer.push_index(0);
+                }
+                *of
+            }
+            (Type::Struct(record), Step::Field(number)) => {
+                enter(record, record.fields.get(number).ok_or_else(EditError::missing)?, pointer)
+            }
+            (Type::Enum { variants, .. }, Step::Field(number)) => {
+                let (variant, field) =
+                    variant_field(variants, number).ok_or_else(EditError::missing)?;
+                pointer.push(&variant.name);
+                enter(variant, field, pointer)
+            }
+            (&Type::List(of) | &Type::Array { of, .. }, Step::Index(index)) => {
+                pointer.push_index(index);
+                of
+            }
+            (Type::Any, Step::Index(index)) => {
+                pointer.push_index(index);
+                id
+            }
+            (Type::Any, Step::Key(key)) => {
+                pointer.push(Decoder::trusting(key).whole(Decoder::text)?);
+                id
+            }
+            (Type::Map { key, value }, Step::Key(bytes)) => {
+                pointer
+                    .push(&Decoder::new(bytes, nesting).whole(|input| self.lift_key(*key, input))?);
+                *value
+            }
+            (Type::Set(of), Step::Key(member)) => {
+                pointer.push(&self.lift_bytes(*of, member, nesting)?.to_token());
+                *of
+            }
+            (
+                &Type::List(of) | &Type::Array { of, .. } | &Type::Map { value: of, .. },
+                Step::Each,
+            ) => of,
+            (Type::Any, Step::Each) => id,
+            _ => return Err(EditError::missing()),
+        })
+    }
+
+    /// The pointer for an encoded path, as far as it makes sense.
+    pub fn pointer(&self, path: &[u8]) -> Pointer {
+        let mut pointer = Pointer::root();
+        let nesting = crate::types::map::KEY_NESTING;
+        let _partial =
+            Step::all(path).try_fold(0, |id, step| self.lift_step(id, step, &mut pointer, nesting));
+        pointer
+    }
+
+    /// The tokens of a selector's path, with `None` for `each()`.
+    pub fn pattern(&self, path: &[u8]) -> Vec<Option<String>> {
+        let (mut id, mut tokens) = (0, Vec::new());
+        for step in Step::all(path) {
+            let mut pointer = Pointer::root();
+            id = self.lift_step(id, step, &mut pointer, usize::MAX).unwrap_or(id);
+            tokens.extend(pointer.tokens().map(|token| Some(token.into_owned())));
+            tokens.extend((step == Step::Each).then_some(None));
+        }
+        tokens
+    }
+
+    /// The dynamic form of the node that is at an encoded path.
+    pub(crate) fn value_of_part(&self, path: &[u8], node: &dyn Node) -> Result<Value> {
+        let (mut outer, mut id) = (0, 0);
+        for step in Step::all(path) {
+            (outer, id) = (id, self.lift_step(id, step, &mut Pointer::root(), usize::MAX)?);
+        }
+        match (&self.types[outer], Step::split_last(path)) {
+            (Type::Set(_), Some((_, Step::Key(member)))) => self.lift_bytes(id, member, usize::MAX),
+            _ => self.value_of(id, node),
+        }
+    }
+
+    /// The dynamic form of a commit's operations.
+    pub fn lift_ops(&self, ops: &[u8], nesting: usize) -> impl Iterator<Item = Result<Operation>> {
+        let mut input = Decoder::trusting(ops);
+        std::iter::from_fn(move || match input.rest() {
+            [] => None,
+            _ => Some(Op::read(&mut input).and_then(|op| self.lift_op(op, nesting))),
+        })
+    }
+
+    fn lift_op(&self, op: Op<'_>, nesting: usize) -> Result<Operation> {
+        let (mut id, mut path) = (0, Pointer::with_capacity(32));
+        let mut steps = Decoder::trusting(op.path);
+        let mut payload = Decoder::new(op.payload, nesting);
+        while !steps.rest().is_empty() {
+            let step = Step::read(&mut steps)?;
+            // Two containers show as one value, so their last step belongs in the action.
+            let action = match (&self.types[id], step, op.kind) {
+                (&Type::Set(of), Step::Key(member), Kind::Insert) => {
+                    Action::Include(self.lift_bytes(of, member, nesting)?)
+                }
+                (&Type::Set(of), Step::Key(member), Kind::Remove) => {
+                    Action::Exclude(self.lift_bytes(of, member, nesting)?)
+                }
+                (&Type::List(of), Step::Index(at), Kind::Set) if self.is_byte(of) => {
+                    Action::Splice {
+                        at,
+                        delete: 1,
+                        insert: Value::Bytes(vec![payload.whole(u8::decode)?]),
+                    }
+                }
+                _ => {
+                    id = self
+                        .lift_step(id, step, &mut path, nesting)
+                        .map_err(|error| error.under(&path))?;
+                    payload.depth += 1;
+                    continue;
+                }
+            };
+            return Ok(Operation { path, action });
+        }
+        match payload.whole(|input| self.lift_action(id, op.kind, input)) {
+            Ok(action) => Ok(Operation { path, action }),
+            Err(error) => Err(error.under(&path)),
+        }
+    }
+
+    fn lift_action(&self, id: Id, kind: Kind, input: &mut Decoder<'_>) -> Result<Action> {
+        Ok(match kind {
+            Kind::Set => Action::Set(self.lift(id, input)?),
+            Kind::Insert => {
+                let position = Position::from_code(input.number()?);
+                Action::Insert(self.lift(id, input)?, position)
+            }
+            Kind::Remove => Action::Remove,
+            Kind::Claim => Action::Claim,
+            Kind::Move => Action::Move { from: input.number()?, to: input.number()? },
+            Kind::Splice | Kind::SpliceText | Kind::SpliceBytes => Action::Splice {
+                at: input.number()?,
+                delete: input.number()?,
+                insert: match (kind, &self.types[id]) {
+                    (Kind::SpliceText, _) => input.text()?.into(),
+                    (Kind::SpliceBytes, _) => Value::Bytes(input.blob()?.to_vec()),
+                    (_, Type::Any) => Value::List(Vec::decode(input)?),
+                    (_, Type::List(_)) => self.lift(id, input)?,
+                    _ => return Err(kind.unsuited()),
+                },
+            },
+        })
+    }
+}
+
+impl Value {
+    /// How a set's member is named in a pointer.
+    #[doc(hidden)]
+    pub fn to_token(&self) -> String {
+        self.as_str().map_or_else(|| self.to_string(), str::to_owned)
+    }
+}

@@ -1,0 +1,332 @@
+//! Descriptions of types, and the translations that they drive.
+//!
+//! A commit is encoded once, by position. *Lifting* turns that into names and `Value`s, and
+//! *lowering* turns those into another type's positions. XML, `Mirror<Value>`, JSON Patch and
+//! differing versions are all some mix of the two.
+
+mod adapt;
+mod apply;
+mod lift;
+mod locate;
+mod lower;
+mod view;
+
+use std::any::TypeId;
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+
+use parking_lot::RwLock;
+use serde::{Deserialize, Serialize};
+
+pub use lower::Leniency;
+pub use view::View;
+
+use crate::Value;
+use crate::codec::Encoder;
+use crate::error::{EditError, Result};
+use crate::model::Codec;
+
+/// A position in [`Schema::types`]. The root is 0.
+pub type Id = usize;
+
+/// A table of types that refer to each other.
+#[derive(Clone, Debug, Default)]
+pub struct Schema {
+    /// The types.
+    pub types: Vec<Type>,
+    pub(crate) validates: bool,
+    pub(crate) computes: bool,
+}
+
+/// One type. Its serde form is part of the wire protocol.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[allow(missing_docs, reason = "docs/protocol.md describes each")]
+pub enum Type {
+    Bool,
+    Int {
+        bits: u32,
+        signed: bool,
+    },
+    F32,
+    F64,
+    Char,
+    Text,
+    Any,
+    Foreign {
+        nullable: bool,
+    },
+    /// `wrapped` when the content can itself be null, so that `Some(x)` must show as `[x]`.
+    Option {
+        of: Id,
+        wrapped: bool,
+    },
+    List(Id),
+    Array {
+        of: Id,
+        len: usize,
+    },
+    Map {
+        key: Id,
+        value: Id,
+    },
+    Set(Id),
+    Struct(Record),
+    Enum {
+        name: String,
+        variants: Vec<Record>,
+    },
+}
+
+/// A struct, a tuple or a variant.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Record {
+    /// Its name; empty for a tuple.
+    pub name: String,
+    /// Other names that a variant has had.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub aliases: Vec<String>,
+    /// Whether its fields go by position.
+    pub tuple: bool,
+    /// Its fields, without the skipped ones.
+    pub fields: Vec<Field>,
+}
+
+/// A field of a [`Record`].
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Field {
+    /// Its name.
+    pub name: String,
+    /// Other names that it has had.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub aliases: Vec<String>,
+    /// Its type.
+    pub of: Id,
+    /// Writes its declared default.
+    #[serde(skip)]
+    pub default: Option<fn(&mut Encoder)>,
+    /// In an adapted schema: the parent has no such field.
+    #[serde(skip)]
+    unshared: bool,
+}
+
+impl Type {
+    pub(crate) const BYTE: Self = Self::Int { bits: 8, signed: false };
+
+    fn parts_mut(&mut self) -> Vec<&mut Id> {
+        let records = match self {
+            Self::Option { of, .. } | Self::List(of) | Self::Array { of, .. } | Self::Set(of) => {
+                return vec![of];
+            }
+            Self::Map { key, value } => return vec![key, value],
+            Self::Struct(record) => std::slice::from_mut(record),
+            Self::Enum { variants, .. } => variants,
+            _ => &mut [],
+        };
+        records
+            .iter_mut()
+            .flat_map(|record| &mut record.fields)
+            .map(|field| &mut field.of)
+            .collect()
+    }
+}
+
+fn owned(names: &[&str]) -> Vec<String> {
+    names.iter().map(|&name| name.to_owned()).collect()
+}
+
+impl Record {
+    /// A record without aliases.
+    pub fn new(name: &str, tuple: bool, fields: Vec<Field>) -> Self {
+        Self { name: name.to_owned(), aliases: Vec::new(), tuple, fields }
+    }
+
+    /// Adds aliases.
+    pub fn aliases(self, aliases: &[&str]) -> Self {
+        Self { aliases: owned(aliases), ..self }
+    }
+
+    /// The only field of a newtype, which is invisible in the `Value` form.
+    pub fn transparent(&self) -> Option<&Field> {
+        self.fields.first().filter(|_| self.tuple && self.fields.len() == 1)
+    }
+
+    /// Whether it has no content.
+    pub fn is_unit(&self) -> bool {
+        self.tuple && self.fields.is_empty()
+    }
+}
+
+impl Field {
+    /// A field without aliases or a default.
+    pub fn new(name: &str, of: Id) -> Self {
+        Self { name: name.to_owned(), aliases: Vec::new(), of, default: None, unshared: false }
+    }
+
+    /// Adds aliases.
+    pub fn aliases(self, aliases: &[&str]) -> Self {
+        Self { aliases: owned(aliases), ..self }
+    }
+
+    /// Declares a default.
+    pub fn default(self, write: fn(&mut Encoder)) -> Self {
+        Self { default: Some(write), ..self }
+    }
+}
+
+/// A field or a variant.
+trait Named: Sized {
+    fn name(&self) -> &String;
+    fn other_names(&self) -> &[String];
+
+    /// The position of the one called `name`, or else of one that has been.
+    fn find(all: &[Self], name: &str, by_alias: bool) -> Option<usize> {
+        let aliased = || {
+            all.iter()
+                .position(|one| by_alias && one.other_names().iter().any(|alias| alias == name))
+        };
+        all.iter().position(|one| one.name() == name).or_else(aliased)
+    }
+
+    fn list(all: &[Self]) -> String {
+        format!("one of {:?}", all.iter().map(Self::name).collect::<Vec<_>>())
+    }
+}
+
+macro_rules! named {
+    ($($ty:ty),*) => {$(
+        impl Named for $ty {
+            fn name(&self) -> &String {
+                &self.name
+            }
+
+            fn other_names(&self) -> &[String] {
+                &self.aliases
+            }
+        }
+    )*};
+}
+
+named!(Field, Record);
+
+/// Collects the types that a model uses.
+#[derive(Debug, Default)]
+pub struct SchemaBuilder {
+    schema: Schema,
+    ids: HashMap<TypeId, Id>,
+}
+
+impl SchemaBuilder {
+    /// The id of `T`, which is described on first sight.
+    pub fn add<T: Codec>(&mut self) -> Id {
+        let next = self.schema.types.len();
+        let id = *self.ids.entry(TypeId::of::<T::Node>()).or_insert(next);
+        if id == next {
+            self.schema.types.push(Type::Any);
+            self.schema.types[id] = T::describe(self);
+        }
+        id
+    }
+
+    /// Notes that a type has validators or computed fields, so that models without skip the search.
+    pub fn declare(&mut self, validates: bool, computes: bool) {
+        self.schema.validates |= validates;
+        self.schema.computes |= computes;
+    }
+}
+
+impl Schema {
+    /// The schema of `T`.
+    pub fn of<T: Codec>() -> Arc<Self> {
+        static KNOWN: RwLock<BTreeMap<TypeId, Arc<Schema>>> = RwLock::new(BTreeMap::new());
+        if let Some(known) = KNOWN.read().get(&TypeId::of::<T>()) {
+            return Arc::clone(known);
+        }
+        let mut builder = SchemaBuilder::default();
+        builder.add::<T>();
+        let mut schema = builder.schema;
+        for id in 0..schema.types.len() {
+            if let Type::Option { of, .. } = schema.types[id] {
+                schema.types[id] = Type::Option { of, wrapped: schema.is_nullable(of) };
+            }
+        }
+        Arc::clone(KNOWN.write().entry(TypeId::of::<T>()).or_insert(Arc::new(schema)))
+    }
+
+    /// Whether a value of this type can show as null.
+    pub fn is_nullable(&self, mut id: Id) -> bool {
+        for _ in &self.types {
+            match &self.types[id] {
+                Type::Struct(record) => match record.transparent() {
+                    Some(field) => id = field.of,
+                    None => return record.is_unit(),
+                },
+                other => {
+                    return matches!(
+                        other,
+                        Type::Any | Type::Option { .. } | Type::Foreign { nullable: true }
+                    );
+                }
+            }
+        }
+        false
+    }
+
+    /// Whether this is `u8`, a list of which shows as bytes.
+    pub fn is_byte(&self, id: Id) -> bool {
+        matches!(self.types[id], Type::Int { bits: 8, signed: false })
+    }
+
+    /// The form in which it is sent.
+    pub fn to_value(&self) -> Result<Value> {
+        Value::from_serde(&self.types)
+    }
+
+    /// Reads a peer's schema, and checks that it is safe to follow.
+    pub fn from_value(value: &Value) -> Result<Self> {
+        let mut types: Vec<Type> = value.to_serde()?;
+        let count = types.len();
+        if count == 0 || types.iter_mut().flat_map(Type::parts_mut).any(|id| *id >= count) {
+            return Err(EditError::malformed("a schema that refers to a type it does not hold"));
+        }
+        Ok(Self { types, ..Self::default() })
+    }
+
+    /// The schema of one type, with nothing else in it.
+    fn subtree(&self, root: Id) -> Self {
+        let (mut order, mut types) = (vec![root], Vec::new());
+        while let Some(&next) = order.get(types.len()) {
+            let mut ty = self.types[next].clone();
+            for id in ty.parts_mut() {
+                if !order.contains(id) {
+                    order.push(*id);
+                }
+                *id = order.iter().take_while(|&known| known != id).count();
+            }
+            types.push(ty);
+        }
+        Self { types, ..Self::default() }
+    }
+
+    /// A type's name, for a message.
+    pub fn type_name(&self, id: Id) -> String {
+        match &self.types[id] {
+            Type::Bool => "bool".into(),
+            Type::Int { bits, signed } => format!("{}{bits}", if *signed { 'i' } else { 'u' }),
+            Type::F32 => "f32".into(),
+            Type::F64 => "f64".into(),
+            Type::Char => "char".into(),
+            Type::Text => "String".into(),
+            Type::Any => "Value".into(),
+            Type::Foreign { .. } => "a serde value".into(),
+            Type::Option { .. } => "an Option".into(),
+            Type::List(_) => "a list".into(),
+            Type::Array { len, .. } => format!("an array of {len}"),
+            Type::Map { .. } => "a map".into(),
+            Type::Set(_) => "a set".into(),
+            Type::Struct(record) if record.tuple => format!("a tuple of {}", record.fields.len()),
+            Type::Struct(record) => format!("struct {}", record.name),
+            Type::Enum { name, .. } => format!("enum {name}"),
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! A subtree, and commits as it sees them.
+
+use std::sync::Arc;
+
+use super::lift::variant_field;
+use super::locate::Walk;
+use super::{Field, Id, Leniency, Schema, Type};
+use crate::codec::{Decoder, Encoder};
+use crate::edit::op::{Kind, Op};
+use crate::edit::path::Step;
+use crate::error::{EditError, Result};
+use crate::model::Codec;
+use crate::{Pointer, Value};
+
+/// A part of a model that is reached through fields and map keys, and so never moves.
+#[derive(Debug)]
+pub struct View {
+    /// Where it is.
+    pub pointer: Pointer,
+    /// The same, encoded.
+    pub path: Vec<u8>,
+    /// Its own schema, which tells nothing of the rest.
+    pub schema: Arc<Schema>,
+    whole: Arc<Schema>,
+}
+
+impl View {
+    /// The view of `pointer`, whether or not anything is there yet.
+    pub fn new(whole: &Arc<Schema>, pointer: Pointer) -> Result<Self> {
+        let walk = Walk::follow(whole, None, &pointer, Leniency::Exact)?
+            .filter(|walk| walk.rest.is_root());
+        let unreachable = || {
+            EditError::malformed("a view is reached through fields and map keys only")
+                .under(&pointer)
+        };
+        let Walk { id, path, .. } = walk.ok_or_else(unreachable)?;
+        let schema =
+            if pointer.is_root() { Arc::clone(whole) } else { Arc::new(whole.subtree(id)) };
+        Ok(Self { pointer, path: path.bytes, schema, whole: Arc::clone(whole) })
+    }
+
+    /// Whether this is the whole model.
+    #[inline]
+    pub fn is_whole(&self) -> bool {
+        self.path.is_empty()
+    }
+
+    /// Appends the operations of a commit that concern this view, relative to it.
+    pub fn narrow(&self, ops: &[u8], out: &mut Encoder) -> Result<()> {
+        for op in Op::all(ops) {
+            if let Some(path) = op
+                .path
+                .strip_prefix(&*self.path)
+                .filter(|path| !path.is_empty() || op.kind != Kind::Insert)
+            {
+                Op { path, ..op }.write(out);
+            } else if let Some(inner) = self.path.strip_prefix(op.path) {
+                let mut payload = Decoder::trusting(op.payload);
+                let value = match op.kind {
+                    Kind::Set => self.extract(op.path, payload, inner)?,
+                    Kind::Insert => {
+                        payload.number().and_then(|_| self.extract(op.path, payload, inner))?
+                    }
+                    Kind::Remove => None,
+                    _ => continue,
+                };
+                let kind = if value.is_some() { Kind::Set } else { Kind::Remove };
+                Op { kind, path: &[], payload: &value.unwrap_or_default() }.write(out);
+            }
+        }
+        Ok(())
+    }
+
+    /// The encoding of what lies at `inner`, within the value for `outer` that `input` holds.
+    fn extract(
+        &self,
+        outer: &[u8],
+        mut input: Decoder<'_>,
+        inner: &[u8],
+    ) -> Result<Option<Vec<u8>>> {
+        let schema = &*self.whole;
+        let next = |id, step| schema.lift_step(id, step, &mut Pointer::root(), usize::MAX);
+        let mut id = Step::all(outer).try_fold(0, next)?;
+        let mut steps = Step::all(inner);
+        while !matches!(schema.types[id], Type::Any) {
+            let Some(step) = steps.next() else {
+                return schema.span(id, &mut input).map(|bytes| Some(bytes.to_vec()));
+            };
+            if !schema.seek(id, step, &mut input)? {
+                return Ok(None);
+            }
+            id = next(id, step)?;
+        }
+        let value = Value::decode(&mut input)?;
+        let found = steps.try_fold(&value as &dyn crate::model::Node, |node, step| node.part(step));
+        found.map(|node| node.to_bytes()).transpose()
+    }
+}
+
+impl Schema {
+    /// Reads past one value.
+    fn span<'a>(&self, id: Id, input: &mut Decoder<'a>) -> Result<&'a [u8]> {
+        let start = input.rest();
+        self.lift(id, input)?;
+        Ok(&start[..start.len() - input.rest().len()])
+    }
+
+    /// Reads up to a part of the value that starts here. Returns whether it has that part.
+    fn seek(&self, id: Id, step: Step<'_>, input: &mut Decoder<'_>) -> Result<bool> {
+        let earlier: &[Field] = match (&self.types[id], step) {
+            (Type::Option { .. }, _) => return input.scalar(),
+            (Type::Struct(record), Step::Field(number)) => &record.fields[..number],
+            (Type::Enum { variants, .. }, Step::Field(number)) => {
+                let (tag, wanted) = (input.number()?, variant_field(variants, number));
+                let base: usize =
+                    variants.iter().take(tag).map(|variant| variant.fields.len()).sum();
+                match wanted.filter(|(variant, _)| {
+                    variants.get(tag).is_some_and(|current| current.name == variant.name)
+                }) {
+                    Some((variant, _)) => &variant.fields[..number - base],
+                    None => return Ok(false),
+                }
+            }
+            (&Type::Map { key, value }, Step::Key(wanted)) => {
+                for _ in 0..input.count()? {
+                    if self.span(key, input)? == wanted {
+                        return Ok(true);
+                    }
+                    self.span(value, input)?;
+                }
+                return Ok(false);
+            }
+            _ => return Ok(false),
+        };
+        earlier.iter().try_for_each(|field| self.span(field.of, input).map(drop)).map(|()| true)
+    }
+}

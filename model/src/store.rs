@@ -1,0 +1,190 @@
+//! A model with its journal and its watchers: what an owner and a mirror have in common.
+
+use std::sync::Arc;
+
+use crate::edit::journal::{Journal, Mode};
+use crate::edit::selector::select;
+use crate::error::{EditError, Result};
+use crate::model::Node;
+use crate::schema::Schema;
+use crate::track::compare::{Comparer, Equalities};
+use crate::track::watch::{Host, Request};
+use crate::track::watchers::{Call, Moment, Watchers, shield};
+use crate::{CursorOf, Limits, Model, Place, Selector, SelectorOf, Subscription, TryEditError};
+
+/// A model that changes in whole commits.
+pub struct Store<T> {
+    pub(crate) model: T,
+    /// The sequence number of the model.
+    pub seq: u64,
+    /// The schema of `T`.
+    pub schema: Arc<Schema>,
+    /// The latest commit.
+    pub journal: Journal,
+    round: u64,
+    watchers: Watchers,
+    pub(crate) equalities: Equalities,
+}
+
+/// An unfinished commit, which is rolled back unless it is kept.
+pub struct Transaction<'a, T: Model> {
+    store: &'a mut Store<T>,
+    kept: bool,
+}
+
+impl<T: Model> Store<T> {
+    /// Holds `model`, at sequence number 0.
+    pub fn new(model: T, limits: Limits) -> Self {
+        let (schema, journal) = (Schema::of::<T>(), Journal::new(Mode::Commit, limits));
+        Self {
+            model,
+            seq: 0,
+            schema,
+            journal,
+            round: 0,
+            watchers: Watchers::default(),
+            equalities: Equalities::default(),
+        }
+    }
+
+    /// The model.
+    #[inline]
+    pub fn model(&self) -> &T {
+        &self.model
+    }
+
+    /// The model, for reflection.
+    #[inline]
+    pub fn root(&self) -> &dyn Node {
+        T::node(&self.model)
+    }
+
+    /// Replaces the model. Watchers have yet to be told.
+    pub fn reset(&mut self, model: T, seq: u64) -> T {
+        (self.seq, self.round) = (seq, self.round + 1);
+        std::mem::replace(&mut self.model, model)
+    }
+
+    /// Changes the bounds on later commits.
+    pub fn set_limits(&mut self, limits: Limits) {
+        self.journal = Journal::new(Mode::Commit, limits);
+    }
+
+    /// Starts a commit.
+    #[inline]
+    pub fn begin(&mut self, mode: Mode) -> Transaction<'_, T> {
+        self.journal.clear();
+        self.journal.mode = mode;
+        Transaction { store: self, kept: false }
+    }
+
+    /// Sets what counts as a change for the selected values.
+    pub fn set_equality<K, S: Selector<K>>(
+        &mut self,
+        values: impl FnOnce(SelectorOf<T>) -> S,
+        equal: impl Fn(&S::Target, &S::Target) -> bool + Send + Sync + 'static,
+    ) {
+        self.equalities.set(select::<T, _, _>(values), equal);
+    }
+
+    /// Whether anybody wants to hear of commits.
+    #[inline]
+    pub fn is_watched(&self) -> bool {
+        !self.watchers.is_empty()
+    }
+
+    /// Tells the watchers of the latest commit.
+    #[inline]
+    pub fn notify(&self) {
+        if self.is_watched() {
+            self.watchers.notify(self.now(), Some(self.journal.ops()));
+        }
+    }
+
+    /// Tells the watchers of a new model.
+    pub fn notify_reset(&self) {
+        self.watchers.notify(self.now(), None);
+    }
+
+    #[inline]
+    pub(crate) fn now(&self) -> Moment<'_> {
+        Moment {
+            root: self.root(),
+            seq: self.seq,
+            round: self.round,
+            comparer: Comparer(Some(&self.equalities)),
+        }
+    }
+}
+
+impl<T: Model> Host for Store<T> {
+    fn subscribe(&self, Request { plan, mut callback }: Request) -> Subscription {
+        let (root, seq) = (self.root(), self.seq);
+        shield(|| {
+            _ = callback(Call {
+                root,
+                seq,
+                old: None,
+                new: root.find(&plan.paths[0]),
+                initial: true,
+            })
+        });
+        self.watchers.add(self.now(), plan, callback)
+    }
+}
+
+impl<T: Model> Transaction<'_, T> {
+    /// The store, with the changes so far.
+    #[inline]
+    pub fn store(&self) -> &Store<T> {
+        self.store
+    }
+
+    /// The model, its schema and the journal, to apply operations with.
+    #[inline]
+    pub fn parts(&mut self) -> (&mut dyn Node, &Schema, &mut Journal) {
+        (T::node_mut(&mut self.store.model), &self.store.schema, &mut self.store.journal)
+    }
+
+    /// Performs encoded operations.
+    #[inline]
+    pub fn apply_encoded(&mut self, ops: &[u8]) -> Result<()> {
+        let (root, schema, journal) = self.parts();
+        journal.root().apply_all(root, ops, |path| schema.pointer(path))
+    }
+
+    /// Runs a user's edit.
+    #[inline]
+    pub fn edit<E>(
+        &mut self,
+        edit: impl FnOnce(&mut CursorOf<'_, T>) -> Result<(), E>,
+    ) -> Result<(), TryEditError<E>> {
+        let Store { model, journal, schema, .. } = &mut *self.store;
+        let outcome = edit(&mut T::__cursor(Place::new(model, journal.root())));
+        outcome.map_err(TryEditError::Aborted)?;
+        Ok(journal.check(schema)?)
+    }
+
+    /// Makes the commit final, with this sequence number. Watchers have yet to be told.
+    #[inline]
+    pub fn keep(mut self, seq: u64) {
+        (self.store.seq, self.store.round) = (seq, self.store.round + 1);
+        self.kept = true;
+    }
+}
+
+impl<T: Model> Drop for Transaction<'_, T> {
+    #[inline]
+    fn drop(&mut self) {
+        if !self.kept {
+            self.store.journal.roll_back(T::node_mut(&mut self.store.model));
+        }
+    }
+}
+
+/// Drops the case of a closure that cannot fail.
+#[inline]
+pub fn infallible(error: TryEditError<std::convert::Infallible>) -> EditError {
+    let TryEditError::Failed(error) = error;
+    error
+}

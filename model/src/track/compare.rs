@@ -1,0 +1,127 @@
+//! Two kinds of equality: bit for bit, and as the user has defined it.
+
+use std::ops::ControlFlow;
+
+use crate::codec::Encoder;
+use crate::edit::path::{self, Step, descend};
+use crate::model::{FieldEquality, Node, Shape};
+
+/// Whether two values of one type would encode the same.
+pub(crate) fn identical(a: &dyn Node, b: &dyn Node) -> bool {
+    a.identical(b).unwrap_or_else(|| {
+        let mut same_part = |step: Step<'_>, part: &dyn Node| {
+            proceed_if(b.part(step).is_some_and(|other| identical(part, other)))
+        };
+        a.shape() == b.shape() && a.parts(&mut same_part).is_continue()
+    })
+}
+
+fn proceed_if(condition: bool) -> ControlFlow<()> {
+    if condition { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+}
+
+type Closure = Box<dyn Fn(&dyn Node, &dyn Node) -> bool + Send + Sync>;
+
+/// The equalities that were set at run time, by path pattern.
+#[derive(Default)]
+pub(crate) struct Equalities(Vec<(Vec<u8>, Closure)>);
+
+impl Equalities {
+    pub(crate) fn set<V: 'static>(
+        &mut self,
+        pattern: Vec<u8>,
+        equal: impl Fn(&V, &V) -> bool + Send + Sync + 'static,
+    ) {
+        let erased = move |a: &dyn Node, b: &dyn Node| {
+            a.cast().zip(b.cast()).is_some_and(|(a, b)| equal(a, b))
+        };
+        self.0.retain(|(other, _)| *other != pattern);
+        self.0.push((pattern, Box::new(erased)));
+    }
+}
+
+/// The value at one place, then and now.
+#[derive(Clone, Copy)]
+pub(crate) struct Pair<'a> {
+    pub(crate) old: Option<&'a dyn Node>,
+    pub(crate) new: Option<&'a dyn Node>,
+    /// The equality that the place's field declares.
+    declared: Option<FieldEquality>,
+}
+
+impl<'a> Pair<'a> {
+    /// `old`, against what `root` holds at `path` now.
+    pub(crate) fn at(old: Option<&'a dyn Node>, root: &'a dyn Node, path: &[u8]) -> Self {
+        let whole = Self { old: None, new: Some(root), declared: None };
+        Self { old, ..Step::all(path).fold(whole, |pair, step| pair.part(step)) }
+    }
+
+    pub(crate) fn part(self, step: Step<'_>) -> Self {
+        let declared = match (self.new, step) {
+            (Some(new), Step::Field(field)) => new.equality(field),
+            _ => None,
+        };
+        Self {
+            old: self.old.and_then(|old| old.part(step)),
+            new: self.new.and_then(|new| new.part(step)),
+            declared,
+        }
+    }
+}
+
+/// Compares by custom equality where there is one, and ignores the order of keys.
+#[derive(Clone, Copy)]
+pub(crate) struct Comparer<'a>(
+    /// `None` to ignore custom equality.
+    pub(crate) Option<&'a Equalities>,
+);
+
+impl Comparer<'_> {
+    /// Whether the pair is equal, or `None` if that depends on its parts.
+    pub(crate) fn verdict(self, pair: Pair<'_>, path: &[u8]) -> Option<bool> {
+        let (Some(old), Some(new)) = (pair.old, pair.new) else {
+            return Some(pair.old.is_none() && pair.new.is_none());
+        };
+        if let Some(Equalities(closures)) = self.0 {
+            let set = closures.iter().rev().find(|(pattern, _)| path::matches(pattern, path));
+            // A tolerance calls NaN different from itself, yet an untouched value has not changed.
+            if let Some(equal) = set
+                .map(|(_, equal)| equal(old, new))
+                .or_else(|| pair.declared.map(|equal| equal(old, new)))
+            {
+                return Some(equal || identical(old, new));
+            }
+        }
+        match (old.shape(), new.shape()) {
+            (Shape::Keyed { .. }, Shape::Keyed { .. }) => None,
+            (Shape::Leaf, Shape::Leaf) => Some(identical(old, new)),
+            (old, new) => (old != new).then_some(false),
+        }
+    }
+
+    /// Visits the path of each outermost place that differs.
+    pub(crate) fn differences(
+        self,
+        pair: Pair<'_>,
+        path: &mut Encoder,
+        visit: &mut dyn FnMut(&[u8]) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        let (old, new) = match (self.verdict(pair, &path.bytes), pair.old, pair.new) {
+            (None, Some(old), Some(new)) => (old, new),
+            (Some(true), ..) => return ControlFlow::Continue(()),
+            _ => return visit(&path.bytes),
+        };
+        let mut compare = |step: Step<'_>| {
+            descend(path, step, |path| self.differences(pair.part(step), path, visit))
+        };
+        old.parts(&mut |step, _| compare(step))?;
+        new.entries(&mut |key, _| match old.part(Step::Key(key)) {
+            Some(_) => ControlFlow::Continue(()),
+            None => compare(Step::Key(key)),
+        })
+    }
+
+    pub(crate) fn differs(self, pair: Pair<'_>, path: &mut Encoder) -> bool {
+        self.differences(pair, path, &mut |_| ControlFlow::Break(())).is_break()
+    }
+}

@@ -1,0 +1,93 @@
+//! The places that a commit has written, at the positions where they ended up.
+
+use std::ops::ControlFlow;
+
+use super::tree::Tree;
+use crate::codec::Encoder;
+use crate::edit::journal::Site;
+use crate::edit::op::{Op, Reach};
+use crate::edit::path::{Step, descend};
+use crate::error::Result;
+use crate::model::Node;
+
+/// A place with a value is new throughout. One without has changed somewhere inside.
+pub(crate) type Touched = Tree<()>;
+
+/// Renumbering more touched items than this, at each of many operations, could take longer than
+/// looking at the whole list once.
+const MOST_RENUMBERED: usize = 1024;
+
+impl Touched {
+    pub(crate) fn by(ops: &[u8]) -> Self {
+        let mut touched = Self::default();
+        for op in Op::all(ops) {
+            let (tree, reach) = (touched.find_or_new(op.path), op.reach());
+            if reach
+                .positions()
+                .is_none_or(|shifted| tree.items(shifted).nth(MOST_RENUMBERED).is_some())
+            {
+                *tree = Self::of(());
+            } else if tree.value.is_none() {
+                tree.follow(reach);
+                if let Reach::Spliced { at, added, .. } = reach {
+                    (at..at + added)
+                        .for_each(|index| tree.part_or_new(Step::Index(index)).value = Some(()));
+                }
+            }
+        }
+        touched
+    }
+
+    /// The tree for a part, if it was touched.
+    fn within(&self, step: Step<'_>) -> Option<&Self> {
+        if self.value.is_some() { Some(self) } else { self.part(step) }
+    }
+
+    /// Visits each touched part of `node`.
+    pub(crate) fn touched_parts(
+        &self,
+        node: &dyn Node,
+        mut visit: impl FnMut(Step<'_>, &Self, &dyn Node),
+    ) {
+        if self.value.is_none() {
+            let present =
+                self.parts().filter_map(|(step, tree)| Some((step, tree, node.part(step)?)));
+            return present.for_each(|(step, tree, part)| visit(step, tree, part));
+        }
+        let _ = node.parts(&mut |step, part| {
+            visit(step, self, part);
+            ControlFlow::Continue(())
+        });
+    }
+
+    /// Updates the computed fields of every touched struct, innermost first.
+    pub(crate) fn compute(&self, node: &mut dyn Node, mut site: Site<'_>) -> Result<()> {
+        let mut steps = Encoder::default();
+        self.touched_parts(node, |step, _, part| {
+            if part.shape() != crate::model::Shape::Leaf {
+                step.write(&mut steps);
+            }
+        });
+        for step in Step::all(&steps.bytes) {
+            if let Some(tree) = self.within(step) {
+                tree.compute(node.existing_part_mut(step)?, site.part(step))?;
+            }
+        }
+        node.compute(&|field| self.within(Step::Field(field)).is_some(), site)
+    }
+
+    /// Visits each touched place, with its path and the struct that holds it.
+    pub(crate) fn visit(
+        &self,
+        node: &dyn Node,
+        holder: Option<(&dyn Node, usize)>,
+        path: &mut Encoder,
+        visit: &mut dyn FnMut(&[u8], &dyn Node, Option<(&dyn Node, usize)>),
+    ) {
+        visit(&path.bytes, node, holder);
+        self.touched_parts(node, |step, tree, part| {
+            let holder = if let Step::Field(field) = step { Some((node, field)) } else { None };
+            descend(path, step, |path| tree.visit(part, holder, path, visit));
+        });
+    }
+}

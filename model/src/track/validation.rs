@@ -1,0 +1,187 @@
+//! Validators, and the cache of what they found.
+
+use std::fmt;
+
+use super::touched::Touched;
+use super::tree::Tree;
+use crate::Pointer;
+use crate::codec::Encoder;
+use crate::edit::op::{Op, Reach};
+use crate::edit::path::{self, Step};
+use crate::error::Printable;
+use crate::model::Node;
+use crate::schema::Schema;
+
+/// One message from a validator.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Violation {
+    /// The value that it is about.
+    pub path: Pointer,
+    /// What is wrong.
+    pub message: String,
+}
+
+impl Violation {
+    #[doc(hidden)]
+    pub fn new(path: Pointer, message: String) -> Self {
+        Self { path, message }
+    }
+
+    #[doc(hidden)]
+    pub fn join(all: &[Self]) -> String {
+        all.iter().map(Self::to_string).collect::<Vec<_>>().join("; ")
+    }
+}
+
+impl fmt::Display for Violation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if !self.path.is_root() {
+            write!(f, "{}: ", self.path)?;
+        }
+        Printable(&self.message).fmt(f)
+    }
+}
+
+/// Adds what a validator returned to `messages`.
+pub fn collect(messages: &mut Vec<String>, found: impl IntoIterator<Item: Into<String>>) {
+    messages.extend(found.into_iter().map(Into::into));
+}
+
+type Closure = Box<dyn Fn(&dyn Node, &mut Vec<String>) + Send + Sync>;
+
+/// The messages for each place that has any.
+pub(crate) type Findings = Tree<Vec<String>>;
+
+/// What validating one commit found. It is kept apart until the commit is certain.
+pub(crate) struct Checked {
+    touched: Touched,
+    pub(crate) findings: Findings,
+}
+
+#[derive(Default)]
+pub(crate) struct Validation {
+    /// Whether any type declares a validator.
+    pub(crate) declared: bool,
+    closures: Vec<(Vec<u8>, Closure)>,
+    pub(crate) findings: Findings,
+}
+
+impl Validation {
+    #[inline]
+    pub(crate) fn is_needed(&self) -> bool {
+        self.declared || !self.closures.is_empty()
+    }
+
+    /// Adds a validator, and runs it alone on the places that it names.
+    pub(crate) fn add(&mut self, root: &dyn Node, pattern: Vec<u8>, validator: Closure) {
+        let mut findings = self.findings.clone();
+        expand(root, &mut Step::all(&pattern), &mut Encoder::default(), &mut |path, node| {
+            let mut messages = Vec::new();
+            validator(node, &mut messages);
+            if !messages.is_empty() {
+                findings.find_or_new(path).value.get_or_insert_default().append(&mut messages);
+            }
+        });
+        self.findings = findings;
+        self.closures.push((pattern, validator));
+    }
+
+    pub(crate) fn check_everything(&mut self, root: &dyn Node) {
+        self.findings = self.run(root, &Touched::of(()));
+    }
+
+    /// Runs the validators of every place that `ops` wrote, and of the places around them.
+    pub(crate) fn check(&self, root: &dyn Node, ops: &[u8]) -> Checked {
+        let mut touched = Touched::by(ops);
+        // When items shift under a validator that names a position, its result must not follow the
+        // item. The outermost list on the way is checked again, since it alone cannot have moved.
+        for op in Op::all(ops)
+            .filter(|op| !matches!(op.reach(), Reach::Whole) && self.names_a_position_in(op.path))
+        {
+            let fixed = Step::all(op.path).take_while(|step| !matches!(step, Step::Index(_)));
+            *fixed.fold(&mut touched, |tree, step| tree.part_or_new(step)) = Touched::of(());
+        }
+        Checked { findings: self.run(root, &touched), touched }
+    }
+
+    fn names_a_position_in(&self, list: &[u8]) -> bool {
+        let depth = Step::all(list).count();
+        self.closures.iter().any(|(pattern, _)| {
+            Step::all(pattern).zip(Step::all(list)).all(|(wanted, step)| wanted.accepts(step))
+                && matches!(Step::all(pattern).nth(depth), Some(Step::Index(_)))
+        })
+    }
+
+    fn run(&self, root: &dyn Node, touched: &Touched) -> Findings {
+        let mut findings = Findings::default();
+        touched.visit(root, None, &mut Encoder::default(), &mut |path, node, holder| {
+            let mut messages = Vec::new();
+            holder.inspect(|(holder, field)| holder.validate(Some(*field), &mut messages));
+            node.validate(None, &mut messages);
+            let closures = self.closures.iter().filter(|(pattern, _)| path::matches(pattern, path));
+            closures.for_each(|(_, validator)| validator(node, &mut messages));
+            if !messages.is_empty() {
+                findings.find_or_new(path).value = Some(messages);
+            }
+        });
+        findings
+    }
+
+    /// Enters the results of a commit that is now certain.
+    pub(crate) fn conclude(&mut self, ops: &[u8], Checked { touched, findings }: Checked) {
+        for op in Op::all(ops) {
+            self.findings.prune_after(op.path, |tree| tree.follow(op.reach()));
+        }
+        forget(&mut self.findings, &touched);
+        findings.places(&mut Encoder::default(), &mut |path, messages| {
+            self.findings.find_or_new(path).value = Some(messages.clone());
+        });
+    }
+}
+
+fn forget(findings: &mut Findings, touched: &Touched) {
+    if touched.value.is_some() {
+        *findings = Findings::default();
+    } else if !findings.is_empty() {
+        findings.value = None;
+        for (step, touched) in touched.parts() {
+            let mut part = findings.take_part(step);
+            forget(&mut part, touched);
+            findings.put_part(step, part);
+        }
+    }
+}
+
+/// Visits the places that a pattern names.
+fn expand<'a>(
+    node: &dyn Node,
+    pattern: &mut (impl Iterator<Item = Step<'a>> + Clone),
+    path: &mut Encoder,
+    visit: &mut dyn FnMut(&[u8], &dyn Node),
+) {
+    let Some(wanted) = pattern.next() else { return visit(&path.bytes, node) };
+    let mut enter = |step: Step<'_>, part: &dyn Node| {
+        path::descend(path, step, |path| expand(part, &mut pattern.clone(), path, visit))
+    };
+    match wanted {
+        Step::Each => Touched::of(()).touched_parts(node, |step, _, part| enter(step, part)),
+        step => node.part(step).into_iter().for_each(|part| enter(step, part)),
+    }
+}
+
+impl Findings {
+    /// The messages at and beneath `path`.
+    pub(crate) fn violations(&self, schema: &Schema, path: &[u8]) -> Vec<Violation> {
+        let mut violations = Vec::new();
+        if let Some(tree) = self.find(path) {
+            tree.places(&mut path.to_vec().into(), &mut |path, messages| {
+                let path = schema.pointer(path);
+                violations.extend(
+                    messages.iter().map(|message| Violation::new(path.clone(), message.clone())),
+                );
+            });
+        }
+        violations
+    }
+}

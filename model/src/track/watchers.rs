@@ -1,0 +1,324 @@
+//! Finds the watchers that a commit concerns, and calls them.
+
+use std::any::Any;
+use std::fmt;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Weak};
+
+use parking_lot::Mutex;
+
+use super::compare::Comparer;
+use super::shadow::Shadow;
+use super::tree::Tree;
+use super::watch::Scope;
+use crate::codec::Encoder;
+use crate::edit::journal::Journal;
+use crate::edit::op::Op;
+use crate::edit::path::Step;
+use crate::model::Node;
+
+/// Beyond this many bytes of operations in one commit, a watched value is compared whole.
+const ROOM: usize = 1 << 20;
+
+/// What a callback is told.
+pub(crate) struct Call<'a> {
+    pub(crate) root: &'a dyn Node,
+    pub(crate) seq: u64,
+    /// The first path's value, then and now.
+    pub(crate) old: Option<&'a dyn Node>,
+    pub(crate) new: Option<&'a dyn Node>,
+    pub(crate) initial: bool,
+}
+
+/// Returns a reason to veto, which only counts for a hook.
+pub(crate) type Callback = Box<dyn FnMut(Call<'_>) -> Result<(), String> + Send>;
+
+/// What to watch.
+pub(crate) struct Plan {
+    pub(crate) paths: Vec<Vec<u8>>,
+    pub(crate) scope: Scope,
+    /// Whether to keep old values. Without them, any write on a path leads to a call.
+    pub(crate) compares: bool,
+}
+
+struct Probe {
+    shadow: Shadow,
+    /// Whether the value itself was written, not just something beneath it.
+    direct: bool,
+}
+
+struct State {
+    probes: Vec<Probe>,
+    callback: Callback,
+    due: bool,
+    fired: bool,
+}
+
+struct Watcher {
+    plan: Plan,
+    /// The order of subscription, which is the order of calls.
+    rank: usize,
+    /// The round that it has already seen.
+    seen: u64,
+    active: AtomicBool,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct Index {
+    by_path: Tree<Vec<(Arc<Watcher>, usize)>>,
+    always: Vec<Arc<Watcher>>,
+    next_rank: usize,
+}
+
+#[derive(Default)]
+struct Registry {
+    index: Mutex<Index>,
+    count: AtomicUsize,
+}
+
+/// The watchers of one model, or its before-change hooks.
+#[derive(Default)]
+pub(crate) struct Watchers(Arc<Registry>);
+
+/// The model after a change.
+#[derive(Clone, Copy)]
+pub(crate) struct Moment<'a> {
+    pub(crate) root: &'a dyn Node,
+    pub(crate) seq: u64,
+    /// Counts changes. Unlike `seq`, it never goes back.
+    pub(crate) round: u64,
+    pub(crate) comparer: Comparer<'a>,
+}
+
+impl Watchers {
+    #[inline]
+    pub(crate) fn is_empty(&self) -> bool {
+        self.0.count.load(Relaxed) == 0
+    }
+
+    /// Adds a watcher. The model must not change during this call.
+    pub(crate) fn add(&self, now: Moment<'_>, plan: Plan, callback: Callback) -> Subscription {
+        let probe = |path: &Vec<u8>| {
+            let mut shadow = Shadow::default();
+            shadow.accept(now.root.find(path).filter(|_| plan.compares));
+            Probe { shadow, direct: false }
+        };
+        let state = Mutex::new(State {
+            probes: plan.paths.iter().map(probe).collect(),
+            callback,
+            due: false,
+            fired: false,
+        });
+        let mut index = self.0.index.lock();
+        index.next_rank += 1;
+        let watcher = Arc::new(Watcher {
+            plan,
+            rank: index.next_rank,
+            seen: now.round,
+            active: true.into(),
+            state,
+        });
+        for (number, path) in watcher.plan.paths.iter().enumerate() {
+            index
+                .by_path
+                .find_or_new(path)
+                .value
+                .get_or_insert_default()
+                .push((Arc::clone(&watcher), number));
+        }
+        if watcher.plan.scope == Scope::EveryCommit {
+            index.always.push(Arc::clone(&watcher));
+        }
+        self.0.count.fetch_add(1, Relaxed);
+        Subscription { registry: Arc::downgrade(&self.0), watcher: Arc::downgrade(&watcher) }
+    }
+
+    /// Tells the watchers of a commit's operations, or of a new model if there are none.
+    pub(crate) fn notify(&self, now: Moment<'_>, ops: Option<&[u8]>) {
+        for watcher in self.concerned(now.round, ops.map(Op::all)) {
+            let mut state = watcher.state.lock();
+            shield(|| _ = watcher.call(&mut state, now));
+            shield(|| watcher.accept(&mut state, now));
+        }
+    }
+
+    /// Asks the hooks about the commit in `journal`. Returns the path and the reason of a veto.
+    pub(crate) fn consult(
+        &self,
+        now: Moment<'_>,
+        journal: &Journal,
+    ) -> Result<(), (Vec<u8>, String)> {
+        let hooks = self.concerned(now.round, Some(Op::all(journal.ops())));
+        let ask = |hook: &Arc<Watcher>| {
+            hook.call(&mut hook.state.lock(), now)
+                .map_err(|reason| (hook.plan.paths[0].clone(), reason))
+        };
+        let outcome = panic::catch_unwind(AssertUnwindSafe(|| hooks.iter().try_for_each(ask)));
+        if let Ok(Ok(())) = outcome {
+            hooks.iter().for_each(|hook| hook.accept(&mut hook.state.lock(), now));
+        } else {
+            // The commit will be rolled back, which their shadows must learn as well.
+            self.concerned(now.round, Some(journal.inverses()));
+        }
+        outcome.unwrap_or_else(|panic| panic::resume_unwind(panic))
+    }
+
+    /// Hands each operation to the shadows that it touches, and lists their watchers.
+    fn concerned<'a>(
+        &self,
+        round: u64,
+        ops: Option<impl Iterator<Item = Op<'a>>>,
+    ) -> Vec<Arc<Watcher>> {
+        let index = self.0.index.lock();
+        let mut due: Vec<_> =
+            index.always.iter().filter(|watcher| watcher.seen < round).cloned().collect();
+        let mut touch = |probes: &Vec<(Arc<Watcher>, usize)>, inside: Option<Op<'_>>| {
+            for (watcher, number) in probes.iter().filter(|(watcher, _)| watcher.seen < round) {
+                let mut state = watcher.state.lock();
+                state.probes[*number].touch(inside.filter(|_| watcher.plan.compares));
+                if !std::mem::replace(&mut state.due, true)
+                    && watcher.plan.scope != Scope::EveryCommit
+                {
+                    due.push(Arc::clone(watcher));
+                }
+            }
+        };
+        match ops {
+            Some(ops) => ops.for_each(|op| index.by_path.concerned(op, &mut touch)),
+            None => index.by_path.values(&mut |probes| touch(probes, None)),
+        }
+        due.iter().for_each(|watcher| watcher.state.lock().due = false);
+        due.sort_unstable_by_key(|watcher| watcher.rank);
+        due
+    }
+}
+
+impl<V> Tree<V> {
+    /// Visits the values around `op` with the operation as they see it, and those that it replaces
+    /// or shifts with `None`.
+    fn concerned(&self, op: Op<'_>, visit: &mut impl FnMut(&V, Option<Op<'_>>)) {
+        let (mut tree, mut steps) = (self, crate::codec::Decoder::trusting(op.path));
+        while !steps.rest().is_empty() {
+            tree.value.iter().for_each(|value| visit(value, Some(Op { path: steps.rest(), ..op })));
+            let Some(part) = Step::read(&mut steps).ok().and_then(|step| tree.part(step)) else {
+                return;
+            };
+            tree = part;
+        }
+        let Some(positions) = op.reach().positions() else {
+            return tree.values(&mut |value| visit(value, None));
+        };
+        tree.value.iter().for_each(|value| visit(value, Some(Op { path: &[], ..op })));
+        tree.items(positions).for_each(|item| item.values(&mut |value| visit(value, None)));
+    }
+}
+
+impl Probe {
+    fn touch(&mut self, inside: Option<Op<'_>>) {
+        let Some(op) = inside else {
+            self.direct = true;
+            return self.shadow.suspect_everything();
+        };
+        self.direct |= Step::all(op.path).count() == usize::from(op.kind.adds_or_removes_key());
+        let mut encoded = Encoder::default();
+        op.write(&mut encoded);
+        self.shadow.record(&encoded.bytes, ROOM);
+    }
+}
+
+impl Watcher {
+    fn call(&self, state: &mut State, now: Moment<'_>) -> Result<(), String> {
+        let Plan { paths, scope, compares } = &self.plan;
+        let changed = |(probe, path): (&mut Probe, &Vec<u8>)| {
+            (probe.direct || *scope != Scope::Own)
+                && probe.shadow.differs(now.root, path, now.comparer)
+        };
+        let fires = !compares
+            || *scope == Scope::EveryCommit
+            || state.probes.iter_mut().zip(paths).any(changed);
+        if !fires || !self.active.load(Relaxed) {
+            return Ok(());
+        }
+        let old = state.probes[0].shadow.copy.as_deref();
+        state.fired = true;
+        (state.callback)(Call {
+            root: now.root,
+            seq: now.seq,
+            old,
+            new: now.root.find(&paths[0]),
+            initial: false,
+        })
+    }
+
+    fn accept(&self, state: &mut State, now: Moment<'_>) {
+        let fired = std::mem::take(&mut state.fired);
+        for (probe, path) in
+            state.probes.iter_mut().zip(&self.plan.paths).filter(|_| self.plan.compares)
+        {
+            // An old value that still counts as equal is kept, so that small steps add up.
+            if fired || probe.shadow.differs(now.root, path, now.comparer) {
+                probe.shadow.accept(now.root.find(path));
+            }
+            probe.direct = false;
+        }
+    }
+}
+
+/// Runs a user's callback, so that its panic harms nobody else.
+pub fn shield(call: impl FnOnce()) {
+    if let Err(panic) = panic::catch_unwind(AssertUnwindSafe(call)) {
+        tracing::error!(panic = panic_text(&*panic), "a callback panicked");
+    }
+}
+
+/// The message of a caught panic.
+pub fn panic_text(panic: &(dyn Any + Send)) -> &str {
+    let text = panic.downcast_ref::<String>().map(String::as_str);
+    text.or_else(|| panic.downcast_ref::<&str>().copied()).unwrap_or("no message")
+}
+
+/// Keeps a watcher or a hook alive. Dropping it unsubscribes, even from inside a callback.
+///
+/// A call that another thread has already begun may still finish.
+#[must_use = "dropping a subscription unsubscribes: keep it, or call `detach`"]
+pub struct Subscription {
+    registry: Weak<Registry>,
+    watcher: Weak<Watcher>,
+}
+
+impl Subscription {
+    /// Keeps the subscription for as long as the model lives.
+    pub fn detach(mut self) {
+        self.watcher = Weak::new();
+    }
+}
+
+impl Drop for Subscription {
+    fn drop(&mut self) {
+        // `watcher` outlives the lock, because its callback may own other subscriptions.
+        let (Some(watcher), Some(registry)) = (self.watcher.upgrade(), self.registry.upgrade())
+        else {
+            return;
+        };
+        watcher.active.store(false, Relaxed);
+        let mut index = registry.index.lock();
+        index.always.retain(|other| other.rank != watcher.rank);
+        for path in &watcher.plan.paths {
+            index.by_path.prune_after(path, |tree| {
+                tree.value
+                    .iter_mut()
+                    .for_each(|probes| probes.retain(|(other, _)| other.rank != watcher.rank));
+                tree.value.take_if(|probes| probes.is_empty());
+            });
+        }
+        registry.count.fetch_sub(1, Relaxed);
+    }
+}
+
+impl fmt::Debug for Subscription {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Subscription").finish_non_exhaustive()
+    }
+}

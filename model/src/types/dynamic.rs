@@ -1,0 +1,318 @@
+//! `Value` as a model: its encoding, its reflection and its cursor.
+
+use std::ops::{ControlFlow, RangeBounds};
+
+use super::list::{self, Span};
+use super::map::{read_insert, record_insert, record_remove, wrong_presence};
+use crate::codec::{Decoder, Encoder};
+use crate::cursors::{Many, Path};
+use crate::edit::cursor::{cursor, get_and_set, model};
+use crate::edit::journal::Site;
+use crate::edit::op::Kind;
+use crate::edit::path::Step;
+use crate::error::{EditError, Result};
+use crate::model::{Codec, EntryVisitor, Node, Shape};
+use crate::schema::{SchemaBuilder, Type};
+use crate::value::order::compare_keys;
+use crate::{Int, Map, Place, Position, Value};
+
+const NULL: usize = 0;
+const FALSE: usize = 1;
+const TRUE: usize = 2;
+const UNSIGNED: usize = 3;
+const NEGATIVE: usize = 4;
+const FLOAT: usize = 5;
+const TEXT: usize = 6;
+const BYTES: usize = 7;
+const LIST: usize = 8;
+const MAP: usize = 9;
+
+impl Codec for Value {
+    crate::__own_node!();
+    const PLAIN: bool = true;
+
+    fn encode(this: &Self, out: &mut Encoder) {
+        out.number(match this {
+            Self::Null => NULL,
+            Self::Bool(false) => FALSE,
+            Self::Bool(true) => TRUE,
+            Self::Int(int) if int.is_negative() => NEGATIVE,
+            Self::Int(_) => UNSIGNED,
+            Self::Float(_) => FLOAT,
+            Self::Text(_) => TEXT,
+            Self::Bytes(_) => BYTES,
+            Self::List(_) => LIST,
+            Self::Map(_) => MAP,
+        });
+        match this {
+            Self::Null | Self::Bool(_) => {}
+            Self::Int(int) => out.scalar(int.magnitude()),
+            Self::Float(float) => out.scalar(*float),
+            Self::Text(text) => out.blob(text.as_bytes()),
+            Self::Bytes(bytes) => out.blob(bytes),
+            Self::List(items) => Vec::encode(items, out),
+            Self::Map(map) => {
+                out.number(map.len());
+                out.nested(|out| {
+                    for (key, value) in map {
+                        out.blob(key.as_bytes());
+                        Self::encode(value, out);
+                    }
+                });
+            }
+        }
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self> {
+        Ok(match input.number()? {
+            NULL => Self::Null,
+            FALSE => Self::Bool(false),
+            TRUE => Self::Bool(true),
+            UNSIGNED => input.scalar::<u128>()?.into(),
+            NEGATIVE => {
+                let int = Int::negative(input.scalar()?);
+                Self::Int(int.ok_or_else(|| EditError::malformed("an integer beyond 128 bits"))?)
+            }
+            FLOAT => Self::Float(input.scalar()?),
+            TEXT => Self::Text(String::decode(input)?),
+            BYTES => Self::Bytes(input.blob()?.to_vec()),
+            LIST => Self::List(Vec::decode(input)?),
+            MAP => {
+                let count = input.count()?;
+                let entry =
+                    |input: &mut Decoder<'_>| Ok((String::decode(input)?, Self::decode(input)?));
+                Self::Map(input.nested(|input| input.items(count, entry))?.into_iter().collect())
+            }
+            tag => return Err(Decoder::unknown_tag(tag, "a value")),
+        })
+    }
+
+    fn describe(_: &mut SchemaBuilder) -> Type {
+        Type::Any
+    }
+}
+
+fn text_key(key: &[u8]) -> Result<&str> {
+    Decoder::trusting(key).whole(Decoder::text)
+}
+
+impl Node for Value {
+    fn shape(&self) -> Shape {
+        match self {
+            Self::List(items) => items.shape(),
+            Self::Map(map) => Shape::Keyed { len: map.len(), ordered: true },
+            _ => Shape::Leaf,
+        }
+    }
+
+    fn part(&self, step: Step<'_>) -> Option<&dyn Node> {
+        match (self, step) {
+            (Self::List(items), _) => items.part(step),
+            (Self::Map(map), Step::Key(key)) => Some(map.get(text_key(key).ok()?)?),
+            _ => None,
+        }
+    }
+
+    fn part_mut(&mut self, step: Step<'_>) -> Option<&mut dyn Node> {
+        match (self, step) {
+            (Self::List(items), _) => items.part_mut(step),
+            (Self::Map(map), Step::Key(key)) => Some(map.get_mut(text_key(key).ok()?)?),
+            _ => None,
+        }
+    }
+
+    fn entries(&self, visit: &mut EntryVisitor<'_>) -> ControlFlow<()> {
+        super::map::visit_entries(self.as_map().into_iter().flatten(), visit)
+    }
+
+    fn identical(&self, other: &dyn Node) -> Option<bool> {
+        Some(other.cast().is_some_and(|other| self.is_identical(other)))
+    }
+
+    fn as_text(&self) -> Option<&str> {
+        self.as_str()
+    }
+
+    fn operate(
+        &mut self,
+        kind: Kind,
+        key: &[u8],
+        payload: Decoder<'_>,
+        mut site: Site<'_>,
+    ) -> Result<()> {
+        match (self, kind) {
+            (Self::List(items), Kind::Splice | Kind::Move) => {
+                list::operate(items, kind, payload, site)
+            }
+            (Self::Text(text), Kind::SpliceText) => text.operate(kind, key, payload, site),
+            (Self::Bytes(bytes), Kind::Move) => list::operate(bytes, kind, payload, site),
+            (Self::Bytes(bytes), Kind::SpliceBytes) => {
+                let (span, new) = payload.whole(|input| Ok((Span::read(input)?, input.blob()?)))?;
+                list::splice_as(kind, bytes, span, new.to_vec(), site)
+            }
+            (Self::Map(map), Kind::Insert) => {
+                let (position, value) = read_insert(payload, &mut site)?;
+                insert(map, text_key(key)?, position, value, site)
+            }
+            (Self::Map(map), Kind::Remove) => remove(map, text_key(key)?, site),
+            (other, _) => Err(other.unsuited_for(kind)),
+        }
+    }
+}
+
+fn insert(
+    map: &mut Map,
+    key: &str,
+    position: Position,
+    value: Value,
+    mut site: Site<'_>,
+) -> Result<()> {
+    let index = match position {
+        _ if map.contains_key(key) => return Err(wrong_presence(Kind::Insert)),
+        Position::Last => map.len(),
+        Position::Sorted => map.0.partition_point(|other, _| compare_keys(other, key).is_lt()),
+        Position::At(index) if index <= map.len() => index,
+        Position::At(index) => return Err(EditError::out_of_range(index, map.len())),
+    };
+    let position = if index == map.len() { Position::Last } else { Position::At(index) };
+    record_insert(&mut site.entry(|out| out.blob(key.as_bytes())), position, &value)?;
+    map.0.shift_insert(index, key.to_owned(), value);
+    Ok(())
+}
+
+fn remove(map: &mut Map, key: &str, mut site: Site<'_>) -> Result<()> {
+    let (index, _, value) = map.0.get_full(key).ok_or_else(EditError::missing)?;
+    let position = if index + 1 == map.len() { Position::Last } else { Position::At(index) };
+    record_remove(&mut site.entry(|out| out.blob(key.as_bytes())), position, value)?;
+    map.0.shift_remove_index(index);
+    Ok(())
+}
+
+impl Value {
+    fn unsuited_for(&self, kind: Kind) -> EditError {
+        EditError::mismatch(kind.operand(), self.kind_name())
+    }
+}
+
+cursor! {
+    /// The cursor for a [`Value`]. An operation that does not suit the value there fails the edit.
+    ValueCursor for Value
+}
+
+impl ValueCursor<'_> {
+    get_and_set!(Value, impl Into<Value>);
+
+    /// The value at a map's `key`.
+    pub fn key(&mut self, key: &str) -> ValueCursor<'_> {
+        let value = match self.0.value.as_deref_mut() {
+            Some(Value::Map(map)) => map.get_mut(key),
+            _ => None,
+        };
+        ValueCursor(Place { value, site: self.0.site.entry(|out| out.blob(key.as_bytes())) })
+    }
+
+    /// A list's item at `index`.
+    pub fn at(&mut self, index: usize) -> ValueCursor<'_> {
+        self.0.part::<Value>(Step::Index(index), |value| match value {
+            Value::List(items) => items.get_mut(index),
+            _ => None,
+        })
+    }
+
+    /// Replaces the value with one computed from it.
+    pub fn update(&mut self, new: impl FnOnce(&Value) -> Value) {
+        self.0.update(new);
+    }
+
+    /// Adds an entry at the end of a map, or replaces the value at its key.
+    pub fn insert_key(&mut self, key: &str, value: impl Into<Value>) {
+        if self.key(key).get().is_some() {
+            return self.key(key).set(value);
+        }
+        self.edit_map(|map, site| insert(map, key, Position::Last, value.into(), site));
+    }
+
+    /// Removes a map's entry. If there is none, nothing changes.
+    pub fn remove_key(&mut self, key: &str) {
+        self.edit_map(|map, mut site| match map.contains_key(key) {
+            true => remove(map, key, site),
+            false => site.entry(|out| out.blob(key.as_bytes())).claim(),
+        });
+    }
+
+    /// Appends to a list.
+    pub fn push(&mut self, item: impl Into<Value>) {
+        self.edit_list(|items, site| {
+            list::splice(items, Span { at: items.len(), len: 0 }, [item.into()], site)
+        });
+    }
+
+    /// Inserts into a list, before `index`.
+    pub fn insert(&mut self, index: usize, item: impl Into<Value>) {
+        self.splice(index..index, [item.into()]);
+    }
+
+    /// Removes a list's item.
+    pub fn remove(&mut self, index: usize) {
+        self.splice(index..=index, []);
+    }
+
+    /// Moves a list's item at `from`, so that it ends up at `to`.
+    pub fn move_item(&mut self, from: usize, to: usize) {
+        self.edit_list(|items, site| list::move_item(items, from, to, site));
+    }
+
+    /// Replaces `range` of a list with `items`.
+    pub fn splice(
+        &mut self,
+        range: impl RangeBounds<usize>,
+        items: impl IntoIterator<Item = Value>,
+    ) {
+        self.edit_list(|list, site| {
+            list::splice(list, Span::of(range, || list.len())?, Vec::from_iter(items), site)
+        });
+    }
+
+    /// Replaces `range` of a text, counted in code points.
+    pub fn splice_text(&mut self, range: impl RangeBounds<usize>, with: &str) {
+        self.0.edit(|value, site| match value {
+            Value::Text(text) => {
+                super::text::splice(text, Span::of(range, || text.chars().count())?, with, site)
+            }
+            other => Err(other.unsuited_for(Kind::SpliceText)),
+        });
+    }
+
+    fn edit_list(&mut self, edit: impl FnOnce(&mut Vec<Value>, Site<'_>) -> Result<()>) {
+        self.0.edit(|value, site| match value {
+            Value::List(items) => edit(items, site),
+            other => Err(other.unsuited_for(Kind::Splice)),
+        });
+    }
+
+    fn edit_map(&mut self, edit: impl FnOnce(&mut Map, Site<'_>) -> Result<()>) {
+        self.0.edit(|value, site| match value {
+            Value::Map(map) => edit(map, site),
+            other => Err(other.unsuited_for(Kind::Insert)),
+        });
+    }
+}
+
+impl<K> Path<Value, K> {
+    /// The value at a map's `key`.
+    pub fn key(&self, key: &str) -> Self {
+        self.entry::<Value>(|out| out.blob(key.as_bytes()))
+    }
+
+    /// A list's item at `index`.
+    pub fn at(&self, index: usize) -> Self {
+        self.__part::<Value, K>(Step::Index(index))
+    }
+
+    /// Every item of a list or value of a map, now and later.
+    pub fn each(&self) -> Path<Value, Many> {
+        self.__part::<Value, Many>(Step::Each)
+    }
+}
+
+model!([] Value => ValueCursor);

@@ -1,0 +1,115 @@
+//! `Option` and `Box`.
+
+use crate::codec::{Decoder, Encoder};
+use crate::cursors::Path;
+use crate::edit::cursor::{cursor, get_and_set, model};
+use crate::edit::path::Step;
+use crate::error::Result;
+use crate::model::{Codec, Model, Node, Shape};
+use crate::schema::{SchemaBuilder, Type};
+use crate::{CursorOf, Place};
+
+pub(crate) const CONTENT: Step<'static> = Step::Field(0);
+
+cursor! {
+    /// The cursor for an `Option`.
+    OptionCursor<T> for Option<T> where T: Model
+}
+
+impl<T: Model> OptionCursor<'_, T> {
+    get_and_set!(Option<T>);
+
+    /// The content, which is nothing while the option is `None`.
+    #[inline]
+    pub fn some(&mut self) -> CursorOf<'_, T> {
+        self.0.part(CONTENT, Option::as_mut)
+    }
+
+    /// The content, after setting it to `new()` if the option was `None`.
+    pub fn or_insert_with(&mut self, new: impl FnOnce() -> T) -> CursorOf<'_, T> {
+        if let Some(None) = self.get() {
+            self.set(Some(new()));
+        }
+        self.some()
+    }
+}
+
+impl<T: Model, K> Path<Option<T>, K> {
+    /// The content, which is nothing while the option is `None`.
+    pub fn some(&self) -> T::Selector<K> {
+        self.__part::<T, K>(CONTENT)
+    }
+}
+
+impl<T: Model> Codec for Option<T> {
+    crate::__own_node!();
+    const PLAIN: bool = T::PLAIN;
+
+    #[inline]
+    fn encode(this: &Self, out: &mut Encoder) {
+        out.scalar(this.is_some());
+        if let Some(content) = this {
+            out.nested(|out| T::encode(content, out));
+        }
+    }
+
+    #[inline]
+    fn decode(input: &mut Decoder<'_>) -> Result<Self> {
+        input.scalar::<bool>()?.then(|| input.nested(T::decode)).transpose()
+    }
+
+    fn describe(schema: &mut SchemaBuilder) -> Type {
+        Type::Option { of: schema.add::<T>(), wrapped: false }
+    }
+}
+
+impl<T: Model> Node for Option<T> {
+    fn shape(&self) -> Shape {
+        let variant = usize::from(self.is_some());
+        Shape::Fields { variant, fields: 0..variant }
+    }
+
+    fn part(&self, step: Step<'_>) -> Option<&dyn Node> {
+        Some(T::node(self.as_ref().filter(|_| step == CONTENT)?))
+    }
+
+    fn part_mut(&mut self, step: Step<'_>) -> Option<&mut dyn Node> {
+        Some(T::node_mut(self.as_mut().filter(|_| step == CONTENT)?))
+    }
+}
+
+model!([T: Model] Option<T> => OptionCursor<T>);
+
+/// A box is invisible: in paths, on the wire, and to cursors.
+impl<T: Model> Codec for Box<T> {
+    type Node = T::Node;
+
+    fn encode(this: &Self, out: &mut Encoder) {
+        T::encode(this, out);
+    }
+
+    fn decode(input: &mut Decoder<'_>) -> Result<Self> {
+        T::decode(input).map(Box::new)
+    }
+
+    fn describe(schema: &mut SchemaBuilder) -> Type {
+        T::describe(schema)
+    }
+
+    fn node(this: &Self) -> &T::Node {
+        T::node(this)
+    }
+
+    fn node_mut(this: &mut Self) -> &mut T::Node {
+        T::node_mut(this)
+    }
+}
+
+impl<T: Model> Model for Box<T> {
+    type Cursor<'a> = T::Cursor<'a>;
+    type Selector<K> = T::Selector<K>;
+
+    fn __cursor(place: Place<'_, Self>) -> T::Cursor<'_> {
+        T::__cursor(Place { value: place.value.map(Box::as_mut), site: place.site })
+    }
+}

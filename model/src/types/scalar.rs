@@ -1,0 +1,79 @@
+//! Numbers, `bool` and `char`.
+
+use crate::codec::{Decoder, Encoder};
+use crate::edit::cursor::{cursor, get_and_set, model};
+use crate::error::Result;
+use crate::model::{Codec, Model, Node};
+use crate::schema::{SchemaBuilder, Type};
+
+cursor! {
+    /// The cursor for a number, a `bool` or a `char`.
+    ScalarCursor<T> for T where T: Model
+}
+
+impl<T: Model + Copy> ScalarCursor<'_, T> {
+    get_and_set!(T);
+
+    /// Replaces the value with one computed from it.
+    #[inline]
+    pub fn update(&mut self, new: impl FnOnce(T) -> T) {
+        self.0.update(|old| new(*old));
+    }
+}
+
+macro_rules! scalar {
+    ($ty:ty, $description:expr, $bits:expr $(, $($extra:tt)+)?) => {
+        impl Codec for $ty {
+            crate::__own_node!();
+            const PLAIN: bool = true;
+
+            #[inline]
+            fn encode(this: &Self, out: &mut Encoder) {
+                out.scalar(*this);
+            }
+
+            #[inline]
+            fn decode(input: &mut Decoder<'_>) -> Result<Self> {
+                input.scalar()
+            }
+
+            fn describe(_: &mut SchemaBuilder) -> Type {
+                $description
+            }
+
+            $($($extra)+)?
+        }
+
+        impl Node for $ty {
+            fn identical(&self, other: &dyn Node) -> Option<bool> {
+                Some(other.cast::<Self>().is_some_and(|other| $bits(*self) == $bits(*other)))
+            }
+        }
+
+        model!([] $ty => ScalarCursor<Self>);
+    };
+}
+
+macro_rules! integers {
+    ($($ty:ty: $bits:literal),*) => {
+        $(scalar!($ty, Type::Int { bits: $bits, signed: <$ty>::MIN != 0 }, <$ty>::from);)*
+    };
+}
+
+integers!(u16: 16, u32: 32, u64: 64, u128: 128, usize: 64);
+integers!(i8: 8, i16: 16, i32: 32, i64: 64, i128: 128, isize: 64);
+scalar!(bool, Type::Bool, u8::from);
+scalar!(char, Type::Char, u32::from);
+scalar!(f32, Type::F32, f32::to_bits);
+scalar!(f64, Type::F64, f64::to_bits);
+scalar!(
+    u8,
+    Type::BYTE,
+    u8::from,
+    fn encode_run(items: &[u8], out: &mut Encoder) {
+        out.raw(items);
+    },
+    fn decode_run(input: &mut Decoder<'_>, count: usize) -> Result<Vec<u8>> {
+        input.raw(count).map(<[u8]>::to_vec)
+    }
+);

@@ -1,0 +1,123 @@
+//! `HashSet` and `BTreeSet`, which are edited as maps whose values are `()`.
+
+use std::borrow::Borrow;
+use std::collections::{BTreeSet, HashSet};
+use std::hash::{BuildHasher, Hash};
+use std::ops::ControlFlow;
+
+use super::map::{
+    Key, decode_entries, encode_entries, record_insert, record_remove, step_key, visit_entries,
+    wrong_presence,
+};
+use crate::Position;
+use crate::codec::{Decoder, Encoder};
+use crate::edit::cursor::{cursor, get_and_set, model};
+use crate::edit::journal::Site;
+use crate::edit::op::Kind;
+use crate::edit::path::Step;
+use crate::error::Result;
+use crate::model::{Codec, EntryVisitor, Model, Node, Shape};
+use crate::schema::{SchemaBuilder, Type};
+
+cursor! {
+    /// The cursor for a `HashSet` or a `BTreeSet`.
+    SetCursor<C> for C where C: Model
+}
+
+macro_rules! set {
+    ($set:ty, [$($generics:tt)*], [$($lookup:tt)*], sorted: $sorted:literal) => {
+        impl<$($generics)*> SetCursor<'_, $set> {
+            get_and_set!($set);
+
+            /// Adds a member. If it is there already, nothing changes.
+            pub fn insert(&mut self, member: K) {
+                self.0.edit(|set, mut site| {
+                    let mut site = site.entry(|out| K::encode(&member, out));
+                    if set.contains(&member) {
+                        return site.claim();
+                    }
+                    record_insert(&mut site, Position::Sorted, &()).map(|()| _ = set.insert(member))
+                });
+            }
+
+            /// Removes a member. If it is not there, nothing changes.
+            pub fn remove<Q>(&mut self, member: &Q)
+            where
+                K: Borrow<Q>,
+                Q: Key<K> + $($lookup)* + ?Sized,
+            {
+                self.0.edit(|set, mut site| {
+                    let mut site = site.entry(|out| member.__encode(out));
+                    if !set.contains(member) {
+                        return site.claim();
+                    }
+                    record_remove(&mut site, Position::Sorted, &()).map(|()| _ = set.remove(member))
+                });
+            }
+
+            /// Removes every member.
+            pub fn clear(&mut self) {
+                self.set(Default::default());
+            }
+        }
+
+        impl<$($generics)*> Codec for $set {
+            crate::__own_node!();
+            const PLAIN: bool = K::PLAIN;
+
+            fn encode(this: &Self, out: &mut Encoder) {
+                encode_entries(this.iter().map(|member| (member, &())), $sorted, |(), _| (), out);
+            }
+
+            fn decode(input: &mut Decoder<'_>) -> Result<Self> {
+                decode_entries(input, K::decode)
+            }
+
+            fn describe(schema: &mut SchemaBuilder) -> Type {
+                Type::Set(schema.add::<K>())
+            }
+        }
+
+        impl<$($generics)*> Node for $set {
+            fn shape(&self) -> Shape {
+                Shape::Keyed { len: self.len(), ordered: false }
+            }
+
+            fn part(&self, step: Step<'_>) -> Option<&dyn Node> {
+                self.contains(&step_key::<K>(step)?).then_some(&())
+            }
+
+            fn part_mut(&mut self, step: Step<'_>) -> Option<&mut dyn Node> {
+                // A box of nothing allocates nothing, so nothing leaks.
+                self.part(step).map(|_| Box::leak(Box::new(())) as _)
+            }
+
+            fn entries(&self, visit: &mut EntryVisitor<'_>) -> ControlFlow<()> {
+                visit_entries(self.iter().map(|member| (member, &())), visit)
+            }
+
+            fn operate(&mut self, kind: Kind, key: &[u8], _: Decoder<'_>, mut site: Site<'_>) -> Result<()> {
+                let (member, mut site) = site.operand::<K>(kind, key)?;
+                match (kind, self.contains(&member)) {
+                    (Kind::Insert, false) => {
+                        record_insert(&mut site, Position::Sorted, &()).map(|()| _ = self.insert(member))
+                    }
+                    (Kind::Remove, true) => {
+                        record_remove(&mut site, Position::Sorted, &()).map(|()| _ = self.remove(&member))
+                    }
+                    _ => Err(wrong_presence(kind)),
+                }
+            }
+        }
+
+        model!([$($generics)*] $set => SetCursor<Self>);
+    };
+}
+
+set!(BTreeSet<K>, [K: Model + Ord], [Ord], sorted: true);
+set!(
+    HashSet<K, S>,
+    [K: Model + Eq + Hash, S: BuildHasher + Default + Send + Sync + 'static],
+    [Eq + Hash],
+    sorted: false
+);

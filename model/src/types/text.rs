@@ -1,0 +1,127 @@
+//! `String`.
+
+use std::ops::{Range, RangeBounds};
+
+use super::list::{Span, check_span};
+use crate::codec::{Decoder, Encoder};
+use crate::edit::cursor::{cursor, model};
+use crate::edit::journal::Site;
+use crate::edit::op::Kind;
+use crate::error::Result;
+use crate::model::{Codec, Node};
+use crate::schema::{SchemaBuilder, Type};
+
+cursor! {
+    /// The cursor for a `String`.
+    TextCursor for String
+}
+
+impl TextCursor<'_> {
+    /// The text, with this edit's changes so far.
+    pub fn get(&mut self) -> Option<&str> {
+        self.0.value.as_deref().map(String::as_str)
+    }
+
+    /// Replaces the text. An equal text is no change.
+    #[inline]
+    pub fn set(&mut self, text: impl Into<String>) {
+        self.0.set(text.into());
+    }
+
+    /// Replaces the text with one computed from it.
+    pub fn update(&mut self, new: impl FnOnce(&str) -> String) {
+        self.0.update(|old| new(old));
+    }
+
+    /// Replaces `range`, counted in code points, and sends only that.
+    pub fn splice(&mut self, range: impl RangeBounds<usize>, with: &str) {
+        self.0
+            .edit(|text, site| splice(text, Span::of(range, || text.chars().count())?, with, site));
+    }
+
+    /// Appends to the text, and sends only that.
+    pub fn push_str(&mut self, more: &str) {
+        self.0
+            .edit(|text, site| splice(text, Span { at: text.chars().count(), len: 0 }, more, site));
+    }
+}
+
+pub(crate) fn splice(text: &mut String, span: Span, with: &str, mut site: Site<'_>) -> Result<()> {
+    let Some(bytes) = byte_range(text, span) else {
+        return check_span(span, text.chars().count()).map(drop);
+    };
+    let write = |len: usize, text: &str, out: &mut Encoder| {
+        out.number(span.at);
+        out.number(len);
+        out.blob(text.as_bytes());
+    };
+    if site.record(
+        (Kind::SpliceText, |out| write(span.len, with, out)),
+        (Kind::SpliceText, |out| write(with.chars().count(), &text[bytes.clone()], out)),
+    )? {
+        text.replace_range(bytes, with);
+    }
+    Ok(())
+}
+
+fn byte_range(text: &str, span: Span) -> Option<Range<usize>> {
+    let start = byte_offset(text, span.at)?;
+    Some(start..start + byte_offset(&text[start..], span.len)?)
+}
+
+fn byte_offset(text: &str, mut code_points: usize) -> Option<usize> {
+    let mut offset = 0_usize;
+    // A code point takes at least a byte, so this never overshoots; and counting is vectorised.
+    while code_points > 0 {
+        let end = (offset.checked_add(code_points)?..=text.len())
+            .find(|&end| text.is_char_boundary(end))?;
+        code_points -= text[offset..end].chars().count();
+        offset = end;
+    }
+    Some(offset)
+}
+
+impl Codec for String {
+    crate::__own_node!();
+    const PLAIN: bool = true;
+
+    #[inline]
+    fn encode(this: &Self, out: &mut Encoder) {
+        out.blob(this.as_bytes());
+    }
+
+    #[inline]
+    fn decode(input: &mut Decoder<'_>) -> Result<Self> {
+        input.text().map(str::to_owned)
+    }
+
+    fn describe(_: &mut SchemaBuilder) -> Type {
+        Type::Text
+    }
+}
+
+impl Node for String {
+    fn identical(&self, other: &dyn Node) -> Option<bool> {
+        Some(other.cast() == Some(self))
+    }
+
+    fn as_text(&self) -> Option<&str> {
+        Some(self)
+    }
+
+    fn operate(
+        &mut self,
+        kind: Kind,
+        _: &[u8],
+        payload: Decoder<'_>,
+        site: Site<'_>,
+    ) -> Result<()> {
+        if kind != Kind::SpliceText {
+            return Err(kind.unsuited());
+        }
+        let (span, with) = payload.whole(|input| Ok((Span::read(input)?, input.text()?)))?;
+        splice(self, span, with, site)
+    }
+}
+
+model!([] String => TextCursor);

@@ -1,0 +1,75 @@
+//! `Value` as JSON.
+
+use std::fmt::{self, Formatter, Write};
+
+use base64::display::Base64Display;
+use base64::engine::general_purpose::STANDARD;
+
+use super::Value;
+
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write_value(self, f.alternate().then_some(0), f)
+    }
+}
+
+/// `level` is how far to indent, if at all.
+fn write_value(value: &Value, level: Option<usize>, f: &mut Formatter<'_>) -> fmt::Result {
+    match value {
+        Value::Null => f.write_str("null"),
+        Value::Bool(value) => write!(f, "{value}"),
+        Value::Int(int) => write!(f, "{int}"),
+        Value::Float(float) if float.is_nan() => f.write_str("\"NaN\""),
+        Value::Float(f64::INFINITY) => f.write_str("\"Infinity\""),
+        Value::Float(f64::NEG_INFINITY) => f.write_str("\"-Infinity\""),
+        Value::Float(float) => write!(f, "{float:?}"),
+        Value::Text(text) => write_text(text, f),
+        Value::Bytes(bytes) => write!(f, "\"{}\"", Base64Display::new(bytes, &STANDARD)),
+        Value::List(items) => {
+            write_parts(['[', ']'], items.iter().map(|item| (None, item)), level, f)
+        }
+        Value::Map(map) => {
+            write_parts(['{', '}'], map.iter().map(|(key, value)| (Some(key), value)), level, f)
+        }
+    }
+}
+
+fn write_parts<'a>(
+    [open, close]: [char; 2],
+    parts: impl ExactSizeIterator<Item = (Option<&'a String>, &'a Value)>,
+    level: Option<usize>,
+    f: &mut Formatter<'_>,
+) -> fmt::Result {
+    let new_line = |level: Option<usize>, f: &mut Formatter<'_>| match level {
+        Some(level) => write!(f, "\n{:1$}", "", level * 2),
+        None => Ok(()),
+    };
+    let (inner, count) = (level.map(|level| level + 1), parts.len());
+    f.write_char(open)?;
+    for (index, (key, value)) in parts.enumerate() {
+        new_line(inner, f)?;
+        if let Some(key) = key {
+            write_text(key, f)?;
+            f.write_str(if level.is_some() { ": " } else { ":" })?;
+        }
+        write_value(value, inner, f)?;
+        if index + 1 < count { f.write_char(',') } else { new_line(level, f) }?;
+    }
+    f.write_char(close)
+}
+
+/// Escapes every control character, more than JSON demands, so that the text is safe to print.
+fn write_text(text: &str, f: &mut Formatter<'_>) -> fmt::Result {
+    f.write_char('"')?;
+    let mut written = 0;
+    for (at, c) in text.char_indices().filter(|&(_, c)| c.is_control() || c == '"' || c == '\\') {
+        f.write_str(&text[written..at])?;
+        written = at + c.len_utf8();
+        match c {
+            '"' | '\\' | '\n' | '\r' | '\t' => write!(f, "{}", c.escape_default())?,
+            _ => write!(f, "\\u{:04x}", u32::from(c))?,
+        }
+    }
+    f.write_str(&text[written..])?;
+    f.write_char('"')
+}

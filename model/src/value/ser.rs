@@ -1,0 +1,239 @@
+//! Serde types into `Value`, and `Value` into any serializer.
+
+use serde::ser::{self, Serialize};
+
+use super::order::key_to_text;
+use super::{Map, Value};
+use crate::error::{EditError, EditErrorKind};
+
+impl Value {
+    /// The dynamic form of any serde type: what `serde_json` would make of it, except that bytes,
+    /// 128-bit integers, every float and any map key are kept.
+    pub fn from_serde<T: Serialize + ?Sized>(value: &T) -> Result<Self, EditError> {
+        value.serialize(Builder).map_err(EditError::from)
+    }
+}
+
+impl Serialize for Value {
+    fn serialize<S: ser::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Null => serializer.serialize_unit(),
+            Self::Bool(value) => serializer.serialize_bool(*value),
+            Self::Int(int) => match (self.as_u64(), self.as_i64(), i128::try_from(*int)) {
+                (Some(n), ..) => serializer.serialize_u64(n),
+                (_, Some(n), _) => serializer.serialize_i64(n),
+                (.., Ok(n)) => serializer.serialize_i128(n),
+                _ => serializer.serialize_u128(int.magnitude()),
+            },
+            Self::Float(float) => serializer.serialize_f64(*float),
+            Self::Text(text) => serializer.serialize_str(text),
+            Self::Bytes(bytes) => serializer.serialize_bytes(bytes),
+            Self::List(items) => serializer.collect_seq(items),
+            Self::Map(map) => serializer.collect_map(map),
+        }
+    }
+}
+
+/// What a foreign type's serde code reported.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(super) struct Fault(pub(super) String);
+
+impl ser::Error for Fault {
+    fn custom<T: std::fmt::Display>(message: T) -> Self {
+        Self(message.to_string())
+    }
+}
+
+impl From<Fault> for EditError {
+    fn from(fault: Fault) -> Self {
+        EditErrorKind::Foreign(fault.0).into()
+    }
+}
+
+type Built = Result<Value, Fault>;
+
+struct Builder;
+
+fn tagged(variant: Option<&str>, content: Value) -> Built {
+    Ok(match variant {
+        Some(name) => Map::from_iter([(name, content)]).into(),
+        None => content,
+    })
+}
+
+macro_rules! primitives {
+    ($($method:ident $ty:ty),*) => {$(
+        fn $method(self, value: $ty) -> Built {
+            Ok(value.into())
+        }
+    )*};
+}
+
+impl ser::Serializer for Builder {
+    type Ok = Value;
+    type Error = Fault;
+    type SerializeSeq = Parts;
+    type SerializeTuple = Parts;
+    type SerializeTupleStruct = Parts;
+    type SerializeTupleVariant = Parts;
+    type SerializeMap = Parts;
+    type SerializeStruct = Parts;
+    type SerializeStructVariant = Parts;
+
+    primitives!(
+        serialize_bool bool, serialize_char char, serialize_str &str, serialize_f32 f32, serialize_f64 f64,
+        serialize_i8 i8, serialize_i16 i16, serialize_i32 i32, serialize_i64 i64, serialize_i128 i128,
+        serialize_u8 u8, serialize_u16 u16, serialize_u32 u32, serialize_u64 u64, serialize_u128 u128
+    );
+
+    fn serialize_bytes(self, bytes: &[u8]) -> Built {
+        Ok(Value::Bytes(bytes.to_vec()))
+    }
+
+    fn serialize_none(self) -> Built {
+        Ok(Value::Null)
+    }
+
+    fn serialize_some<T: Serialize + ?Sized>(self, value: &T) -> Built {
+        value.serialize(self)
+    }
+
+    fn serialize_unit(self) -> Built {
+        Ok(Value::Null)
+    }
+
+    fn serialize_unit_struct(self, _: &str) -> Built {
+        Ok(Value::Null)
+    }
+
+    fn serialize_unit_variant(self, _: &str, _: u32, variant: &str) -> Built {
+        Ok(variant.into())
+    }
+
+    fn serialize_newtype_struct<T: Serialize + ?Sized>(self, _: &str, value: &T) -> Built {
+        value.serialize(self)
+    }
+
+    fn serialize_newtype_variant<T: Serialize + ?Sized>(
+        self,
+        _: &str,
+        _: u32,
+        variant: &str,
+        value: &T,
+    ) -> Built {
+        tagged(Some(variant), value.serialize(self)?)
+    }
+
+    fn serialize_seq(self, _: Option<usize>) -> Result<Parts, Fault> {
+        Ok(Parts::default())
+    }
+
+    fn serialize_tuple(self, _: usize) -> Result<Parts, Fault> {
+        Ok(Parts::default())
+    }
+
+    fn serialize_tuple_struct(self, _: &str, _: usize) -> Result<Parts, Fault> {
+        Ok(Parts::default())
+    }
+
+    fn serialize_tuple_variant(
+        self,
+        _: &str,
+        _: u32,
+        variant: &'static str,
+        _: usize,
+    ) -> Result<Parts, Fault> {
+        Ok(Parts { variant: Some(variant), ..Parts::default() })
+    }
+
+    fn serialize_map(self, _: Option<usize>) -> Result<Parts, Fault> {
+        Ok(Parts::default())
+    }
+
+    fn serialize_struct(self, _: &str, _: usize) -> Result<Parts, Fault> {
+        Ok(Parts::default())
+    }
+
+    fn serialize_struct_variant(
+        self,
+        _: &str,
+        _: u32,
+        variant: &'static str,
+        _: usize,
+    ) -> Result<Parts, Fault> {
+        Ok(Parts { variant: Some(variant), ..Parts::default() })
+    }
+}
+
+/// A list or a map that is being built.
+#[derive(Default)]
+struct Parts {
+    variant: Option<&'static str>,
+    keys: Vec<String>,
+    values: Vec<Value>,
+}
+
+impl Parts {
+    fn push<T: Serialize + ?Sized>(&mut self, value: &T) -> Result<(), Fault> {
+        value.serialize(Builder).map(|value| self.values.push(value))
+    }
+
+    fn into_map(self) -> Built {
+        let count = self.keys.len();
+        let map: Map = self.keys.into_iter().zip(self.values).collect();
+        if map.len() < count {
+            return Err(Fault("two keys of a map have the same text".into()));
+        }
+        tagged(self.variant, map.into())
+    }
+}
+
+macro_rules! parts {
+    ($($name:ident::$method:ident($($key:ident)?) |$this:ident| $end:expr;)*) => {$(
+        impl ser::$name for Parts {
+            type Ok = Value;
+            type Error = Fault;
+
+            fn $method<T: Serialize + ?Sized>(&mut self, $($key: &'static str,)? value: &T) -> Result<(), Fault> {
+                $(self.keys.push($key.into());)?
+                self.push(value)
+            }
+
+            fn end(self) -> Built {
+                let $this = self;
+                $end
+            }
+        }
+    )*};
+}
+
+parts! {
+    SerializeSeq::serialize_element() |parts| Ok(parts.values.into());
+    SerializeTuple::serialize_element() |parts| Ok(parts.values.into());
+    SerializeTupleStruct::serialize_field() |parts| Ok(parts.values.into());
+    SerializeTupleVariant::serialize_field() |parts| tagged(parts.variant, parts.values.into());
+    SerializeStruct::serialize_field(key) |parts| parts.into_map();
+    SerializeStructVariant::serialize_field(key) |parts| parts.into_map();
+}
+
+impl ser::SerializeMap for Parts {
+    type Ok = Value;
+    type Error = Fault;
+
+    fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Result<(), Fault> {
+        self.keys.push(match key.serialize(Builder)? {
+            Value::Text(text) => text,
+            other => key_to_text(other),
+        });
+        Ok(())
+    }
+
+    fn serialize_value<T: Serialize + ?Sized>(&mut self, value: &T) -> Result<(), Fault> {
+        self.push(value)
+    }
+
+    fn end(self) -> Built {
+        self.into_map()
+    }
+}

@@ -1,0 +1,261 @@
+//! The binary format: a length, a tag, and fields in bincode's encoding.
+
+use std::ops::Range;
+
+use pipemirror_model::__private::{Codec, Decoder, Encoder};
+use pipemirror_model::{Action, EditError, Operation, Position, Value, Violation};
+
+use super::{Limit, Result, Source, Wire, named_nesting};
+use crate::message::{Down, Payload, Proposal, Refusal, Status, Up};
+
+/// The tags. Those that both sides send have one number.
+mod tag {
+    pub(super) const COMMIT: usize = 0;
+    pub(super) const ACK: usize = 1;
+    pub(super) const SNAPSHOT: usize = 2;
+    pub(super) const CHUNK: usize = 3;
+    pub(super) const SKIP: usize = 4;
+    pub(super) const STATUS: usize = 5;
+    pub(super) const PROPOSE: usize = 6;
+    pub(super) const VERDICT: usize = 7;
+    pub(super) const RESYNC: usize = 8;
+    pub(super) const VERIFY: usize = 9;
+    pub(super) const DIGEST: usize = 10;
+    pub(super) const PING: usize = 11;
+    pub(super) const PONG: usize = 12;
+    pub(super) const GOODBYE: usize = 13;
+    pub(super) const ERROR: usize = 14;
+}
+
+/// More than a tag and a sequence number can take.
+const HEADER: usize = 16;
+
+pub(super) struct Binary;
+
+#[inline]
+fn frame(tag: usize, out: &mut Encoder, fields: impl FnOnce(&mut Encoder)) {
+    out.sized(|out| {
+        out.number(tag);
+        fields(out);
+    });
+}
+
+/// Appends a commit. The log is a run of these, so that most children need no translation.
+#[inline]
+pub fn write_commit(ops: &[u8], out: &mut Encoder) {
+    out.numbers([ops.len() + 1, tag::COMMIT]);
+    out.raw(ops);
+}
+
+/// The operations of each commit in a piece of the log.
+#[inline]
+pub fn commits(log: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let mut input = Decoder::trusting(log);
+    std::iter::from_fn(
+        move || if input.rest().is_empty() { None } else { input.blob().ok()?.get(1..) },
+    )
+}
+
+impl Wire for Binary {
+    fn room_for(&self, binary_bytes: usize) -> usize {
+        binary_bytes.saturating_add(HEADER)
+    }
+
+    #[inline]
+    fn split(&self, bytes: &[u8], _: usize, limit: Limit) -> Result<Option<(Range<usize>, usize)>> {
+        let start = match bytes.first() {
+            None | Some(..=250) => 1,
+            Some(&first @ 251..=253) => 1 + (2 << (first - 251)),
+            Some(_) => {
+                return Err(EditError::malformed("a message that does not start with its length"));
+            }
+        };
+        let Some(length) = bytes.get(..start) else { return Ok(None) };
+        let len = Decoder::trusting(length).number()?;
+        limit.check(len)?;
+        Ok((len <= bytes.len() - start).then(|| (start..start + len, start + len)))
+    }
+
+    fn write_down(&self, message: &Down<'_>, source: Source<'_>, out: &mut Encoder) -> Result<()> {
+        match message {
+            Down::Commit { ops: Payload::Binary(ops), .. } => write_commit(ops, out),
+            Down::Snapshot { seq, model: None } => {
+                frame(tag::SNAPSHOT, out, |out| out.scalar(*seq))
+            }
+            Down::Snapshot { seq, model: Some(Payload::Binary(model)) } => {
+                let mut chunks = model.chunks(source.limits.commit_bytes.max(1));
+                let last = chunks.next_back().unwrap_or_default();
+                chunks.try_for_each(|chunk| self.write_down(&Down::Chunk(chunk), source, out))?;
+                let mut header = Encoder::default();
+                header.number(tag::SNAPSHOT);
+                header.scalar(*seq);
+                out.number(header.bytes.len() + last.len());
+                out.raw(&header.bytes);
+                out.raw(last);
+            }
+            Down::Commit { .. } | Down::Snapshot { .. } | Down::Unknown => {
+                return Err(EditError::malformed("this message has no binary form"));
+            }
+            Down::Chunk(chunk) => frame(tag::CHUNK, out, |out| out.raw(chunk)),
+            Down::Skip { seq } => frame(tag::SKIP, out, |out| out.scalar(*seq)),
+            Down::Status { seq, status } => frame(tag::STATUS, out, |out| {
+                out.scalar((*seq, status.changed));
+                write_faults(&status.errors, out);
+            }),
+            Down::Verdict { id, seq, outcome } => frame(tag::VERDICT, out, |out| {
+                out.scalar((*id, *seq));
+                let (reason, faults) = match outcome {
+                    Ok(changed) => (usize::from(!changed), Vec::new()),
+                    Err(refusal) => refusal.to_parts(),
+                };
+                out.number(reason + if outcome.is_ok() { 0 } else { 2 });
+                write_faults(&faults, out);
+            }),
+            Down::Verify => frame(tag::VERIFY, out, |_| ()),
+            Down::Ping => frame(tag::PING, out, |_| ()),
+            Down::Pong => frame(tag::PONG, out, |_| ()),
+            Down::Goodbye { seq } => frame(tag::GOODBYE, out, |out| out.scalar(*seq)),
+            Down::Error(text) => frame(tag::ERROR, out, |out| out.blob(text.as_bytes())),
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn read_down<'a>(&self, content: &'a [u8], _: usize) -> Result<Down<'a>> {
+        let mut input = Decoder::trusting(content);
+        Ok(match input.number()? {
+            tag::COMMIT => Down::Commit { seq: None, ops: Payload::Binary(input.rest()) },
+            tag::SNAPSHOT => {
+                let seq = input.scalar()?;
+                Down::Snapshot {
+                    seq,
+                    model: Some(input.rest())
+                        .filter(|model| !model.is_empty())
+                        .map(Payload::Binary),
+                }
+            }
+            tag::CHUNK => Down::Chunk(input.rest()),
+            tag::SKIP => Down::Skip { seq: input.scalar()? },
+            tag::STATUS => {
+                let (seq, changed) = input.scalar()?;
+                Down::Status { seq, status: Status { changed, errors: read_faults(&mut input)? } }
+            }
+            tag::VERDICT => {
+                let ((id, seq), code, faults) =
+                    (input.scalar()?, input.number()?, read_faults(&mut input)?);
+                let outcome = if code < 2 {
+                    Ok(code == 0)
+                } else {
+                    Err(Refusal::from_parts(Some(code - 2), faults))
+                };
+                Down::Verdict { id, seq, outcome }
+            }
+            tag::VERIFY => Down::Verify,
+            tag::PING => Down::Ping,
+            tag::PONG => Down::Pong,
+            tag::GOODBYE => Down::Goodbye { seq: input.scalar()? },
+            tag::ERROR => Down::Error(String::decode(&mut input)?),
+            _ => Down::Unknown,
+        })
+    }
+
+    fn write_up(&self, message: &Up, out: &mut Encoder) {
+        match message {
+            Up::Ack { seq } => frame(tag::ACK, out, |out| out.scalar(*seq)),
+            Up::Propose(Proposal { id, base, operations }) => frame(tag::PROPOSE, out, |out| {
+                out.scalar((*id, *base));
+                out.number(operations.len());
+                operations.iter().for_each(|operation| write_operation(operation, out));
+            }),
+            Up::Resync(reason) => frame(tag::RESYNC, out, |out| out.blob(reason.as_bytes())),
+            Up::Digest { seq, digest } => {
+                frame(tag::DIGEST, out, |out| out.scalar((*seq, *digest)))
+            }
+            Up::Ping => frame(tag::PING, out, |_| ()),
+            Up::Pong => frame(tag::PONG, out, |_| ()),
+            Up::Goodbye => frame(tag::GOODBYE, out, |_| ()),
+            Up::Error(text) => frame(tag::ERROR, out, |out| out.blob(text.as_bytes())),
+        }
+    }
+
+    fn read_up(&self, content: &[u8], nesting: usize) -> Result<Up> {
+        Decoder::new(content, named_nesting(nesting)).whole(|input| {
+            Ok(match input.number()? {
+                tag::ACK => Up::Ack { seq: input.scalar()? },
+                tag::PROPOSE => {
+                    let ((id, base), count) = (input.scalar()?, input.count()?);
+                    Up::Propose(Proposal {
+                        id,
+                        base,
+                        operations: input.items(count, read_operation)?,
+                    })
+                }
+                tag::RESYNC => Up::Resync(String::decode(input)?),
+                tag::DIGEST => input.scalar().map(|(seq, digest)| Up::Digest { seq, digest })?,
+                tag::PING => Up::Ping,
+                tag::PONG => Up::Pong,
+                tag::GOODBYE => Up::Goodbye,
+                tag::ERROR => Up::Error(String::decode(input)?),
+                tag => return Err(Decoder::unknown_tag(tag, "a child's message")),
+            })
+        })
+    }
+
+    fn write_log(&self, _: u64, log: &[u8], _: Source<'_>, out: &mut Encoder) -> Result<()> {
+        out.raw(log);
+        Ok(())
+    }
+}
+
+fn write_faults(faults: &[Violation], out: &mut Encoder) {
+    out.number(faults.len());
+    for fault in faults {
+        out.blob(fault.path.as_str().as_bytes());
+        out.blob(fault.message.as_bytes());
+    }
+}
+
+fn read_faults(input: &mut Decoder<'_>) -> Result<Vec<Violation>> {
+    let count = input.count()?;
+    input.items(count, |input| Ok(Violation::new(input.text()?.parse()?, String::decode(input)?)))
+}
+
+/// A proposal goes by name, since the child's positions need not be the parent's.
+fn write_operation(Operation { path, action, .. }: &Operation, out: &mut Encoder) {
+    out.blob(path.as_str().as_bytes());
+    let (numbers, value): (&[usize], _) = match action {
+        Action::Set(value) => (&[0], Some(value)),
+        Action::Insert(value, position) => (&[1, position.code()], Some(value)),
+        Action::Remove => (&[2], None),
+        Action::Splice { at, delete, insert } => (&[3, *at, *delete], Some(insert)),
+        Action::Move { from, to } => (&[4, *from, *to], None),
+        Action::Include(member) => (&[5], Some(member)),
+        Action::Exclude(member) => (&[6], Some(member)),
+        _claim => (&[7], None),
+    };
+    numbers.iter().for_each(|&number| out.number(number));
+    value.inspect(|value| Value::encode(value, out));
+}
+
+fn read_operation(input: &mut Decoder<'_>) -> Result<Operation> {
+    let path = input.text()?.parse()?;
+    let action = match input.number()? {
+        0 => Action::Set(Value::decode(input)?),
+        1 => {
+            let position = Position::from_code(input.number()?);
+            Action::Insert(Value::decode(input)?, position)
+        }
+        2 => Action::Remove,
+        3 => Action::Splice {
+            at: input.number()?,
+            delete: input.number()?,
+            insert: Value::decode(input)?,
+        },
+        4 => Action::Move { from: input.number()?, to: input.number()? },
+        5 => Action::Include(Value::decode(input)?),
+        6 => Action::Exclude(Value::decode(input)?),
+        7 => Action::Claim,
+        tag => return Err(Decoder::unknown_tag(tag, "an operation")),
+    };
+    Ok(Operation::new(path, action))
+}

@@ -1,0 +1,161 @@
+//! The wire formats, behind one trait.
+
+pub(crate) mod binary;
+mod xml;
+
+use std::fmt;
+use std::ops::Range;
+use std::str::FromStr;
+
+use pipemirror_model::__private::{Encoder, Schema};
+use pipemirror_model::{EditError, Limits};
+
+use crate::message::{Down, Payload, Up};
+
+pub(crate) type Result<T> = std::result::Result<T, EditError>;
+
+/// How messages are written on the pipe. One parent serves children in both at once.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Format {
+    /// Length-prefixed, with fields by position. The faster one.
+    #[default]
+    Binary,
+    /// One message a line, with fields by name. Readable by people and by any language.
+    Xml,
+}
+
+/// In the order of `Format`'s variants.
+const FORMATS: &[(Format, &str, &dyn Wire)] =
+    &[(Format::Binary, "binary", &binary::Binary), (Format::Xml, "xml", &xml::Xml)];
+
+impl Format {
+    #[doc(hidden)]
+    #[inline]
+    pub fn wire(self) -> &'static dyn Wire {
+        FORMATS[self as usize].2
+    }
+
+    #[doc(hidden)]
+    pub fn all() -> impl Iterator<Item = Self> {
+        FORMATS.iter().map(|&(format, ..)| format)
+    }
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(FORMATS[*self as usize].1)
+    }
+}
+
+/// A name that is not a [`Format`]'s.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("unknown format {0:?}: use binary or xml")]
+pub struct UnknownFormat(String);
+
+impl FromStr for Format {
+    type Err = UnknownFormat;
+
+    fn from_str(name: &str) -> std::result::Result<Self, UnknownFormat> {
+        let known = FORMATS.iter().find(|(_, known, _)| known.eq_ignore_ascii_case(name));
+        known.map(|&(format, ..)| format).ok_or_else(|| UnknownFormat(name.to_owned()))
+    }
+}
+
+/// A bound on the size of a message.
+#[derive(Clone, Copy, Debug)]
+pub struct Limit {
+    name: &'static str,
+    configured: usize,
+    /// The bytes that this allows on the wire.
+    pub(crate) bytes: usize,
+}
+
+impl Limit {
+    /// The bound on a hello.
+    pub fn hello(limits: &Limits) -> Self {
+        Self { name: "hello_bytes", configured: limits.hello_bytes, bytes: limits.hello_bytes }
+    }
+
+    /// The bound on a child's later messages.
+    pub fn up(limits: &Limits) -> Self {
+        Self {
+            name: "child_message_bytes",
+            configured: limits.child_message_bytes,
+            bytes: limits.child_message_bytes,
+        }
+    }
+
+    /// The bound on a parent's messages.
+    pub fn down(limits: &Limits, format: Format) -> Self {
+        Self {
+            name: "commit_bytes",
+            configured: limits.commit_bytes,
+            bytes: format.wire().room_for(limits.commit_bytes),
+        }
+    }
+
+    /// Refuses a message of `len` bytes, if that is too many.
+    #[inline]
+    pub fn check(self, len: usize) -> Result<()> {
+        if len > self.bytes { Err(EditError::limit(self.name, self.configured)) } else { Ok(()) }
+    }
+}
+
+/// What a writer knows about the state that it is given.
+#[derive(Clone, Copy, Debug)]
+pub struct Source<'a> {
+    /// Describes binary payloads.
+    pub schema: &'a Schema,
+    /// The parent's limits.
+    pub limits: &'a Limits,
+}
+
+/// One format. Each must pass the conformance suite.
+pub trait Wire: Sync {
+    /// The most bytes that a message may take, if its payload takes `binary_bytes` in binary.
+    fn room_for(&self, binary_bytes: usize) -> usize;
+
+    /// Finds the first whole message: its content, and where the next starts. An earlier call has
+    /// looked at the first `seen` bytes in vain.
+    fn split(
+        &self,
+        bytes: &[u8],
+        seen: usize,
+        limit: Limit,
+    ) -> Result<Option<(Range<usize>, usize)>>;
+
+    /// Appends a parent's message.
+    fn write_down(&self, message: &Down<'_>, source: Source<'_>, out: &mut Encoder) -> Result<()>;
+
+    /// Reads a parent's message.
+    fn read_down<'a>(&self, content: &'a [u8], nesting: usize) -> Result<Down<'a>>;
+
+    /// Appends a child's message.
+    fn write_up(&self, message: &Up, out: &mut Encoder);
+
+    /// Reads a child's message.
+    fn read_up(&self, content: &[u8], nesting: usize) -> Result<Up>;
+
+    /// Appends commits from the log, starting with number `first`.
+    fn write_log(
+        &self,
+        first: u64,
+        log: &[u8],
+        source: Source<'_>,
+        out: &mut Encoder,
+    ) -> Result<()> {
+        (first..).zip(binary::commits(log)).try_for_each(|(seq, ops)| {
+            self.write_down(
+                &Down::Commit { seq: Some(seq), ops: Payload::Binary(ops) },
+                source,
+                out,
+            )
+        })
+    }
+}
+
+/// A level of a typed model can take two in its `Value` form: a variant's name, then its fields.
+pub(crate) fn named_nesting(nesting: usize) -> usize {
+    nesting.saturating_mul(2)
+}

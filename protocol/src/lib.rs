@@ -1,0 +1,52 @@
+//! What `pipemirror-parent` and `pipemirror-child` have in common: the messages, the two wire
+//! formats, and the pipe.
+//!
+//! Depend on one of those crates instead. They re-export the few items here that are meant for
+//! users, and the rest is hidden and may change in any release. To talk to a parent from another
+//! language, follow `docs/protocol.md` in the repository.
+//!
+//! ```
+//! use pipemirror_protocol::Format;
+//!
+//! assert_eq!("xml".parse(), Ok(Format::Xml));
+//! ```
+
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
+mod digest;
+mod feed;
+mod format;
+mod handshake;
+mod inbox;
+mod message;
+mod pipe;
+mod pulse;
+#[doc(hidden)]
+pub mod trace;
+mod wait;
+mod xml;
+
+#[cfg(feature = "async")]
+pub use crate::feed::Incoming;
+pub use crate::format::{Format, UnknownFormat};
+pub use crate::message::Refusal;
+pub use crate::pipe::Peer;
+
+/// The environment variable in which a parent tells the children that it starts where its pipe is.
+pub const PIPE_VARIABLE: &str = "PIPEMIRROR_PIPE";
+
+/// For our other crates. Any release may change it.
+#[doc(hidden)]
+pub mod __private {
+    pub use crate::digest::digest;
+    pub use crate::feed::Feeds;
+    pub use crate::format::binary::{commits, write_commit};
+    pub use crate::format::{Limit, Source, Wire};
+    pub use crate::handshake::{Hello, LAUNCH_VARIABLE, VERSION, Wanted, Welcome};
+    pub use crate::inbox::Inbox;
+    pub use crate::message::{Down, Payload, Proposal, Status, Up};
+    pub use crate::pipe::{Address, DEFAULT_PIPE, Listener, Process, Stream};
+    pub use crate::pulse::{Beat, Pulse};
+    pub use crate::wait::{Signal, Spinner, deadline, random, remaining};
+}

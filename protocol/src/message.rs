@@ -1,0 +1,142 @@
+//! What is said after the handshake, in any format.
+
+use pipemirror_model::__private::Printable;
+use pipemirror_model::{Operation, Pointer, Value, Violation};
+
+/// State, as a format carries it.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Payload<'a, Named> {
+    /// By position, according to the parent's schema.
+    Binary(&'a [u8]),
+    /// By name.
+    Named(Named),
+}
+
+/// From parent to child.
+#[derive(Clone, Debug, PartialEq)]
+#[allow(missing_docs, reason = "docs/protocol.md describes each")]
+pub enum Down<'a> {
+    /// `model` is `None` if a view's subtree is not there.
+    Snapshot {
+        seq: u64,
+        model: Option<Payload<'a, Value>>,
+    },
+    /// The start of the next snapshot's encoding.
+    Chunk(&'a [u8]),
+    /// A format may leave `seq` out, since it is always one more than the last.
+    Commit {
+        seq: Option<u64>,
+        ops: Payload<'a, Vec<Operation>>,
+    },
+    /// The commits up to `seq` do not concern this view.
+    Skip {
+        seq: u64,
+    },
+    /// Holds once the mirror has reached `seq`.
+    Status {
+        seq: u64,
+        status: Status,
+    },
+    /// Counts once the mirror has reached `seq`.
+    Verdict {
+        id: u64,
+        seq: u64,
+        outcome: Result<bool, Refusal>,
+    },
+    Verify,
+    Ping,
+    Pong,
+    Goodbye {
+        seq: u64,
+    },
+    Error(String),
+    /// A message from a later version, which is safe to ignore.
+    Unknown,
+}
+
+/// From child to parent.
+#[derive(Clone, Debug, PartialEq)]
+#[allow(missing_docs, reason = "docs/protocol.md describes each")]
+pub enum Up {
+    Ack {
+        seq: u64,
+    },
+    Propose(Proposal),
+    /// A commit did not apply, for this reason.
+    Resync(String),
+    /// `digest` is `None` if the child's type differs from the parent's.
+    Digest {
+        seq: u64,
+        digest: Option<u64>,
+    },
+    Ping,
+    Pong,
+    Goodbye,
+    Error(String),
+}
+
+/// An edit that a child asks for.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Proposal {
+    /// Chosen by the child, and repeated in the verdict.
+    pub id: u64,
+    /// The sequence number of the state that it was made on.
+    pub base: u64,
+    /// What to do.
+    pub operations: Vec<Operation>,
+}
+
+/// What a parent shares of its change tracking.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Status {
+    /// Whether the model differs from the accepted one.
+    pub changed: bool,
+    /// What validators say.
+    pub errors: Vec<Violation>,
+}
+
+/// Why a parent did not commit a proposal.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Refusal {
+    /// The parent does not allow this child to write there.
+    #[error("read-only: the parent does not allow writes to {:?}", .0.as_str())]
+    ReadOnly(Pointer),
+    /// What it writes, or a list position on the way, changed after the state that it was made on.
+    #[error("conflict: {:?} has changed in the meantime", .0.as_str())]
+    Conflict(Pointer),
+    /// It does not fit the model, or validators object.
+    #[error("invalid: {}", Violation::join(.0))]
+    Invalid(Vec<Violation>),
+    /// A hook refused, with this reason.
+    #[error("vetoed: {}", Printable(.0))]
+    Vetoed(String),
+}
+
+impl Refusal {
+    /// On the wire, a refusal is one of these names and a list of faults.
+    pub(crate) const NAMES: [&str; 4] = ["read-only", "conflict", "invalid", "vetoed"];
+
+    pub(crate) fn to_parts(&self) -> (usize, Vec<Violation>) {
+        let one = |path: &Pointer, text: &str| vec![Violation::new(path.clone(), text.to_owned())];
+        match self {
+            Self::ReadOnly(path) => (0, one(path, "the parent does not allow writes here")),
+            Self::Conflict(path) => (1, one(path, "changed in the meantime")),
+            Self::Invalid(faults) => (2, faults.clone()),
+            Self::Vetoed(reason) => (3, one(&Pointer::root(), reason)),
+        }
+    }
+
+    /// A reason from a later version counts as a veto.
+    pub(crate) fn from_parts(reason: Option<usize>, faults: Vec<Violation>) -> Self {
+        let path = || faults.first().map(|fault| fault.path.clone()).unwrap_or_default();
+        match reason {
+            Some(0) => Self::ReadOnly(path()),
+            Some(1) => Self::Conflict(path()),
+            Some(2) => Self::Invalid(faults),
+            _ => Self::Vetoed(
+                faults.into_iter().next().map(|fault| fault.message).unwrap_or_default(),
+            ),
+        }
+    }
+}

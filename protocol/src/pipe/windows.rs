@@ -1,0 +1,354 @@
+//! The pipe on Windows: `\\.\pipe\NAME`, for its owner alone and for no remote client.
+//!
+//! `interprocess` creates and opens the pipe. Its own waits can be neither timed out nor cancelled,
+//! so the handles, which are overlapped, are driven here.
+
+#![allow(unsafe_code)]
+
+use std::ffi::{OsStr, OsString};
+use std::io::{self, ErrorKind};
+use std::os::windows::io::{AsHandle, AsRawHandle, FromRawHandle, OwnedHandle};
+use std::ptr::{null, null_mut};
+use std::time::Duration;
+
+use interprocess::ConnectWaitMode;
+use interprocess::os::windows::named_pipe::{
+    DuplexPipeStream, PipeListenerOptions, pipe_mode::Bytes,
+};
+use interprocess::os::windows::security_descriptor::SecurityDescriptor;
+use parking_lot::Mutex;
+use widestring::U16CString;
+use windows_sys::Win32::Foundation::{
+    ERROR_ACCESS_DENIED, ERROR_BROKEN_PIPE, ERROR_IO_PENDING, ERROR_NO_DATA,
+    ERROR_OPERATION_ABORTED, ERROR_PIPE_BUSY, ERROR_PIPE_CONNECTED, ERROR_PIPE_NOT_CONNECTED,
+    HANDLE, WAIT_OBJECT_0, WAIT_TIMEOUT,
+};
+use windows_sys::Win32::Storage::FileSystem::{ReadFile, WriteFile};
+use windows_sys::Win32::System::IO::{CancelIoEx, GetOverlappedResult, OVERLAPPED};
+use windows_sys::Win32::System::Pipes::{
+    ConnectNamedPipe, GetNamedPipeClientProcessId, GetNamedPipeServerProcessId,
+};
+use windows_sys::Win32::System::Threading::{
+    CreateEventW, INFINITE, SetEvent, WaitForMultipleObjects, WaitForSingleObject,
+};
+
+use super::windows_process::user_of;
+use super::{Peer, in_use};
+
+const PREFIX: &str = r"\\.\pipe\";
+
+/// Each direction's buffer. The default of 512 bytes would make every batch wait for the reader.
+const BUFFER: u32 = 256 << 10;
+
+/// The full name of a local pipe.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Address(OsString);
+
+impl Address {
+    /// Takes `NAME` or `\\.\pipe\NAME`.
+    pub fn resolve(name: &OsStr) -> io::Result<Self> {
+        let name = name.to_string_lossy();
+        let short = name
+            .get(..PREFIX.len())
+            .filter(|start| start.eq_ignore_ascii_case(PREFIX))
+            .map_or(&*name, |_| &name[PREFIX.len()..]);
+        if short.is_empty()
+            || short.starts_with(['\\', '/'])
+            || short.split(['\\', '/']).any(|part| part == "..")
+        {
+            return Err(io::Error::new(
+                ErrorKind::InvalidInput,
+                r"give a name, or \\.\pipe\NAME: other machines are not supported",
+            ));
+        }
+        Ok(Self(format!("{PREFIX}{short}").into()))
+    }
+
+    /// What to give a child.
+    pub fn as_os_str(&self) -> &OsStr {
+        &self.0
+    }
+}
+
+pub(super) fn check(succeeded: i32) -> io::Result<()> {
+    if succeeded == 0 { Err(io::Error::last_os_error()) } else { Ok(()) }
+}
+
+/// Takes ownership of what a call has just returned.
+///
+/// # Safety
+///
+/// `handle` must be null, or open and nobody else's to close.
+pub(super) unsafe fn own(handle: HANDLE) -> io::Result<OwnedHandle> {
+    // SAFETY: the caller's promise.
+    check((!handle.is_null()).into()).map(|()| unsafe { OwnedHandle::from_raw_handle(handle) })
+}
+
+fn is(error: &io::Error, codes: &[u32]) -> bool {
+    error.raw_os_error().is_some_and(|code| codes.contains(&(code as u32)))
+}
+
+#[derive(Debug)]
+struct Event(OwnedHandle);
+
+impl Event {
+    fn new() -> io::Result<Self> {
+        // SAFETY: null is allowed for both pointers, and the new handle is ours.
+        unsafe { own(CreateEventW(null(), 1, 0, null())) }.map(Self)
+    }
+
+    fn set(&self) {
+        // SAFETY: the handle is open.
+        unsafe { SetEvent(self.0.as_raw_handle()) };
+    }
+
+    fn is_set(&self) -> bool {
+        // SAFETY: the handle is open.
+        unsafe { WaitForSingleObject(self.0.as_raw_handle(), 0) == WAIT_OBJECT_0 }
+    }
+}
+
+/// Runs the overlapped operation that `start` begins, until it ends, times out or `stop` is set.
+/// It is over when this returns, so the buffers that it uses need not live longer.
+fn overlapped(
+    pipe: &OwnedHandle,
+    done: &Event,
+    stop: &Event,
+    timeout: Option<Duration>,
+    start: impl FnOnce(HANDLE, *mut OVERLAPPED) -> i32,
+) -> io::Result<usize> {
+    if stop.is_set() {
+        return Err(io::Error::from_raw_os_error(ERROR_BROKEN_PIPE as i32));
+    }
+    let pipe = pipe.as_raw_handle();
+    let mut state = OVERLAPPED { hEvent: done.0.as_raw_handle(), ..OVERLAPPED::default() };
+    let state = &raw mut state;
+    let mut woken = WAIT_OBJECT_0;
+    match check(start(pipe, state)) {
+        Err(error) if is(&error, &[ERROR_IO_PENDING]) => {
+            let millis = timeout.map_or(INFINITE, |timeout| {
+                timeout.as_nanos().div_ceil(1_000_000).min((INFINITE - 1).into()) as u32
+            });
+            let events = [done.0.as_raw_handle(), stop.0.as_raw_handle()];
+            // SAFETY: the array holds two open handles, and `state` is the pending operation's.
+            unsafe {
+                woken = WaitForMultipleObjects(2, events.as_ptr(), 0, millis);
+                if woken != WAIT_OBJECT_0 {
+                    CancelIoEx(pipe, state);
+                }
+            }
+        }
+        started => started?,
+    }
+    let mut count = 0;
+    // SAFETY: `state` belongs to an operation on `pipe`. Waiting here is what makes it safe to drop.
+    match check(unsafe { GetOverlappedResult(pipe, state, &mut count, 1) }) {
+        Err(error) if is(&error, &[ERROR_OPERATION_ABORTED]) && woken == WAIT_TIMEOUT => {
+            Err(ErrorKind::TimedOut.into())
+        }
+        Err(error) if is(&error, &[ERROR_OPERATION_ABORTED]) => {
+            Err(io::Error::from_raw_os_error(ERROR_BROKEN_PIPE as i32))
+        }
+        finished => finished.map(|()| count as usize),
+    }
+}
+
+/// Accepts connections.
+#[derive(Debug)]
+pub struct Listener {
+    options: PipeListenerOptions<'static>,
+    /// The instance that the next client gets. While it exists, nobody else can take the name.
+    waiting: Mutex<Option<OwnedHandle>>,
+    connected: Event,
+    closed: Event,
+}
+
+impl Listener {
+    /// Takes the address, unless a pipe of that name exists.
+    pub fn bind(address: &Address, any_user: bool) -> io::Result<Self> {
+        // Other users may read and write, but not add instances (0x4) and so pose as the parent.
+        let others = if any_user { "(A;;0x12019b;;;AU)" } else { "" };
+        let rights = format!("D:P(A;;GA;;;{}){others}", user_of(std::process::id())?);
+        let mut options =
+            PipeListenerOptions::new().path(address.as_os_str()).accept_remote(false).to_owned()?;
+        options.security_descriptor =
+            Some(SecurityDescriptor::deserialize(&U16CString::from_str_truncate(rights))?);
+        (options.input_buffer_size_hint, options.output_buffer_size_hint) = (BUFFER, BUFFER);
+        let first = options.create_duplex::<Bytes>().map_err(|error| {
+            if is(&error, &[ERROR_ACCESS_DENIED, ERROR_PIPE_BUSY]) { in_use() } else { error }
+        })?;
+        Ok(Self {
+            options,
+            waiting: Mutex::new(Some(first.into())),
+            connected: Event::new()?,
+            closed: Event::new()?,
+        })
+    }
+
+    /// The next connection, or `None` once closed.
+    pub fn accept(&self) -> io::Result<Option<Stream>> {
+        let mut waiting = self.waiting.lock();
+        let Some(instance) = waiting.as_mut() else { return Ok(None) };
+        // SAFETY: the handle is open, and `overlapped` keeps the state alive.
+        match overlapped(instance, &self.connected, &self.closed, None, |pipe, state| unsafe {
+            ConnectNamedPipe(pipe, state)
+        }) {
+            _ if self.closed.is_set() => return Ok(None),
+            // The client came first, and may have left already.
+            Err(error) if !is(&error, &[ERROR_PIPE_CONNECTED, ERROR_NO_DATA]) => return Err(error),
+            _ => {}
+        }
+        Stream::new(std::mem::replace(instance, self.next_instance()?), true).map(Some)
+    }
+
+    /// `interprocess` makes further instances only inside its own `accept`.
+    fn next_instance(&self) -> io::Result<OwnedHandle> {
+        use interprocess::os::windows::security_descriptor::AsSecurityDescriptor;
+        use windows_sys::Win32::Foundation::INVALID_HANDLE_VALUE;
+        use windows_sys::Win32::Security::SECURITY_ATTRIBUTES;
+        use windows_sys::Win32::Storage::FileSystem::{FILE_FLAG_OVERLAPPED, PIPE_ACCESS_DUPLEX};
+        use windows_sys::Win32::System::Pipes::{
+            CreateNamedPipeW, PIPE_REJECT_REMOTE_CLIENTS, PIPE_UNLIMITED_INSTANCES,
+        };
+
+        let security = SECURITY_ATTRIBUTES {
+            nLength: size_of::<SECURITY_ATTRIBUTES>() as u32,
+            lpSecurityDescriptor: self
+                .options
+                .security_descriptor
+                .as_ref()
+                .map_or(null_mut(), |rights| rights.as_sd().cast_mut()),
+            bInheritHandle: 0,
+        };
+        let (name, open) = (self.options.path.as_ptr(), PIPE_ACCESS_DUPLEX | FILE_FLAG_OVERLAPPED);
+        // SAFETY: the name ends in NUL, `security` outlives the call, and the new handle is ours.
+        unsafe {
+            let pipe = CreateNamedPipeW(
+                name,
+                open,
+                PIPE_REJECT_REMOTE_CLIENTS,
+                PIPE_UNLIMITED_INSTANCES,
+                BUFFER,
+                BUFFER,
+                0,
+                &security,
+            );
+            own(if pipe == INVALID_HANDLE_VALUE { null_mut() } else { pipe })
+        }
+    }
+
+    /// Gives up the address.
+    pub fn close(&self) {
+        self.closed.set();
+        *self.waiting.lock() = None;
+    }
+}
+
+/// One connection, for one reader and one writer at a time.
+#[derive(Debug)]
+pub struct Stream {
+    /// `None` once shut down. Only closing it tells the peer without discarding what is unread.
+    pipe: parking_lot::RwLock<Option<OwnedHandle>>,
+    is_server: bool,
+    read: Event,
+    written: Event,
+    stopped: Event,
+}
+
+impl Stream {
+    fn new(pipe: OwnedHandle, is_server: bool) -> io::Result<Self> {
+        Ok(Self {
+            pipe: Some(pipe).into(),
+            is_server,
+            read: Event::new()?,
+            written: Event::new()?,
+            stopped: Event::new()?,
+        })
+    }
+
+    /// Connects, waiting at most `timeout` for a parent that is there but busy.
+    pub fn connect(address: &Address, timeout: Duration) -> io::Result<Self> {
+        let pipe = DuplexPipeStream::<Bytes>::connect_by_path_with_wait_mode(
+            address.as_os_str(),
+            ConnectWaitMode::Timeout(timeout),
+        )?;
+        Self::new(pipe.as_handle().try_clone_to_owned()?, false)
+    }
+
+    fn with_pipe<R>(&self, call: impl FnOnce(&OwnedHandle) -> io::Result<R>) -> io::Result<R> {
+        call(
+            self.pipe
+                .read()
+                .as_ref()
+                .ok_or_else(|| io::Error::from_raw_os_error(ERROR_BROKEN_PIPE as i32))?,
+        )
+    }
+
+    /// Who is at the other end.
+    pub fn peer(&self) -> io::Result<Peer> {
+        let mut pid = 0;
+        let ask =
+            if self.is_server { GetNamedPipeClientProcessId } else { GetNamedPipeServerProcessId };
+        // SAFETY: the handle is open, and `pid` is writable.
+        self.with_pipe(|pipe| check(unsafe { ask(pipe.as_raw_handle(), &mut pid) }))?;
+        let own_user = user_of(std::process::id())?;
+        // Another user's process usually cannot even be opened.
+        Ok(Peer {
+            pid: Some(pid),
+            uid: None,
+            gid: None,
+            same_user: user_of(pid).is_ok_and(|user| user == own_user),
+        })
+    }
+
+    /// Reads what has arrived. 0 means that nothing more will.
+    pub fn read(&self, buffer: &mut [u8], timeout: Option<Duration>) -> io::Result<usize> {
+        let (bytes, len) = (buffer.as_mut_ptr(), buffer.len().min(BUFFER as usize) as u32);
+        loop {
+            // SAFETY: `buffer` is writable, and outlives the operation.
+            let start = |pipe, state| unsafe { ReadFile(pipe, bytes, len, null_mut(), state) };
+            match self.with_pipe(|pipe| overlapped(pipe, &self.read, &self.stopped, timeout, start))
+            {
+                Err(error) if is(&error, &[ERROR_BROKEN_PIPE, ERROR_PIPE_NOT_CONNECTED]) => {
+                    return Ok(0);
+                }
+                // The peer wrote nothing, which is not the end.
+                Ok(0) => {}
+                read => return read,
+            }
+        }
+    }
+
+    /// Writes some of `bytes`. A write that is cancelled may be partly done, so one that must not
+    /// block is not tried, and one that times out ends the connection.
+    pub fn write(&self, bytes: &[u8], timeout: Option<Duration>) -> io::Result<usize> {
+        if timeout == Some(Duration::ZERO) {
+            return Err(ErrorKind::TimedOut.into());
+        }
+        // SAFETY: `bytes` outlives the operation.
+        let start = |pipe, state| unsafe {
+            WriteFile(
+                pipe,
+                bytes.as_ptr(),
+                bytes.len().min(BUFFER as usize) as u32,
+                null_mut(),
+                state,
+            )
+        };
+        self.with_pipe(|pipe| overlapped(pipe, &self.written, &self.stopped, timeout, start))
+            .inspect_err(|error| {
+                if error.kind() == ErrorKind::TimedOut {
+                    self.shut_down();
+                }
+            })
+    }
+
+    /// A Windows pipe closes in both directions at once, so there is nothing to wait for.
+    pub fn wait_for_hang_up(&self) {}
+
+    /// Ends the connection. The peer can still read what was written.
+    pub fn shut_down(&self) {
+        self.stopped.set();
+        *self.pipe.write() = None;
+    }
+}

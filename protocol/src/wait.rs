@@ -1,0 +1,102 @@
+//! Waiting for a condition, from a thread or from a future.
+
+use std::hash::{BuildHasher, RandomState};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use event_listener::{Event, Listener};
+
+/// When a timeout ends; `None` if it is too long to matter.
+pub fn deadline(timeout: Duration) -> Option<Instant> {
+    Instant::now().checked_add(timeout)
+}
+
+/// The time until a deadline.
+pub fn remaining(deadline: Option<Instant>) -> Option<Duration> {
+    deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()))
+}
+
+/// A number that no other process is likely to pick, small enough for a signed 64-bit integer.
+pub fn random() -> u64 {
+    RandomState::new().hash_one(std::process::id()) >> 1
+}
+
+/// Wakes those who wait for some state to change.
+#[derive(Debug, Default)]
+pub struct Signal {
+    pub(crate) event: Event,
+    spinner: Spinner,
+}
+
+impl Signal {
+    /// Call this after changing the state.
+    #[inline]
+    pub fn notify(&self) {
+        self.event.notify(usize::MAX);
+    }
+
+    /// Waits until `check` has an answer. Returns `None` at the deadline.
+    pub fn wait<R>(
+        &self,
+        deadline: Option<Instant>,
+        mut check: impl FnMut() -> Option<R>,
+    ) -> Option<R> {
+        check().or_else(|| {
+            self.spinner.wait(|block| {
+                if !block {
+                    return check().map(Some);
+                }
+                loop {
+                    event_listener::listener!(self.event => listener);
+                    if let Some(answer) = check() {
+                        return Some(Some(answer));
+                    }
+                    match deadline {
+                        Some(deadline) if Instant::now() >= deadline => return Some(None),
+                        Some(deadline) => _ = listener.wait_deadline(deadline),
+                        None => listener.wait(),
+                    }
+                }
+            })?
+        })
+    }
+
+    /// Like [`wait`](Self::wait), as a future that can be dropped at any time.
+    pub async fn until<R>(&self, mut check: impl FnMut() -> Option<R>) -> R {
+        loop {
+            let listener = self.event.listen();
+            if let Some(answer) = check() {
+                return answer;
+            }
+            listener.await;
+        }
+    }
+}
+
+/// Waking a sleeping thread takes about this long, so a shorter wait is better spent awake.
+const SPIN: Duration = Duration::from_micros(50);
+
+/// Spins before sleeping, but only while waits have been short.
+#[derive(Debug, Default)]
+pub struct Spinner {
+    dense: AtomicBool,
+}
+
+impl Spinner {
+    /// Calls `attempt(false)` for a moment, and then `attempt(true)`, which may block.
+    #[inline]
+    pub fn wait<R>(&self, mut attempt: impl FnMut(bool) -> Option<R>) -> Option<R> {
+        let start = Instant::now();
+        while self.dense.load(Relaxed) && start.elapsed() < SPIN {
+            // On one core, the peer cannot answer unless this thread steps aside.
+            thread::yield_now();
+            if let Some(answer) = attempt(false) {
+                return Some(answer);
+            }
+        }
+        let answer = attempt(true);
+        self.dense.store(start.elapsed() < 4 * SPIN, Relaxed);
+        answer
+    }
+}
