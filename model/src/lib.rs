@@ -132,7 +132,7 @@ pub mod __private {
     pub use crate::pointer::parse_index;
     pub use crate::schema::{Field, Id, Leniency, Record, Schema, SchemaBuilder, Type, View};
     pub use crate::shared::{Shared, Writing};
-    pub use crate::store::{Store, Transaction, infallible};
+    pub use crate::store::{Store, Transaction, cannot_fail, infallible};
     pub use crate::track::validation::collect;
     pub use crate::track::watch::{Host, Request};
     pub use crate::track::watchers::{panic_text, shield};

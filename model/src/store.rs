@@ -1,5 +1,6 @@
 //! A model with its journal and its watchers: what an owner and a mirror have in common.
 
+use std::convert::Infallible;
 use std::sync::Arc;
 
 use crate::edit::journal::{Journal, Mode};
@@ -59,10 +60,15 @@ impl<T: Model> Store<T> {
         T::node(&self.model)
     }
 
-    /// Replaces the model. Watchers have yet to be told.
-    pub fn reset(&mut self, model: T, seq: u64) -> T {
+    /// Gives up the model.
+    pub fn into_model(self) -> T {
+        self.model
+    }
+
+    /// Takes a snapshot's model, if it has one. Watchers have yet to be told.
+    pub fn reset(&mut self, model: Option<T>, seq: u64) {
         (self.seq, self.round) = (seq, self.round + 1);
-        std::mem::replace(&mut self.model, model)
+        model.into_iter().for_each(|model| self.model = model);
     }
 
     /// Changes the bounds on later commits.
@@ -146,6 +152,12 @@ impl<T: Model> Transaction<'_, T> {
         (T::node_mut(&mut self.store.model), &self.store.schema, &mut self.store.journal)
     }
 
+    /// Gives up rolling back and telling watchers, for one operation that nobody will look at.
+    #[inline]
+    pub fn record_nothing(&mut self) {
+        self.store.journal.mode = Mode::Silent;
+    }
+
     /// Performs encoded operations.
     #[inline]
     pub fn apply_encoded(&mut self, ops: &[u8]) -> Result<()> {
@@ -182,9 +194,20 @@ impl<T: Model> Drop for Transaction<'_, T> {
     }
 }
 
+/// Makes a plain edit fit where one that can fail is expected.
+#[inline]
+pub fn cannot_fail<T: Model>(
+    edit: impl FnOnce(&mut CursorOf<'_, T>),
+) -> impl FnOnce(&mut CursorOf<'_, T>) -> Result<(), Infallible> {
+    |model| {
+        edit(model);
+        Ok(())
+    }
+}
+
 /// Drops the case of a closure that cannot fail.
 #[inline]
-pub fn infallible(error: TryEditError<std::convert::Infallible>) -> EditError {
+pub fn infallible(error: TryEditError<Infallible>) -> EditError {
     let TryEditError::Failed(error) = error;
     error
 }

@@ -11,7 +11,7 @@ use crate::edit::journal::Mode;
 use crate::edit::selector::select;
 use crate::error::{EditError, EditErrorKind, Result};
 use crate::model::Node;
-use crate::store::{Store, Transaction, infallible};
+use crate::store::{Store, Transaction, cannot_fail, infallible};
 use crate::track::compare::Comparer;
 use crate::track::dirty::Dirty;
 use crate::track::history::{Cause, History};
@@ -96,9 +96,7 @@ impl<T: Model> Tracked<T> {
     /// survive serde.
     pub fn with_limits(model: T, limits: Limits) -> Result<Self> {
         let mut store = Store::new(model, limits);
-        let mut encoded = Encoder::checking(limits.nesting);
-        T::encode(&store.model, &mut encoded);
-        encoded.check()?;
+        let mut encoded = encode_within(&store.model, limits)?;
         if store.schema.computes {
             let mut transaction = store.begin(Mode::Silent);
             let (root, _, journal) = transaction.parts();
@@ -141,11 +139,7 @@ impl<T: Model> Tracked<T> {
     /// Makes one commit of everything that `edit` does. If any of it fails or panics, nothing
     /// has happened.
     pub fn edit(&mut self, edit: impl FnOnce(&mut CursorOf<'_, T>)) -> Result<Commit> {
-        self.try_edit(|model| {
-            edit(model);
-            Ok(())
-        })
-        .map_err(infallible)
+        self.try_edit(cannot_fail::<T>(edit)).map_err(infallible)
     }
 
     /// Like [`edit`](Self::edit), and an `Err` from the closure rolls the commit back.
@@ -324,6 +318,13 @@ impl<T: Model> Tracked<T> {
     }
 }
 
+/// Encodes a model that has not been checked yet.
+fn encode_within<T: Model>(model: &T, limits: Limits) -> Result<Encoder> {
+    let mut out = Encoder::checking(limits.nesting);
+    T::encode(model, &mut out);
+    out.check().map(|()| out)
+}
+
 /// Runs validators and hooks on an unfinished commit. Nothing can fail it afterwards.
 fn vet<T: Model>(
     store: &Store<T>,
@@ -402,8 +403,12 @@ impl<T: Model> Tracked<T> {
         self.validation.findings.violations(&self.store.schema, path)
     }
 
-    pub fn __set_limits(&mut self, limits: Limits) {
+    pub fn __set_limits(&mut self, limits: Limits) -> Result<()> {
+        if limits.nesting < self.store.journal.limits.nesting {
+            encode_within(&self.store.model, limits)?;
+        }
         self.store.set_limits(limits);
+        Ok(())
     }
 }
 

@@ -15,6 +15,8 @@
 #[doc(hidden)]
 pub mod cli;
 mod digest;
+#[doc(hidden)]
+pub mod document;
 mod feed;
 mod format;
 mod handshake;

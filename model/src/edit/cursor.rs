@@ -114,6 +114,16 @@ impl<'a, T> Place<'a, T> {
         })
     }
 
+    /// Fails the whole edit.
+    pub fn fail(&mut self, error: EditError) {
+        self.site.report(Err(error));
+    }
+
+    /// Whether the edit has failed.
+    pub fn has_failed(&self) -> bool {
+        self.site.journal.failure.is_some()
+    }
+
     /// Runs `edit` on the value. No value, or an error, fails the whole edit.
     #[inline]
     pub(crate) fn edit(&mut self, edit: impl FnOnce(&mut T, Site<'_>) -> Result<()>) {

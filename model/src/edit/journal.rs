@@ -45,7 +45,7 @@ pub struct Journal {
     pub(crate) displaced: Displaced,
     /// While inverses are replayed, the values that they put back.
     pub(crate) restoring: Displaced,
-    failure: Option<(Vec<u8>, EditError)>,
+    pub(crate) failure: Option<(Vec<u8>, EditError)>,
 }
 
 impl Journal {
@@ -61,6 +61,11 @@ impl Journal {
             restoring: Vec::new(),
             failure: None,
         }
+    }
+
+    /// The bounds on a commit.
+    pub fn limits(&self) -> Limits {
+        self.limits
     }
 
     /// The site of the whole model.

@@ -145,7 +145,14 @@ impl Node for Value {
                 list::operate(items, kind, payload, site)
             }
             (Self::Text(text), Kind::SpliceText) => text.operate(kind, key, payload, site),
-            (Self::Bytes(bytes), Kind::Move) => list::operate(bytes, kind, payload, site),
+            // Recorded as splices, so that a move always means a list to whoever reads the commit.
+            (Self::Bytes(bytes), Kind::Move) => {
+                let (from, to) = payload.whole(|input| Ok((input.number()?, input.number()?)))?;
+                list::check_span(Span { at: from.max(to), len: 1 }, bytes.len())?;
+                let (kind, byte) = (Kind::SpliceBytes, bytes[from]);
+                list::splice_as(kind, bytes, Span { at: from, len: 1 }, [], site.reborrow())?;
+                list::splice_as(kind, bytes, Span { at: to, len: 0 }, [byte], site)
+            }
             (Self::Bytes(bytes), Kind::SpliceBytes) => {
                 let (span, new) = payload.whole(|input| Ok((Span::read(input)?, input.blob()?)))?;
                 list::splice_as(kind, bytes, span, new.to_vec(), site)

@@ -22,7 +22,7 @@ impl<T: Model + Copy> ScalarCursor<'_, T> {
 }
 
 macro_rules! scalar {
-    ($ty:ty, $description:expr, $bits:expr $(, $($extra:tt)+)?) => {
+    ($ty:ty, $description:expr, $bits:expr $(; $($extra:tt)+)?) => {
         impl Codec for $ty {
             crate::__own_node!();
             const PLAIN: bool = true;
@@ -66,14 +66,14 @@ scalar!(bool, Type::Bool, u8::from);
 scalar!(char, Type::Char, u32::from);
 scalar!(f32, Type::F32, f32::to_bits);
 scalar!(f64, Type::F64, f64::to_bits);
-scalar!(
-    u8,
-    Type::BYTE,
-    u8::from,
+scalar! {
+    u8, Type::BYTE, u8::from;
+
     fn encode_run(items: &[u8], out: &mut Encoder) {
         out.raw(items);
-    },
+    }
+
     fn decode_run(input: &mut Decoder<'_>, count: usize) -> Result<Vec<u8>> {
         input.raw(count).map(<[u8]>::to_vec)
     }
-);
+}

@@ -86,7 +86,13 @@ impl Limit {
         }
     }
 
-    /// The bound on a parent's messages.
+    /// The bound on a welcome. Like a child's message, it comes before the peer has been accepted.
+    pub fn welcome(limits: &Limits) -> Self {
+        let bytes = limits.child_message_bytes.max(Limits::default().child_message_bytes);
+        Self { name: "child_message_bytes", configured: bytes, bytes }
+    }
+
+    /// The bound on a parent's later messages.
     pub fn down(limits: &Limits, format: Format) -> Self {
         Self {
             name: "commit_bytes",

@@ -37,6 +37,9 @@ use crate::wait::{Spinner, remaining};
 /// The pipe's name when nobody gives one.
 pub const DEFAULT_PIPE: &str = "pipemirror";
 
+/// Marks a name that is to mean what it means to .NET's `NamedPipeServerStream`.
+const DOTNET_PREFIX: &str = "dotnet:";
+
 /// Who is at the other end of the pipe, according to the operating system.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Peer {

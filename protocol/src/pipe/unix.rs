@@ -24,7 +24,7 @@ use interprocess::local_socket::{
 use interprocess::os::unix::uds_local_socket as socket;
 use parking_lot::Mutex;
 
-use super::{Peer, in_use};
+use super::{DOTNET_PREFIX, Peer, in_use};
 use crate::wait::{deadline, remaining};
 
 /// The room in a socket address, less the final NUL.
@@ -48,6 +48,9 @@ impl Address {
         let invalid = |why: String| Err(io::Error::new(ErrorKind::InvalidInput, why));
         let path = match name.as_bytes() {
             b"" | b"." | b".." => return invalid("that is not a name for a pipe".into()),
+            bytes if bytes.starts_with(DOTNET_PREFIX.as_bytes()) => {
+                dotnet_path(OsStr::from_bytes(&bytes[DOTNET_PREFIX.len()..]))?
+            }
             bytes if bytes.contains(&b'/') => std::path::absolute(name)?,
             _ => private_directory()?.join(name),
         };
@@ -64,6 +67,15 @@ impl Address {
     pub fn as_os_str(&self) -> &OsStr {
         self.0.as_os_str()
     }
+}
+
+fn dotnet_path(name: &OsStr) -> io::Result<PathBuf> {
+    if Path::new(name).is_absolute() {
+        return Ok(name.into());
+    }
+    let mut path = std::path::absolute(env::temp_dir())?.join("CoreFxPipe_").into_os_string();
+    path.push(name);
+    Ok(path.into())
 }
 
 fn private_directory() -> io::Result<PathBuf> {

@@ -33,7 +33,7 @@ use windows_sys::Win32::System::Threading::{
 };
 
 use super::windows_process::user_of;
-use super::{Peer, in_use};
+use super::{DOTNET_PREFIX, Peer, in_use};
 
 const PREFIX: &str = r"\\.\pipe\";
 
@@ -48,10 +48,11 @@ impl Address {
     /// Takes `NAME` or `\\.\pipe\NAME`.
     pub fn resolve(name: &OsStr) -> io::Result<Self> {
         let name = name.to_string_lossy();
+        let name = name.strip_prefix(DOTNET_PREFIX).unwrap_or(&name);
         let short = name
             .get(..PREFIX.len())
             .filter(|start| start.eq_ignore_ascii_case(PREFIX))
-            .map_or(&*name, |_| &name[PREFIX.len()..]);
+            .map_or(name, |_| &name[PREFIX.len()..]);
         if short.is_empty()
             || short.starts_with(['\\', '/'])
             || short.split(['\\', '/']).any(|part| part == "..")

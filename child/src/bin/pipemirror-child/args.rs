@@ -1,0 +1,91 @@
+//! The command line.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{Parser, ValueEnum};
+use clap_complete::Shell;
+use pipemirror_child::{Format, Pointer};
+use pipemirror_protocol::cli::{Command, Edit, seconds};
+
+const EXAMPLES: &str = "\
+Examples:
+  Follow a running parent:
+    pipemirror-child --pipe shop
+  Read one value:
+    pipemirror-child --pipe shop --only /name --once
+  Keep a file equal to the model, through restarts of the parent:
+    pipemirror-child --pipe shop --out shop.json --output none --reconnect
+  Ask a writable parent for an edit:
+    pipemirror-child --pipe shop --propose 'set /name Corner'
+
+Exit codes: 0 after a goodbye, 1 on an error or a refused proposal, 2 usage, 3 the parent vanished.";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub(crate) enum Output {
+    /// The model, then a line for each change
+    Text,
+    /// {"seq":0,"snapshot":...} then {"seq":1,"patch":[RFC 6902]}, a line each
+    Json,
+    /// One line of JSON: the model at the parent's goodbye
+    Final,
+    /// Nothing
+    None,
+}
+
+/// Mirrors the model of a parent process, and prints it.
+#[derive(Debug, Parser)]
+#[command(name = "pipemirror-child", version, after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// The pipe [default: $PIPEMIRROR_PIPE, else "pipemirror"]
+    #[arg(long, value_name = "NAME|PATH")]
+    pub(crate) pipe: Option<OsString>,
+
+    /// binary or xml [default: the parent's]
+    #[arg(long, value_name = "F")]
+    pub(crate) format: Option<Format>,
+
+    /// What to print
+    #[arg(long, value_name = "O", value_enum, default_value_t = Output::Text)]
+    pub(crate) output: Output,
+
+    /// Print the model as one line of JSON and leave
+    #[arg(long, conflicts_with = "reconnect")]
+    pub(crate) once: bool,
+
+    /// How long to wait for a parent to appear, and for a verdict
+    #[arg(long, value_name = "SECS", default_value = "5", value_parser = seconds)]
+    pub(crate) timeout: Duration,
+
+    /// Outlive the parent, and follow the next one
+    #[arg(long)]
+    pub(crate) reconnect: bool,
+
+    /// Mirror and print just this subtree
+    #[arg(long, value_name = "POINTER")]
+    pub(crate) only: Option<Pointer>,
+
+    /// Ask the parent for an edit, wait for the verdict and leave. Several make one commit
+    #[arg(long, value_name = "COMMAND", value_parser = edit, conflicts_with = "reconnect")]
+    pub(crate) propose: Vec<Edit>,
+
+    /// Keep FILE equal to the model, as JSON
+    #[arg(long, value_name = "FILE")]
+    pub(crate) out: Option<PathBuf>,
+
+    /// Print the messages on the wire to standard error
+    #[arg(long)]
+    pub(crate) trace: bool,
+
+    /// Print a completion script for this shell, and exit
+    #[arg(long, value_name = "SHELL", exclusive = true)]
+    pub(crate) completions: Option<Shell>,
+}
+
+fn edit(line: &str) -> Result<Edit, String> {
+    match Command::parse(line)? {
+        Some(Command::Edit(edit)) => Ok(edit),
+        _ => Err("expected set, insert, push, remove, move, splice or a JSON Patch".into()),
+    }
+}

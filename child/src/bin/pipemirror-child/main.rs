@@ -1,0 +1,100 @@
+//! `pipemirror-child`: follows any parent, and prints its model.
+
+mod args;
+mod json_patch;
+mod printer;
+
+use std::io::{self, ErrorKind, Write};
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+use pipemirror_child::{Error, Event, Mirror, ProposeError, State, Value};
+use pipemirror_protocol::cli::{complain, explain, trace_wire};
+
+use crate::args::{Args, Output};
+use crate::printer::Printer;
+
+const VANISHED: u8 = 3;
+
+fn main() -> ExitCode {
+    let args = Args::parse();
+    if let Some(shell) = args.completions {
+        let mut script = Vec::new();
+        clap_complete::generate(shell, &mut Args::command(), "pipemirror-child", &mut script);
+        let _closed_output = io::stdout().write_all(&script);
+        return ExitCode::SUCCESS;
+    }
+    if args.trace {
+        trace_wire();
+    }
+    match run(&args) {
+        Ok(code) => code,
+        Err(Error::Observer(error)) if error.kind() == ErrorKind::BrokenPipe => ExitCode::SUCCESS,
+        Err(error) => {
+            complain(format_args!("error: {error}"));
+            if matches!(error, Error::Vanished) { VANISHED.into() } else { ExitCode::FAILURE }
+        }
+    }
+}
+
+fn run(args: &Args) -> Result<ExitCode, Error> {
+    let leaves = args.once || !args.propose.is_empty();
+    let mirror = connect(args, if leaves { Output::None } else { args.output })?;
+    if !args.propose.is_empty() && !propose(&mirror, args)? {
+        return Ok(ExitCode::FAILURE);
+    }
+    if leaves {
+        mirror.close();
+        if args.once {
+            let line = format!("{}\n", mirror.read());
+            io::stdout()
+                .write_all(line.as_bytes())
+                .map_err(|error| Error::Observer(error.into()))?;
+        }
+        return Ok(ExitCode::SUCCESS);
+    }
+    for event in mirror.events() {
+        if !matches!(event, Event::Status | Event::State(State::Closed | State::Lost)) {
+            complain(event);
+        }
+    }
+    mirror.wait_closed().map(|()| ExitCode::SUCCESS)
+}
+
+fn connect(args: &Args, output: Output) -> Result<Mirror<Value>, Error> {
+    let mut builder = Mirror::builder().timeout(args.timeout).reconnect(args.reconnect);
+    if let Some(pipe) = &args.pipe {
+        builder = builder.pipe(pipe);
+    }
+    if let Some(format) = args.format {
+        builder = builder.format(format);
+    }
+    if let Some(only) = &args.only {
+        builder = builder.only(only.as_str());
+    }
+    if output != Output::None || args.out.is_some() {
+        builder = builder.observer(Printer::new(output, args.out.clone()));
+    }
+    builder.connect()
+}
+
+/// Returns whether the parent agreed.
+fn propose(mirror: &Mirror<Value>, args: &Args) -> Result<bool, Error> {
+    let verdict = mirror.propose_retrying(args.timeout, |model| {
+        _ = args.propose.iter().all(|edit| edit.apply(model))
+    });
+    match &verdict {
+        Ok(commit) if commit.is_empty() => complain("nothing changed"),
+        Ok(commit) => complain(format_args!("committed as seq {}", commit.seq())),
+        Err(ProposeError::Edit(error)) => {
+            complain(format_args!("error: {}", explain(error, &mirror.read())))
+        }
+        Err(error) => {
+            complain(format_args!("error: {error}"));
+            if mirror.state() == State::Lost {
+                mirror.wait_closed()?;
+            }
+        }
+    }
+    Ok(verdict.is_ok())
+}

@@ -1,0 +1,81 @@
+//! Writes each update out before it is acknowledged.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use pipemirror_child::{Observer, Update, Value};
+use pipemirror_protocol::cli::replace_file;
+
+use crate::args::Output;
+use crate::json_patch::json_patch;
+
+/// A write of up to this size is not mixed with those of other children on the same output.
+const WHOLE_WRITE: usize = 4096;
+
+pub(crate) struct Printer {
+    output: Output,
+    file: Option<PathBuf>,
+    file_is_stale: bool,
+    /// Whole lines.
+    pending: String,
+}
+
+impl Printer {
+    pub(crate) fn new(output: Output, file: Option<PathBuf>) -> Self {
+        Self { output, file, file_is_stale: false, pending: String::new() }
+    }
+
+    fn line(&mut self, line: String) -> io::Result<()> {
+        if self.pending.len() + line.len() >= WHOLE_WRITE {
+            self.write_pending()?;
+        }
+        self.pending =
+            if self.pending.is_empty() { line } else { std::mem::take(&mut self.pending) + &line };
+        self.pending.push('\n');
+        Ok(())
+    }
+
+    fn write_pending(&mut self) -> io::Result<()> {
+        let mut out = io::stdout().lock();
+        out.write_all(std::mem::take(&mut self.pending).as_bytes()).and_then(|()| out.flush())
+    }
+}
+
+impl Observer<Value> for Printer {
+    fn update(&mut self, update: &Update, model: &Value) -> io::Result<()> {
+        self.file_is_stale = true;
+        let seq = update.seq();
+        match self.output {
+            Output::Text => match update.operations() {
+                Some(operations) => operations
+                    .iter()
+                    .try_for_each(|operation| self.line(format!("seq {seq}: {operation}"))),
+                None => self.line(format!("seq {seq}: {model}")),
+            },
+            Output::Json => self.line(match update.operations() {
+                Some(operations) => {
+                    format!(r#"{{"seq":{seq},"patch":{}}}"#, json_patch(&operations, model))
+                }
+                None => format!(r#"{{"seq":{seq},"snapshot":{model}}}"#),
+            }),
+            _ => Ok(()),
+        }
+    }
+
+    fn flush(&mut self, model: &Value) -> io::Result<()> {
+        if let Some(file) = self.file.as_ref().filter(|_| self.file_is_stale) {
+            let in_file =
+                |error| io::Error::other(format!("cannot write {}: {error}", file.display()));
+            replace_file(file, format!("{model:#}\n").as_bytes()).map_err(in_file)?;
+            self.file_is_stale = false;
+        }
+        self.write_pending()
+    }
+
+    fn goodbye(&mut self, model: &Value) -> io::Result<()> {
+        if self.output == Output::Final {
+            self.line(model.to_string())?;
+        }
+        self.write_pending()
+    }
+}

@@ -1,0 +1,78 @@
+//! What can go wrong for a mirror.
+
+use std::io;
+use std::sync::Arc;
+
+use pipemirror_model::__private::Printable;
+
+use crate::{EditError, PIPE_VARIABLE, Pointer, Refusal, State};
+
+/// Why connecting or waiting failed, or why a mirror was lost.
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// `from_env` found no pipe in the environment.
+    #[error("{PIPE_VARIABLE} is not set: let a parent start this program, or connect by name")]
+    NoPipe,
+    /// No parent answered in time.
+    #[error("cannot connect to {pipe}: {cause}")]
+    #[non_exhaustive]
+    Connect {
+        /// The pipe.
+        pipe: String,
+        /// Why the last try failed.
+        cause: Arc<io::Error>,
+    },
+    /// The process that listens on the pipe is another user's, or the `trust` hook refused it.
+    #[error("the process that listens on this pipe is not trusted")]
+    Untrusted,
+    /// The parent turned this child away, or disconnected it, for this reason.
+    #[error("the parent refused: {}", Printable(.0))]
+    Refused(String),
+    /// The parent's model does not fit the mirror's type.
+    #[error("the parent's model does not fit this mirror: {0}")]
+    Incompatible(EditError),
+    /// The subtree to mirror is not there.
+    #[error("the parent has nothing at {0}, or it lies inside a list")]
+    Absent(Pointer),
+    /// The parent sent something malformed, or over a limit.
+    #[error("a bad message from the parent: {0}")]
+    Protocol(EditError),
+    /// The pipe closed without a goodbye.
+    #[error("the parent vanished")]
+    Vanished,
+    /// The parent did not answer a heartbeat.
+    #[error("the parent did not answer a heartbeat")]
+    Hung,
+    /// The [`Observer`](crate::Observer) failed.
+    #[error("{0}")]
+    Observer(Arc<io::Error>),
+    /// The mirror closed before what was waited for.
+    #[error("the mirror is closed")]
+    Closed,
+    /// The timeout passed.
+    #[error("timed out")]
+    Timeout,
+    /// An argument is wrong, or the call would wait for its own thread.
+    #[error(transparent)]
+    Model(#[from] EditError),
+}
+
+/// Why a proposal was not committed, or is not known to be.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ProposeError {
+    /// The parent said no. Nothing has changed.
+    #[error(transparent)]
+    Refused(#[from] Refusal),
+    /// The edit failed on the mirror, and nothing was sent.
+    #[error(transparent)]
+    Edit(#[from] EditError),
+    /// The mirror is not live, and nothing was sent.
+    #[error("nothing was proposed, because the mirror is {0}")]
+    NotLive(State),
+    /// It was sent, but the link dropped or the timeout passed before the verdict. It has been
+    /// committed once or not at all, and is never sent again.
+    #[error("the outcome is unknown: no verdict came")]
+    Unknown,
+}

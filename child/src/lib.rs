@@ -1,0 +1,81 @@
+//! Keep a copy of another process's model, always right or known to be stale.
+//!
+//! A [`Mirror`] connects to a `Parent`, from `pipemirror-parent`, gets a snapshot, and then applies
+//! each commit on a thread of its own.
+//!
+//! ```no_run
+//! use pipemirror_child::{Mirror, Model};
+//!
+//! #[derive(Model)]
+//! struct Shop { name: String, prices: Vec<f64> }
+//!
+//! let mirror = Mirror::<Shop>::from_env()?;
+//! println!("{}", mirror.read().name);
+//!
+//! let _watch = mirror.watch(|shop| shop.prices().at(0), |price| {
+//!     println!("{:?} -> {:?}", price.old, price.new);
+//! });
+//! mirror.wait_closed()?;
+//! # Ok::<(), pipemirror_child::Error>(())
+//! ```
+//!
+//! # Asking for a change
+//!
+//! The parent is the only writer. If it allows, a child proposes an edit with the same cursors.
+//!
+//! ```no_run
+//! # use std::time::Duration;
+//! # let counter = pipemirror_child::Mirror::<u64>::from_env()?;
+//! counter.propose_retrying(Duration::from_secs(5), |count| count.update(|count| count + 1))?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! # Less, or other, than the parent has
+//!
+//! The mirror's type need not be the parent's. Fields match by name, and those that the mirror
+//! lacks are skipped. [`MirrorBuilder::only`] mirrors one subtree, and a `Mirror<`[`Value`]`>`
+//! follows any parent at all.
+//!
+//! ```no_run
+//! use pipemirror_child::{Mirror, State};
+//!
+//! let prices = Mirror::<Vec<f64>>::builder().pipe("shop").only("/prices").reconnect(true).connect()?;
+//! if prices.state() == State::Live {
+//!     println!("{:?} at commit {}", prices.read(), prices.seq());
+//! }
+//! # Ok::<(), pipemirror_child::Error>(())
+//! ```
+//!
+//! # Features
+//!
+//! - `cli` (default): the `pipemirror-child` binary. A library's user turns it off.
+//! - `async`: connecting and verdicts as futures, and changes as a stream, for any runtime.
+
+extern crate self as pipemirror_child;
+
+mod builder;
+mod connection;
+mod error;
+mod mirror;
+mod outbox;
+mod propose;
+mod replica;
+mod session;
+mod update;
+
+pub use pipemirror_model::*;
+#[cfg(feature = "async")]
+pub use pipemirror_protocol::Incoming;
+pub use pipemirror_protocol::{Format, PIPE_VARIABLE, Peer, Refusal, UnknownFormat};
+
+pub use crate::builder::MirrorBuilder;
+pub use crate::error::{Error, ProposeError};
+pub use crate::mirror::Mirror;
+pub use crate::update::{Event, Observer, State, Update};
+
+/// The session logic, for the project's simulation and fuzzing. Any release may change it.
+#[doc(hidden)]
+pub mod __session {
+    pub use crate::replica::Replica;
+    pub use crate::session::{Flow, Session};
+}

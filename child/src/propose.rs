@@ -1,0 +1,108 @@
+//! `Mirror<T>`: asking the parent for a change.
+
+use std::time::{Duration, Instant};
+
+use pipemirror_protocol::__private::{Limit, Up, deadline, remaining};
+
+use crate::replica::Replica;
+use crate::{Commit, CursorOf, Mirror, Model, ProposeError, Refusal};
+
+type Verdict = Result<Commit, ProposeError>;
+
+/// A proposal that has been sent. Dropping it discards the verdict.
+struct Pending<'a, T> {
+    replica: &'a Replica<T>,
+    id: u64,
+}
+
+impl<T> Pending<'_, T> {
+    fn wait(&self, deadline: Option<Instant>) -> Verdict {
+        self.replica
+            .signal
+            .wait(deadline, || self.replica.verdict(self.id))
+            .unwrap_or(Err(ProposeError::Unknown))
+    }
+}
+
+impl<T> Drop for Pending<'_, T> {
+    fn drop(&mut self) {
+        self.replica.standing.lock().verdicts.remove(&self.id);
+    }
+}
+
+fn is_conflict(verdict: &Verdict) -> bool {
+    matches!(verdict, Err(ProposeError::Refused(Refusal::Conflict(_))))
+}
+
+impl<T: Model> Mirror<T> {
+    /// Asks the parent to make `edit` one commit, and waits for its verdict. On success, this mirror
+    /// already shows the commit. Until then, nobody sees the edit.
+    ///
+    /// It conflicts if what it writes, or the position of a list item on its path, has changed since
+    /// the state that it ran on. What it only reads does not count: to depend on a value, set it to
+    /// itself.
+    pub fn propose(
+        &self,
+        timeout: Duration,
+        edit: impl FnOnce(&mut CursorOf<'_, T>),
+    ) -> Result<Commit, ProposeError> {
+        self.send_proposal(edit)?.wait(deadline(timeout))
+    }
+
+    /// Like [`propose`](Self::propose), and after a conflict runs `edit` again on the newer model,
+    /// until the timeout.
+    pub fn propose_retrying(
+        &self,
+        timeout: Duration,
+        mut edit: impl FnMut(&mut CursorOf<'_, T>),
+    ) -> Result<Commit, ProposeError> {
+        let end = deadline(timeout);
+        loop {
+            let verdict = self.send_proposal(&mut edit)?.wait(end);
+            if !is_conflict(&verdict) || remaining(end) == Some(Duration::ZERO) {
+                return verdict;
+            }
+        }
+    }
+
+    /// Like [`propose`](Self::propose). If the future is dropped after its first poll, the outcome
+    /// is unknown: the proposal is committed once, or not at all.
+    #[cfg(feature = "async")]
+    pub async fn propose_async(
+        &self,
+        edit: impl FnOnce(&mut CursorOf<'_, T>),
+    ) -> Result<Commit, ProposeError> {
+        let pending = self.send_proposal(edit)?;
+        pending.replica.signal.until(|| pending.replica.verdict(pending.id)).await
+    }
+
+    /// Like [`propose_retrying`](Self::propose_retrying), for as long as the future is polled.
+    #[cfg(feature = "async")]
+    pub async fn propose_retrying_async(
+        &self,
+        mut edit: impl FnMut(&mut CursorOf<'_, T>),
+    ) -> Result<Commit, ProposeError> {
+        loop {
+            let verdict = self.propose_async(&mut edit).await;
+            if !is_conflict(&verdict) {
+                return verdict;
+            }
+        }
+    }
+
+    fn send_proposal(
+        &self,
+        edit: impl FnOnce(&mut CursorOf<'_, T>),
+    ) -> Result<Pending<'_, T>, ProposeError> {
+        let replica = self.replica();
+        let (proposal, link) = replica.draft(edit)?;
+        let pending = Pending { replica, id: proposal.id };
+        let outbox = self.0.follower.outbox.lock().clone().filter(|outbox| outbox.link == link);
+        let outbox = outbox.ok_or_else(|| ProposeError::NotLive(replica.state()))?;
+        let bytes = outbox.encode(&Up::Propose(proposal));
+        // The parent would disconnect for this.
+        Limit::up(&replica.limits).check(bytes.len())?;
+        outbox.send(&bytes);
+        Ok(pending)
+    }
+}

@@ -1,0 +1,181 @@
+//! What a mirror's thread shares with its handles: the model, and how things stand.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use pipemirror_model::__private::{Mode, Schema, Shared, Store, cannot_fail, infallible};
+use pipemirror_protocol::__private::{Feeds, Proposal, Signal, Status};
+
+use crate::{Commit, CursorOf, Error, Event, Limits, Model, ProposeError, Ref, State, Update};
+
+/// The model, with what is needed to propose a change to it.
+pub(crate) struct Held<T> {
+    pub(crate) store: Store<T>,
+    /// The parent's run that it came from, if that run can be resumed.
+    pub(crate) epoch: Option<u64>,
+    /// The mirror's schema under the parent's names, if they differ.
+    pub(crate) adapted: Option<Arc<Schema>>,
+    /// Counts the links over which it has been fed.
+    pub(crate) link: u64,
+    /// Whether its subtree is missing.
+    pub(crate) absent: bool,
+}
+
+pub(crate) struct Standing {
+    pub(crate) state: State,
+    /// The last sequence number whose watchers have returned; `None` before the first snapshot.
+    pub(crate) applied: Option<u64>,
+    pub(crate) status: Option<Status>,
+    /// Why it was lost.
+    pub(crate) error: Option<Error>,
+    /// The link that is up, as in `Held::link`, or the next one.
+    pub(crate) link: u64,
+    pub(crate) last_proposal: u64,
+    /// The proposals that somebody is waiting for.
+    pub(crate) verdicts: BTreeMap<u64, Option<Result<Commit, ProposeError>>>,
+}
+
+/// A mirror without its thread and its pipe.
+pub struct Replica<T> {
+    /// `None` until the first snapshot, before which no handle is given out.
+    pub(crate) model: Shared<Option<Held<T>>>,
+    pub(crate) standing: Mutex<Standing>,
+    /// Notified when `standing` changes.
+    pub(crate) signal: Signal,
+    pub(crate) updates: Feeds<Update>,
+    pub(crate) events: Feeds<Event>,
+    pub(crate) limits: Limits,
+}
+
+pub(crate) const CONNECTED: &str = "a mirror is handed out after its first snapshot";
+
+impl<T> Replica<T> {
+    /// A replica that is waiting for its first snapshot.
+    pub fn new(limits: Limits) -> Self {
+        let standing = Standing {
+            state: State::Reconnecting,
+            applied: None,
+            status: None,
+            error: None,
+            link: 0,
+            last_proposal: 0,
+            verdicts: BTreeMap::new(),
+        };
+        let (updates, events) = (Feeds::new(limits.log_bytes), Feeds::new(limits.log_bytes));
+        Self {
+            model: Shared::new(None),
+            standing: standing.into(),
+            signal: Signal::default(),
+            updates,
+            events,
+            limits,
+        }
+    }
+
+    /// Its state.
+    pub fn state(&self) -> State {
+        self.standing.lock().state
+    }
+
+    pub(crate) fn emit(&self, event: &Event) {
+        tracing::debug!("{event}");
+        self.events.send(event, 0, || Event::Missed);
+    }
+
+    pub(crate) fn set_state(&self, state: State) {
+        let mut standing = self.standing.lock();
+        if std::mem::replace(&mut standing.state, state) != state {
+            self.emit(&Event::State(state));
+            self.signal.notify();
+        }
+    }
+
+    /// Notes that the link is down, so that no verdict will come over it.
+    pub fn link_ended(&self, state: State, error: Option<Error>) {
+        let mut standing = self.standing.lock();
+        (standing.link, standing.error) = (standing.link + 1, error);
+        standing
+            .verdicts
+            .values_mut()
+            .for_each(|verdict| _ = verdict.get_or_insert(Err(ProposeError::Unknown)));
+        if std::mem::replace(&mut standing.state, state) != state {
+            self.emit(&Event::State(state));
+        }
+        drop(standing);
+        if matches!(state, State::Closed | State::Lost) {
+            self.updates.close();
+            self.events.close();
+        }
+        self.signal.notify();
+    }
+
+    /// How it ended, if it has.
+    pub(crate) fn ended(&self) -> Option<Result<(), Error>> {
+        let standing = self.standing.lock();
+        matches!(standing.state, State::Closed | State::Lost)
+            .then(|| standing.error.clone().map_or(Ok(()), Err))
+    }
+
+    /// Whether a wait for `seq` is over.
+    pub(crate) fn reached(&self, seq: u64) -> Option<Result<(), Error>> {
+        let ended = self.ended();
+        match self.standing.lock().applied >= Some(seq) {
+            true => Some(Ok(())),
+            false => ended.map(|ended| ended.and(Err(Error::Closed))),
+        }
+    }
+
+    pub(crate) fn connected(&self) -> Option<Result<(), Error>> {
+        self.reached(0)
+    }
+
+    /// Takes the verdict on a proposal, if it has come.
+    pub fn verdict(&self, id: u64) -> Option<Result<Commit, ProposeError>> {
+        self.standing.lock().verdicts.get_mut(&id)?.take()
+    }
+}
+
+impl<T: Model> Replica<T> {
+    /// The model, once there is one.
+    #[track_caller]
+    pub fn read(&self) -> Ref<'_, T> {
+        self.model.read_part(|held| {
+            let store = &held.as_ref().expect(CONNECTED).store;
+            (store.model(), store.seq)
+        })
+    }
+
+    /// The epoch and the sequence number from which a new link can go on.
+    pub fn resume_point(&self) -> Option<(u64, u64)> {
+        self.model.read().as_ref().and_then(|held| Some((held.epoch?, held.store.seq)))
+    }
+
+    /// Tries `edit` on the model, takes it back, and expects a verdict on the proposal that it made.
+    /// Returns the link that the proposal is for, too.
+    pub fn draft(
+        &self,
+        edit: impl FnOnce(&mut CursorOf<'_, T>),
+    ) -> Result<(Proposal, u64), ProposeError> {
+        let mut held = self.model.write()?;
+        let Held { store, adapted, link, .. } = held.as_mut().expect(CONNECTED);
+        let (base, schema) =
+            (store.seq, adapted.clone().unwrap_or_else(|| Arc::clone(&store.schema)));
+        let mut transaction =
+            store.begin(if adapted.is_some() { Mode::PartialProposal } else { Mode::Proposal });
+        transaction.edit(cannot_fail::<T>(edit)).map_err(infallible)?;
+        let operations = schema
+            .lift_ops(transaction.store().journal.ops(), usize::MAX)
+            .collect::<Result<_, _>>()?;
+        drop(transaction);
+
+        let mut standing = self.standing.lock();
+        if standing.state != State::Live || standing.link != *link {
+            return Err(ProposeError::NotLive(standing.state));
+        }
+        standing.last_proposal += 1;
+        let id = standing.last_proposal;
+        standing.verdicts.insert(id, None);
+        Ok((Proposal { id, base, operations }, *link))
+    }
+}

@@ -1,0 +1,427 @@
+//! One link's session: the parent's bytes in, the model changed, replies out. No I/O and no clock.
+
+use std::any::Any;
+use std::io;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
+
+use pipemirror_model::__private::{
+    Decoder, Encoder, Kind, Leniency, Mode, Op, Schema, Store, Transaction, Type, Writing,
+    panic_text,
+};
+use pipemirror_protocol::__private::{
+    Down, Inbox, Limit, Payload, Source, Status, Up, Welcome, digest,
+};
+use pipemirror_protocol::trace;
+
+use crate::replica::{Held, Replica};
+use crate::{
+    Action, Commit, EditError, Error, Event, Limits, Model, Observer, Operation, Refusal, State,
+    Update, Value,
+};
+
+/// Whether a session goes on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Flow {
+    /// More may come.
+    Open,
+    /// The parent has said goodbye.
+    Goodbye,
+}
+
+type Watcher<'a, T> = &'a mut Option<Box<dyn Observer<T>>>;
+
+/// The child's side of one session.
+pub struct Session<'a, T> {
+    replica: &'a Replica<T>,
+    observer: Watcher<'a, T>,
+    welcome: Welcome,
+    /// The mirror's schema under the parent's names, if they differ.
+    adapted: Option<Arc<Schema>>,
+    /// The bounds for the mirror's own model.
+    limits: Limits,
+    /// The model's sequence number, or `None` while only a snapshot will do.
+    seq: Option<u64>,
+    acked: Option<u64>,
+    /// A resumed mirror is live once it has reached this.
+    catching_up: Option<u64>,
+    chunks: Vec<u8>,
+    /// What has come early, with the sequence number from which it counts.
+    status: Option<(u64, Status)>,
+    verdicts: Vec<(u64, u64, Result<bool, Refusal>)>,
+    /// What to send.
+    pub replies: Encoder,
+}
+
+impl<'a, T: Model> Session<'a, T> {
+    /// Starts from the parent's welcome. Fails if its model does not fit `T`.
+    pub fn new(
+        replica: &'a Replica<T>,
+        observer: Watcher<'a, T>,
+        welcome: Welcome,
+    ) -> Result<Self, Error> {
+        let own = Schema::of::<T>();
+        let adapted = own
+            .adapt(&welcome.schema, !welcome.only.is_root())
+            .map_err(Error::Incompatible)?
+            .map(Arc::new);
+        let mut limits = replica.limits;
+        if adapted.is_some() {
+            // The same model takes more levels and more bytes in another form.
+            limits.commit_bytes = usize::MAX;
+            limits.nesting = limits
+                .nesting
+                .saturating_mul(if matches!(welcome.schema.types[0], Type::Any) { 1 } else { 2 });
+        }
+        let seq = welcome.resumed.and(replica.resume_point()).map(|(_, seq)| seq);
+        let mut session = Self {
+            replica,
+            observer,
+            adapted,
+            limits,
+            seq,
+            acked: seq,
+            catching_up: seq.and(welcome.resumed),
+            welcome,
+            chunks: Vec::new(),
+            status: None,
+            verdicts: Vec::new(),
+            replies: Encoder::default(),
+        };
+        if seq.is_some() {
+            let link = replica.standing.lock().link;
+            replica.model.write()?.iter_mut().for_each(|held| held.link = link);
+            session.settle()?;
+        }
+        Ok(session)
+    }
+
+    /// Queues a message for the parent.
+    pub fn say(&mut self, message: &Up) {
+        trace::up(message);
+        self.welcome.format.wire().write_up(message, &mut self.replies);
+    }
+
+    /// Applies every whole message in `inbox`, and acknowledges once. Call
+    /// [`announce`](Self::announce) when the replies are on their way.
+    pub fn receive(&mut self, inbox: &mut Inbox) -> Result<Flow, Error> {
+        // Foreign types and defaults run the user's code.
+        let flow = panic::catch_unwind(AssertUnwindSafe(|| self.receive_all(inbox)))
+            .unwrap_or_else(|panic| {
+                Err(Error::Observer(Arc::new(io::Error::other(format!(
+                    "the mirror's thread panicked: {}",
+                    panic_text(&*panic)
+                )))))
+            })?;
+        self.settle()?;
+        if flow == Flow::Goodbye {
+            self.observe(|observer, model| observer.goodbye(model))?;
+            self.say(&Up::Goodbye);
+        }
+        Ok(flow)
+    }
+
+    /// Wakes those who wait for what has been applied.
+    pub fn announce(&mut self) {
+        let Some(seq) = self.acked else { return };
+        let mut standing = self.replica.standing.lock();
+        standing.applied = Some(seq);
+        for (id, at, outcome) in
+            self.verdicts.extract_if(.., |&mut (_, at, _)| self.seq >= Some(at))
+        {
+            let verdict = outcome.map(|changed| Commit::__new(at, changed)).map_err(Into::into);
+            standing.verdicts.entry(id).and_modify(|slot| *slot = Some(verdict));
+        }
+        drop(standing);
+        self.replica.signal.notify();
+    }
+
+    fn receive_all(&mut self, inbox: &mut Inbox) -> Result<Flow, Error> {
+        let (format, replica) = (self.welcome.format, self.replica);
+        let (wire, limit) = (format.wire(), Limit::down(&replica.limits, format));
+        // Kept from one commit to the next while nobody needs to look in between.
+        let mut lock = None;
+        while let Some(content) = inbox.next(wire, limit).map_err(Error::Protocol)? {
+            let message =
+                wire.read_down(content, replica.limits.nesting).map_err(Error::Protocol)?;
+            trace::down(&message, Source { schema: &self.welcome.schema, limits: &replica.limits });
+            if let Down::Commit { seq, ops } = message {
+                let held = lock.take().map_or_else(|| replica.model.write(), Ok)?;
+                lock = self.commit(held, seq, ops)?;
+            } else {
+                lock = None;
+                if self.handle(message)? == Flow::Goodbye {
+                    return Ok(Flow::Goodbye);
+                }
+            }
+        }
+        Ok(Flow::Open)
+    }
+
+    fn handle(&mut self, message: Down<'_>) -> Result<Flow, Error> {
+        match message {
+            Down::Chunk(chunk) => self.chunks.extend_from_slice(chunk),
+            Down::Snapshot { seq, model } => self.snapshot(seq, model)?,
+            Down::Skip { seq } if self.seq > Some(seq) => return Err(out_of_order(seq)),
+            Down::Skip { seq } if self.seq.is_some() => {
+                self.replica.model.write()?.iter_mut().for_each(|held| held.store.seq = seq);
+                self.seq = Some(seq);
+            }
+            Down::Status { seq, status } => {
+                self.publish_status();
+                self.status = Some((seq, status));
+            }
+            Down::Verdict { id, seq, outcome } => self.verdicts.push((id, seq, outcome)),
+            Down::Verify => {
+                self.say(&Up::Digest { seq: self.seq.unwrap_or(0), digest: self.digest() })
+            }
+            Down::Ping => self.say(&Up::Pong),
+            // If a snapshot is owed, another goodbye follows it.
+            Down::Goodbye { seq } if self.seq == Some(seq) => return Ok(Flow::Goodbye),
+            Down::Goodbye { seq } if self.seq.is_some() => return Err(out_of_order(seq)),
+            Down::Error(reason) => return Err(Error::Refused(reason)),
+            _ => {}
+        }
+        Ok(Flow::Open)
+    }
+
+    /// Applies a commit. Gives the lock back if nobody had to be told.
+    #[inline]
+    fn commit(
+        &mut self,
+        mut lock: Writing<'a, Option<Held<T>>>,
+        stated: Option<u64>,
+        ops: Payload<'_, Vec<Operation>>,
+    ) -> Result<Option<Writing<'a, Option<Held<T>>>>, Error> {
+        let (Some(previous), Some(held)) = (self.seq, lock.as_mut()) else { return Ok(Some(lock)) };
+        let seq = previous.checked_add(1).ok_or_else(|| out_of_order(previous))?;
+        let observed =
+            self.observer.is_some() || held.store.is_watched() || self.replica.updates.is_wanted();
+        let applied = match stated {
+            Some(stated) if stated != seq => {
+                Err(EditError::malformed(format_args!("commit {stated} came after {previous}")))
+            }
+            _ => self.apply(&mut held.store, seq, ops, observed),
+        };
+        let absent = match applied {
+            Ok(absent) => absent.unwrap_or(held.absent),
+            Err(error) => {
+                (self.seq, held.epoch) = (None, None);
+                self.say(&Up::Resync(error.to_string()));
+                self.replica.emit(&Event::Interrupted(Error::Incompatible(error)));
+                self.replica.set_state(State::Reconnecting);
+                return Ok(Some(lock));
+            }
+        };
+        self.seq = Some(seq);
+        if std::mem::replace(&mut held.absent, absent) != absent && self.catching_up.is_none() {
+            self.replica.set_state(if absent { State::Absent } else { State::Live });
+        }
+        if !observed {
+            return Ok(Some(lock));
+        }
+        self.publish_status();
+        lock.then_read(|held| held.iter().try_for_each(|held| self.tell(&held.store, false)))
+            .map(|()| None)
+    }
+
+    /// Returns whether a view's subtree is missing now, if the commit says.
+    #[inline]
+    fn apply(
+        &self,
+        store: &mut Store<T>,
+        seq: u64,
+        ops: Payload<'_, Vec<Operation>>,
+        observed: bool,
+    ) -> Result<Option<bool>, EditError> {
+        let mut absent = None;
+        let (mut transaction, nesting) = (store.begin(Mode::Commit), self.replica.limits.nesting);
+        match ops {
+            Payload::Binary(ops) if self.adapted.is_none() && self.welcome.only.is_root() => {
+                let mut input = Decoder::trusting(ops);
+                // A lone operation happens whole or not at all, so it needs no inverse.
+                if !observed && Op::read(&mut input).is_ok() && input.rest().is_empty() {
+                    transaction.record_nothing();
+                }
+                transaction.apply_encoded(ops)?;
+            }
+            Payload::Binary(ops)
+                if self.adapted.is_none()
+                    && Op::all(ops).all(|op| !op.path.is_empty() || op.kind != Kind::Remove) =>
+            {
+                transaction.apply_encoded(ops)?;
+                absent = Some(false);
+            }
+            Payload::Binary(ops) => {
+                for operation in self.welcome.schema.lift_ops(ops, nesting) {
+                    absent = Some(self.apply_named(&mut transaction, operation?)?);
+                }
+            }
+            Payload::Named(operations) => {
+                if !observed && operations.len() == 1 && self.adapted.is_none() {
+                    transaction.record_nothing();
+                }
+                for operation in operations {
+                    absent = Some(self.apply_named(&mut transaction, operation)?);
+                }
+            }
+        }
+        transaction.keep(seq);
+        Ok(absent)
+    }
+
+    /// Returns whether the operation takes a view's subtree away.
+    fn apply_named(
+        &self,
+        transaction: &mut Transaction<'_, T>,
+        mut operation: Operation,
+    ) -> Result<bool, EditError> {
+        let (root, own, journal) = transaction.parts();
+        let schema = self.adapted.as_deref().unwrap_or(own);
+        let removes_view = operation.action == Action::Remove
+            && operation.path.is_root()
+            && !self.welcome.only.is_root();
+        if removes_view && !schema.is_nullable(0) {
+            return Ok(true);
+        } else if removes_view {
+            operation.action = Action::Set(Value::Null);
+        }
+        schema.apply(root, operation, Leniency::SkipUnknown, journal.root()).map(|()| removes_view)
+    }
+
+    fn snapshot(&mut self, seq: u64, model: Option<Payload<'_, Value>>) -> Result<(), Error> {
+        let (absent, schema) = (model.is_none(), Schema::of::<T>());
+        let model = model.or_else(|| schema.is_nullable(0).then_some(Payload::Named(Value::Null)));
+        let model =
+            model.map(|model| self.decode(model)).transpose().map_err(Error::Incompatible)?;
+        let link = self.replica.standing.lock().link;
+
+        let mut lock = self.replica.model.write()?;
+        let mut store = match (lock.take(), model) {
+            (Some(Held { mut store, .. }), model) => {
+                store.reset(model, seq);
+                store
+            }
+            // A mistyped pointer must not pass for a subtree that is yet to come.
+            (None, Some(model)) if !absent || matches!(schema.types[0], Type::Option { .. }) => {
+                Store::new(model, self.limits)
+            }
+            (None, _) => return Err(Error::Absent(self.welcome.only.clone())),
+        };
+        store.seq = seq;
+        store.set_limits(self.limits);
+        *lock = Some(Held {
+            store,
+            epoch: Some(self.welcome.epoch),
+            adapted: self.adapted.clone(),
+            link,
+            absent,
+        });
+        (self.seq, self.acked, self.catching_up) = (Some(seq), None, None);
+        self.publish_status();
+        self.replica.set_state(if absent { State::Absent } else { State::Live });
+        lock.then_read(|held| held.iter().try_for_each(|held| self.tell(&held.store, true)))
+    }
+
+    fn decode(&mut self, model: Payload<'_, Value>) -> Result<T, EditError> {
+        let decode = |bytes: &[u8]| Decoder::new(bytes, self.limits.nesting).whole(T::decode);
+        let value = match model {
+            Payload::Named(value) => value,
+            Payload::Binary(last) => {
+                let mut joined = std::mem::take(&mut self.chunks);
+                let bytes = if joined.is_empty() {
+                    last
+                } else {
+                    joined.extend_from_slice(last);
+                    &joined
+                };
+                if self.adapted.is_none() {
+                    return decode(bytes);
+                }
+                self.welcome.schema.lift_bytes(0, bytes, self.replica.limits.nesting)?
+            }
+        };
+        // A dynamic mirror takes the value as it is.
+        let mut value = Some(value);
+        if let Some(model) =
+            (&mut value as &mut dyn Any).downcast_mut::<Option<T>>().and_then(Option::take)
+        {
+            return Ok(model);
+        }
+        let schema = self.adapted.clone().unwrap_or_else(Schema::of::<T>);
+        decode(&schema.lower_bytes(0, &value.unwrap_or_default(), Leniency::SkipUnknown)?)
+    }
+
+    /// Tells watchers, the observer and receivers of a snapshot or of the latest commit.
+    fn tell(&mut self, store: &Store<T>, snapshot: bool) -> Result<(), Error> {
+        if snapshot {
+            store.notify_reset()
+        } else {
+            store.notify()
+        }
+        if self.observer.is_none() && !self.replica.updates.is_wanted() {
+            return Ok(());
+        }
+        let (seq, ops) = (store.seq, store.journal.ops());
+        let update =
+            if snapshot { Update::snapshot(seq) } else { Update::commit(seq, ops, &store.schema) };
+        self.replica.updates.send(&update, ops.len(), || Update::lagged(seq));
+        self.observer
+            .iter_mut()
+            .try_for_each(|observer| observer.update(&update, store.model()))
+            .map_err(observer_failed)
+    }
+
+    fn observe(
+        &mut self,
+        call: impl FnOnce(&mut dyn Observer<T>, &T) -> io::Result<()>,
+    ) -> Result<(), Error> {
+        self.observer
+            .as_deref_mut()
+            .map_or(Ok(()), |observer| call(observer, &self.replica.read()))
+            .map_err(observer_failed)
+    }
+
+    fn publish_status(&mut self) {
+        if let Some((_, status)) = self.status.take_if(|(at, _)| self.seq >= Some(*at)) {
+            self.replica.standing.lock().status = Some(status);
+            self.replica.emit(&Event::Status);
+        }
+    }
+
+    /// Brings everything up to the model, and acknowledges it.
+    fn settle(&mut self) -> Result<(), Error> {
+        self.publish_status();
+        if self.catching_up.take_if(|head| self.seq >= Some(*head)).is_some() {
+            let absent = self.replica.model.read().as_ref().is_some_and(|held| held.absent);
+            self.replica.set_state(if absent { State::Absent } else { State::Live });
+        }
+        if let Some(seq) = self.seq.filter(|&seq| self.acked != Some(seq)) {
+            self.observe(|observer, model| observer.flush(model))?;
+            self.acked = Some(seq);
+            self.say(&Up::Ack { seq });
+        }
+        Ok(())
+    }
+
+    /// The model's digest, if it should equal the parent's.
+    fn digest(&self) -> Option<u64> {
+        let held = self.replica.model.read();
+        let store = &held.as_ref().filter(|held| self.seq.is_some() && !held.absent)?.store;
+        match store.root().cast::<Value>() {
+            Some(value) => Some(digest(value)),
+            None if self.adapted.is_none() => {
+                store.schema.value_of(0, store.root()).ok().as_ref().map(digest)
+            }
+            None => None,
+        }
+    }
+}
+
+fn out_of_order(seq: u64) -> Error {
+    Error::Protocol(EditError::malformed(format_args!("sequence number {seq} is out of order")))
+}
+
+fn observer_failed(error: io::Error) -> Error {
+    Error::Observer(Arc::new(error))
+}

@@ -1,0 +1,150 @@
+//! What a mirror tells its user.
+
+use std::sync::Arc;
+use std::{fmt, io};
+
+use pipemirror_model::__private::{Printable, Schema};
+
+use crate::{Error, Operation};
+
+/// Whether a mirror can be relied on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum State {
+    /// It is following the parent.
+    Live,
+    /// The link is down, or a commit did not apply. It holds the last good model until it has
+    /// caught up.
+    Reconnecting,
+    /// It is connected, but its subtree has been removed. It holds `None` or null if its type can, and
+    /// otherwise the last value, until the subtree is back.
+    Absent,
+    /// It has ended with a goodbye, from either side.
+    Closed,
+    /// It has ended without one. [`Mirror::wait_closed`](crate::Mirror::wait_closed) tells why.
+    Lost,
+}
+
+impl fmt::Display for State {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Live => "live",
+            Self::Reconnecting => "reconnecting",
+            Self::Absent => "absent",
+            Self::Closed => "closed",
+            Self::Lost => "lost",
+        })
+    }
+}
+
+/// Something that happened to a mirror's link. See [`Mirror::events`](crate::Mirror::events).
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Event {
+    /// It is now in this state.
+    State(State),
+    /// This broke the link or a commit, and the mirror is recovering.
+    Interrupted(Error),
+    /// The dirty flag or the errors that the parent shares have changed.
+    Status,
+    /// The receiver was full, and events are missing here.
+    Missed,
+}
+
+impl fmt::Display for Event {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::State(state) => write!(f, "the mirror is {state}"),
+            Self::Interrupted(error) => write!(f, "interrupted: {}", Printable(error)),
+            Self::Status => f.write_str("the parent's status has changed"),
+            Self::Missed => f.write_str("some events were missed"),
+        }
+    }
+}
+
+/// One step of a mirror's model. See [`Mirror::changes`](crate::Mirror::changes).
+#[derive(Clone)]
+pub struct Update {
+    seq: u64,
+    kind: Kind,
+}
+
+#[derive(Clone)]
+enum Kind {
+    Commit(Arc<[u8]>, Arc<Schema>),
+    Snapshot,
+    Lagged,
+}
+
+impl Update {
+    pub(crate) fn commit(seq: u64, ops: &[u8], schema: &Arc<Schema>) -> Self {
+        Self { seq, kind: Kind::Commit(ops.into(), Arc::clone(schema)) }
+    }
+
+    pub(crate) fn snapshot(seq: u64) -> Self {
+        Self { seq, kind: Kind::Snapshot }
+    }
+
+    pub(crate) fn lagged(seq: u64) -> Self {
+        Self { seq, kind: Kind::Lagged }
+    }
+
+    /// The sequence number of the model after it.
+    pub fn seq(&self) -> u64 {
+        self.seq
+    }
+
+    /// What a commit did to the mirror's [`Value`](crate::Value) form. `None` if the steps are not
+    /// known, because this is a snapshot or a lag: read the model afresh.
+    pub fn operations(&self) -> Option<Vec<Operation>> {
+        let Kind::Commit(ops, schema) = &self.kind else { return None };
+        schema.lift_ops(ops, usize::MAX).collect::<Result<_, _>>().ok()
+    }
+
+    /// Whether the whole model was replaced: after falling behind, or by a new parent.
+    pub fn is_snapshot(&self) -> bool {
+        matches!(self.kind, Kind::Snapshot)
+    }
+
+    /// Whether the receiver was full, so that this update and maybe more after it are missing. The
+    /// mirror itself has missed nothing.
+    pub fn is_lagged(&self) -> bool {
+        matches!(self.kind, Kind::Lagged)
+    }
+}
+
+impl fmt::Debug for Update {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.operations() {
+            Some(operations) => f
+                .debug_struct("Commit")
+                .field("seq", &self.seq)
+                .field("operations", &operations)
+                .finish(),
+            None => f
+                .debug_struct(if self.is_lagged() { "Lagged" } else { "Snapshot" })
+                .field("seq", &self.seq)
+                .finish(),
+        }
+    }
+}
+
+/// Sees every step of a mirror from its first snapshot on, before the parent gets the ack.
+///
+/// This is for passing a model on to a file or another system, where a
+/// [receiver](crate::Mirror::changes) would be too late. The methods run on the mirror's thread. An
+/// error ends the mirror, and what it was about stays unacknowledged.
+pub trait Observer<T>: Send + 'static {
+    /// After each snapshot and each commit, with the model just after it.
+    fn update(&mut self, update: &Update, model: &T) -> io::Result<()>;
+
+    /// Before each ack. Under load, one ack covers many updates.
+    fn flush(&mut self, _model: &T) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// When the parent says goodbye, before the reply.
+    fn goodbye(&mut self, _model: &T) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,127 @@
+//! Starts the children, waits for them, and keeps track of whether they did well.
+
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+
+use crossbeam_channel::Receiver;
+use pipemirror_parent::{Error, Event, Launch, Parent, Value};
+use pipemirror_protocol::cli::complain;
+
+use crate::args::Args;
+
+const MOST_RESTARTS: u32 = 5;
+
+/// How often a wait looks for a signal.
+const SLICE: Duration = Duration::from_millis(50);
+
+pub(crate) struct Children<'a> {
+    parent: &'a Parent<Value>,
+    args: &'a Args,
+    events: Receiver<Event>,
+    signals: Receiver<()>,
+    failed: bool,
+}
+
+impl<'a> Children<'a> {
+    pub(crate) fn new(parent: &'a Parent<Value>, args: &'a Args, signals: Receiver<()>) -> Self {
+        Self { parent, args, events: parent.events(), signals, failed: false }
+    }
+
+    pub(crate) fn events(&self) -> Receiver<Event> {
+        self.events.clone()
+    }
+
+    /// Starts them and waits for them. Returns whether commands can run.
+    pub(crate) fn start(&mut self) -> bool {
+        let started = if self.args.command.is_empty() { 0 } else { self.args.children };
+        let wanted = self.args.wait.unwrap_or(started);
+        let launched = (0..started).try_for_each(|_| self.parent.launch(self.launch()).map(drop));
+        let ready = launched
+            .and_then(|()| self.patiently(|parent, slice| parent.wait_for_children(wanted, slice)));
+        ready.map_err(|error| self.fail(error)).is_ok()
+    }
+
+    fn launch(&self) -> Launch {
+        let mut command = Command::new(&self.args.command[0]);
+        command.args(&self.args.command[1..]).stdin(Stdio::null());
+        // Ctrl-C is then for the parent alone, which ends its children with a goodbye.
+        #[cfg(unix)]
+        std::os::unix::process::CommandExt::process_group(&mut command, 0);
+        #[cfg(windows)]
+        std::os::windows::process::CommandExt::creation_flags(
+            &mut command,
+            0x200, /* CREATE_NEW_PROCESS_GROUP */
+        );
+        Launch::new(command).restart(if self.args.restart { MOST_RESTARTS } else { 0 })
+    }
+
+    /// Waits until every child has acknowledged.
+    pub(crate) fn sync(&mut self) -> Result<(), Error> {
+        let seq = self.parent.seq();
+        self.patiently(|parent, slice| parent.wait_for_acks(seq, slice))
+    }
+
+    /// Waits for the timeout, or until a signal, which the main loop then finds.
+    fn patiently(
+        &mut self,
+        wait: impl Fn(&Parent<Value>, Duration) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let start = Instant::now();
+        loop {
+            let left = self.args.timeout.saturating_sub(start.elapsed());
+            let outcome = self.forgive(wait(self.parent, left.min(SLICE)));
+            self.report_events();
+            let unfinished = match &outcome {
+                Err(Error::Unacknowledged { lost, .. }) => lost.is_empty(),
+                other => matches!(other, Err(Error::TooFewChildren { .. })),
+            };
+            match unfinished {
+                true if !self.signals.is_empty() => return Ok(()),
+                true if left > SLICE => {}
+                _ => return outcome,
+            }
+        }
+    }
+
+    /// A child that attached itself may leave at any time, and one that is restarted may fail.
+    fn forgive(&self, mut outcome: Result<(), Error>) -> Result<(), Error> {
+        if let Err(Error::Unacknowledged { behind, lost, .. }) = &mut outcome {
+            lost.retain(|child| child.started && !self.args.restart);
+            if behind.is_empty() && lost.is_empty() {
+                return Ok(());
+            }
+        }
+        outcome
+    }
+
+    pub(crate) fn report(&mut self, event: &Event) {
+        match event {
+            Event::Exited { status, restarting: false, .. } if !status.success() => {
+                self.fail(event)
+            }
+            Event::Exited { restarting: true, .. }
+            | Event::Lagged(_)
+            | Event::Resyncing(..)
+            | Event::Refused(..)
+            | Event::Lost(..) => complain(event),
+            _ => {}
+        }
+    }
+
+    fn report_events(&mut self) {
+        self.events.clone().try_iter().for_each(|event| self.report(&event));
+    }
+
+    fn fail(&mut self, why: impl std::fmt::Display) {
+        complain(format_args!("error: {why}"));
+        self.failed = true;
+    }
+
+    /// Says goodbye. Returns whether every child and every wait did well.
+    pub(crate) fn close(mut self) -> bool {
+        let closed = self.forgive(self.parent.close(self.args.timeout));
+        self.report_events();
+        closed.unwrap_or_else(|error| self.fail(error));
+        !self.failed
+    }
+}

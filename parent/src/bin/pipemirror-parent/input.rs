@@ -1,0 +1,55 @@
+//! The lines of commands, from a script or from standard input.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read};
+use std::path::Path;
+use std::thread;
+
+use crossbeam_channel::Receiver;
+use pipemirror_parent::{EditError, Limits};
+
+/// A line, or why it cannot be read.
+pub(crate) struct Line {
+    pub(crate) number: usize,
+    pub(crate) text: Result<String, String>,
+}
+
+/// Reads on a thread, so that a signal need not wait for the next line.
+pub(crate) fn lines(script: Option<&Path>) -> Result<Receiver<Line>, String> {
+    let source: Box<dyn Read + Send> = match script {
+        Some(path) => {
+            Box::new(File::open(path).map_err(|error| format!("{}: {error}", path.display()))?)
+        }
+        None => Box::new(io::stdin()),
+    };
+    let (sender, receiver) = crossbeam_channel::bounded(16);
+    thread::spawn(move || {
+        let mut source = BufReader::new(source);
+        for number in 1.. {
+            let (text, goes_on) = match read_line(&mut source) {
+                Ok(None) => break,
+                Ok(Some(text)) => (text, true),
+                Err(error) => (Err(format!("cannot read it: {error}")), false),
+            };
+            if sender.send(Line { number, text }).is_err() || !goes_on {
+                break;
+            }
+        }
+    });
+    Ok(receiver)
+}
+
+fn read_line(source: &mut impl BufRead) -> io::Result<Option<Result<String, String>>> {
+    let (mut line, limit) = (Vec::new(), Limits::default().commit_bytes);
+    if source.take(limit as u64 + 1).read_until(b'\n', &mut line)? == 0 {
+        return Ok(None);
+    }
+    if line.len() > limit && !line.ends_with(b"\n") {
+        source.skip_until(b'\n')?;
+        return Ok(Some(Err(format!("the line is {}", EditError::limit("commit_bytes", limit)))));
+    }
+    if line.starts_with("\u{feff}".as_bytes()) {
+        line.drain(..3);
+    }
+    Ok(Some(String::from_utf8(line).map_err(|_| "the line is not UTF-8".to_owned())))
+}

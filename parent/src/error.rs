@@ -1,0 +1,75 @@
+//! What can go wrong around the pipe and the children.
+
+use std::io;
+use std::process::ExitStatus;
+
+use crate::{ChildInfo, EditError};
+
+/// Why listening, starting a child, waiting or closing failed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The pipe could not be created.
+    #[error("cannot listen on {pipe}: {cause}")]
+    #[non_exhaustive]
+    Listen {
+        /// The pipe.
+        pipe: String,
+        /// `AddrInUse` if another parent has it, and `AlreadyExists` if another kind of file does.
+        cause: io::Error,
+    },
+    /// A command could not be started.
+    #[error("cannot start {program}: {cause}")]
+    #[non_exhaustive]
+    Spawn {
+        /// The command's program.
+        program: String,
+        /// Why not.
+        cause: io::Error,
+    },
+    /// A started process ended without having connected.
+    #[error("the child with pid {pid} ended before it connected ({status})")]
+    #[non_exhaustive]
+    ExitedEarly {
+        /// Its process id.
+        pid: u32,
+        /// How it ended.
+        status: ExitStatus,
+    },
+    /// Too few children connected in time.
+    #[error("timed out with {connected} of {wanted} children connected")]
+    #[non_exhaustive]
+    TooFewChildren {
+        /// How many are there.
+        connected: usize,
+        /// How many were waited for.
+        wanted: usize,
+    },
+    /// Some children have not answered.
+    #[error("commit {seq} is not acknowledged: {}", list(&[(behind, "is behind"), (lost, "was lost")]))]
+    #[non_exhaustive]
+    Unacknowledged {
+        /// The sequence number that was waited for.
+        seq: u64,
+        /// Those that were still connected at the timeout.
+        behind: Vec<ChildInfo>,
+        /// Those whose connection ended without a goodbye.
+        lost: Vec<ChildInfo>,
+    },
+    /// These mirrors differed from the model. Each is being sent a snapshot.
+    #[error("{}", list(&[(.0, "differs from the model")]))]
+    Diverged(Vec<ChildInfo>),
+    /// These started processes outlasted the timeout of `close`, and were killed.
+    #[error("killed the children that were still running after the goodbye: pids {0:?}")]
+    Killed(Vec<u32>),
+    /// The model cannot be tracked, the parent is closed, or the call would wait for its own thread.
+    #[error(transparent)]
+    Model(#[from] EditError),
+}
+
+pub(crate) fn list(groups: &[(&[ChildInfo], &str)]) -> String {
+    let each = groups
+        .iter()
+        .flat_map(|(children, state)| children.iter().map(move |child| format!("{child} {state}")));
+    each.collect::<Vec<_>>().join("; ")
+}

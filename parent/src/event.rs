@@ -1,0 +1,93 @@
+//! What a parent tells of its children.
+
+use std::fmt;
+use std::process::ExitStatus;
+
+use crate::{Format, Peer, Pointer};
+
+/// One connected child, at one moment.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ChildInfo {
+    /// Counts connections, from 1. A child that reconnects gets a new one.
+    pub id: u64,
+    /// Its process id, where the system tells.
+    pub pid: Option<u32>,
+    /// Whether this parent started it.
+    pub started: bool,
+    /// The format that it gets.
+    pub format: Format,
+    /// The subtree that it mirrors; empty for the whole model.
+    pub only: Pointer,
+    /// The sequence number up to which it has applied what concerns it. `None` before its first ack.
+    pub acked: Option<u64>,
+    /// How many commits it is behind.
+    pub lag: u64,
+}
+
+impl fmt::Display for ChildInfo {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "child {} (", self.id)?;
+        if let Some(pid) = self.pid {
+            write!(f, "pid {pid}, ")?;
+        }
+        match self.acked {
+            Some(seq) => write!(f, "{}, acked {seq})", self.format),
+            None => write!(f, "{}, no ack yet)", self.format),
+        }
+    }
+}
+
+/// Something that happened to a child. See [`Parent::events`](crate::Parent::events).
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Event {
+    /// It has been accepted, and will get every commit from now on.
+    Joined(ChildInfo),
+    /// It fell off the log, and the [`LagPolicy`](crate::LagPolicy) applies.
+    Lagged(ChildInfo),
+    /// It could not apply a commit, for this reason, and gets a snapshot.
+    Resyncing(ChildInfo, String),
+    /// It left with a goodbye.
+    Left(ChildInfo),
+    /// Its connection ended without a goodbye, for this reason.
+    Lost(ChildInfo, String),
+    /// A connection was turned away, for this reason.
+    Refused(Peer, String),
+    /// A started process has ended.
+    #[non_exhaustive]
+    Exited {
+        /// Its process id.
+        pid: u32,
+        /// How it ended.
+        status: ExitStatus,
+        /// Whether it will be started again.
+        restarting: bool,
+    },
+    /// The receiver was full, and events are missing here.
+    Missed,
+}
+
+impl fmt::Display for Event {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        use pipemirror_model::__private::Printable;
+        match self {
+            Self::Joined(child) => write!(f, "{child} joined"),
+            Self::Lagged(child) => write!(f, "{child} fell off the log"),
+            Self::Resyncing(child, reason) => {
+                write!(f, "{child} needs a snapshot: {}", Printable(reason))
+            }
+            Self::Left(child) => write!(f, "{child} left"),
+            Self::Lost(child, reason) => write!(f, "{child} was lost: {}", Printable(reason)),
+            Self::Refused(_, reason) => write!(f, "refused a connection: {}", Printable(reason)),
+            Self::Exited { pid, status, restarting } => {
+                write!(
+                    f,
+                    "the child with pid {pid} ended ({status}){}",
+                    if *restarting { ", and will restart" } else { "" }
+                )
+            }
+            Self::Missed => f.write_str("some events were missed"),
+        }
+    }
+}

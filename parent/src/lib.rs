@@ -1,0 +1,86 @@
+//! Own a model, and keep copies of it right in other processes.
+//!
+//! A [`Parent`] holds a struct that derives [`Model`](macro@Model). Each edit becomes one numbered
+//! commit, which goes over a named pipe to every child. A child holds a `Mirror`, from
+//! `pipemirror-child`, and acknowledges what it has applied.
+//!
+//! ```no_run
+//! use std::{process::Command, time::Duration};
+//! use pipemirror_parent::{Model, Parent};
+//!
+//! #[derive(Model, Default)]
+//! struct Shop { name: String, prices: Vec<f64> }
+//!
+//! let timeout = Duration::from_secs(5);
+//! let parent = Parent::builder(Shop::default()).pipe("shop").listen()?;
+//! parent.spawn(Command::new("shop-view"))?;
+//! parent.wait_for_children(1, timeout)?;
+//!
+//! let commit = parent.edit(|shop| {
+//!     shop.name().set("Corner");
+//!     shop.prices().push(2.5);
+//! })?;
+//! parent.wait_for_acks(commit.seq(), timeout)?;
+//! parent.close(timeout)?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! # Children cannot hurt it
+//!
+//! An edit never waits for a child. One that falls too far behind gets a fresh snapshot, unless the
+//! [`LagPolicy`] says otherwise. [`Parent::events`] tells who joins, lags, leaves and exits, and a
+//! [`Launch`] can restart a child that fails.
+//!
+//! # Children can ask
+//!
+//! Only the same user connects, and children only read, until the [`ParentBuilder`] allows more. Then
+//! a child can propose an edit, which the parent commits or refuses.
+//!
+//! ```
+//! # use pipemirror_parent::{Model, Parent};
+//! #[derive(Model, Default)]
+//! struct Jobs { paused: bool, done: Vec<u32> }
+//!
+//! let parent = Parent::builder(Jobs::default()).writable(|jobs| jobs.done()).listen()?;
+//! let _log = parent.watch(|jobs| jobs.done(), |done| println!("{:?}", done.new));
+//! # Ok::<(), pipemirror_parent::Error>(())
+//! ```
+//!
+//! A parent also does all that a [`Tracked`] does: dirty state, undo, validation and watchers.
+//!
+//! # Features
+//!
+//! - `cli` (default): the `pipemirror-parent` binary. A library's user turns it off.
+//! - `async`: waits as futures and events as a stream, for any runtime.
+
+extern crate self as pipemirror_parent;
+
+mod builder;
+mod error;
+mod event;
+mod launch;
+mod owner;
+mod parent;
+mod server;
+mod session;
+mod tracking;
+
+pub use pipemirror_model::*;
+#[cfg(feature = "async")]
+pub use pipemirror_protocol::Incoming;
+pub use pipemirror_protocol::{Format, PIPE_VARIABLE, Peer, UnknownFormat};
+
+pub use crate::builder::{Access, LagPolicy, ParentBuilder};
+pub use crate::error::Error;
+pub use crate::event::{ChildInfo, Event};
+pub use crate::launch::Launch;
+pub use crate::parent::Parent;
+
+/// The session logic, for the project's simulation. Any release may change it.
+#[doc(hidden)]
+pub mod __session {
+    pub use crate::session::link::{Link, Task, Terms};
+    pub use crate::session::log::{Log, Mark};
+    pub use crate::session::proposal::{Trial, apply_proposal};
+    pub use crate::session::render::Renderer;
+}

@@ -1,0 +1,204 @@
+//! `Parent<T>`: edits, children and waits.
+
+use std::borrow::BorrowMut;
+use std::ffi::OsStr;
+use std::fmt;
+use std::process::Command;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crossbeam_channel::Receiver;
+use pipemirror_model::__private::{Shared, cannot_fail, infallible};
+use pipemirror_protocol::__private::deadline;
+
+use crate::builder::Settings;
+use crate::owner::commit;
+use crate::server::Server;
+use crate::{
+    ChildInfo, Commit, CursorOf, EditError, EditErrorKind, Error, Event, Launch, Model,
+    ParentBuilder, Ref, Tracked, TryEditError,
+};
+
+/// How long children get for their goodbye when a parent is dropped without `close`.
+const DROP_TIMEOUT: Duration = Duration::from_secs(1);
+
+/// The owner of a model that other processes mirror.
+///
+/// Clones are handles to the same parent, for any thread. Dropping the last is a
+/// [`close`](Self::close) with a timeout of one second.
+pub struct Parent<T>(pub(crate) Arc<Inner<T>>);
+
+pub(crate) struct Inner<T> {
+    pub(crate) model: Arc<Shared<Tracked<T>>>,
+    pub(crate) server: Arc<Server>,
+}
+
+impl<T: Model> Parent<T> {
+    /// Starts setting up a parent that owns `model`.
+    pub fn builder(model: T) -> ParentBuilder<T> {
+        ParentBuilder::new(model)
+    }
+
+    pub(crate) fn listen(
+        tracked: Tracked<T>,
+        pipe: &OsStr,
+        settings: Settings,
+    ) -> Result<Self, Error> {
+        let (schema, seq) = (Arc::clone(&tracked.__store().schema), tracked.seq());
+        let model = Arc::new(Shared::new(tracked));
+        let server = Server::start(pipe, settings, Arc::clone(&model) as _, schema, seq)
+            .map_err(|cause| Error::Listen { pipe: pipe.display().to_string(), cause })?;
+        Ok(Self(Arc::new(Inner { model, server })))
+    }
+
+    /// The pipe's full path, to which a child can connect.
+    pub fn pipe(&self) -> &OsStr {
+        self.0.server.address.as_os_str()
+    }
+
+    /// Borrows the model. Edits wait until the guard is dropped.
+    ///
+    /// # Panics
+    ///
+    /// Inside an edit, a validator, a hook or a computed field of this parent, where the model is half
+    /// changed. The commit is rolled back. The same goes for every method that asks about the model.
+    #[track_caller]
+    pub fn read(&self) -> Ref<'_, T> {
+        self.0.model.read_part(|tracked| (tracked.read(), tracked.seq()))
+    }
+
+    /// The number of commits so far.
+    pub fn seq(&self) -> u64 {
+        self.0.server.seq()
+    }
+
+    /// Makes one commit of everything that `edit` does, and sends it. If any of it fails or panics,
+    /// nothing has happened.
+    #[inline]
+    pub fn edit(&self, edit: impl FnOnce(&mut CursorOf<'_, T>)) -> Result<Commit, EditError> {
+        self.try_edit(cannot_fail::<T>(edit)).map_err(infallible)
+    }
+
+    /// Like [`edit`](Self::edit), and an `Err` from the closure rolls the commit back.
+    #[inline]
+    pub fn try_edit<E>(
+        &self,
+        edit: impl FnOnce(&mut CursorOf<'_, T>) -> Result<(), E>,
+    ) -> Result<Commit, TryEditError<E>> {
+        commit(&self.0.model, &self.0.server, |tracked| {
+            tracked.__commit(|transaction| transaction.edit(edit))
+        })
+    }
+
+    /// Starts `command` with the pipe in [`PIPE_VARIABLE`](crate::PIPE_VARIABLE), and returns its
+    /// process id. The parent reaps it, and kills it if it outlasts [`close`](Self::close).
+    pub fn spawn(&self, mut command: impl BorrowMut<Command>) -> Result<u32, Error> {
+        self.0.server.spawn(command.borrow_mut())
+    }
+
+    /// Like [`spawn`](Self::spawn), with restarts or confinement.
+    pub fn launch(&self, launch: Launch) -> Result<u32, Error> {
+        self.0.server.launch(launch)
+    }
+
+    /// The children that are connected now.
+    pub fn children(&self) -> Vec<ChildInfo> {
+        self.0.server.children()
+    }
+
+    /// Joins, lag, losses and exits from now on. The receiver ends when the parent closes.
+    pub fn events(&self) -> Receiver<Event> {
+        self.0.server.events.subscribe()
+    }
+
+    /// Waits until `count` children are connected. Each then gets every later commit.
+    ///
+    /// A started child that has come and said goodbye counts too. One that ends without ever
+    /// connecting fails the wait at once.
+    pub fn wait_for_children(&self, count: usize, timeout: Duration) -> Result<(), Error> {
+        self.check_may_wait()?;
+        self.0.server.wait_for_children(count, deadline(timeout))
+    }
+
+    /// Waits until every child has applied commit `seq`, and its watchers have returned.
+    ///
+    /// The error names each child that is behind, and each that was lost without the commit. Nothing
+    /// waits for a child that has left with a goodbye, or for a viewer that has never acknowledged.
+    pub fn wait_for_acks(&self, seq: u64, timeout: Duration) -> Result<(), Error> {
+        self.check_may_wait()?;
+        self.0.server.wait_for_acks(seq, deadline(timeout))
+    }
+
+    /// Compares each mirror with the model by a digest, and returns how many were compared. A child
+    /// of a differing version cannot be. This reads the whole model, in every process.
+    pub fn verify(&self, timeout: Duration) -> Result<usize, Error> {
+        self.check_may_wait()?;
+        self.0.server.verify(deadline(timeout))
+    }
+
+    /// Delivers every commit, says goodbye, waits for the children that it started, and removes the
+    /// pipe. Afterwards the model can be read, but not edited.
+    ///
+    /// At the timeout, it disconnects or kills whatever is left, and the error names them.
+    pub fn close(&self, timeout: Duration) -> Result<(), Error> {
+        // With the lock, no commit can slip in after the goodbye.
+        self.0.model.write().map(|_lock| self.0.server.begin_closing())?;
+        self.0.server.close(deadline(timeout))
+    }
+
+    fn check_may_wait(&self) -> Result<(), EditError> {
+        if self.0.model.is_committing_here() {
+            Err(EditErrorKind::Reentrant.into())
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// The futures have no timeout: wrap them in your runtime's. Each is safe to drop at any time.
+#[cfg(feature = "async")]
+impl<T: Model> Parent<T> {
+    /// Like [`wait_for_children`](Self::wait_for_children).
+    pub async fn wait_for_children_async(&self, count: usize) -> Result<(), Error> {
+        self.0.server.signal.until(self.0.server.children_check(count)).await
+    }
+
+    /// Like [`wait_for_acks`](Self::wait_for_acks).
+    pub async fn wait_for_acks_async(&self, seq: u64) -> Result<(), Error> {
+        self.0.server.signal.until(|| self.0.server.acks_check(seq)).await
+    }
+
+    /// Like [`events`](Self::events).
+    pub fn events_async(&self) -> crate::Incoming<Event> {
+        self.0.server.events.stream()
+    }
+}
+
+impl<T> Drop for Inner<T> {
+    fn drop(&mut self) {
+        let server = Arc::clone(&self.server);
+        server.begin_closing();
+        let close = move || {
+            server
+                .close(deadline(DROP_TIMEOUT))
+                .unwrap_or_else(|error| tracing::debug!(%error, "while dropping"))
+        };
+        // A watcher can drop the last handle, and the threads that closing joins may be waiting for it.
+        if self.model.is_held_here() { drop(std::thread::spawn(close)) } else { close() }
+    }
+}
+
+impl<T> Clone for Parent<T> {
+    fn clone(&self) -> Self {
+        Self(Arc::clone(&self.0))
+    }
+}
+
+impl<T> fmt::Debug for Parent<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Parent")
+            .field("pipe", &self.0.server.address)
+            .field("seq", &self.0.server.seq())
+            .finish_non_exhaustive()
+    }
+}

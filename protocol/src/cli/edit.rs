@@ -1,0 +1,123 @@
+//! The commands that change a model.
+
+use pipemirror_model::{
+    Action, Cursor, CursorOf, EditError, Map, Operation, Patch, Pointer, Position, Value,
+};
+
+/// An edit. Its value stays as it was typed, since what that means depends on the target.
+#[derive(Clone, Debug, PartialEq)]
+#[allow(missing_docs, reason = "COMMANDS describes each")]
+pub enum Edit {
+    Set(Pointer, String),
+    Insert(Pointer, String),
+    Push(Pointer, String),
+    Remove(Pointer),
+    Move(Pointer, Pointer),
+    Splice(Pointer, usize, usize, String),
+    Patch(Patch),
+}
+
+impl Edit {
+    /// Makes the edit. Returns false if it has failed, and with it the whole commit.
+    pub fn apply(&self, model: &mut CursorOf<'_, Value>) -> bool {
+        self.try_apply(model).unwrap_or_else(|error| model.__place().fail(error));
+        !model.__place().has_failed()
+    }
+
+    fn try_apply(&self, model: &mut CursorOf<'_, Value>) -> Result<(), EditError> {
+        let root = model.get().ok_or_else(EditError::missing)?;
+        let existing =
+            |path: &Pointer| root.pointer(path).ok_or_else(|| EditError::missing().under(path));
+        let container = |path: &Pointer| root.pointer(&path.split_last()?.0);
+        let operation = match self {
+            Self::Set(path, words) => {
+                let value = |target| value(words, target).map_err(|error| error.under(path));
+                match (existing(path), container(path)) {
+                    (Ok(old), _) => Operation::new(path.clone(), Action::Set(value(Some(old))?)),
+                    (_, Some(Value::Map(_))) => {
+                        Operation::new(path.clone(), Action::Insert(value(None)?, Position::Last))
+                    }
+                    (Err(missing), _) => return Err(missing),
+                }
+            }
+            Self::Push(path, words) => {
+                let list = existing(path)?;
+                let items = list
+                    .as_list()
+                    .ok_or_else(|| EditError::mismatch("a list", list.kind_name()).under(path))?;
+                let item = value(words, items.last()).map_err(|error| error.under(path))?;
+                Operation::new(
+                    path.clone(),
+                    Action::Splice { at: items.len(), delete: 0, insert: vec![item].into() },
+                )
+            }
+            Self::Splice(path, at, delete, words) => {
+                let insert = run(words, existing(path)?).map_err(|error| error.under(path))?;
+                Operation::new(path.clone(), Action::Splice { at: *at, delete: *delete, insert })
+            }
+            Self::Insert(path, words) => {
+                let neighbour = existing(path).ok().or_else(|| container(path)?.as_list()?.last());
+                let value = value(words, neighbour).map_err(|error| error.under(path))?;
+                return patch(model, "add", path, ("value", value));
+            }
+            Self::Remove(path) => {
+                return existing(path)
+                    .map(drop)
+                    .and_then(|()| patch(model, "remove", path, ("value", Value::Null)));
+            }
+            Self::Move(from, to) => {
+                return patch(model, "move", to, ("from", from.as_str().into()));
+            }
+            Self::Patch(patch) => {
+                model.apply_patch(patch);
+                return Ok(());
+            }
+        };
+        model.apply(operation);
+        Ok(())
+    }
+}
+
+fn patch(
+    model: &mut CursorOf<'_, Value>,
+    op: &str,
+    path: &Pointer,
+    argument: (&str, Value),
+) -> Result<(), EditError> {
+    let step = Map::from_iter([("op", op.into()), ("path", path.as_str().into()), argument]);
+    Patch::try_from(&Value::from_iter([step])).map(|patch| model.apply_patch(&patch))
+}
+
+/// The value that `words` stand for, in place of `target` or beside it.
+fn value(words: &str, target: Option<&Value>) -> Result<Value, EditError> {
+    match (words.parse::<Value>(), target) {
+        (Ok(value), _) => Ok(value),
+        (Err(error), Some(Value::Text(_))) if error.is_malformed() => Ok(words.into()),
+        (Err(error), _) if error.is_malformed() => Err(EditError::malformed(format_args!(
+            "the value is not JSON (at its column {}: {}); put text in double quotes",
+            error.column(),
+            error.cause()
+        ))),
+        (Err(error), _) => Err(EditError::malformed(error.cause())),
+    }
+}
+
+/// What `words` stand for, to splice into `target`.
+fn run(words: &str, target: &Value) -> Result<Value, EditError> {
+    let byte = |item: &Value| u8::try_from(item.as_u64()?).ok();
+    match (target, value(words, Some(target))?) {
+        (Value::Text(_), text @ Value::Text(_)) => Ok(text),
+        (Value::Text(_), _) => Ok(words.into()),
+        (Value::List(_), items @ Value::List(_)) => Ok(items),
+        (Value::List(_), other) => {
+            Err(EditError::mismatch("a JSON list of the items to insert", other.kind_name()))
+        }
+        (Value::Bytes(_), items) => {
+            let bytes = items.as_list().and_then(|items| items.iter().map(byte).collect());
+            bytes.map(Value::Bytes).ok_or_else(|| {
+                EditError::mismatch("a list of numbers from 0 to 255", items.kind_name())
+            })
+        }
+        _ => Err(EditError::mismatch("text or a list to splice", target.kind_name())),
+    }
+}

@@ -1,0 +1,1 @@
+//! Whole models as the XML of .NET's `XmlSerializer`.
