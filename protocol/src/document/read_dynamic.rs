@@ -1,0 +1,99 @@
+//! Elements as a `Value`, going by their shape alone.
+//!
+//! The value keeps whatever `write_dynamic` cannot work out again. `XmlSerializer` skips an element
+//! whose name it does not expect, so a list that forgot that it held `<long>`s would arrive empty.
+
+use pipemirror_model::{Map, Value};
+
+use super::name::{self, ARRAY_OF, ATTRIBUTE, TEXT};
+use super::primitive::{Kind, implied_name, is_item_name};
+use super::tree::{Element, Fault};
+
+pub(super) fn value(element: &Element<'_>) -> Result<Value, Fault> {
+    if element.nil {
+        return Ok(Value::Null);
+    }
+    let mut map: Map = element
+        .data()
+        .map(|(key, value)| (format!("{ATTRIBUTE}{}", name::decode(key)), value.as_str()))
+        .collect();
+    if let Some(item_name) = item_name(element) {
+        let items = element.children.iter().map(item).collect::<Result<Vec<_>, _>>()?;
+        let implied = || implied_name(&items.iter().collect::<Vec<_>>());
+        if map.is_empty() && is_plain(item_name) && implied().as_deref() == Some(item_name) {
+            return Ok(items.into());
+        }
+        map.insert(name::decode(item_name), items);
+    } else if !element.children.is_empty() {
+        members(element, &mut map)?;
+    } else if map.is_empty() {
+        return Ok(element.text.as_str().into());
+    } else if !element.text.is_empty() {
+        map.insert(TEXT, element.text.as_str());
+    }
+    Ok(map.into())
+}
+
+/// The name of the element's children, if they are the items of a typed list.
+pub(super) fn item_name<'a>(element: &'a Element<'_>) -> Option<&'a str> {
+    let name = &element.children.first()?.name;
+    let is_item = |child: &Element<'_>| {
+        let is_text = || child.children.is_empty() && child.data().next().is_none();
+        child.name == *name && (child.nil || name.starts_with(ARRAY_OF) || is_text())
+    };
+    (is_item_name(name) && element.children.iter().all(is_item)).then_some(name)
+}
+
+/// Whether the kind of the items tells their name. For `<long>` only their size could, and a
+/// model should not change shape when a number does.
+fn is_plain(item_name: &str) -> bool {
+    !item_name.ends_with("long") && !item_name.ends_with("Long")
+}
+
+/// One item of a typed list.
+pub(super) fn item(element: &Element<'_>) -> Result<Value, Fault> {
+    let Element { name, text, at, .. } = element;
+    match Kind::named(name) {
+        _ if element.nil => Ok(Value::Null),
+        Some(kind) => kind.read(text).ok_or_else(|| {
+            Fault::new(*at, format_args!("<{name}> cannot hold \"{text:.60}\" exactly"))
+        }),
+        None if element.is_blank()
+            && element.children.is_empty()
+            && element.data().count() == 0 =>
+        {
+            Ok(Value::List(Vec::new()))
+        }
+        None => value(element),
+    }
+}
+
+fn members(element: &Element<'_>, map: &mut Map) -> Result<(), Fault> {
+    for run in element.children.chunk_by(|a, b| a.name == b.name) {
+        let Element { name, at, .. } = &run[0];
+        let fault = |what| Fault::new(*at, format_args!("<{name}> {what}"));
+        let key = name::decode(name);
+        if key.starts_with(ATTRIBUTE) || key == TEXT {
+            return Err(fault("would be taken for an attribute or for text"));
+        }
+        let member = match run {
+            [only] => value(only)?,
+            _ => Value::List(run.iter().map(repeated).collect::<Result<_, _>>()?),
+        };
+        if map.insert(key, member).is_some() {
+            return Err(fault("is repeated after other elements: put the repeats together"));
+        }
+    }
+    Ok(())
+}
+
+/// One of several elements with the same name. It is a map, so that the list of them is told from
+/// a typed list.
+pub(super) fn repeated(element: &Element<'_>) -> Result<Value, Fault> {
+    Ok(match value(element)? {
+        Value::Text(text) if text.is_empty() => Map::new().into(),
+        Value::Text(text) => Map::from_iter([(TEXT, text)]).into(),
+        Value::List(items) => Map::from_iter([(&element.children[0].name, items)]).into(),
+        other => other,
+    })
+}
