@@ -13,6 +13,10 @@ const EXAMPLES: &str = "\
 Examples:
   Serve a file, and type commands (`help` lists them):
     pipemirror-parent settings.json
+  Send each saved edit of a file to a worker:
+    pipemirror-parent settings.toml --watch -- ./worker
+  Let children edit it, within a schema:
+    pipemirror-parent settings.json --writable --schema settings.schema.json
   Run a script against four workers, in XML:
     pipemirror-parent shop.json --script edits.txt --format xml --children 4 -- ./worker
 
@@ -22,7 +26,7 @@ Exit codes: 0 all went well, 1 a command, a wait or a started child failed, 2 us
 #[derive(Debug, Parser)]
 #[command(name = "pipemirror-parent", version, after_help = EXAMPLES)]
 pub(crate) struct Args {
-    /// The starting model; {} without one
+    /// The starting model, in JSON, TOML or XML; {} without one
     pub(crate) file: Option<PathBuf>,
 
     /// The pipe [default: a private name if there is a COMMAND, else "pipemirror"]
@@ -60,6 +64,14 @@ pub(crate) struct Args {
     /// Let children propose edits
     #[arg(long)]
     pub(crate) writable: bool,
+
+    /// Commit each saved edit of FILE. Implies --stay
+    #[arg(long, requires = "file")]
+    pub(crate) watch: bool,
+
+    /// Refuse every model that breaks this JSON Schema
+    #[arg(long, value_name = "FILE")]
+    pub(crate) schema: Option<PathBuf>,
 
     /// Print the messages on the wire to standard error
     #[arg(long)]

@@ -5,14 +5,20 @@ use std::time::{Duration, Instant};
 
 use crossbeam_channel::Receiver;
 use pipemirror_parent::{Error, Event, Launch, Parent, Value};
-use pipemirror_protocol::cli::complain;
 
 use crate::args::Args;
+use crate::terminal::{self, say};
 
 const MOST_RESTARTS: u32 = 5;
 
 /// How often a wait looks for a signal.
 const SLICE: Duration = Duration::from_millis(50);
+
+/// How long a person is kept from the prompt by a slow child.
+const ACK_WAIT: Duration = Duration::from_secs(1);
+
+/// How exactly the acks of several children are timed.
+const ACK_SLICE: Duration = Duration::from_micros(500);
 
 pub(crate) struct Children<'a> {
     parent: &'a Parent<Value>,
@@ -61,6 +67,32 @@ impl<'a> Children<'a> {
         self.patiently(|parent, slice| parent.wait_for_acks(seq, slice))
     }
 
+    /// Runs `step`. If that commits, a person is shown each child's ack, timed from its start.
+    pub(crate) fn showing_acks<R>(&mut self, step: impl FnOnce(&mut Self) -> R) -> R {
+        if !terminal::is_interactive() {
+            return step(self);
+        }
+        let (start, before) = (Instant::now(), self.parent.seq());
+        let result = step(self);
+        let (seq, end) = (self.parent.seq(), Instant::now() + ACK_WAIT);
+        let mut awaited = if seq == before { Vec::new() } else { self.parent.children() };
+        // A viewer never acknowledges.
+        awaited.retain(|child| child.acked.is_some());
+        while !awaited.is_empty() && Instant::now() < end {
+            let _events_tell_of_losses = self.parent.wait_for_acks(seq, ACK_SLICE);
+            let (took, mut now) = (start.elapsed(), self.parent.children());
+            now.retain(|child| awaited.iter().any(|awaited| awaited.id == child.id));
+            for child in now.extract_if(.., |child| child.acked >= Some(seq)) {
+                say(format_args!("seq {seq} acknowledged by child {} after {took:.1?}", child.id));
+            }
+            awaited = now;
+        }
+        for child in awaited {
+            say(format_args!("seq {seq} is not yet acknowledged by {child}; `sync` waits for it"));
+        }
+        result
+    }
+
     /// Waits for the timeout, or until a signal, which the main loop then finds.
     fn patiently(
         &mut self,
@@ -103,7 +135,8 @@ impl<'a> Children<'a> {
             | Event::Lagged(_)
             | Event::Resyncing(..)
             | Event::Refused(..)
-            | Event::Lost(..) => complain(event),
+            | Event::Lost(..) => say(event),
+            Event::Joined(_) | Event::Left(_) if terminal::is_interactive() => say(event),
             _ => {}
         }
     }
@@ -113,7 +146,7 @@ impl<'a> Children<'a> {
     }
 
     fn fail(&mut self, why: impl std::fmt::Display) {
-        complain(format_args!("error: {why}"));
+        terminal::error(why);
         self.failed = true;
     }
 

@@ -8,6 +8,8 @@ use std::thread;
 use crossbeam_channel::Receiver;
 use pipemirror_parent::{EditError, Limits};
 
+use crate::file::{in_file, text};
+
 /// A line, or why it cannot be read.
 pub(crate) struct Line {
     pub(crate) number: usize,
@@ -17,9 +19,7 @@ pub(crate) struct Line {
 /// Reads on a thread, so that a signal need not wait for the next line.
 pub(crate) fn lines(script: Option<&Path>) -> Result<Receiver<Line>, String> {
     let source: Box<dyn Read + Send> = match script {
-        Some(path) => {
-            Box::new(File::open(path).map_err(|error| format!("{}: {error}", path.display()))?)
-        }
+        Some(path) => open(path).map_err(|error| in_file(path, error))?,
         None => Box::new(io::stdin()),
     };
     let (sender, receiver) = crossbeam_channel::bounded(16);
@@ -37,6 +37,18 @@ pub(crate) fn lines(script: Option<&Path>) -> Result<Receiver<Line>, String> {
         }
     });
     Ok(receiver)
+}
+
+/// A script as UTF-8. One that is so already is read as it is needed.
+fn open(path: &Path) -> io::Result<Box<dyn Read + Send>> {
+    let file = File::open(path)?;
+    // Looking at the start of a pipe would wait for its first command.
+    let (is_regular, mut source) = (file.metadata()?.is_file(), BufReader::new(file));
+    if !is_regular || !text::is_wide(source.fill_buf()?) {
+        return Ok(Box::new(source));
+    }
+    let (script, _) = text::decode(crate::file::read(path)?).map_err(io::Error::other)?;
+    Ok(Box::new(io::Cursor::new(script)))
 }
 
 fn read_line(source: &mut impl BufRead) -> io::Result<Option<Result<String, String>>> {

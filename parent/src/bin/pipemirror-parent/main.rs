@@ -2,22 +2,30 @@
 
 mod args;
 mod children;
-mod files;
+mod file;
 mod input;
+mod results;
+mod schema;
 mod shell;
+mod storage;
+mod terminal;
+mod watch;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 use crossbeam_channel::{Receiver, never, select_biased};
-use pipemirror_parent::{Map, Parent, Value};
+use pipemirror_parent::{Limits, Map, Parent, ParentBuilder, Tracked, Value};
 use pipemirror_protocol::__private::DEFAULT_PIPE;
-use pipemirror_protocol::cli::{complain, trace_wire};
+use pipemirror_protocol::cli::trace_wire;
 
 use crate::args::Args;
 use crate::children::Children;
+use crate::file::{ModelFile, in_file};
 use crate::shell::{Next, Shell};
+use crate::storage::Storage;
+use crate::terminal::{Progress, Prompt, say};
 
 /// How many commits `undo` can reverse.
 const HISTORY: usize = 1000;
@@ -37,7 +45,7 @@ fn main() -> ExitCode {
         Ok(true) => ExitCode::SUCCESS,
         Ok(false) => ExitCode::FAILURE,
         Err(error) => {
-            complain(format_args!("error: {error}"));
+            terminal::error(error);
             ExitCode::FAILURE
         }
     }
@@ -47,8 +55,15 @@ type Failure = Box<dyn std::error::Error>;
 
 /// Returns whether all went well.
 fn run(args: &Args) -> Result<bool, Failure> {
-    let model = args.file.as_deref().map_or_else(|| Ok(Map::new().into()), files::load)?;
-    let mut lines = input::lines(args.script.as_deref())?;
+    let (file, model) = load(args)?;
+    let is_prompted = args.script.is_none() && Prompt::is_possible();
+    let mut lines = if is_prompted { never() } else { input::lines(args.script.as_deref())? };
+    let saves = match file.as_ref().filter(|_| args.watch).map(ModelFile::path) {
+        Some(path) => {
+            watch::saves(path).map_err(|error| format!("cannot watch {}", in_file(path, error)))?
+        }
+        None => never(),
+    };
     let signals = signals()?;
     let parent = listen(model, args)?;
     let mut children = Children::new(&parent, args, signals.clone());
@@ -56,16 +71,34 @@ fn run(args: &Args) -> Result<bool, Failure> {
         return Ok(children.close());
     }
 
-    let (mut shell, events) = (Shell::new(&parent), children.events());
+    let (stays, mut prompt) = (args.stay || args.watch, None);
+    if is_prompted && signals.is_empty() {
+        let (opened, typed) = Prompt::open(&parent, stays)?;
+        say(format_args!("serving on {}; `help` lists the commands", parent.pipe().display()));
+        prompt.insert(opened).ask(false);
+        lines = typed;
+    }
+    let (mut shell, events) = (Shell::new(&parent, Storage::new(&parent, file)), children.events());
     loop {
         select_biased! {
             recv(signals) -> _ => break,
             recv(events) -> event => children.report(&event?),
+            recv(saves) -> save => {
+                if let Err(error) = save? {
+                    terminal::error(format_args!("later edits of the file may be missed: {error}"));
+                }
+                children.showing_acks(|_| shell.reload());
+            },
             recv(lines) -> line => match line {
-                Ok(line) => if shell.run(line, &mut children) == Next::Quit {
-                    break;
-                },
-                Err(_) if args.stay => {
+                Ok(line) => {
+                    let next = children.showing_acks(|children| shell.run(line, children));
+                    // After a signal, a new prompt would take the terminal as it is being restored.
+                    if next == Next::Quit || !signals.is_empty() {
+                        break;
+                    }
+                    prompt.iter().for_each(|prompt| prompt.ask(shell.is_in_group()));
+                }
+                Err(_) if stays => {
                     shell.end_of_input();
                     lines = never();
                 }
@@ -73,12 +106,27 @@ fn run(args: &Args) -> Result<bool, Failure> {
             },
         }
     }
+    drop(prompt);
     shell.end_of_input();
     Ok(children.close() & shell.succeeded())
 }
 
-fn listen(model: Value, args: &Args) -> Result<Parent<Value>, Failure> {
-    let mut builder = Parent::builder(model).format(args.format);
+/// The starting model. It has its schema before any child can propose an edit.
+fn load(args: &Args) -> Result<(Option<ModelFile>, Tracked<Value>), Failure> {
+    let path = args.file.as_deref();
+    let _progress = path.map(|path| Progress::start(format!("loading {}", path.display())));
+    let (file, model) = path.map(ModelFile::load).transpose()?.unzip();
+    let mut model =
+        Tracked::with_limits(model.unwrap_or_else(|| Map::new().into()), Limits::default())?;
+    model.keep_history(HISTORY);
+    if let Some(schema) = &args.schema {
+        schema::enforce(schema, &mut model)?;
+    }
+    Ok((file, model))
+}
+
+fn listen(model: Tracked<Value>, args: &Args) -> Result<Parent<Value>, Failure> {
+    let mut builder = ParentBuilder::from(model).format(args.format);
     if let Some(pipe) =
         args.pipe.as_deref().or(args.command.is_empty().then_some(DEFAULT_PIPE.as_ref()))
     {
@@ -87,9 +135,7 @@ fn listen(model: Value, args: &Args) -> Result<Parent<Value>, Failure> {
     if args.writable {
         builder = builder.writable(|model| model);
     }
-    let parent = builder.listen()?;
-    parent.keep_history(HISTORY)?;
-    Ok(parent)
+    Ok(builder.listen()?)
 }
 
 /// Gets a message for SIGINT, SIGTERM and SIGHUP, or Ctrl-C on Windows.

@@ -3,11 +3,14 @@
 use std::io::{self, ErrorKind, Write};
 use std::time::Instant;
 
-use pipemirror_parent::{ChangedPath, ChildInfo, Commit, EditError, Map, Parent, Value};
-use pipemirror_protocol::cli::{COMMANDS, Command, Edit, complain, explain};
+use pipemirror_parent::{Commit, EditError, Parent, Value};
+use pipemirror_protocol::cli::{Command, Edit, explain};
 
 use crate::children::Children;
 use crate::input::Line;
+use crate::results;
+use crate::storage::Storage;
+use crate::terminal::{self, say};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Next {
@@ -28,17 +31,26 @@ type Fault = (usize, String);
 
 pub(crate) struct Shell<'a> {
     parent: &'a Parent<Value>,
+    storage: Storage<'a>,
     group: Option<Group>,
     failed: bool,
 }
 
 impl<'a> Shell<'a> {
-    pub(crate) fn new(parent: &'a Parent<Value>) -> Self {
-        Self { parent, group: None, failed: false }
+    pub(crate) fn new(parent: &'a Parent<Value>, storage: Storage<'a>) -> Self {
+        Self { parent, storage, group: None, failed: false }
     }
 
     pub(crate) fn succeeded(&self) -> bool {
         !self.failed
+    }
+
+    pub(crate) fn is_in_group(&self) -> bool {
+        self.group.is_some()
+    }
+
+    pub(crate) fn reload(&mut self) {
+        self.storage.reload();
     }
 
     pub(crate) fn run(&mut self, Line { number, text }: Line, children: &mut Children<'_>) -> Next {
@@ -71,7 +83,10 @@ impl<'a> Shell<'a> {
     }
 
     fn fail(&mut self, (number, cause): Fault) {
-        complain(format_args!("error: line {number}: {cause}"));
+        match terminal::is_interactive() {
+            true => terminal::error(cause),
+            false => terminal::error(format_args!("line {number}: {cause}")),
+        }
         self.failed = true;
         self.group.iter_mut().for_each(|group| _ = group.spoiled.get_or_insert(number));
     }
@@ -95,16 +110,12 @@ impl<'a> Shell<'a> {
                 let missing = || here(&explain(&EditError::missing().under(&path), &model));
                 return model
                     .pointer(&path)
-                    .map(|value| Some(value.to_string()))
+                    .map(|value| Some(results::value(value)))
                     .ok_or_else(missing);
             }
-            (Command::Status, _) => return Ok(Some(status(parent).to_string())),
-            (Command::Changes, _) => {
-                return Ok(Some(
-                    Value::from_iter(parent.changed_paths().into_iter().map(change)).to_string(),
-                ));
-            }
-            (Command::Help, _) => return Ok(Some(help())),
+            (Command::Status, _) => return Ok(Some(results::status(parent))),
+            (Command::Changes, _) => return Ok(Some(results::changes(parent))),
+            (Command::Help, _) => return Ok(Some(results::help())),
             (Command::Sync, _) => sync(parent, children).map_err(|error| here(&error))?,
             (Command::Edit(edit), Some(group)) => group.edits.push((number, edit)),
             (Command::Edit(edit), None) => self.commit(number, &[(number, edit)])?,
@@ -117,9 +128,12 @@ impl<'a> Shell<'a> {
             (Command::Abort, _) => self.group = None,
             (Command::Commit, group) => match group.take() {
                 Some(Group { spoiled: Some(bad), .. }) => {
-                    return Err(here(&format_args!(
-                        "line {bad} failed, so none of the group applied"
-                    )));
+                    let line = if terminal::is_interactive() {
+                        "a line".into()
+                    } else {
+                        format!("line {bad}")
+                    };
+                    return Err(here(&format_args!("{line} failed, so none of the group applied")));
                 }
                 group => {
                     group.into_iter().try_for_each(|group| self.commit(number, &group.edits))?
@@ -132,7 +146,10 @@ impl<'a> Shell<'a> {
             (Command::Revert, _) => _ = parent.revert_changes().map_err(|error| here(&error))?,
             (Command::Undo, _) => stepped(parent.undo(), "there is nothing to undo")?,
             (Command::Redo, _) => stepped(parent.redo(), "there is nothing to redo")?,
-            (Command::Save(_) | Command::Quit, _) => return Err(here(&"unknown command")),
+            (Command::Save(path), _) => {
+                self.storage.save(path.as_deref()).map_err(|cause| (number, cause))?
+            }
+            (Command::Quit, _) => unreachable!("`run` has dealt with it"),
         }
         Ok(None)
     }
@@ -159,51 +176,13 @@ fn sync(
 ) -> Result<(), pipemirror_parent::Error> {
     let (start, seq) = (Instant::now(), parent.seq());
     children.sync()?;
-    let (waited, count) = (
-        start.elapsed(),
-        parent.children().iter().filter(|child| child.acked >= Some(seq)).count(),
-    );
+    let waited = start.elapsed();
+    let count = parent.children().iter().filter(|child| child.acked >= Some(seq)).count();
     if count > 0 {
-        complain(format_args!(
-            "seq {seq} acknowledged by {count} {} after {waited:.0?}",
-            if count == 1 { "child" } else { "children" }
+        say(format_args!(
+            "seq {seq} acknowledged by {} after {waited:.0?}",
+            results::headcount(count)
         ));
     }
     Ok(())
-}
-
-fn status(parent: &Parent<Value>) -> Value {
-    let child = |child: ChildInfo| {
-        let (pid, format, acked) =
-            (child.pid.into(), child.format.to_string().into(), child.acked.into());
-        Map::from_iter([
-            ("pid", pid),
-            ("format", format),
-            ("acked", acked),
-            ("lag", Value::from(child.lag)),
-        ])
-    };
-    let children = Value::from_iter(parent.children().into_iter().map(child));
-    Map::from_iter([
-        ("seq", parent.seq().into()),
-        ("changed", parent.is_changed().into()),
-        ("children", children),
-    ])
-    .into()
-}
-
-fn change(ChangedPath { path, original, current, .. }: ChangedPath) -> Map {
-    let entries =
-        [("path", Some(path.as_str().into())), ("original", original), ("current", current)];
-    entries.into_iter().filter_map(|(key, value): (_, Option<Value>)| Some((key, value?))).collect()
-}
-
-fn help() -> String {
-    let lines = COMMANDS
-        .iter()
-        .map(|(name, arguments, does)| format!("{:32}{does}\n", format!("{name} {arguments}")));
-    lines.collect::<String>()
-        + "[{\"op\": ...}]                   apply an RFC 6902 patch as one commit\n\n\
-           POINTER is like /goods/0/price; in double quotes if it is empty or has spaces.\n\
-           VALUE is JSON; where the target holds text, plain words will do."
 }

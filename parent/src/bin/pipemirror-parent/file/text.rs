@@ -1,0 +1,135 @@
+//! Bytes to text and back: encodings, byte-order marks and line ends.
+
+use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use super::Flaw;
+
+/// How a file's text is stored.
+#[derive(Clone, Copy)]
+pub(crate) struct Style {
+    encoding: &'static Encoding,
+    bom: bool,
+    crlf: bool,
+}
+
+impl Default for Style {
+    fn default() -> Self {
+        Self { encoding: UTF_8, bom: false, crlf: false }
+    }
+}
+
+/// Whether text that starts like this is in units wider than a byte.
+pub(crate) fn is_wide(start: &[u8]) -> bool {
+    utf16(start).is_some()
+}
+
+/// Without a mark, the zero half of the first character tells: every syntax starts with ASCII.
+fn utf16(start: &[u8]) -> Option<&'static Encoding> {
+    match start {
+        [0xff, 0xfe, ..] | [1..=0xff, 0, ..] => Some(UTF_16LE),
+        [0xfe, 0xff, ..] | [0, 1..=0xff, ..] => Some(UTF_16BE),
+        _ => None,
+    }
+}
+
+/// The text, without its mark and with LF for CR LF. An encoding is never guessed.
+pub(crate) fn decode(mut bytes: Vec<u8>) -> Result<(String, Style), Flaw> {
+    if let [0xff, 0xfe, 0, 0, ..]
+    | [0, 0, 0xfe, 0xff, ..]
+    | [1..=0xff, 0, 0, 0, ..]
+    | [0, 0, 0, 1..=0xff, ..] = bytes[..]
+    {
+        return Err(Flaw::at("", 0, "UTF-32 is not supported: save the file as UTF-8"));
+    }
+    let mark = Encoding::for_bom(&bytes);
+    let encoding = match mark.map(|(encoding, _)| encoding).or_else(|| utf16(&bytes)) {
+        Some(encoding) => encoding,
+        None => declared(&bytes)?,
+    };
+    bytes.drain(..mark.map_or(0, |(_, len)| len));
+    let text = if encoding == UTF_8 { from_utf8(bytes) } else { transcode(&bytes, encoding) }?;
+    let crlf = text.split_once('\n').is_some_and(|(line, _)| line.ends_with('\r'));
+    let text = if text.contains("\r\n") { text.replace("\r\n", "\n") } else { text };
+    Ok((text, Style { encoding, bom: mark.is_some(), crlf }))
+}
+
+/// The encoding in an XML declaration, or else UTF-8.
+fn declared(bytes: &[u8]) -> Result<&'static Encoding, Flaw> {
+    let label = || {
+        let rest = bytes.trim_ascii_start().strip_prefix(b"<?xml")?;
+        let declaration = str::from_utf8(rest.split(|&byte| byte == b'>').next()?).ok()?;
+        declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)
+    };
+    let Some(label) = label() else { return Ok(UTF_8) };
+    let unknown = format!("the encoding {label:.40?} is not supported: save the file as UTF-8");
+    let encoding = Encoding::for_label_no_replacement(label.as_bytes());
+    // This makes UTF-8 of UTF-16, which is what .NET's `StringWriter` declares whatever it writes.
+    Ok(encoding.ok_or_else(|| Flaw::at("", 0, unknown))?.output_encoding())
+}
+
+fn from_utf8(bytes: Vec<u8>) -> Result<String, Flaw> {
+    String::from_utf8(bytes).map_err(|error| {
+        let (good, bad) = error.as_bytes().split_at(error.utf8_error().valid_up_to());
+        let cause = format!(
+            "the byte 0x{:02X} is not UTF-8, and no other encoding is declared: save the file as UTF-8",
+            bad[0]
+        );
+        Flaw::at(&String::from_utf8_lossy(good), good.len(), cause)
+    })
+}
+
+fn transcode(bytes: &[u8], encoding: &'static Encoding) -> Result<String, Flaw> {
+    let name = encoding.name();
+    // Every byte means something in a code page, so nothing else would notice the garbling.
+    if encoding.is_single_byte()
+        && let Ok(text) = str::from_utf8(bytes)
+        && let Some(at) = text.find(|c: char| !c.is_ascii())
+    {
+        let cause =
+            format!("this looks like UTF-8, but {name} is declared: correct the declaration");
+        return Err(Flaw::at(text, at, cause));
+    }
+    let mut decoder = encoding.new_decoder_without_bom_handling();
+    let (mut text, mut rest) = (String::new(), bytes);
+    loop {
+        text.reserve(rest.len() + 4);
+        match decoder.decode_to_string_without_replacement(rest, &mut text, true) {
+            (DecoderResult::InputEmpty, _) => return Ok(text),
+            (DecoderResult::OutputFull, read) => rest = &rest[read..],
+            (DecoderResult::Malformed(..), _) => {
+                return Err(Flaw::at(&text, text.len(), format_args!("this is not valid {name}")));
+            }
+        }
+    }
+}
+
+impl Style {
+    /// The inverse of [`decode`].
+    pub(super) fn encode(self, mut text: String) -> Vec<u8> {
+        if self.crlf {
+            text = text.replace('\n', "\r\n");
+        }
+        if self.bom {
+            text.insert(0, '\u{feff}');
+        }
+        if self.encoding == UTF_16LE {
+            return text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        }
+        if self.encoding == UTF_16BE {
+            return text.encode_utf16().flat_map(u16::to_be_bytes).collect();
+        }
+        // Only XML declares an encoding, and it has references for the characters that one lacks.
+        match declared(text.as_bytes()).unwrap_or(UTF_8) {
+            // This also stands for ISO-8859-1 and ASCII, in which other readers know less than we do.
+            latin if latin == WINDOWS_1252 => text.chars().fold(Vec::new(), |mut bytes, c| {
+                match u8::try_from(c) {
+                    Ok(byte @ (..0x80 | 0xa0..)) => bytes.push(byte),
+                    _ => bytes.extend(format!("&#{};", u32::from(c)).bytes()),
+                }
+                bytes
+            }),
+            unicode if unicode == UTF_8 => text.into_bytes(),
+            legacy => legacy.encode(&text).0.into_owned(),
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! What commands print: one line of JSON for a program, or a layout for a person.
+
+use pipemirror_parent::{ChangedPath, ChildInfo, Map, Parent, Value};
+use pipemirror_protocol::cli::COMMANDS;
+
+use crate::terminal::is_interactive;
+
+/// How much of a value a person is shown in a list of changes.
+const PREVIEW: usize = 60;
+
+pub(crate) fn value(value: &Value) -> String {
+    if is_interactive() { format!("{value:#}") } else { value.to_string() }
+}
+
+pub(crate) fn status(parent: &Parent<Value>) -> String {
+    let (seq, changed, children) = (parent.seq(), parent.is_changed(), parent.children());
+    if is_interactive() {
+        let changes = if changed { "unsaved changes" } else { "no unsaved changes" };
+        let rows = children.iter().map(|child| match child.lag {
+            0 => format!("\n  {child}"),
+            lag => format!("\n  {child}, {lag} behind"),
+        });
+        return format!(
+            "seq {seq}, {changes}, {}{}",
+            headcount(children.len()),
+            rows.collect::<String>()
+        );
+    }
+    let child = |child: ChildInfo| {
+        let (pid, format, acked) =
+            (child.pid.into(), child.format.to_string().into(), child.acked.into());
+        Map::from_iter([
+            ("pid", pid),
+            ("format", format),
+            ("acked", acked),
+            ("lag", Value::from(child.lag)),
+        ])
+    };
+    let children = Value::from_iter(children.into_iter().map(child));
+    Value::from(Map::from_iter([
+        ("seq", seq.into()),
+        ("changed", changed.into()),
+        ("children", children),
+    ]))
+    .to_string()
+}
+
+pub(crate) fn headcount(children: usize) -> String {
+    format!("{children} {}", if children == 1 { "child" } else { "children" })
+}
+
+pub(crate) fn changes(parent: &Parent<Value>) -> String {
+    let changes = parent.changed_paths();
+    match is_interactive() {
+        true if changes.is_empty() => "no unsaved changes".into(),
+        true => changes.iter().map(change_as_text).collect::<Vec<_>>().join("\n"),
+        false => Value::from_iter(changes.into_iter().map(change_as_json)).to_string(),
+    }
+}
+
+fn change_as_json(ChangedPath { path, original, current, .. }: ChangedPath) -> Map {
+    let entries =
+        [("path", Some(path.as_str().into())), ("original", original), ("current", current)];
+    entries.into_iter().filter_map(|(key, value): (_, Option<Value>)| Some((key, value?))).collect()
+}
+
+fn change_as_text(ChangedPath { path, original, current, .. }: &ChangedPath) -> String {
+    let preview = |value: &Option<Value>| {
+        let text = value.as_ref().map_or_else(|| "(nothing)".into(), Value::to_string);
+        if text.chars().nth(PREVIEW).is_some() { format!("{text:.PREVIEW$}...") } else { text }
+    };
+    let place = if path.is_root() { "the model".into() } else { path.to_string() };
+    format!("{place}: {} -> {}", preview(original), preview(current))
+}
+
+pub(crate) fn help() -> String {
+    let lines = COMMANDS
+        .iter()
+        .map(|(name, arguments, does)| format!("{:32}{does}\n", format!("{name} {arguments}")));
+    lines.collect::<String>()
+        + "[{\"op\": ...}]                   apply an RFC 6902 patch as one commit\n\n\
+           POINTER is like /goods/0/price; in double quotes if it is empty or has spaces.\n\
+           VALUE is JSON; where the target holds text, plain words will do."
+}

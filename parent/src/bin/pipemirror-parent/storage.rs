@@ -1,0 +1,70 @@
+//! Keeps the model and its file in step: `save` one way, and a reload the other.
+
+use std::path::Path;
+
+use pipemirror_parent::{Commit, Cursor, Parent, Value};
+
+use crate::Failure;
+use crate::file::ModelFile;
+use crate::terminal::{self, say};
+
+pub(crate) struct Storage<'a> {
+    parent: &'a Parent<Value>,
+    file: Option<ModelFile>,
+}
+
+impl<'a> Storage<'a> {
+    pub(crate) fn new(parent: &'a Parent<Value>, file: Option<ModelFile>) -> Self {
+        Self { parent, file }
+    }
+
+    /// Writes the model and accepts it. A model without a file takes the first that it is saved to.
+    pub(crate) fn save(&mut self, path: Option<&Path>) -> Result<(), String> {
+        let path = path.or(self.file.as_ref().map(ModelFile::path));
+        let path = path.ok_or("the model has no file: `save FILE` names one")?.to_owned();
+        let saved = self.parent.accept_changes_after::<Failure>(|model| {
+            let saved = ModelFile::save(model, &path, self.file.as_ref())?;
+            if self.file.as_ref().is_none_or(|file| file.path() == saved.path()) {
+                self.file = Some(saved);
+            }
+            Ok(())
+        });
+        saved.map_err(|cause| format!("cannot save {}: {cause}", path.display()))?;
+        if terminal::is_interactive() {
+            say(format_args!("saved {}", path.display()));
+        }
+        Ok(())
+    }
+
+    /// Commits what differs in the file, if it has been edited. A bad file changes nothing.
+    pub(crate) fn reload(&mut self) {
+        let Some(file) = &mut self.file else { return };
+        let name = file.path().display().to_string();
+        match reload(self.parent, file) {
+            Ok(None) => {}
+            Ok(Some((commit, false))) => {
+                say(format_args!("reloaded {name} as seq {}", commit.seq()))
+            }
+            Ok(Some((commit, true))) => say(format_args!(
+                "reloaded {name} as seq {}, in place of unsaved changes; `undo` brings them back",
+                commit.seq()
+            )),
+            Err(cause) => {
+                terminal::error(format_args!("{name}: {cause}; keeping the last good model"))
+            }
+        }
+    }
+}
+
+/// Returns the commit if there was one, and whether it replaced unsaved changes.
+fn reload(parent: &Parent<Value>, file: &mut ModelFile) -> Result<Option<(Commit, bool)>, Failure> {
+    let Some((edited, model)) = file.reload()? else { return Ok(None) };
+    let (before, was_changed) = (parent.seq(), parent.is_changed());
+    let commit = parent.edit(|root| root.set_by_diff(model))?;
+    *file = edited;
+    // A child's proposal can come on either side of the commit, and is not in the file.
+    let _stays_unsaved = parent.accept_changes_after::<Failure>(|_| {
+        if parent.seq() == commit.seq() { Ok(()) } else { Err("a proposal followed".into()) }
+    });
+    Ok((!commit.is_empty()).then_some((commit, was_changed || commit.seq() > before + 1)))
+}
