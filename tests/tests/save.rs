@@ -95,6 +95,7 @@ fn toml_changes_only_where_the_model_has() {
         ("set /name Kiosk", "'Corner'", "\"Kiosk\""),
         ("set /opened 2021-03-04", "2020-01-02", "2021-03-04"),
         ("set /goods/1/price 8.5", "9.00", "8.5"),
+        ("set /goods/1/price 1e300", "9.00", "1e300"),
         ("remove /name", "name   = 'Corner' # on the sign\n", ""),
         ("remove /ports/0", "  80, # plain\n", ""),
         ("remove /ports/1", "  # The usual one.\n  443, # secure\n", ""),
@@ -117,6 +118,14 @@ fn toml_comments_follow_what_moves_or_changes_its_kind() {
     );
     assert_contains(saved("a.toml", TOML, "set /owner 1"), "owner = 1 # who\n");
     assert_contains(saved("a.toml", TOML, "remove /owner/tel/home"), "[owner.tel]\n");
+}
+
+#[test]
+fn xml_takes_a_number_and_says_that_it_loses_its_type() {
+    let folder = Folder::with("a.xml", "<Shop>\n  <count>1</count>\n</Shop>\n");
+    let run = folder.run("a.xml", "set /count 5\nsave").expect_code(0);
+    assert_contains(run.err, "/count will load in another form");
+    assert_eq!(folder.text("a.xml"), "<Shop>\n  <count>5</count>\n</Shop>\n");
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! What commands print: one line of JSON for a program, or a layout for a person.
 
-use pipemirror_parent::{ChangedPath, ChildInfo, Map, Parent, Value};
+use pipemirror_parent::{ChangedPath, ChildInfo, Map, Parent, Pointer, Value};
 use pipemirror_protocol::cli::COMMANDS;
 
 use crate::terminal::is_interactive;
@@ -69,8 +69,12 @@ fn change_as_text(ChangedPath { path, original, current, .. }: &ChangedPath) -> 
         let text = value.as_ref().map_or_else(|| "(nothing)".into(), Value::to_string);
         if text.chars().nth(PREVIEW).is_some() { format!("{text:.PREVIEW$}...") } else { text }
     };
-    let place = if path.is_root() { "the model".into() } else { path.to_string() };
-    format!("{place}: {} -> {}", preview(original), preview(current))
+    format!("{}: {} -> {}", place(path), preview(original), preview(current))
+}
+
+/// A pointer in a message, where the empty one would not show.
+pub(crate) fn place(path: &Pointer) -> String {
+    if path.is_root() { "the model".into() } else { path.to_string() }
 }
 
 pub(crate) fn help() -> String {

@@ -5,7 +5,8 @@ use std::path::Path;
 use pipemirror_parent::{Commit, Cursor, Parent, Value};
 
 use crate::Failure;
-use crate::file::ModelFile;
+use crate::file::{ModelFile, Saved};
+use crate::results::place;
 use crate::terminal::{self, say};
 
 pub(crate) struct Storage<'a> {
@@ -23,9 +24,15 @@ impl<'a> Storage<'a> {
         let path = path.or(self.file.as_ref().map(ModelFile::path));
         let path = path.ok_or("the model has no file: `save FILE` names one")?.to_owned();
         let saved = self.parent.accept_changes_after::<Failure>(|model| {
-            let saved = ModelFile::save(model, &path, self.file.as_ref())?;
+            let Saved { file: saved, retyped } = ModelFile::save(model, &path, self.file.as_ref())?;
             if self.file.as_ref().is_none_or(|file| file.path() == saved.path()) {
                 self.file = Some(saved);
+            }
+            if let Some(path) = retyped {
+                say(format_args!(
+                    "note: XML has no types, so {} will load in another form",
+                    place(&path)
+                ));
             }
             Ok(())
         });

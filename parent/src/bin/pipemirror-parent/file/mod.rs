@@ -14,10 +14,10 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use pipemirror_model::__private::line_and_column;
-use pipemirror_parent::Value;
+use pipemirror_parent::{Pointer, Value};
 use pipemirror_protocol::cli::replace_file;
 
-use self::syntax::{Parsed, Syntax};
+use self::syntax::{Parsed, Syntax, difference};
 use self::text::Style;
 
 const MOST_BYTES: u64 = 256 << 20;
@@ -29,6 +29,12 @@ pub(crate) struct ModelFile {
     /// Of the bytes that were last loaded or saved.
     fingerprint: u64,
     root: Option<String>,
+}
+
+pub(crate) struct Saved {
+    pub(crate) file: ModelFile,
+    /// The first value that will load in another form.
+    pub(crate) retyped: Option<Pointer>,
 }
 
 /// What a file holds, and how it is written.
@@ -81,7 +87,7 @@ impl ModelFile {
     }
 
     /// Writes `model` to `path`, in the layout of what is there. A new file gets that of `source`.
-    pub(crate) fn save(model: &Value, path: &Path, source: Option<&Self>) -> Result<Self, String> {
+    pub(crate) fn save(model: &Value, path: &Path, source: Option<&Self>) -> Result<Saved, String> {
         let before = stamp(path);
         let own = source.filter(|source| source.is_at(path));
         // The name that is watched, which may be a link to this one.
@@ -95,19 +101,23 @@ impl ModelFile {
 
         let style = layout.as_ref().map_or_else(Style::default, |layout| layout.style);
         let text = syntax.render(model, layout.map(|old| (old.text, old.parsed.model)))?;
+        // XML has no types: that 5 loads as "5" is its mapping, and no reason to refuse.
+        let untyped = (syntax == Syntax::Xml).then(|| syntax.parse(&text)).transpose()?;
+        let untyped = untyped.map(|parsed| parsed.model);
         let bytes = style.encode(text);
         if bytes.len() as u64 > MOST_BYTES {
             return Err(too_large().to_string());
         }
         // Whatever a writer gets wrong, or a syntax cannot say, shows when it is read again.
-        let (saved, read_back) = Self::parse(path, Some(syntax), bytes.clone())
+        let (file, read_back) = Self::parse(path, Some(syntax), bytes.clone())
             .map_err(|cause| format!("the model would not load again as {syntax}: {cause}"))?;
-        syntax.check_kept(model, &read_back)?;
+        syntax.check_kept(untyped.as_ref().unwrap_or(model), &read_back)?;
         if stamp(path) != before {
             return Err(EDITED_OUTSIDE.into());
         }
         replace_file(path, &bytes).map_err(|error| error.to_string())?;
-        Ok(saved)
+        let retyped = untyped.and_then(|untyped| Some(difference(model, &untyped)?.0));
+        Ok(Saved { file, retyped })
     }
 
     fn is_at(&self, path: &Path) -> bool {

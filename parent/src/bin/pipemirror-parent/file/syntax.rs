@@ -7,6 +7,7 @@ use pipemirror_parent::{Limits, Pointer, Value};
 use pipemirror_protocol::document;
 
 use super::{Flaw, json, toml_read, toml_write};
+use crate::results::place;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Syntax {
@@ -101,13 +102,12 @@ impl Syntax {
     }
 
     pub(super) fn cannot_hold(self, path: &Pointer, what: impl fmt::Display) -> String {
-        let place = if path.is_root() { "the model".into() } else { path.to_string() };
-        format!("{place} is {what}, which {self} cannot hold there")
+        format!("{} is {what}, which {self} cannot hold there", place(path))
     }
 }
 
 /// The first innermost part of `ours` that `theirs` does not have.
-fn difference<'a>(ours: &'a Value, theirs: &Value) -> Option<(Pointer, &'a Value)> {
+pub(super) fn difference<'a>(ours: &'a Value, theirs: &Value) -> Option<(Pointer, &'a Value)> {
     let under = |token: &str, (path, value)| (Pointer::root().child(token).join(&path), value);
     match (ours, theirs) {
         (Value::List(a), Value::List(b)) if a.len() == b.len() => (a.iter().zip(b).enumerate())

@@ -280,7 +280,8 @@ fn new_value(value: &Value, path: &Pointer) -> Written<Toml> {
         Value::Int(int) => {
             i64::try_from(*int).map_err(|_| Syntax::Toml.cannot_hold(path, int))?.into()
         }
-        Value::Float(float) => (*float).into(),
+        // Left to itself, the writer would spell 1e300 out.
+        Value::Float(float) => format!("{float:?}").parse().unwrap_or_else(|_| (*float).into()),
         Value::Text(text) => text.into(),
         Value::List(items) => {
             let items = items
