@@ -6,13 +6,16 @@ use std::time::Duration;
 
 use clap::{Parser, ValueEnum};
 use clap_complete::Shell;
-use pipemirror_child::{Format, Pointer};
+use pipemirror_child::{Format, PIPE_VARIABLE, Pointer};
+use pipemirror_protocol::__private::DEFAULT_PIPE;
 use pipemirror_protocol::cli::{Command, Edit, seconds};
 
 const EXAMPLES: &str = "\
 Examples:
   Follow a running parent:
     pipemirror-child --pipe shop
+  Browse its model as it changes:
+    pipemirror-child --pipe shop --output tree
   Read one value:
     pipemirror-child --pipe shop --only /name --once
   Keep a file equal to the model, through restarts of the parent:
@@ -30,6 +33,8 @@ pub(crate) enum Output {
     Json,
     /// One line of JSON: the model at the parent's goodbye
     Final,
+    /// A live view, on a terminal, that highlights each change
+    Tree,
     /// Nothing
     None,
 }
@@ -81,6 +86,15 @@ pub(crate) struct Args {
     /// Print a completion script for this shell, and exit
     #[arg(long, value_name = "SHELL", exclusive = true)]
     pub(crate) completions: Option<Shell>,
+}
+
+impl Args {
+    /// The pipe that the mirror will use, to show to a person.
+    pub(crate) fn pipe_name(&self) -> String {
+        let inherited = || std::env::var_os(PIPE_VARIABLE).filter(|pipe| !pipe.is_empty());
+        let pipe = self.pipe.clone().or_else(inherited);
+        pipe.map_or_else(|| DEFAULT_PIPE.into(), |pipe| pipe.display().to_string())
+    }
 }
 
 fn edit(line: &str) -> Result<Edit, String> {

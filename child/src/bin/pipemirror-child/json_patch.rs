@@ -2,6 +2,8 @@
 
 use pipemirror_child::{Action, Map, Operation, Pointer, Value};
 
+use crate::reorder::index_after;
+
 /// `after` is the model after the whole commit.
 pub(crate) fn json_patch(operations: &[Operation], after: &Value) -> Value {
     let mut steps = Vec::new();
@@ -41,18 +43,6 @@ pub(crate) fn json_patch(operations: &[Operation], after: &Value) -> Value {
 fn follow(path: Pointer, later: &Operation) -> Option<Pointer> {
     let Some(inner) = path.strip_prefix(&later.path) else { return Some(path) };
     let mut tokens = inner.tokens();
-    let index: usize = tokens.next()?.parse().ok()?;
-    let index = match later.action {
-        Action::Splice { at, .. } if index < at => index,
-        Action::Splice { at, delete, ref insert } if index >= at + delete => {
-            index - delete + insert.as_list()?.len()
-        }
-        Action::Move { from, to } if index == from => to,
-        Action::Move { from, to } => {
-            let without = index - usize::from(index > from);
-            without + usize::from(without >= to)
-        }
-        _ => return None,
-    };
+    let index = index_after(tokens.next()?.parse().ok()?, &later.action)?;
     Some(tokens.fold(later.path.child(&index.to_string()), |path, token| path.child(&token)))
 }

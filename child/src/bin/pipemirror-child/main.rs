@@ -3,17 +3,20 @@
 mod args;
 mod json_patch;
 mod printer;
+mod reorder;
+mod tree;
 
 use std::io::{self, ErrorKind, Write};
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
-use pipemirror_child::{Error, Event, Mirror, ProposeError, State, Value};
+use pipemirror_child::{Error, Event, Mirror, Pointer, ProposeError, State, Value};
 use pipemirror_protocol::cli::{complain, explain, trace_wire};
 
 use crate::args::{Args, Output};
 use crate::printer::Printer;
 
+const USAGE: u8 = 2;
 const VANISHED: u8 = 3;
 
 fn main() -> ExitCode {
@@ -39,6 +42,9 @@ fn main() -> ExitCode {
 
 fn run(args: &Args) -> Result<ExitCode, Error> {
     let leaves = args.once || !args.propose.is_empty();
+    if args.output == Output::Tree && !leaves {
+        return browse(args);
+    }
     let mirror = connect(args, if leaves { Output::None } else { args.output })?;
     if !args.propose.is_empty() && !propose(&mirror, args)? {
         return Ok(ExitCode::FAILURE);
@@ -57,6 +63,22 @@ fn run(args: &Args) -> Result<ExitCode, Error> {
         if !matches!(event, Event::Status | Event::State(State::Closed | State::Lost)) {
             complain(event);
         }
+    }
+    mirror.wait_closed().map(|()| ExitCode::SUCCESS)
+}
+
+fn browse(args: &Args) -> Result<ExitCode, Error> {
+    let pipe = args.pipe_name();
+    if let Err(reason) = tree::check_terminal(&pipe, args.trace) {
+        complain(format_args!("error: {reason}"));
+        return Ok(USAGE.into());
+    }
+    let mirror = connect(args, Output::None)?;
+    let shown = tree::show(&mirror, &pipe, args.only.as_ref().map_or("", Pointer::as_str));
+    mirror.close();
+    if let Err(error) = shown {
+        complain(format_args!("error: cannot show the tree: {error}"));
+        return Ok(ExitCode::FAILURE);
     }
     mirror.wait_closed().map(|()| ExitCode::SUCCESS)
 }
