@@ -1,0 +1,64 @@
+"""What can go wrong for a mirror."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+
+class Fault(NamedTuple):
+    """What the parent has against the value at `path`."""
+
+    path: str
+    message: str
+
+
+class Error(Exception):
+    """The base of this package's errors."""
+
+
+class ConnectError(Error):
+    """No parent of this user answered on the pipe."""
+
+
+class Disconnected(Error):
+    """The parent turned this child away, or disconnected it."""
+
+
+class Vanished(Error):
+    """The pipe closed without a goodbye, or the parent did not answer a heartbeat."""
+
+
+class ProtocolError(Error):
+    """The parent sent something malformed."""
+
+
+class Closed(Error):
+    """The mirror closed before what was waited for."""
+
+
+class NotLive(Error):
+    """The mirror is not following a parent, so nothing was proposed."""
+
+
+class OutcomeUnknown(Error):
+    """A proposal got no verdict. It has been committed once, or not at all."""
+
+
+class Refused(Error):
+    """The parent said no to a proposal. Nothing has changed.
+
+    `outcome` is "read-only", "conflict", "invalid" or "vetoed".
+    """
+
+    def __init__(self, outcome: str, faults: tuple[Fault, ...]) -> None:
+        super().__init__(outcome, faults)
+        self.outcome = outcome
+        self.faults = faults
+
+    def __str__(self) -> str:
+        causes = (f"{fault.path!r}: {fault.message}" for fault in self.faults)
+        return "; ".join([f"the proposal was refused ({self.outcome})", *causes])
+
+
+class Conflict(Refused):
+    """What the proposal writes or claims has changed since its base."""

@@ -1,0 +1,103 @@
+"""The model's values, and their XML."""
+
+from __future__ import annotations
+
+import base64
+import enum
+import math
+import struct
+from typing import Any, Final
+from xml.etree.ElementTree import Element
+
+from ._xml import attribute, content, escape, tag
+
+Value = Any
+"""None, bool, int, float, str, bytes, a list of values, or a dict of them by str.
+
+A union would make a type checker demand a test at each step of `shop["goods"][0]`.
+"""
+
+
+class _Missing(enum.Enum):
+    MISSING = enum.auto()
+
+    def __repr__(self) -> str:
+        return self.name
+
+    __str__ = __repr__
+
+
+MISSING: Final = _Missing.MISSING
+"""Stands for a value that is not there, since None is a value."""
+
+INTEGERS: Final = range(-(2**127), 2**128)
+_PLAIN_NAN: Final = "7ff8000000000000"
+
+
+def _bits(number: float) -> str:
+    return struct.pack(">d", number).hex()
+
+
+def same(a: Value, b: Value) -> bool:
+    """Like `==`, but floats compare by their bits, and 1, 1.0 and True all differ."""
+    if a is b:
+        return True
+    if type(a) is not type(b):
+        return False
+    if isinstance(a, float):
+        return _bits(a) == _bits(b)
+    if isinstance(a, list):
+        return len(a) == len(b) and all(map(same, a, b))
+    if isinstance(a, dict):
+        return a.keys() == b.keys() and all(same(item, b[key]) for key, item in a.items())
+    return bool(a == b)
+
+
+def read_value(element: Element) -> Value:
+    kind, text = element.tag, element.text or ""
+    if kind == "text":
+        return content(element)
+    if kind == "int":
+        return int(text)
+    if kind == "map":
+        return {attribute(item, "key"): read_value(item) for item in element}
+    if kind == "list":
+        return [read_value(item) for item in element]
+    if kind == "float" and text == "NaN":
+        return struct.unpack(">d", int(element.get("bits", _PLAIN_NAN), 16).to_bytes(8, "big"))[0]
+    if kind == "float":
+        return float(text)
+    if kind == "bool" and text in ("true", "false"):
+        return text == "true"
+    if kind == "bytes":
+        return base64.b64decode(text, validate=True)
+    if kind == "null":
+        return None
+    raise ValueError(f"<{kind}> does not hold a value")
+
+
+def write_value(value: Value, key: str | None = None) -> str:
+    attributes: dict[str, str | int | None] = {"key": key}
+    if value is None:
+        return tag("null", "", attributes)
+    if isinstance(value, bool):
+        return tag("bool", "true" if value else "false", attributes)
+    if isinstance(value, int):
+        if int(value) not in INTEGERS:
+            raise ValueError("a model's integers run from -2**127 to 2**128 - 1")
+        return tag("int", str(int(value)), attributes)
+    if isinstance(value, float):
+        if math.isnan(value):
+            return tag("float", "NaN", {**attributes, "bits": _bits(value)})
+        return tag("float", repr(float(value)).replace("inf", "INF"), attributes)
+    if isinstance(value, str):
+        return tag("text", escape(value), attributes)
+    if isinstance(value, (bytes, bytearray)):
+        return tag("bytes", base64.b64encode(value).decode(), attributes)
+    if isinstance(value, (list, tuple)):
+        return tag("list", "".join(map(write_value, value)), attributes)
+    if isinstance(value, dict):
+        if not all(isinstance(name, str) for name in value):
+            raise TypeError("the keys of a model's maps are str")
+        return tag("map", "".join(write_value(it, name) for name, it in value.items()), attributes)
+    raise TypeError(f"a model cannot hold a {type(value).__name__}")
