@@ -6,7 +6,9 @@ use std::time::Duration;
 
 use pipemirror_protocol::__private::DEFAULT_PIPE;
 
-use crate::{Error, Format, Limits, Mirror, Model, Observer, PIPE_VARIABLE, Peer, Pointer};
+use crate::{
+    EditError, Error, Format, Limits, Mirror, Model, Observer, PIPE_VARIABLE, Peer, Pointer,
+};
 
 type Trust = Box<dyn Fn(&Peer) -> bool + Send + Sync>;
 
@@ -16,6 +18,7 @@ pub(crate) struct Settings {
     pub(crate) only: Option<Pointer>,
     pub(crate) timeout: Duration,
     pub(crate) reconnect: bool,
+    pub(crate) documents: bool,
     pub(crate) heartbeat: Option<Duration>,
     pub(crate) limits: Limits,
     pub(crate) trust: Trust,
@@ -41,6 +44,7 @@ impl<T: Model> MirrorBuilder<T> {
             only: None,
             timeout: Duration::from_secs(5),
             reconnect: false,
+            documents: false,
             heartbeat: None,
             limits: Limits::default(),
             trust: Box::new(Peer::is_same_user),
@@ -99,6 +103,14 @@ impl<T: Model> MirrorBuilder<T> {
         self
     }
 
+    /// Follows an existing .NET program instead of a `Parent`. There is no handshake: each line of
+    /// `XmlSerializer` XML is a snapshot, numbered from 0 and answered with the byte 24, and the end
+    /// of the pipe is the goodbye. There are no views, heartbeats or proposals.
+    pub fn document(mut self, documents: bool) -> Self {
+        self.settings.documents = documents;
+        self
+    }
+
     /// Shows every update to `observer` before it is acknowledged.
     pub fn observer(mut self, observer: impl Observer<T>) -> Self {
         self.observer = Some(Box::new(observer));
@@ -128,6 +140,12 @@ impl<T: Model> MirrorBuilder<T> {
     }
 
     fn start(mut self) -> Result<Mirror<T>, Error> {
+        if self.settings.documents && self.only.is_some() {
+            return Err(EditError::malformed(
+                "a document is always the whole model, so it has no views",
+            )
+            .into());
+        }
         self.settings.only = self.only.map(|only| only.parse()).transpose()?;
         Mirror::start(self.settings, self.observer)
     }

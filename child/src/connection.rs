@@ -7,6 +7,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
+use pipemirror_model::__private::Schema;
 use pipemirror_protocol::__private::{
     Address, Beat, Hello, Inbox, LAUNCH_VARIABLE, Limit, Pulse, Spinner, Stream, Up, Wanted,
     Welcome, deadline, remaining,
@@ -17,7 +18,7 @@ use crate::builder::Settings;
 use crate::outbox::Outbox;
 use crate::replica::Replica;
 use crate::session::{Flow, Session};
-use crate::{Error, Event, Format, Model, Observer, State};
+use crate::{Error, Event, Format, Model, Observer, Pointer, State};
 
 /// The pauses between tries: the first, the longest before the first snapshot, and the longest after.
 const FIRST_PAUSE: Duration = Duration::from_millis(10);
@@ -136,6 +137,7 @@ impl<T: Model> Follower<T> {
         {
             return Err(Error::Untrusted);
         }
+        let answer_by = answer_by.map(|end| end.max(Instant::now() + LEAST_PATIENCE));
         let outbox = Arc::new(Outbox::new(stream, self.replica.standing.lock().link));
         *self.outbox.lock() = Some(Arc::clone(&outbox));
         let outcome = thread::scope(|scope| {
@@ -144,6 +146,9 @@ impl<T: Model> Follower<T> {
                 .spawn_scoped(scope, || outbox.write_loop());
             let outcome = match writer {
                 _ if self.stopping.load(Relaxed) => Ok(()),
+                Ok(_) if self.settings.documents => {
+                    self.read_documents(&outbox, observer, answer_by)
+                }
                 Ok(_) => self.converse(&outbox, observer, answer_by),
                 Err(cause) => Err(self.unreachable(cause)),
             };
@@ -170,11 +175,7 @@ impl<T: Model> Follower<T> {
         answer_by: Option<Instant>,
     ) -> Result<(), Error> {
         let mut inbox = Inbox::default();
-        let welcome = self.handshake(
-            outbox,
-            &mut inbox,
-            answer_by.map(|end| end.max(Instant::now() + LEAST_PATIENCE)),
-        )?;
+        let welcome = self.handshake(outbox, &mut inbox, answer_by)?;
         outbox.set_format(welcome.format);
         let mut session = Session::new(&self.replica, observer, welcome)?;
         let (mut pulse, spinner) =
@@ -203,6 +204,39 @@ impl<T: Model> Follower<T> {
                 Ok(0) | Err(_) => return Err(Error::Vanished),
                 Ok(_) => true,
             };
+        }
+    }
+
+    fn read_documents(
+        &self,
+        outbox: &Outbox,
+        observer: &mut Option<Box<dyn Observer<T>>>,
+        answer_by: Option<Instant>,
+    ) -> Result<(), Error> {
+        let schema = (*Schema::of::<T>()).clone();
+        let implied =
+            Welcome { format: Format::Xml, epoch: 0, resumed: None, only: Pointer::root(), schema };
+        let mut session = Session::new(&self.replica, observer, implied)?;
+        let (mut inbox, limit) =
+            (Inbox::default(), Limit::down(&self.settings.limits, Format::Xml));
+        let mut begun = false;
+        loop {
+            while let Some(line) = inbox.next(Format::Xml.wire(), limit).map_err(Error::Protocol)? {
+                session.receive_document(line)?;
+                outbox.send(&session.replies.bytes);
+                session.announce();
+                begun = true;
+            }
+            match inbox
+                .fill(|room| outbox.stream.read(room, remaining(answer_by.filter(|_| !begun))))
+            {
+                Ok(1..) => {}
+                _ if !begun => {
+                    return Err(self.unreachable(io::Error::other("it sent no document")));
+                }
+                _ if inbox.drain().is_empty() => return session.documents_ended(),
+                _ => return Err(Error::Vanished),
+            }
         }
     }
 

@@ -94,6 +94,9 @@ impl<T: Model> Mirror<T> {
         &self,
         edit: impl FnOnce(&mut CursorOf<'_, T>),
     ) -> Result<Pending<'_, T>, ProposeError> {
+        if self.0.follower.settings.documents {
+            return Err(Refusal::ReadOnly(Default::default()).into());
+        }
         let replica = self.replica();
         let (proposal, link) = replica.draft(edit)?;
         let pending = Pending { replica, id: proposal.id };

@@ -12,13 +12,16 @@ use pipemirror_model::__private::{
 use pipemirror_protocol::__private::{
     Down, Inbox, Limit, Payload, Source, Status, Up, Welcome, digest,
 };
-use pipemirror_protocol::trace;
+use pipemirror_protocol::{document, trace};
 
 use crate::replica::{Held, Replica};
 use crate::{
     Action, Commit, EditError, Error, Event, Limits, Model, Observer, Operation, Refusal, State,
     Update, Value,
 };
+
+/// What existing programs commonly answer a document with.
+const DOCUMENT_ANSWER: u8 = 24;
 
 /// Whether a session goes on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -105,20 +108,33 @@ impl<'a, T: Model> Session<'a, T> {
     /// Applies every whole message in `inbox`, and acknowledges once. Call
     /// [`announce`](Self::announce) when the replies are on their way.
     pub fn receive(&mut self, inbox: &mut Inbox) -> Result<Flow, Error> {
-        // Foreign types and defaults run the user's code.
-        let flow = panic::catch_unwind(AssertUnwindSafe(|| self.receive_all(inbox)))
-            .unwrap_or_else(|panic| {
-                Err(Error::Observer(Arc::new(io::Error::other(format!(
-                    "the mirror's thread panicked: {}",
-                    panic_text(&*panic)
-                )))))
-            })?;
-        self.settle()?;
-        if flow == Flow::Goodbye {
-            self.observe(|observer, model| observer.goodbye(model))?;
-            self.say(&Up::Goodbye);
-        }
-        Ok(flow)
+        guarded(|| {
+            let flow = self.receive_all(inbox)?;
+            self.settle()?;
+            if flow == Flow::Goodbye {
+                self.observe(|observer, model| observer.goodbye(model))?;
+                self.say(&Up::Goodbye);
+            }
+            Ok(flow)
+        })
+    }
+
+    /// Takes a line of `XmlSerializer` XML as the next snapshot, and answers it.
+    pub(crate) fn receive_document(&mut self, line: &[u8]) -> Result<(), Error> {
+        trace::line("parent", line);
+        let model = document::read_line(line, &self.welcome.schema, self.limits.nesting)
+            .map_err(Error::Incompatible)?;
+        guarded(|| {
+            self.snapshot(self.seq.map_or(0, |seq| seq + 1), Some(Payload::Named(model)))?;
+            self.settle()
+        })?;
+        self.replies.bytes = vec![DOCUMENT_ANSWER];
+        Ok(())
+    }
+
+    /// Ends a run of documents.
+    pub(crate) fn documents_ended(&mut self) -> Result<(), Error> {
+        guarded(|| self.observe(|observer, model| observer.goodbye(model)))
     }
 
     /// Wakes those who wait for what has been applied.
@@ -416,6 +432,16 @@ impl<'a, T: Model> Session<'a, T> {
             None => None,
         }
     }
+}
+
+/// Observers, defaults and foreign types run the user's code, whose panic must end the mirror openly.
+fn guarded<R>(run: impl FnOnce() -> Result<R, Error>) -> Result<R, Error> {
+    panic::catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|panic| {
+        Err(observer_failed(io::Error::other(format!(
+            "the mirror's thread panicked: {}",
+            panic_text(&*panic)
+        ))))
+    })
 }
 
 fn out_of_order(seq: u64) -> Error {

@@ -2,13 +2,16 @@
 
 use std::ffi::{OsStr, OsString};
 use std::fmt;
+use std::sync::Arc;
 use std::time::Duration;
 
 use pipemirror_model::__private::{Schema, select};
 use pipemirror_protocol::__private::random;
+use pipemirror_protocol::document;
 
 use crate::{
     Error, Format, Limits, Model, Operation, Parent, Peer, Pointer, Selector, SelectorOf, Tracked,
+    Value,
 };
 
 /// What happens to a child that falls further behind than the log reaches.
@@ -48,6 +51,8 @@ pub(crate) struct Settings {
     pub(crate) heartbeat: Option<Duration>,
     pub(crate) shares_status: bool,
     pub(crate) any_user: bool,
+    pub(crate) documents: bool,
+    pub(crate) document_root: Option<Arc<str>>,
     pub(crate) admit: Option<Admit>,
     /// An operation is allowed if any of these says so.
     pub(crate) writes: Vec<Allow>,
@@ -156,6 +161,23 @@ impl<T: Model> ParentBuilder<T> {
         self
     }
 
+    /// Serves existing .NET programs instead of mirrors. There is no handshake: the whole model goes
+    /// out as one line of `XmlSerializer` XML on connection and, once any byte has answered that,
+    /// again after changes.
+    ///
+    /// A model that this XML cannot express fails `listen`; after a later edit, it disconnects the
+    /// child, with the reason in [`Event::Lost`](crate::Event::Lost).
+    pub fn document(mut self, documents: bool) -> Self {
+        self.settings.documents = documents;
+        self
+    }
+
+    /// The name of a [`document`](Self::document)'s root element. The default is the struct's.
+    pub fn document_root(mut self, name: &str) -> Self {
+        self.settings.document_root = Some(name.into());
+        self
+    }
+
     /// Creates the pipe, and starts accepting children.
     pub fn listen(self) -> Result<Parent<T>, Error> {
         let tracked = match self.start {
@@ -165,6 +187,11 @@ impl<T: Model> ParentBuilder<T> {
                 *tracked
             }
         };
+        if self.settings.documents {
+            let (model, root) =
+                (Value::from_model(tracked.read())?, self.settings.document_root.as_deref());
+            document::write_line(&model, &Schema::of::<T>(), root)?;
+        }
         let pipe = self
             .pipe
             .unwrap_or_else(|| format!("{}-{:08x}", std::process::id(), random() as u32).into());

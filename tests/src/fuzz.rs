@@ -1,1 +1,189 @@
-//! x
+//! The fuzz targets. Each takes any bytes, must not panic, and says whether it accepted them.
+
+use pipemirror_child::__session::{Replica, Session};
+use pipemirror_model::__private::{Encoder, Schema, View};
+use pipemirror_model::{Limits, Model, Pointer, Tracked, Value};
+use pipemirror_parent::__session::{Trial, apply_proposal};
+use pipemirror_protocol::__private::{Down, Hello, Inbox, Limit, Payload, Source, Up, Welcome};
+use pipemirror_protocol::Format;
+use pipemirror_protocol::cli::Command;
+
+use crate::world::{Dice, World, assert_same};
+
+pub type Target = fn(&[u8]) -> bool;
+
+pub const TARGETS: [(&str, Target); 4] = [
+    ("hello", hello),
+    ("binary", |bytes| messages(Format::Binary, bytes)),
+    ("xml", |bytes| messages(Format::Xml, bytes)),
+    ("command", command),
+];
+
+fn world() -> World {
+    Dice::new(7).world()
+}
+
+/// Either side's first line, and what is done with it.
+fn hello(line: &[u8]) -> bool {
+    let schema = Schema::of::<World>();
+    if let Ok(Ok(welcome)) = Welcome::read(line) {
+        let _may_not_fit =
+            (schema.adapt(&welcome.schema, true), welcome.schema.lift_bytes(0, line, 128));
+        return true;
+    }
+    Hello::read(line).is_ok_and(|hello| View::new(&schema, hello.only.unwrap_or_default()).is_ok())
+}
+
+fn snapshot(format: Format) -> Encoder {
+    let (mut out, source) =
+        (Encoder::default(), Source { schema: &Schema::of::<World>(), limits: &Limits::default() });
+    let model = Tracked::new(world()).__store().root().to_bytes().unwrap();
+    format
+        .wire()
+        .write_down(
+            &Down::Snapshot { seq: 0, model: Some(Payload::Binary(&model)) },
+            source,
+            &mut out,
+        )
+        .unwrap();
+    out
+}
+
+fn session<'a, T: Model>(
+    replica: &'a Replica<T>,
+    observer: &'a mut Option<Box<dyn pipemirror_child::Observer<T>>>,
+    format: Format,
+) -> Session<'a, T> {
+    static SNAPSHOTS: std::sync::LazyLock<Vec<Vec<u8>>> =
+        std::sync::LazyLock::new(|| Format::all().map(|format| snapshot(format).bytes).collect());
+    let welcome = Welcome {
+        format,
+        epoch: 1,
+        resumed: None,
+        only: Pointer::root(),
+        schema: (*Schema::of::<World>()).clone(),
+    };
+    let (mut session, mut inbox) =
+        (Session::new(replica, observer, welcome).unwrap(), Inbox::default());
+    inbox.push(&SNAPSHOTS[format as usize]);
+    session.receive(&mut inbox).unwrap();
+    session
+}
+
+/// As a parent's messages to a mirror of type `T`.
+fn down<T: Model>(format: Format, bytes: &[u8]) -> bool {
+    let (replica, mut inbox) = (Replica::<T>::new(Limits::default()), Inbox::default());
+    inbox.push(bytes);
+    let outcome = session(&replica, &mut None, format).receive(&mut inbox);
+    assert!(
+        !matches!(outcome, Err(pipemirror_child::Error::Observer(_))),
+        "a panic was caught: {outcome:?}"
+    );
+    outcome.is_ok() && replica.resume_point().is_some_and(|(_, seq)| seq > 0)
+}
+
+/// As a child's proposals. Whatever is committed must reach a mirror intact.
+fn up(format: Format, bytes: &[u8]) -> Option<()> {
+    let (wire, limits, mut inbox) = (format.wire(), Limits::default(), Inbox::default());
+    inbox.push(bytes);
+    let Up::Propose(proposal) =
+        wire.read_up(inbox.next(wire, Limit::up(&limits)).ok()??, limits.nesting).ok()?
+    else {
+        return None;
+    };
+    let (mut parent, schema) = (Tracked::new(world()), Schema::of::<World>());
+    let (_, operations) =
+        Trial::open(proposal, &View::new(&schema, Pointer::root()).unwrap(), false, |_| true)
+            .ok()?;
+    if apply_proposal(&mut parent, operations).is_ok_and(|commit| !commit.is_empty()) {
+        let (replica, mut out, mut inbox) =
+            (Replica::<Value>::new(limits), Encoder::default(), Inbox::default());
+        let commit =
+            Down::Commit { seq: Some(1), ops: Payload::Binary(parent.__store().journal.ops()) };
+        wire.write_down(&commit, Source { schema: &schema, limits: &limits }, &mut out).unwrap();
+        inbox.push(&out.bytes);
+        session(&replica, &mut None, format).receive(&mut inbox).unwrap();
+        assert_same(&*replica.read(), parent.read(), "after a proposal");
+        return Some(());
+    }
+    assert_same(parent.read(), &world(), "after a refusal");
+    None
+}
+
+fn messages(format: Format, bytes: &[u8]) -> bool {
+    down::<World>(format, bytes) | down::<Value>(format, bytes) | up(format, bytes).is_some()
+}
+
+fn command(line: &[u8]) -> bool {
+    let Ok(Some(Command::Edit(edit))) = Command::parse(&String::from_utf8_lossy(line)) else {
+        return false;
+    };
+    let start = crate::json(r#"{"text": "é😀", "list": [1, [2], {"a": null}], "a b": {}}"#);
+    let mut model = Tracked::new(start.clone());
+    model.keep_history(1);
+    let outcome = model.edit(|model| _ = edit.apply(model));
+    let _message =
+        outcome.as_ref().map_err(|error| pipemirror_protocol::cli::explain(error, model.read()));
+    model.undo().unwrap();
+    assert_same(model.read(), &start, "after an undo");
+    outcome.is_ok()
+}
+
+/// Valid inputs for a target to start from.
+pub fn seeds(target: &str) -> Vec<Vec<u8>> {
+    let lines =
+        |lines: &[&str]| lines.iter().map(|line| line.as_bytes().to_vec()).collect::<Vec<_>>();
+    let schema = Schema::of::<World>();
+    let Ok(format) = target.parse::<Format>() else {
+        if target == "command" {
+            let patch = r#"[{"op":"copy","from":"/list/2","path":"/a b/\u00e9"},{"op":"test","path":"/list/0","value":1.0e0}]"#;
+            return lines(&[
+                "set \"/a b\" {\"x\": -1.5}",
+                "splice /text 1 1 words",
+                "move /list/0 /list/-",
+                "remove /list/1/0",
+                "insert /list/1 null",
+                patch,
+            ]);
+        }
+        let mut welcome = Vec::new();
+        Welcome {
+            format: Format::Xml,
+            epoch: 1,
+            resumed: Some(1),
+            only: Pointer::root(),
+            schema: (*schema).clone(),
+        }
+        .write(&mut welcome)
+        .unwrap();
+        return [lines(&["<hello/>", r#"<hello version="1" format="any" acks="true" only="/rooms/a~1b" epoch="1" resume="2"/>"#]), vec![welcome]].concat();
+    };
+    let mut seeds = vec![snapshot(format).bytes];
+    for seed in 0..150 {
+        let mut parent = Tracked::new(world());
+        if parent.edit(|world| Dice::new(seed).edit(world)).is_ok_and(|commit| !commit.is_empty()) {
+            let (ops, mut down, mut up) =
+                (parent.__store().journal.ops(), Encoder::default(), Encoder::default());
+            let source = Source { schema: &schema, limits: &Limits::default() };
+            format
+                .wire()
+                .write_down(
+                    &Down::Commit { seq: Some(1), ops: Payload::Binary(ops) },
+                    source,
+                    &mut down,
+                )
+                .unwrap();
+            let operations = schema.lift_ops(ops, 128).map(Result::unwrap).collect();
+            format.wire().write_up(
+                &Up::Propose(pipemirror_protocol::__private::Proposal {
+                    id: 1,
+                    base: 0,
+                    operations,
+                }),
+                &mut up,
+            );
+            seeds.extend([down.bytes, up.bytes]);
+        }
+    }
+    seeds
+}

@@ -5,6 +5,7 @@
 pub mod fuzz;
 pub mod process;
 pub mod raw;
+pub mod versions;
 pub mod world;
 
 use std::time::{Duration, Instant};

@@ -78,6 +78,16 @@ impl Raw {
         self.try_line().expect("the pipe has closed")
     }
 
+    /// Everything until the end.
+    pub fn drain_bytes(&mut self) -> Vec<u8> {
+        while self
+            .inbox
+            .fill(|room| self.stream.read(room, Some(PATIENCE)))
+            .is_ok_and(|count| count > 0)
+        {}
+        self.inbox.drain().to_vec()
+    }
+
     /// The lines until the end.
     pub fn rest(&mut self) -> Vec<String> {
         std::iter::from_fn(|| self.try_line()).collect()

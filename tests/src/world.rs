@@ -288,7 +288,10 @@ impl Dice {
             13 => world.grid().at(self.below(2)).push(self.0.i32(..)),
             14 => world.rooms().insert(self.room_name(), self.room()),
             15 => world.rooms().remove(&self.room_name()),
-            16..19 => self.edit_room(&mut world.rooms().at(&self.room_name())),
+            16..19 => {
+                let name = self.room_name();
+                self.edit_room(&mut world.rooms().at(&name));
+            }
             19 if self.0.bool() => world.by_number().insert(self.0.i64(-11..11), self.text()),
             19 => world.by_number().remove(&self.0.i64(-11..11)),
             20 => world.by_pair().insert((self.0.bool(), self.maybe(Self::text)), ()),

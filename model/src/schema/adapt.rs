@@ -53,8 +53,10 @@ impl Fit<'_> {
     fn unchecked(&mut self, own: Id) -> Result<Type> {
         self.differs = true;
         let mut ty = self.own.types[own].clone();
-        if let Type::Option { wrapped, .. } = &mut ty {
-            *wrapped = false;
+        match &mut ty {
+            Type::Option { wrapped, .. } => *wrapped = false,
+            Type::Struct(record) => record.dynamic = !record.tuple,
+            _ => {}
         }
         for id in ty.parts_mut() {
             *id = self.pair(*id, None)?;

@@ -240,7 +240,7 @@ impl Schema {
         let mut payload = Decoder::new(op.payload, nesting);
         while !steps.rest().is_empty() {
             let step = Step::read(&mut steps)?;
-            // Two containers show as one value, so their last step belongs in the action.
+            // In some containers, the last step decides what the action is called.
             let action = match (&self.types[id], step, op.kind) {
                 (&Type::Set(of), Step::Key(member), Kind::Insert) => {
                     Action::Include(self.lift_bytes(of, member, nesting)?)
@@ -254,6 +254,12 @@ impl Schema {
                         delete: 1,
                         insert: Value::Bytes(vec![payload.whole(u8::decode)?]),
                     }
+                }
+                (Type::Struct(record), _, Kind::Set)
+                    if record.dynamic && steps.rest().is_empty() =>
+                {
+                    id = self.lift_step(id, step, &mut path, nesting)?;
+                    Action::Insert(payload.whole(|input| self.lift(id, input))?, Position::Last)
                 }
                 _ => {
                     id = self

@@ -90,6 +90,9 @@ pub struct Record {
     pub tuple: bool,
     /// Its fields, without the skipped ones.
     pub fields: Vec<Field>,
+    /// In an adapted schema: the parent has a map here, which need not hold every field.
+    #[serde(skip)]
+    dynamic: bool,
 }
 
 /// A field of a [`Record`].
@@ -138,7 +141,7 @@ fn owned(names: &[&str]) -> Vec<String> {
 impl Record {
     /// A record without aliases.
     pub fn new(name: &str, tuple: bool, fields: Vec<Field>) -> Self {
-        Self { name: name.to_owned(), aliases: Vec::new(), tuple, fields }
+        Self { name: name.to_owned(), aliases: Vec::new(), tuple, fields, dynamic: false }
     }
 
     /// Adds aliases.

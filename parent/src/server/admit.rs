@@ -86,7 +86,12 @@ impl Server {
             Encoder::default(),
             Source { schema: &Schema::default(), limits: &self.settings.limits },
         );
-        if Format::Xml.wire().write_down(&Down::Error(reason.clone()), source, &mut line).is_ok() {
+        if !self.settings.documents
+            && Format::Xml
+                .wire()
+                .write_down(&Down::Error(reason.clone()), source, &mut line)
+                .is_ok()
+        {
             let _gone = stream.write_all(&line.bytes, deadline(LAST_WORDS));
         }
         self.emit(&Event::Refused(peer, reason));
@@ -102,7 +107,17 @@ impl Server {
         if !peer.is_same_user() && self.settings.admit.is_none() {
             return Err(Some("only the parent's own user may connect".into()));
         }
-        let hello = self.read_hello(stream, &mut inbox)?;
+        let documents = self.settings.documents;
+        let hello = match documents {
+            true => Hello {
+                format: Wanted::Exactly(Format::Xml),
+                acks: true,
+                only: None,
+                resume: None,
+                launch: None,
+            },
+            false => self.read_hello(stream, &mut inbox)?,
+        };
         let started = self.processes.lock().identify(peer.pid(), hello.launch);
         // A closing parent still serves the children that it has only just started.
         if self.check_open().is_err() && !started.as_ref().is_some_and(|started| !started.connected)
@@ -118,8 +133,8 @@ impl Server {
         let terms = Terms {
             acks: hello.acks,
             partial: !view.is_whole(),
-            status: self.settings.shares_status,
-            documents: false,
+            status: self.settings.shares_status && !documents,
+            documents,
             heartbeat: self.settings.heartbeat,
         };
         let mut welcome = Welcome {
@@ -133,7 +148,12 @@ impl Server {
             id,
             stream: Arc::clone(stream),
             peer,
-            renderer: Renderer { format, view: Arc::new(view), limits: self.settings.limits },
+            renderer: Renderer {
+                format,
+                view: Arc::new(view),
+                limits: self.settings.limits,
+                document: documents.then(|| self.settings.document_root.clone()),
+            },
             confined,
             launch,
             inbox: Mutex::new(inbox),
@@ -148,10 +168,11 @@ impl Server {
         let resume = hello.resume.filter(|&(epoch, _)| epoch == welcome.epoch).map(|(_, seq)| seq);
         welcome.resumed = self.seat(&connection, terms, resume)?;
         launch.inspect(|&launch| self.processes.lock().connected(launch));
-        if let Err(error) = welcome.write(&mut outbox.bytes.bytes) {
-            self.end(id, Fate::Lost(error.to_string()));
+        if !documents {
+            let line = &mut outbox.bytes.bytes;
+            welcome.write(line).unwrap_or_else(|error| self.end(id, Fate::Lost(error.to_string())));
+            trace::line("parent", line);
         }
-        trace::line("parent", &outbox.bytes.bytes);
         drop(outbox);
         Ok(connection)
     }

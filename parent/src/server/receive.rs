@@ -99,6 +99,10 @@ impl Server {
     }
 
     fn hung_up(&self, connection: &Connection) -> Fate {
+        // A reader of documents has no other way to say goodbye.
+        if self.settings.documents {
+            return Fate::Left;
+        }
         if self.hub.lock().slots.get(&connection.id).is_some_and(|slot| slot.link.is_awaited()) {
             return Fate::Lost("it closed the pipe without a goodbye".into());
         }
@@ -108,6 +112,14 @@ impl Server {
 
     fn digest_inbox(&self, connection: &Connection, inbox: &mut Inbox) -> Result<(), Fate> {
         let (limits, wire) = (&self.settings.limits, connection.renderer.format.wire());
+        if self.settings.documents {
+            if !inbox.drain().is_empty() {
+                let mut hub = self.hub.lock();
+                hub.slots.entry(connection.id).and_modify(|slot| slot.link.document_answered());
+                self.hurry(&mut hub, connection.id);
+            }
+            return Ok(());
+        }
         let malformed = |error| Fate::Dismissed(format!("a bad message from the child: {error}"));
         while let Some(content) = inbox.next(wire, Limit::up(limits)).map_err(malformed)? {
             // Blank lines come from people at a terminal.

@@ -254,7 +254,10 @@ impl Server {
         drop(hub);
 
         status.map_or(Ok(()), |status| self.prepare(Task::Say(status), 0, connection, outbox))?;
-        trace::encoded_down(&snapshot.message, renderer.format, renderer.source());
+        match renderer.document {
+            Some(_) => trace::line("parent", &snapshot.message),
+            None => trace::encoded_down(&snapshot.message, renderer.format, renderer.source()),
+        }
         let written = flush(connection, outbox, false).and_then(|()| {
             connection.stream.write_all(&snapshot.message, None).map_err(|_| Fate::Broken)
         });

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use pipemirror_model::__private::{Encoder, View};
 use pipemirror_protocol::__private::{Down, Payload, Source, commits};
+use pipemirror_protocol::document;
 
 use crate::{EditError, Format, Limits};
 
@@ -16,6 +17,8 @@ pub struct Renderer {
     pub view: Arc<View>,
     /// The parent's limits.
     pub limits: Limits,
+    /// In document mode, the root element's name if one was chosen.
+    pub document: Option<Option<Arc<str>>>,
 }
 
 impl Renderer {
@@ -25,7 +28,17 @@ impl Renderer {
 
     /// Appends a message.
     pub fn message(&self, message: &Down<'_>, out: &mut Encoder) -> Result<(), EditError> {
-        self.format.wire().write_down(message, self.source(), out)
+        match (&self.document, message) {
+            (None, _) => self.format.wire().write_down(message, self.source(), out),
+            (Some(root), Down::Snapshot { model: Some(Payload::Binary(model)), .. }) => {
+                let model = self.view.schema.lift_bytes(0, model, usize::MAX)?;
+                document::write_line(&model, &self.view.schema, root.as_deref())
+                    .map(|line| out.raw(&line))
+            }
+            (Some(_), Down::Snapshot { .. }) => Err(EditError::missing().under(&self.view.pointer)),
+            // The other side knows no other message.
+            (Some(_), _) => Ok(()),
+        }
     }
 
     /// Appends a batch of the log, whose first commit has number `first`, for a child that has been
