@@ -17,37 +17,26 @@ pub(super) enum Kind {
     Bytes,
 }
 
-/// Each one's name in XML, its name in .NET, and its kind.
-const PRIMITIVES: &[(&str, &str, Kind)] = &[
-    ("boolean", "Boolean", Kind::Bool),
-    ("byte", "SByte", Kind::Int { bits: 8, signed: true }),
-    ("unsignedByte", "Byte", Kind::Int { bits: 8, signed: false }),
-    ("short", "Int16", Kind::Int { bits: 16, signed: true }),
-    ("unsignedShort", "UInt16", Kind::Int { bits: 16, signed: false }),
-    ("int", "Int32", Kind::Int { bits: 32, signed: true }),
-    ("unsignedInt", "UInt32", Kind::Int { bits: 32, signed: false }),
-    ("long", "Int64", Kind::Int { bits: 64, signed: true }),
-    ("unsignedLong", "UInt64", Kind::Int { bits: 64, signed: false }),
-    ("char", "Char", Kind::Int { bits: 16, signed: false }),
-    ("float", "Single", Kind::Float),
-    ("double", "Double", Kind::Float),
-    ("string", "String", Kind::Text),
+const PRIMITIVES: &[(&str, Kind)] = &[
+    ("boolean", Kind::Bool),
+    ("byte", Kind::Int { bits: 8, signed: true }),
+    ("unsignedByte", Kind::Int { bits: 8, signed: false }),
+    ("short", Kind::Int { bits: 16, signed: true }),
+    ("unsignedShort", Kind::Int { bits: 16, signed: false }),
+    ("int", Kind::Int { bits: 32, signed: true }),
+    ("unsignedInt", Kind::Int { bits: 32, signed: false }),
+    ("long", Kind::Int { bits: 64, signed: true }),
+    ("unsignedLong", Kind::Int { bits: 64, signed: false }),
+    ("char", Kind::Int { bits: 16, signed: false }),
+    ("float", Kind::Float),
+    ("double", Kind::Float),
+    ("string", Kind::Text),
     // Text, because a double would drop its digits and its scale.
-    ("decimal", "Decimal", Kind::Text),
-    ("dateTime", "DateTime", Kind::Text),
-    ("guid", "Guid", Kind::Text),
-    ("base64Binary", "Byte[]", Kind::Bytes),
+    ("decimal", Kind::Text),
+    ("dateTime", Kind::Text),
+    ("guid", Kind::Text),
+    ("base64Binary", Kind::Bytes),
 ];
-
-/// The name in .NET of the primitive with this name in XML.
-pub(super) fn dotnet_name(name: &str) -> Option<&'static str> {
-    PRIMITIVES.iter().find(|primitive| primitive.0 == name).map(|primitive| primitive.1)
-}
-
-/// Whether elements of this name are the items of a list, however few there are.
-pub(super) fn is_item_name(name: &str) -> bool {
-    Kind::named(name).is_some() || name.starts_with(name::ARRAY_OF)
-}
 
 /// The name that these items get when nothing says otherwise. `None` if they have no one type.
 pub(super) fn implied_name(items: &[&Value]) -> Option<String> {
@@ -62,11 +51,11 @@ pub(super) fn implied_name(items: &[&Value]) -> Option<String> {
 
 impl Kind {
     pub(super) fn named(name: &str) -> Option<Self> {
-        PRIMITIVES.iter().find(|primitive| primitive.0 == name).map(|primitive| primitive.2)
+        PRIMITIVES.iter().find(|primitive| primitive.0 == name).map(|primitive| primitive.1)
     }
 
     pub(super) fn name(self) -> Option<&'static str> {
-        PRIMITIVES.iter().find(|primitive| primitive.2 == self).map(|primitive| primitive.0)
+        PRIMITIVES.iter().find(|primitive| primitive.1 == self).map(|primitive| primitive.0)
     }
 
     pub(super) fn holds(self, value: &Value) -> bool {

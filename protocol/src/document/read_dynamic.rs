@@ -6,7 +6,7 @@
 use pipemirror_model::{Map, Value};
 
 use super::name::{self, ARRAY_OF, ATTRIBUTE, TEXT};
-use super::primitive::{Kind, implied_name, is_item_name};
+use super::primitive::{Kind, implied_name};
 use super::tree::{Element, Fault};
 
 pub(super) fn value(element: &Element<'_>) -> Result<Value, Fault> {
@@ -41,7 +41,8 @@ pub(super) fn item_name<'a>(element: &'a Element<'_>) -> Option<&'a str> {
         let is_text = || child.children.is_empty() && child.data().next().is_none();
         child.name == *name && (child.nil || name.starts_with(ARRAY_OF) || is_text())
     };
-    (is_item_name(name) && element.children.iter().all(is_item)).then_some(name)
+    let is_known = Kind::named(name).is_some() || name.starts_with(ARRAY_OF);
+    (is_known && element.children.iter().all(is_item)).then_some(name)
 }
 
 /// Whether the kind of the items tells their name. For `<long>` only their size could, and a

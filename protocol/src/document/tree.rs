@@ -201,6 +201,9 @@ impl<'a> Builder<'a> {
     fn close(&mut self, end: usize) -> Result<(), Fault> {
         let mut element = self.open.pop().ok_or_else(|| Fault::new(end, "nothing is open here"))?;
         let fault = |what| Fault::new(element.at, format_args!("<{}> {what}", element.name));
+        if element.nil && element.data().any(|(name, _)| !name.starts_with("xmlns")) {
+            return Err(fault("is nil but has attributes"));
+        }
         match (element.children.is_empty(), element.is_blank()) {
             (false, false) => return Err(fault("mixes text with elements")),
             (false, _) | (_, false) if element.nil => return Err(fault("is nil but has content")),

@@ -7,8 +7,8 @@ use std::collections::HashMap;
 
 use pipemirror_model::{EditError, Map, Value};
 
-use super::name::{self, ATTRIBUTE, KNOWN_PREFIXES, TEXT};
-use super::primitive::{self, Kind, implied_name, is_item_name};
+use super::name::{self, ARRAY_OF, ATTRIBUTE, KNOWN_PREFIXES, TEXT};
+use super::primitive::{self, Kind, implied_name};
 use super::tree::{Element, Fault, is_markup};
 use super::{inexpressible, read_dynamic, under};
 
@@ -120,11 +120,15 @@ impl Writer {
             (Some(key), _) => element.attributes.push((self.name(key)?, primitive::write(value)?)),
             _ if key == TEXT && alone => element.text = primitive::write(value)?,
             _ if key == TEXT => return Err(inexpressible("text mixed with elements")),
-            (_, Value::List(items)) if alone && is_item_name(key) => {
+            (_, Value::List(items)) if alone && is_typed(key, items) => {
                 element.children = self.items(key, items, old)?;
             }
             (_, Value::List(items)) if self.repeats(items, old, alone) => {
-                element.children.extend(self.items(key, items, old)?);
+                for (index, row) in items.iter().enumerate() {
+                    element
+                        .children
+                        .push(self.row(key, row, old.get(index)).map_err(under(index))?);
+                }
             }
             // It would be read as a list of that type, or not at all.
             _ if alone
@@ -146,9 +150,29 @@ impl Writer {
         // `{"Rows": {"Row": []}}` must not arrive as one blank row. If it was a class with one list
         // instead, nothing is lost: `XmlSerializer` makes an empty list for one that is left out.
         let may_be_emptied_rows = self.target == Target::Line && alone && self.depth > 1;
+        let was_rows = match old {
+            [] => false,
+            [one] if read_dynamic::item_name(one).is_some() => return false,
+            [one] => !one.children.is_empty() || one.data().next().is_some(),
+            _ => true,
+        };
         items.iter().any(|item| item.as_map().is_some())
-            || old.len() > 1
-            || (items.is_empty() && may_be_emptied_rows)
+            || (was_rows && items.iter().all(Value::is_null))
+            || (may_be_emptied_rows && items.is_empty())
+    }
+
+    /// One of several elements with the same name.
+    fn row<'a>(
+        &mut self,
+        key: &str,
+        row: &Value,
+        old: Option<&Element<'a>>,
+    ) -> Result<Element<'a>> {
+        match (unchanged(old, row, read_dynamic::repeated), row) {
+            (Some(same), _) => Ok(same),
+            (_, Value::Null | Value::Map(_)) => self.element(key, row, old),
+            _ => Err(EditError::mismatch("a map, like the other items", row.kind_name())),
+        }
     }
 
     pub(super) fn typed_list<'a>(
@@ -184,15 +208,11 @@ impl Writer {
         item: &Value,
         old: Option<&Element<'a>>,
     ) -> Result<Element<'a>> {
-        let read = match item {
-            Value::Map(_) => read_dynamic::repeated,
-            _ => read_dynamic::item,
-        };
-        if let Some(same) = unchanged(old, item, read) {
+        if let Some(same) = unchanged(old, item, read_dynamic::item) {
             return Ok(same);
         }
         if let Some(kind) = Kind::named(name)
-            && is_leaf(item)
+            && !item.is_null()
             && !kind.holds(item)
             && !(name == "decimal" && matches!(item, Value::Int(_) | Value::Float(_)))
         {
@@ -200,6 +220,12 @@ impl Writer {
         }
         self.element(name, item, old)
     }
+}
+
+/// Whether these are the items of a typed list, and not classes that have a primitive's name.
+fn is_typed(name: &str, items: &[Value]) -> bool {
+    let has_map = || items.iter().any(|item| item.as_map().is_some());
+    name.starts_with(ARRAY_OF) || (Kind::named(name).is_some() && !has_map())
 }
 
 fn is_leaf(value: &Value) -> bool {

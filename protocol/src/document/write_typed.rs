@@ -3,7 +3,7 @@
 use pipemirror_model::__private::{Id, Record, Schema, Type};
 use pipemirror_model::{EditError, Value};
 
-use super::primitive::{self, Kind, dotnet_name};
+use super::primitive::{self, Kind};
 use super::tree::Element;
 use super::write_dynamic::{Target, Writer};
 use super::{inexpressible, name, under};
@@ -73,11 +73,10 @@ fn items(schema: &Schema, of: Id, items: &[Value]) -> Result<Vec<Element<'static
     items.iter().enumerate().map(item).collect()
 }
 
-/// A type without its options and newtypes, and whether it had an option.
-fn core(schema: &Schema, id: Id) -> (&Type, bool) {
-    let (mut ty, mut optional) = (&schema.types[id], false);
+/// A type without its options and newtypes.
+fn core(schema: &Schema, id: Id) -> &Type {
+    let mut ty = &schema.types[id];
     for _ in &schema.types {
-        optional |= matches!(ty, Type::Option { .. });
         ty = match ty {
             Type::Option { of, .. } => &schema.types[*of],
             Type::Struct(record) => {
@@ -86,18 +85,18 @@ fn core(schema: &Schema, id: Id) -> (&Type, bool) {
             _ => break,
         };
     }
-    (ty, optional)
+    ty
 }
 
 fn is_value_type(schema: &Schema, id: Id) -> bool {
     use Type::{Bool, Char, Enum, F32, F64, Int};
-    matches!(core(schema, id).0, Bool | Int { .. } | F32 | F64 | Char | Enum { .. })
+    matches!(core(schema, id), Bool | Int { .. } | F32 | F64 | Char | Enum { .. })
 }
 
 /// The name of a list's items of this type, or `None` if only their values can tell. `fuel` ends
 /// the search in a type that is a list of itself.
 fn type_name(schema: &Schema, id: Id, fuel: usize) -> Option<String> {
-    let name = match core(schema, id).0 {
+    let name = match core(schema, id) {
         Type::Any | Type::Foreign { .. } | Type::Option { .. } => return None,
         Type::Bool => "boolean",
         &Type::Int { bits, signed } => Kind::Int { bits, signed }.name().unwrap_or("decimal"),
@@ -109,13 +108,7 @@ fn type_name(schema: &Schema, id: Id, fuel: usize) -> Option<String> {
         Type::Map { .. } => "anyType",
         Type::List(of) if schema.is_byte(*of) => "base64Binary",
         Type::List(of) | Type::Set(of) | Type::Array { of, .. } => {
-            let item = type_name(schema, *of, fuel.checked_sub(1)?)?;
-            return Some(match core(schema, *of).1 && is_value_type(schema, *of) {
-                true => {
-                    name::array_of(&format!("NullableOf{}", dotnet_name(&item).unwrap_or(&item)))
-                }
-                false => name::array_of(&item),
-            });
+            return type_name(schema, *of, fuel.checked_sub(1)?).map(|item| name::array_of(&item));
         }
     };
     Some(name.to_owned())
