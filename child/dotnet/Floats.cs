@@ -1,0 +1,65 @@
+using System;
+using System.Globalization;
+using System.Numerics;
+
+namespace Pipemirror
+{
+    /// <summary>Doubles as text, bit for bit.</summary>
+    static class Floats
+    {
+        // Not double.NaN, which has its sign bit set.
+        const long PlainNan = 0x7ff8L << 48;
+        const int FractionBits = 52, LeastExponent = -1074;
+        static readonly CultureInfo Invariant = CultureInfo.InvariantCulture;
+
+        public static double Read(string text, string bits)
+        {
+            if (text == "NaN") return BitConverter.Int64BitsToDouble(bits == "" ? PlainNan : Convert.ToInt64(bits, 16));
+            bool negative = text.StartsWith("-", StringComparison.Ordinal);
+            string digits = negative ? text.Substring(1) : text;
+            long magnitude = digits == "INF" ? 0x7ffL << FractionBits : Nearest(digits);
+            return BitConverter.Int64BitsToDouble(negative ? magnitude | long.MinValue : magnitude);
+        }
+
+        // Before .NET Core 3, double.Parse can be one bit out, which a digest would show.
+        static long Nearest(string text)
+        {
+            string[] parts = text.Split('e', 'E');
+            int point = parts[0].IndexOf('.');
+            int tens = (parts.Length > 1 ? short.Parse(parts[1], Invariant) : 0)
+                - (point < 0 ? 0 : parts[0].Length - point - 1);
+            BigInteger top = BigInteger.Parse(parts[0].Replace(".", ""), NumberStyles.None, Invariant)
+                * BigInteger.Pow(10, Math.Max(tens, 0));
+            BigInteger bottom = BigInteger.Pow(10, Math.Max(-tens, 0));
+            if (top.IsZero) return 0;
+
+            // Start just below the power of two that leaves 53 bits, since the logarithm is rough.
+            int estimate = (int)Math.Floor(BigInteger.Log(top, 2) - BigInteger.Log(bottom, 2));
+            int twos = Math.Max(estimate - FractionBits - 1, LeastExponent);
+            if (twos < 0) top <<= -twos;
+            else bottom <<= twos;
+            for (; top >= bottom << (FractionBits + 1); twos++) bottom <<= 1;
+
+            BigInteger rest;
+            long significand = (long)BigInteger.DivRem(top, bottom, out rest);
+            int half = (rest << 1).CompareTo(bottom);
+            if (half > 0 || (half == 0 && significand % 2 == 1)) significand++;
+            // The significand's leading bit carries into the exponent, as the format means it to.
+            return checked((twos - LeastExponent) * (1L << FractionBits) + significand);
+        }
+
+        public static string Write(double number)
+        {
+            if (double.IsNaN(number)) return "NaN";
+            string sign = BitConverter.DoubleToInt64Bits(number) < 0 ? "-" : "";
+            return sign + (double.IsInfinity(number) ? "INF" : Math.Abs(number).ToString("G17", Invariant));
+        }
+
+        /// <summary>The `bits` attribute, or null if the number needs none.</summary>
+        public static string NanBits(double number)
+        {
+            long bits = BitConverter.DoubleToInt64Bits(number);
+            return double.IsNaN(number) && bits != PlainNan ? bits.ToString("x16") : null;
+        }
+    }
+}

@@ -1,0 +1,70 @@
+using System;
+using System.Collections.Generic;
+using System.Collections.Specialized;
+using System.ComponentModel;
+using System.Linq;
+
+namespace Pipemirror
+{
+    /// <summary>A list or a map, with those who listen to it now.</summary>
+    interface IObserved
+    {
+        PropertyChangedEventHandler PropertyListeners { get; }
+        NotifyCollectionChangedEventHandler CollectionListeners { get; }
+    }
+
+    /// <summary>What one commit has changed: to be undone if it fails, and told once it is whole.</summary>
+    sealed class Journal
+    {
+        public const string Indexer = "Item[]";
+        public static readonly NotifyCollectionChangedEventArgs Reset =
+            new NotifyCollectionChangedEventArgs(NotifyCollectionChangedAction.Reset);
+
+        readonly Stack<Action> undo = new Stack<Action>();
+        readonly List<Notice> notices = new List<Notice>();
+
+        public void OnRollBack(Action action) => undo.Push(action);
+
+        /// <summary>
+        /// The listeners are taken now: one that subscribes during this commit's events has read the
+        /// new content, and must not be told of the change as well.
+        /// </summary>
+        public void Notify(IObserved container, NotifyCollectionChangedEventArgs change, params string[] properties)
+        {
+            notices.Add(new Notice
+            {
+                Container = container,
+                Change = change,
+                Properties = properties,
+                PropertyListeners = container.PropertyListeners,
+                CollectionListeners = container.CollectionListeners,
+            });
+        }
+
+        public void RollBack()
+        {
+            while (undo.Count > 0) undo.Pop()();
+        }
+
+        public void Raise()
+        {
+            foreach (var group in notices.GroupBy(notice => notice.Container))
+            {
+                Notice first = group.First();
+                foreach (string name in group.SelectMany(notice => notice.Properties).Distinct())
+                    first.PropertyListeners?.Invoke(group.Key, new PropertyChangedEventArgs(name));
+                // A view checks each event against the collection, which by now shows only the last.
+                first.CollectionListeners?.Invoke(group.Key, group.Count() == 1 ? first.Change : Reset);
+            }
+        }
+
+        sealed class Notice
+        {
+            public IObserved Container;
+            public NotifyCollectionChangedEventArgs Change;
+            public string[] Properties;
+            public PropertyChangedEventHandler PropertyListeners;
+            public NotifyCollectionChangedEventHandler CollectionListeners;
+        }
+    }
+}

@@ -1,0 +1,76 @@
+using System.Collections.Generic;
+using System.Collections.ObjectModel;
+using System.Collections.Specialized;
+using System.ComponentModel;
+using Change = System.Collections.Specialized.NotifyCollectionChangedEventArgs;
+using Kind = System.Collections.Specialized.NotifyCollectionChangedAction;
+
+namespace Pipemirror
+{
+    /// <summary>
+    /// A list or a set in the model. A commit that changes one item raises Add, Remove, Replace or
+    /// Move. One that changes several raises Reset, since WPF refuses events about ranges.
+    /// </summary>
+    public sealed class MirrorList
+        : ReadOnlyCollection<object>, INotifyCollectionChanged, INotifyPropertyChanged, IObserved
+    {
+        readonly List<object> items;
+
+        internal MirrorList(List<object> items) : base(items)
+        {
+            this.items = items;
+        }
+
+        /// <inheritdoc/>
+        public event NotifyCollectionChangedEventHandler CollectionChanged;
+
+        /// <summary>Raised for `Count` and `Item[]`.</summary>
+        public event PropertyChangedEventHandler PropertyChanged;
+
+        PropertyChangedEventHandler IObserved.PropertyListeners => PropertyChanged;
+        NotifyCollectionChangedEventHandler IObserved.CollectionListeners => CollectionChanged;
+
+        /// <summary>A member's index in a set, or the complement of the index that it would get.</summary>
+        internal int Search(object member) => items.BinarySearch(member, Order.Members);
+
+        internal void Splice(int at, int delete, IList<object> added, Journal journal)
+        {
+            List<object> removed = items.GetRange(at, delete);
+            Replace(at, delete, added);
+            journal.OnRollBack(() => Replace(at, added.Count, removed));
+
+            Change change = Journal.Reset;
+            if (delete == 0 && added.Count == 1) change = new Change(Kind.Add, added[0], at);
+            if (delete == 1 && added.Count == 0) change = new Change(Kind.Remove, removed[0], at);
+            if (delete == 1 && added.Count == 1) change = new Change(Kind.Replace, added[0], removed[0], at);
+            if (delete == added.Count) journal.Notify(this, change, Journal.Indexer);
+            else journal.Notify(this, change, nameof(Count), Journal.Indexer);
+        }
+
+        internal void Move(int from, int to, Journal journal)
+        {
+            Move(items, from, to);
+            journal.OnRollBack(() => Move(items, to, from));
+            journal.Notify(this, new Change(Kind.Move, items[to], to, from), Journal.Indexer);
+        }
+
+        internal static void Move<T>(List<T> list, int from, int to)
+        {
+            T item = list[from];
+            list.RemoveAt(from);
+            list.Insert(to, item);
+        }
+
+        void Replace(int at, int delete, IList<object> added)
+        {
+            if (delete == added.Count)
+            {
+                // Setting an item of a long list should not shift the rest twice.
+                for (int offset = 0; offset < delete; offset++) items[at + offset] = added[offset];
+                return;
+            }
+            items.RemoveRange(at, delete);
+            items.InsertRange(at, added);
+        }
+    }
+}
