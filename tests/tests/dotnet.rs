@@ -2,6 +2,8 @@
 
 #![cfg(unix)]
 
+#[path = "../dotnet/document.rs"]
+mod document;
 #[path = "../dotnet/mapping.rs"]
 mod mapping;
 #[path = "../dotnet/mirror.rs"]
