@@ -63,6 +63,7 @@ mod replica;
 mod session;
 mod update;
 
+pub use crossbeam_channel::Receiver;
 pub use pipemirror_model::*;
 #[cfg(feature = "async")]
 pub use pipemirror_protocol::Incoming;

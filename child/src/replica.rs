@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use pipemirror_model::__private::{Mode, Schema, Shared, Store, cannot_fail, infallible};
 use pipemirror_protocol::__private::{Feeds, Proposal, Signal, Status};
 
-use crate::{Commit, CursorOf, Error, Event, Limits, Model, ProposeError, Ref, State, Update};
+use crate::{Commit, CursorOf, Error, Event, Limits, Model, ProposeError, Ref, State, Update, Value};
 
 /// The model, with what is needed to propose a change to it.
 pub(crate) struct Held<T> {
@@ -161,8 +161,8 @@ impl<T: Model> Replica<T> {
         let Held { store, adapted, link, .. } = held.as_mut().expect(CONNECTED);
         let (base, schema) =
             (store.seq, adapted.clone().unwrap_or_else(|| Arc::clone(&store.schema)));
-        let mut transaction =
-            store.begin(if adapted.is_some() { Mode::PartialProposal } else { Mode::Proposal });
+        let knows_all = adapted.is_none() || store.root().cast::<Value>().is_some();
+        let mut transaction = store.begin(if knows_all { Mode::Proposal } else { Mode::PartialProposal });
         transaction.edit(cannot_fail::<T>(edit)).map_err(infallible)?;
         let operations = schema
             .lift_ops(transaction.store().journal.ops(), usize::MAX)

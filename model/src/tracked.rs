@@ -305,7 +305,7 @@ impl<T: Model> Tracked<T> {
         if schema.computes && journal.count() > 0 {
             Touched::by(journal.ops()).compute(root, journal.root())?;
         }
-        if journal.changes_nothing() {
+        if journal.changes_nothing(root) {
             return Ok(Commit { seq: seq - 1, changed: false });
         }
         if self.validation.is_needed() || !self.hooks.is_empty() {

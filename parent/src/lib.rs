@@ -65,6 +65,7 @@ mod server;
 mod session;
 mod tracking;
 
+pub use crossbeam_channel::Receiver;
 pub use pipemirror_model::*;
 #[cfg(feature = "async")]
 pub use pipemirror_protocol::Incoming;

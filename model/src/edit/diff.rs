@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hasher};
 use std::ops::{ControlFlow, Range};
 
-use super::journal::Site;
+use super::journal::{Mode, Site};
 use super::op::Kind;
 use super::path::Step;
 use crate::Position;
@@ -126,6 +126,15 @@ fn diff_list(
     let most_moves = if site.is_proposal() { usize::MAX } else { MOST_MOVES };
     let (origins, staying) = align(&old, &new, most_moves);
 
+    let has_parts = target.part(Step::Index(head)).is_some_and(|item| item.shape() != Shape::Leaf);
+    if site.journal.mode == Mode::PartialProposal && has_parts && is_guesswork(&origins, &old, &new)
+    {
+        return Err(EditError::malformed(
+            "the parent's items may have fields that this version does not know, and it is unclear which \
+             new item continues which: change the list with its own operations, not with `set`",
+        ));
+    }
+
     let splice =
         |target: &mut dyn Node, site: &mut Site<'_>, gone: Range<usize>, added: Range<usize>| {
             let mut payload = Encoder::default();
@@ -151,6 +160,17 @@ fn diff_list(
         let item = source.part(step).ok_or_else(EditError::missing)?;
         diff(target.existing_part_mut(step)?, item, site.part(step))
     })
+}
+
+/// Whether more than one of editing, adding and removing is going on, so that an edited item could
+/// be taken for a new one.
+fn is_guesswork(origins: &[Option<usize>], old: &[u64], new: &[u64]) -> bool {
+    let edits = origins
+        .iter()
+        .zip(new)
+        .any(|(origin, &hash)| origin.is_some_and(|origin| old[origin] != hash));
+    let kept = origins.iter().flatten().count();
+    [edits, kept < new.len(), kept < old.len()].into_iter().filter(|&happens| happens).count() > 1
 }
 
 fn hashes(list: &dyn Node, range: Range<usize>) -> Vec<u64> {

@@ -124,7 +124,7 @@ impl Journal {
         if self.count() > 0 {
             let mut silent = Self::new(Mode::Silent, Limits { nesting: usize::MAX, ..self.limits });
             silent.restoring = mem::take(&mut self.displaced);
-            for op in self.inverses() {
+            for op in self.inverses().filter(|op| op.kind != Kind::Claim) {
                 let undone = silent.root().apply(root, op);
                 debug_assert_eq!(undone, Ok(()), "an inverse fits the state that it was made for");
             }

@@ -73,6 +73,14 @@ pub(crate) struct Args {
     #[arg(long, value_name = "FILE")]
     pub(crate) schema: Option<PathBuf>,
 
+    /// Serve existing .NET programs: no handshake, and the whole model as one XmlSerializer line
+    #[arg(long, conflicts_with_all = ["format", "writable"])]
+    pub(crate) document: bool,
+
+    /// The document's root element [default: that of an XML FILE, else "Model"]
+    #[arg(long, value_name = "NAME", requires = "document")]
+    pub(crate) root: Option<String>,
+
     /// Print the messages on the wire to standard error
     #[arg(long)]
     pub(crate) trace: bool,

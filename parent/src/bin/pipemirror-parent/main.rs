@@ -65,7 +65,7 @@ fn run(args: &Args) -> Result<bool, Failure> {
         None => never(),
     };
     let signals = signals()?;
-    let parent = listen(model, args)?;
+    let parent = listen(model, file.as_ref(), args)?;
     let mut children = Children::new(&parent, args, signals.clone());
     if !children.start() {
         return Ok(children.close());
@@ -125,8 +125,11 @@ fn load(args: &Args) -> Result<(Option<ModelFile>, Tracked<Value>), Failure> {
     Ok((file, model))
 }
 
-fn listen(model: Tracked<Value>, args: &Args) -> Result<Parent<Value>, Failure> {
-    let mut builder = ParentBuilder::from(model).format(args.format);
+fn listen(model: Tracked<Value>, file: Option<&ModelFile>, args: &Args) -> Result<Parent<Value>, Failure> {
+    let mut builder = ParentBuilder::from(model).format(args.format).document(args.document);
+    if let Some(root) = args.root.as_deref().or_else(|| file?.root()) {
+        builder = builder.document_root(root);
+    }
     if let Some(pipe) =
         args.pipe.as_deref().or(args.command.is_empty().then_some(DEFAULT_PIPE.as_ref()))
     {

@@ -71,7 +71,6 @@ impl ModelFile {
     }
 
     /// The name of the root element, if the file is XML.
-    #[expect(dead_code, reason = "no option needs it yet")]
     pub(crate) fn root(&self) -> Option<&str> {
         self.root.as_deref()
     }
