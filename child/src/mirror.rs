@@ -141,7 +141,7 @@ impl<T: Model> Mirror<T> {
         let replica = self.replica();
         replica.ended().unwrap_or_else(|| {
             self.check_may_wait()?;
-            replica.signal.wait(None, || replica.ended()).unwrap_or(Err(Error::Timeout))
+            replica.ending.wait(None, || replica.ended()).unwrap_or(Err(Error::Timeout))
         })
     }
 
@@ -179,7 +179,7 @@ impl<T: Model> Mirror<T> {
 
     /// Like [`wait_closed`](Self::wait_closed).
     pub async fn wait_closed_async(&self) -> Result<(), Error> {
-        self.replica().signal.until(|| self.replica().ended()).await
+        self.replica().ending.until(|| self.replica().ended()).await
     }
 }
 

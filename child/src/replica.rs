@@ -7,7 +7,9 @@ use parking_lot::Mutex;
 use pipemirror_model::__private::{Mode, Schema, Shared, Store, cannot_fail, infallible};
 use pipemirror_protocol::__private::{Feeds, Proposal, Signal, Status};
 
-use crate::{Commit, CursorOf, Error, Event, Limits, Model, ProposeError, Ref, State, Update, Value};
+use crate::{
+    Commit, CursorOf, Error, Event, Limits, Model, ProposeError, Ref, State, Update, Value,
+};
 
 /// The model, with what is needed to propose a change to it.
 pub(crate) struct Held<T> {
@@ -43,6 +45,8 @@ pub struct Replica<T> {
     pub(crate) standing: Mutex<Standing>,
     /// Notified when `standing` changes.
     pub(crate) signal: Signal,
+    /// Notified only at the end, so that a thread which waits for that sleeps through the commits.
+    pub(crate) ending: Signal,
     pub(crate) updates: Feeds<Update>,
     pub(crate) events: Feeds<Event>,
     pub(crate) limits: Limits,
@@ -67,6 +71,7 @@ impl<T> Replica<T> {
             model: Shared::new(None),
             standing: standing.into(),
             signal: Signal::default(),
+            ending: Signal::default(),
             updates,
             events,
             limits,
@@ -106,6 +111,7 @@ impl<T> Replica<T> {
         if matches!(state, State::Closed | State::Lost) {
             self.updates.close();
             self.events.close();
+            self.ending.notify();
         }
         self.signal.notify();
     }
@@ -162,7 +168,8 @@ impl<T: Model> Replica<T> {
         let (base, schema) =
             (store.seq, adapted.clone().unwrap_or_else(|| Arc::clone(&store.schema)));
         let knows_all = adapted.is_none() || store.root().cast::<Value>().is_some();
-        let mut transaction = store.begin(if knows_all { Mode::Proposal } else { Mode::PartialProposal });
+        let mut transaction =
+            store.begin(if knows_all { Mode::Proposal } else { Mode::PartialProposal });
         transaction.edit(cannot_fail::<T>(edit)).map_err(infallible)?;
         let operations = schema
             .lift_ops(transaction.store().journal.ops(), usize::MAX)

@@ -10,14 +10,14 @@ use pipemirror_model::__private::{
     panic_text,
 };
 use pipemirror_protocol::__private::{
-    Down, Inbox, Limit, Payload, Source, Status, Up, Welcome, digest,
+    Down, Inbox, Limit, Payload, Source, Status, Up, Welcome, digest, take_commits,
 };
 use pipemirror_protocol::{document, trace};
 
 use crate::replica::{Held, Replica};
 use crate::{
-    Action, Commit, EditError, Error, Event, Limits, Model, Observer, Operation, Refusal, State,
-    Update, Value,
+    Action, Commit, EditError, Error, Event, Format, Limits, Model, Observer, Operation, Refusal,
+    State, Update, Value,
 };
 
 /// What existing programs commonly answer a document with.
@@ -164,6 +164,9 @@ impl<'a, T: Model> Session<'a, T> {
             if let Down::Commit { seq, ops } = message {
                 let held = lock.take().map_or_else(|| replica.model.write(), Ok)?;
                 lock = self.commit(held, seq, ops)?;
+                if let Some(Some(held)) = lock.as_deref_mut() {
+                    self.run_ahead(held, inbox, limit);
+                }
             } else {
                 lock = None;
                 if self.handle(message)? == Flow::Goodbye {
@@ -172,6 +175,21 @@ impl<'a, T: Model> Session<'a, T> {
             }
         }
         Ok(Flow::Open)
+    }
+
+    fn is_observed(&self, store: &Store<T>) -> bool {
+        self.observer.is_some() || store.is_watched() || self.replica.updates.is_wanted()
+    }
+
+    /// Applies the commits that come next, for as long as they need no translation and no record.
+    /// Whatever stops it, a failure too, is left for the general way.
+    fn run_ahead(&mut self, held: &mut Held<T>, inbox: &mut Inbox, limit: Limit) {
+        let is_plain =
+            self.welcome.format == Format::Binary && self.adapted.is_none() && !held.absent;
+        if is_plain && self.seq.is_some_and(|seq| seq < u64::MAX / 2) && !trace::is_on() {
+            inbox.take(|bytes| take_commits(bytes, limit, |ops| held.store.apply_unrecorded(ops)));
+            self.seq = Some(held.store.seq);
+        }
     }
 
     fn handle(&mut self, message: Down<'_>) -> Result<Flow, Error> {
@@ -211,13 +229,12 @@ impl<'a, T: Model> Session<'a, T> {
     ) -> Result<Option<Writing<'a, Option<Held<T>>>>, Error> {
         let (Some(previous), Some(held)) = (self.seq, lock.as_mut()) else { return Ok(Some(lock)) };
         let seq = previous.checked_add(1).ok_or_else(|| out_of_order(previous))?;
-        let observed =
-            self.observer.is_some() || held.store.is_watched() || self.replica.updates.is_wanted();
+        let observed = self.is_observed(&held.store);
         let applied = match stated {
             Some(stated) if stated != seq => {
                 Err(EditError::malformed(format_args!("commit {stated} came after {previous}")))
             }
-            _ => self.apply(&mut held.store, seq, ops, observed),
+            _ => self.apply(&mut held.store, seq, ops),
         };
         let absent = match applied {
             Ok(absent) => absent.unwrap_or(held.absent),
@@ -248,19 +265,10 @@ impl<'a, T: Model> Session<'a, T> {
         store: &mut Store<T>,
         seq: u64,
         ops: Payload<'_, Vec<Operation>>,
-        observed: bool,
     ) -> Result<Option<bool>, EditError> {
         let mut absent = None;
         let (mut transaction, nesting) = (store.begin(Mode::Commit), self.replica.limits.nesting);
         match ops {
-            Payload::Binary(ops) if self.adapted.is_none() && self.welcome.only.is_root() => {
-                let mut input = Decoder::trusting(ops);
-                // A lone operation happens whole or not at all, so it needs no inverse.
-                if !observed && Op::read(&mut input).is_ok() && input.rest().is_empty() {
-                    transaction.record_nothing();
-                }
-                transaction.apply_encoded(ops)?;
-            }
             Payload::Binary(ops)
                 if self.adapted.is_none()
                     && Op::all(ops).all(|op| !op.path.is_empty() || op.kind != Kind::Remove) =>
@@ -274,9 +282,6 @@ impl<'a, T: Model> Session<'a, T> {
                 }
             }
             Payload::Named(operations) => {
-                if !observed && operations.len() == 1 && self.adapted.is_none() {
-                    transaction.record_nothing();
-                }
                 for operation in operations {
                     absent = Some(self.apply_named(&mut transaction, operation)?);
                 }

@@ -50,16 +50,22 @@ impl Encoder {
     #[inline]
     pub fn scalar<T: Serialize + Copy>(&mut self, value: T) {
         let written = bincode::DefaultOptions::new().serialize_into(&mut self.bytes, &value);
-        debug_assert!(written.is_ok(), "a vector accepts every write");
+        written.expect("a vector accepts every write");
     }
 
     /// Writes a length, an index or a tag.
-    #[inline]
+    #[inline(always)]
     pub fn number(&mut self, number: usize) {
-        match u8::try_from(number) {
-            Ok(byte) if byte < FIRST_LONG => self.bytes.push(byte),
-            _ => self.scalar(number as u64),
+        match u16::try_from(number).map(u16::to_le_bytes) {
+            Ok([byte @ ..FIRST_LONG, 0]) => self.bytes.push(byte),
+            Ok([low, high]) => self.raw(&[FIRST_LONG, low, high]),
+            Err(_) => self.long_number(number),
         }
+    }
+
+    #[inline(never)]
+    fn long_number(&mut self, number: usize) {
+        self.scalar(number as u64);
     }
 
     /// Writes several.
@@ -120,10 +126,20 @@ impl Encoder {
         self.error.get_or_insert(error);
     }
 
+    #[inline]
+    pub(crate) fn has_failed(&self) -> bool {
+        self.error.is_some()
+    }
+
+    /// Forgets an encoding that was abandoned.
+    pub(crate) fn reset(&mut self) {
+        (self.depth, self.error) = (0, None);
+    }
+
     /// Takes the first failure since the last call.
     #[inline]
     pub fn check(&mut self) -> Result<()> {
-        self.error.take().map_or(Ok(()), Err)
+        if self.error.is_none() { Ok(()) } else { self.error.take().map_or(Ok(()), Err) }
     }
 }
 
@@ -161,7 +177,7 @@ impl<'a> Decoder<'a> {
     }
 
     /// Reads a length, an index or a tag.
-    #[inline]
+    #[inline(always)]
     pub fn number(&mut self) -> Result<usize> {
         match *self.bytes {
             [byte @ ..FIRST_LONG, ref rest @ ..] => {
@@ -172,13 +188,18 @@ impl<'a> Decoder<'a> {
                 self.bytes = rest;
                 Ok(u16::from_le_bytes([low, high]).into())
             }
-            _ => self.long_number(),
+            _ => Self::long_number(self.bytes).map(|(number, rest)| {
+                self.bytes = rest;
+                number
+            }),
         }
     }
 
+    /// Without `self`, so that the decoder can live in registers.
     #[inline(never)]
-    fn long_number(&mut self) -> Result<usize> {
-        self.scalar()
+    fn long_number(bytes: &'a [u8]) -> Result<(usize, &'a [u8])> {
+        let mut input = Self::trusting(bytes);
+        Ok((input.scalar()?, input.bytes))
     }
 
     /// Reads a count of values, each of which takes at least a byte.
@@ -197,7 +218,7 @@ impl<'a> Decoder<'a> {
     }
 
     /// Reads bytes that follow their length.
-    #[inline]
+    #[inline(always)]
     pub fn blob(&mut self) -> Result<&'a [u8]> {
         let len = self.number()?;
         self.raw(len)

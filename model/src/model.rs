@@ -52,6 +52,12 @@ pub trait Codec: Sized + Send + Sync + 'static {
     /// The value, for editing by reflection.
     fn node_mut(this: &mut Self) -> &mut Self::Node;
 
+    /// Whether two values are the same, for types where that is cheaper than comparing encodings.
+    #[inline]
+    fn is_same(_a: &Self, _b: &Self) -> Option<bool> {
+        None
+    }
+
     /// Appends a run of values. Bytes override this with one copy.
     #[inline]
     fn encode_run(items: &[Self], out: &mut Encoder) {
@@ -221,6 +227,7 @@ impl dyn Node {
         })
     }
 
+    #[inline]
     pub(crate) fn existing_part_mut(&mut self, step: Step<'_>) -> Result<&mut dyn Node> {
         self.part_mut(step).ok_or_else(EditError::missing)
     }

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
-use std::fmt::{self, Write};
+use std::fmt;
 use std::str::FromStr;
 
 use crate::error::{EditError, Printable, Result};
@@ -40,7 +40,15 @@ impl Pointer {
 
     /// The field names, keys and indexes, outermost first and unescaped.
     pub fn tokens(&self) -> impl Iterator<Item = Cow<'_, str>> + Clone {
-        self.0.split('/').skip(1).map(unescape)
+        // Tokens are short, and a plain loop beats the set-up of a vectorised search.
+        let mut rest = self.as_str();
+        std::iter::from_fn(move || {
+            let (token, after) = rest
+                .get(1..)?
+                .split_at(rest.bytes().skip(1).take_while(|&byte| byte != b'/').count());
+            rest = after;
+            Some(unescape(token))
+        })
     }
 
     /// This pointer, one token deeper.
@@ -93,7 +101,8 @@ impl Pointer {
     }
 
     pub(crate) fn push_index(&mut self, index: usize) {
-        let _infallible = write!(self.0, "/{index}");
+        self.0.push('/');
+        self.0.push_str(itoa::Buffer::new().format(index));
     }
 }
 
@@ -116,7 +125,9 @@ impl FromStr for Pointer {
     fn from_str(text: &str) -> Result<Self> {
         let fault = if !text.is_empty() && !text.starts_with('/') {
             "it must be empty or start with /"
-        } else if text.split('~').skip(1).any(|rest| !rest.starts_with(['0', '1'])) {
+        } else if text.bytes().any(|byte| byte == b'~')
+            && text.split('~').skip(1).any(|rest| !rest.starts_with(['0', '1']))
+        {
             "write ~ as ~0 and / as ~1"
         } else {
             return Ok(Self(text.to_owned()));

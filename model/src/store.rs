@@ -3,7 +3,9 @@
 use std::convert::Infallible;
 use std::sync::Arc;
 
+use crate::codec::Decoder;
 use crate::edit::journal::{Journal, Mode};
+use crate::edit::op::Op;
 use crate::edit::selector::select;
 use crate::error::{EditError, Result};
 use crate::model::Node;
@@ -84,6 +86,19 @@ impl<T: Model> Store<T> {
         Transaction { store: self, kept: false }
     }
 
+    /// Applies the next commit without recording it, for when nobody is watching. Returns false,
+    /// with nothing changed, unless it is a lone operation that fits: only that needs no inverse.
+    #[inline]
+    pub fn apply_unrecorded(&mut self, ops: &[u8]) -> bool {
+        let mut input = Decoder::trusting(ops);
+        self.journal.mode = Mode::Silent;
+        let lone = Op::read(&mut input).ok().filter(|_| input.rest().is_empty());
+        let applied = lone
+            .is_some_and(|op| self.journal.root().apply(T::node_mut(&mut self.model), op).is_ok());
+        self.seq += u64::from(applied);
+        applied
+    }
+
     /// Sets what counts as a change for the selected values.
     pub fn set_equality<K, S: Selector<K>>(
         &mut self,
@@ -150,12 +165,6 @@ impl<T: Model> Transaction<'_, T> {
     #[inline]
     pub fn parts(&mut self) -> (&mut dyn Node, &Schema, &mut Journal) {
         (T::node_mut(&mut self.store.model), &self.store.schema, &mut self.store.journal)
-    }
-
-    /// Gives up rolling back and telling watchers, for one operation that nobody will look at.
-    #[inline]
-    pub fn record_nothing(&mut self) {
-        self.store.journal.mode = Mode::Silent;
     }
 
     /// Performs encoded operations.

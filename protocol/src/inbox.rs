@@ -57,6 +57,12 @@ impl Inbox {
         }))
     }
 
+    /// Takes as many bytes as `take` says that it has used, which must be whole messages.
+    #[inline]
+    pub fn take(&mut self, take: impl FnOnce(&[u8]) -> usize) {
+        (self.start, self.seen) = (self.start + take(&self.buffer[self.start..self.end]), 0);
+    }
+
     /// Takes everything, whole message or not.
     pub fn drain(&mut self) -> &[u8] {
         let start = std::mem::replace(&mut self.start, self.end);

@@ -43,7 +43,7 @@ pub const PIPE_VARIABLE: &str = "PIPEMIRROR_PIPE";
 pub mod __private {
     pub use crate::digest::digest;
     pub use crate::feed::Feeds;
-    pub use crate::format::binary::{commits, write_commit};
+    pub use crate::format::binary::{commits, take_commits, write_commit_header};
     pub use crate::format::{Limit, Source, Wire};
     pub use crate::handshake::{Hello, LAUNCH_VARIABLE, VERSION, Wanted, Welcome};
     pub use crate::inbox::Inbox;

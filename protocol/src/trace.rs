@@ -9,8 +9,9 @@ use crate::{Format, inbox::Inbox, message::Down, message::Up};
 /// The `tracing` target. Each event is one message, at the trace level.
 pub const TARGET: &str = "pipemirror::wire";
 
+/// Whether anybody is looking.
 #[inline]
-fn wanted() -> bool {
+pub fn is_on() -> bool {
     tracing::enabled!(target: TARGET, Level::TRACE)
 }
 
@@ -22,7 +23,7 @@ pub fn line(from: &str, line: &[u8]) {
 /// Shows a parent's message.
 #[inline]
 pub fn down(message: &Down<'_>, source: Source<'_>) {
-    if wanted() {
+    if is_on() {
         let mut out = Encoder::default();
         match Format::Xml.wire().write_down(message, source, &mut out) {
             Ok(()) => line("parent", &out.bytes),
@@ -34,7 +35,7 @@ pub fn down(message: &Down<'_>, source: Source<'_>) {
 /// Shows a run of a parent's messages.
 #[inline]
 pub fn encoded_down(bytes: &[u8], format: Format, source: Source<'_>) {
-    if wanted() {
+    if is_on() {
         let mut inbox = Inbox::default();
         inbox.push(bytes);
         while let Ok(Some(content)) = inbox.next(format.wire(), Limit::down(source.limits, format))
@@ -50,7 +51,7 @@ pub fn encoded_down(bytes: &[u8], format: Format, source: Source<'_>) {
 /// Shows a child's message.
 #[inline]
 pub fn up(message: &Up) {
-    if wanted() {
+    if is_on() {
         let mut out = Encoder::default();
         Format::Xml.wire().write_up(message, &mut out);
         line("child", &out.bytes);

@@ -3,7 +3,7 @@
 use pipemirror_child::{Mirror, State};
 use pipemirror_model::{Cursor, Model, Value};
 use pipemirror_parent::Parent;
-use pipemirror_tests::{PATIENCE, eventually, json, pipe_name};
+use pipemirror_tests::{PATIENCE, Running, child, eventually, json, parent, pipe_name};
 
 use crate::program::Program;
 
@@ -85,4 +85,41 @@ fn a_typed_mirror_follows_a_dotnet_server() {
 #[ignore = "needs Mono"]
 fn a_dynamic_mirror_follows_a_dotnet_server() {
     follow::<Value>("");
+}
+
+#[test]
+#[ignore = "needs Mono"]
+fn the_parent_binary_serves_a_dotnet_client() {
+    let (program, pipe) = (Program::compile(&["Peer.cs"]), pipe_name());
+    let name = format!("dotnet:{pipe}");
+    let mut server =
+        Running::start(&mut parent(&["--pipe", &name, "--document", "--root", "Order"]));
+    server.send(&format!(r#"set "" {ORDER}"#));
+    assert_eq!(server.ask("get"), json(ORDER));
+    let mut client = program.start(&["client", &pipe]);
+    assert_eq!(json(&client.line()), json(ORDER));
+
+    server.send("push /Numbers 3");
+    assert_eq!(json(&client.line()), json(&ORDER.replace("-2", "-2, 3")));
+    server.finish().expect_code(0);
+    client.finish().expect_code(0);
+}
+
+#[test]
+#[ignore = "needs Mono"]
+fn the_child_binary_follows_a_dotnet_server() {
+    let (program, pipe) = (Program::compile(&["Peer.cs"]), pipe_name());
+    let mut server = program.start(&["server", &pipe]);
+    assert_eq!(server.line(), "listening");
+    let name = format!("dotnet:{pipe}");
+    let mut client =
+        Running::start(&mut child(&["--pipe", &name, "--document", "--output", "final"]));
+    assert_eq!(server.line(), "answer 24");
+    server.send("second");
+    assert_eq!(server.line(), "answer 24");
+    server.finish().expect_code(0);
+    assert_eq!(
+        client.wait().expect_code(0).json_lines(),
+        [json(r#"{"Name": "second", "Numbers": [1, -2, 2147483647], "Words": ["007"]}"#)]
+    );
 }

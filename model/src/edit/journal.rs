@@ -99,23 +99,47 @@ impl Journal {
         self.forward.bytes.len() as isize - self.inverse.bytes.len() as isize
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn clear(&mut self) {
-        for out in [&mut self.forward, &mut self.inverse] {
-            out.bytes.clear();
-            out.bytes.shrink_to(KEPT_CAPACITY);
-            out.depth = 0;
-        }
+        let is_heavy = self.forward.bytes.len() + self.inverse.bytes.len() > KEPT_CAPACITY
+            || !self.displaced.is_empty();
+        self.forward.bytes.clear();
+        self.inverse.bytes.clear();
         self.inverses.clear();
+        if is_heavy {
+            self.release_memory();
+        }
+    }
+
+    #[inline(never)]
+    fn release_memory(&mut self) {
+        self.forward.bytes.shrink_to(KEPT_CAPACITY);
+        self.inverse.bytes.shrink_to(KEPT_CAPACITY);
+        self.inverses.shrink_to(KEPT_CAPACITY / 16);
         self.displaced.clear();
     }
 
     /// The first failure that a cursor met, with its path spelled out.
     #[inline]
     pub(crate) fn check(&mut self, schema: &Schema) -> Result<()> {
-        match self.failure.take() {
-            None => Ok(()),
-            Some((path, error)) => Err(error.under(&schema.pointer(&path))),
+        if self.failure.is_none() { Ok(()) } else { self.take_failure(schema) }
+    }
+
+    #[cold]
+    fn take_failure(&mut self, schema: &Schema) -> Result<()> {
+        self.failure.take().map_or(Ok(()), |(path, error)| Err(error.under(&schema.pointer(&path))))
+    }
+
+    /// Takes back what was written from these offsets on, and tells what was wrong with it.
+    #[inline(never)]
+    fn discard(&mut self, start: usize, inverse_start: usize, too_large: bool) -> Result<()> {
+        self.forward.bytes.truncate(start);
+        self.inverse.bytes.truncate(inverse_start);
+        self.inverse.check().and(self.forward.check())?;
+        if too_large {
+            Err(EditError::limit("commit_bytes", self.limits.commit_bytes))
+        } else {
+            Ok(())
         }
     }
 
@@ -130,7 +154,9 @@ impl Journal {
             }
         }
         self.failure = None;
-        self.forward.check().ok();
+        // A panic may have struck in the middle of an encoding.
+        self.forward.reset();
+        self.inverse.reset();
         self.restoring.clear();
         self.clear();
     }
@@ -203,6 +229,17 @@ impl<'a> Site<'a> {
     #[inline]
     pub(crate) fn record(
         &mut self,
+        operation: (Kind, impl FnOnce(&mut Encoder)),
+        inverse: (Kind, impl FnOnce(&mut Encoder)),
+    ) -> Result<bool> {
+        self.record_knowing(None, operation, inverse)
+    }
+
+    /// `same` spares the comparing of the operation with its inverse, if the caller knows.
+    #[inline(always)]
+    fn record_knowing(
+        &mut self,
+        same: Option<bool>,
         (kind, payload): (Kind, impl FnOnce(&mut Encoder)),
         (inverse_kind, inverse_payload): (Kind, impl FnOnce(&mut Encoder)),
     ) -> Result<bool> {
@@ -216,19 +253,18 @@ impl<'a> Site<'a> {
         Op::write_with(kind, path, forward, payload);
         Op::write_with(inverse_kind, path, inverse, inverse_payload);
 
-        let mut outcome = inverse.check().and(forward.check()).map(|()| {
-            *mode != Mode::Commit || forward.bytes[start..] != inverse.bytes[inverse_start..]
-        });
-        if forward.bytes.len() > limits.commit_bytes && outcome == Ok(true) {
-            outcome = Err(EditError::limit("commit_bytes", limits.commit_bytes));
-        }
-        if let Ok(true) = outcome {
+        let same =
+            || same.unwrap_or_else(|| forward.bytes[start..] == inverse.bytes[inverse_start..]);
+        let changes = *mode != Mode::Commit || !same();
+        if changes
+            && !forward.has_failed()
+            && !inverse.has_failed()
+            && forward.bytes.len() <= limits.commit_bytes
+        {
             inverses.push(inverse_start..inverse.bytes.len());
-        } else {
-            forward.bytes.truncate(start);
-            inverse.bytes.truncate(inverse_start);
+            return Ok(true);
         }
-        outcome
+        self.journal.discard(start, inverse_start, changes).map(|()| false)
     }
 
     /// Records that a proposal depends on the value here.
@@ -263,7 +299,8 @@ impl<'a> Site<'a> {
     /// Replaces the value here.
     #[inline]
     pub fn set<T: Codec>(&mut self, slot: &mut T, new: T) -> Result<()> {
-        if self.record(
+        if self.record_knowing(
+            T::is_same(slot, &new),
             (Kind::Set, |out| T::encode(&new, out)),
             (Kind::Set, |out| T::encode(slot, out)),
         )? {
@@ -273,7 +310,7 @@ impl<'a> Site<'a> {
     }
 
     /// Performs an encoded operation, whose path is relative to this site and to `node`.
-    #[inline]
+    #[inline(always)]
     pub fn apply(mut self, mut node: &mut dyn Node, op: Op<'_>) -> Result<()> {
         let mut path = Decoder::trusting(op.path);
         while !path.rest().is_empty() {
@@ -296,7 +333,7 @@ impl<'a> Site<'a> {
     }
 
     /// Performs an operation on the value here. One that fails has changed nothing.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn perform(
         &mut self,
         node: &mut dyn Node,

@@ -95,7 +95,7 @@ impl Reach {
 
 impl<'a> Op<'a> {
     /// Reads one operation.
-    #[inline]
+    #[inline(always)]
     pub fn read(input: &mut Decoder<'a>) -> Result<Self> {
         let tag = input.number()?;
         let kind = *Kind::ALL.get(tag).ok_or_else(|| Decoder::unknown_tag(tag, "an operation"))?;
@@ -118,7 +118,7 @@ impl<'a> Op<'a> {
         Self::write_with(self.kind, self.path, out, |out| out.raw(self.payload));
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn write_with(
         kind: Kind,
         path: &[u8],

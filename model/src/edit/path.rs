@@ -37,7 +37,7 @@ impl<'a> Step<'a> {
         if code & 1 == 0 { Self::Field(code >> 2) } else { Self::Index(code >> 2) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn write(self, out: &mut Encoder) {
         out.number(self.code());
         if let Self::Key(key) = self {
@@ -45,7 +45,7 @@ impl<'a> Step<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn read(input: &mut Decoder<'a>) -> Result<Self> {
         let code = input.number()?;
         Ok(match code & 3 {

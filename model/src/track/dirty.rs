@@ -42,7 +42,7 @@ impl Dirty {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn record(&mut self, journal: &Journal) {
         self.size = self.size.saturating_add_signed(journal.growth());
         self.shadow.record(journal.ops(), self.size.max(LEAST_ROOM));

@@ -58,9 +58,12 @@ impl History {
 
     #[inline]
     pub(crate) fn record(&mut self, cause: Cause, journal: &mut Journal) {
-        if self.most_commits == 0 {
-            return;
+        if self.most_commits > 0 {
+            self.add(cause, journal);
         }
+    }
+
+    fn add(&mut self, cause: Cause, journal: &mut Journal) {
         if cause == Cause::Edit {
             self.redo.clear();
         }

@@ -50,9 +50,12 @@ impl Shadow {
     /// the next question compares everything, which by then is no dearer than the edits were.
     #[inline]
     pub(crate) fn record(&mut self, ops: &[u8], room: usize) {
-        if self.unexamined == usize::MAX {
-            return;
+        if self.unexamined != usize::MAX {
+            self.append(ops, room);
         }
+    }
+
+    fn append(&mut self, ops: &[u8], room: usize) {
         self.unexamined += ops.len();
         if self.ops.bytes.len() + ops.len() <= room {
             return self.ops.raw(ops);

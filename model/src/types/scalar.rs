@@ -37,6 +37,11 @@ macro_rules! scalar {
                 input.scalar()
             }
 
+            #[inline]
+            fn is_same(a: &Self, b: &Self) -> Option<bool> {
+                Some($bits(*a) == $bits(*b))
+            }
+
             fn describe(_: &mut SchemaBuilder) -> Type {
                 $description
             }
@@ -46,7 +51,7 @@ macro_rules! scalar {
 
         impl Node for $ty {
             fn identical(&self, other: &dyn Node) -> Option<bool> {
-                Some(other.cast::<Self>().is_some_and(|other| $bits(*self) == $bits(*other)))
+                other.cast().map_or(Some(false), |other| Self::is_same(self, other))
             }
         }
 

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use pipemirror_model::__private::Encoder;
-use pipemirror_protocol::__private::{commits, write_commit};
+use pipemirror_protocol::__private::{commits, write_commit_header};
 
 /// The log is indexed, read and dropped in blocks of whole commits, each about this size.
 pub(crate) const BLOCK: usize = 32 << 10;
@@ -75,14 +75,14 @@ impl Log {
     #[inline]
     pub fn append(&mut self, ops: &[u8]) -> bool {
         self.scratch.bytes.clear();
-        write_commit(ops, &mut self.scratch);
-        let message = &self.scratch.bytes;
-        if self.bytes.capacity() - self.bytes.len() < message.len() {
-            self.bytes.reserve_exact(message.len().max(self.bytes.len() / 4));
+        write_commit_header(ops.len(), &mut self.scratch);
+        let len = self.scratch.bytes.len() + ops.len();
+        if self.bytes.capacity() - self.bytes.len() < len {
+            self.bytes.reserve_exact(len.max(self.bytes.len() / 4));
         }
-        self.bytes.extend(message);
-        self.head =
-            Mark { seq: self.head.seq + 1, offset: self.head.offset + message.len() as u64 };
+        self.scratch.bytes.iter().for_each(|&byte| self.bytes.push_back(byte));
+        self.bytes.extend(ops);
+        self.head = Mark { seq: self.head.seq + 1, offset: self.head.offset + len as u64 };
         let ends_block =
             self.blocks.back().is_none_or(|&start| self.bytes_after(start) >= self.block as u64);
         if ends_block {
@@ -104,8 +104,6 @@ impl Log {
         if self.bytes.len() <= usual && self.bytes.capacity() / 2 > usual {
             self.bytes.shrink_to(usual);
         }
-        self.scratch.bytes.clear();
-        self.scratch.bytes.shrink_to(BLOCK);
     }
 
     /// Copies commits after `from` to `out`, up to `until` or the end of a few blocks, and returns

@@ -40,11 +40,28 @@ fn frame(tag: usize, out: &mut Encoder, fields: impl FnOnce(&mut Encoder)) {
     });
 }
 
-/// Appends a commit. The log is a run of these, so that most children need no translation.
+/// Appends what comes before `len` bytes of operations in a commit. The log is a run of commits in
+/// this format, so that most children need no translation.
 #[inline]
-pub fn write_commit(ops: &[u8], out: &mut Encoder) {
-    out.numbers([ops.len() + 1, tag::COMMIT]);
-    out.raw(ops);
+pub fn write_commit_header(len: usize, out: &mut Encoder) {
+    out.number(len + 1);
+    out.number(tag::COMMIT);
+}
+
+/// Gives `take` the operations of each whole commit at the start of `bytes`, while it accepts
+/// them. Returns how many bytes those took.
+#[inline]
+pub fn take_commits(bytes: &[u8], limit: Limit, mut take: impl FnMut(&[u8]) -> bool) -> usize {
+    let (mut input, mut left) = (Decoder::trusting(bytes), bytes.len());
+    while left > 0
+        && let Ok([first, ops @ ..]) = input.blob()
+        && usize::from(*first) == tag::COMMIT
+        && ops.len() < limit.bytes
+        && take(ops)
+    {
+        left = input.rest().len();
+    }
+    bytes.len() - left
 }
 
 /// The operations of each commit in a piece of the log.
@@ -78,7 +95,10 @@ impl Wire for Binary {
 
     fn write_down(&self, message: &Down<'_>, source: Source<'_>, out: &mut Encoder) -> Result<()> {
         match message {
-            Down::Commit { ops: Payload::Binary(ops), .. } => write_commit(ops, out),
+            Down::Commit { ops: Payload::Binary(ops), .. } => {
+                write_commit_header(ops.len(), out);
+                out.raw(ops);
+            }
             Down::Snapshot { seq, model: None } => {
                 frame(tag::SNAPSHOT, out, |out| out.scalar(*seq))
             }

@@ -41,7 +41,7 @@ fn code_at(text: &str) -> Option<u32> {
 
 /// Undoes `_xHHHH_`, in text from which XML's own escapes are gone.
 pub(super) fn read(text: Cow<'_, str>) -> Cow<'_, str> {
-    if !text.as_bytes().contains(&b'_') {
+    if !text.bytes().any(|byte| byte == b'_') {
         return text;
     }
     let (mut plain, mut rest) = (String::with_capacity(text.len()), &*text);

@@ -37,6 +37,9 @@ impl Tag<'_> {
         let Some(attribute) = self.start.try_get_attribute(name).map_err(bad)? else {
             return Ok(None);
         };
+        if !attribute.value.bytes().any(|byte| matches!(byte, b'&' | b'_' | ..b' ')) {
+            return Ok(Some(attribute.value));
+        }
         attribute.normalized_value(XmlVersion::Implicit1_0).map(escape::read).map(Some).map_err(bad)
     }
 

@@ -41,7 +41,9 @@ impl<'a> Element<'a> {
 
     #[inline]
     pub(crate) fn number(self, name: &str, value: u64) -> Self {
-        self.attribute_with(name, |out| _ = write!(out, "{value}"))
+        self.attribute_with(name, |out| {
+            out.extend_from_slice(itoa::Buffer::new().format(value).as_bytes())
+        })
     }
 
     pub(crate) fn flag(self, name: &str, value: bool) -> Self {

@@ -52,10 +52,18 @@ fn older(format: &str, pipe: &str) -> Outcome {
     let mirror = connect::<old::Board>(format, pipe)?;
     let mut board = mirror.read().clone();
     board.name = "from old".into();
-    board.cards.rotate_left(1);
-    board.cards[1].points *= 10;
-    board.cards.push(old::Card { points: 4, ..Default::default() });
-    mirror.propose(PATIENCE, |whole| whole.set(board))?;
+    let changes: [fn(&mut Vec<old::Card>); 3] = [
+        |cards| cards.rotate_left(1),
+        |cards| cards[1].points *= 10,
+        |cards| cards.push(old::Card { points: 4, ..Default::default() }),
+    ];
+    let mut all_at_once = board.clone();
+    changes.iter().for_each(|change| change(&mut all_at_once.cards));
+    eprintln!("{}", mirror.propose(PATIENCE, |whole| whole.set(all_at_once)).unwrap_err());
+    for change in changes {
+        change(&mut board.cards);
+        mirror.propose(PATIENCE, |whole| whole.set(board.clone()))?;
+    }
     print_at_goodbye(&mirror)
 }
 

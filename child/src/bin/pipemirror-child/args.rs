@@ -79,6 +79,10 @@ pub(crate) struct Args {
     #[arg(long, value_name = "FILE")]
     pub(crate) out: Option<PathBuf>,
 
+    /// Follow an existing .NET program: no handshake, and the whole model as one XmlSerializer line
+    #[arg(long, conflicts_with_all = ["format", "only", "propose"])]
+    pub(crate) document: bool,
+
     /// Print the messages on the wire to standard error
     #[arg(long)]
     pub(crate) trace: bool,

@@ -84,7 +84,8 @@ fn browse(args: &Args) -> Result<ExitCode, Error> {
 }
 
 fn connect(args: &Args, output: Output) -> Result<Mirror<Value>, Error> {
-    let mut builder = Mirror::builder().timeout(args.timeout).reconnect(args.reconnect);
+    let mut builder =
+        Mirror::builder().timeout(args.timeout).reconnect(args.reconnect).document(args.document);
     if let Some(pipe) = &args.pipe {
         builder = builder.pipe(pipe);
     }

@@ -125,7 +125,11 @@ fn load(args: &Args) -> Result<(Option<ModelFile>, Tracked<Value>), Failure> {
     Ok((file, model))
 }
 
-fn listen(model: Tracked<Value>, file: Option<&ModelFile>, args: &Args) -> Result<Parent<Value>, Failure> {
+fn listen(
+    model: Tracked<Value>,
+    file: Option<&ModelFile>,
+    args: &Args,
+) -> Result<Parent<Value>, Failure> {
     let mut builder = ParentBuilder::from(model).format(args.format).document(args.document);
     if let Some(root) = args.root.as_deref().or_else(|| file?.root()) {
         builder = builder.document_root(root);

@@ -1,0 +1,64 @@
+//! Futures and streams, without a runtime.
+
+use std::pin::pin;
+
+use futures_lite::StreamExt;
+use futures_lite::future::{block_on, poll_once, zip};
+use pipemirror_child::Mirror;
+use pipemirror_parent::{Event, Format, Parent};
+use pipemirror_tests::{PATIENCE, pipe_name};
+
+use crate::follow;
+
+fn sendable<F: Future + Send>(future: F) -> F {
+    future
+}
+
+#[test]
+fn connecting_acks_verdicts_and_changes() {
+    for format in Format::all() {
+        let parent = Parent::builder(0_u32).writable(|n| n).listen().unwrap();
+        let mut events = parent.events_async();
+        block_on(sendable(async {
+            let connect =
+                Mirror::<u32>::builder().pipe(parent.pipe()).format(format).connect_async();
+            let (mirror, waited) = zip(connect, parent.wait_for_children_async(1)).await;
+            let (mirror, ()) = (mirror.unwrap(), waited.unwrap());
+            assert!(matches!(events.next().await, Some(Event::Joined(_))));
+
+            let changes = mirror.changes_async();
+            parent.wait_for_acks_async(parent.edit(|n| n.set(5)).unwrap().seq()).await.unwrap();
+            let increment = || mirror.propose_retrying_async(|n| n.update(|n| n + 1));
+            let (first, second) = zip(increment(), increment()).await;
+            assert_eq!((first.unwrap().seq() + second.unwrap().seq(), *mirror.read()), (5, 7));
+
+            parent.close(PATIENCE).unwrap();
+            mirror.wait_closed_async().await.unwrap();
+            assert_eq!(changes.map(|update| update.seq()).collect::<Vec<_>>().await, [1, 2, 3]);
+        }));
+    }
+}
+
+#[test]
+fn every_future_can_be_cancelled() {
+    let pipe = pipe_name();
+    assert!(
+        block_on(poll_once(pin!(
+            Mirror::<u32>::builder().pipe(&pipe).timeout(PATIENCE * 10).connect_async()
+        )))
+        .is_none()
+    );
+
+    let parent = Parent::builder(0_u32).pipe(&pipe).writable(|n| n).listen().unwrap();
+    let mirror = follow::<u32, _>(&parent, Format::Binary);
+    let mut changes = mirror.changes_async();
+    block_on(async {
+        assert!(poll_once(changes.next()).await.is_none());
+        assert!(poll_once(pin!(parent.wait_for_acks_async(1))).await.is_none());
+        let _maybe_done = poll_once(pin!(mirror.propose_async(|n| n.set(1)))).await;
+        mirror.wait_for_seq_async(1).await.unwrap();
+        assert_eq!(mirror.propose_async(|n| n.update(|n| n + 1)).await.unwrap().seq(), 2);
+        assert_eq!(changes.next().await.unwrap().seq(), 1);
+    });
+    assert_eq!((*parent.read(), parent.children().len()), (2, 1));
+}

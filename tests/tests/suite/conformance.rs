@@ -1,0 +1,266 @@
+//! What every wire format must do.
+
+use std::collections::BTreeMap;
+
+use pipemirror_child::__session::{Replica, Session};
+use pipemirror_model::__private::{Encoder, Schema};
+use pipemirror_model::{
+    Action, Cursor, Limits, Model, Operation, Pointer, Position, Tracked, Value, Violation,
+};
+use pipemirror_protocol::__private::{
+    Down, Inbox, Limit, Payload, Proposal, Source, Status, Up, Welcome,
+};
+use pipemirror_protocol::{Format, Refusal};
+use pipemirror_tests::world::{Dice, FLOATS, SINGLES, Shape, TEXTS, World, assert_same};
+
+/// Another parser accepts each line, and it has nothing that could drive a terminal.
+#[track_caller]
+fn check_xml(format: Format, bytes: &[u8]) {
+    for line in str::from_utf8(bytes)
+        .into_iter()
+        .filter(|_| format == Format::Xml)
+        .flat_map(|text| text.split_terminator('\n'))
+    {
+        roxmltree::Document::parse(line).unwrap_or_else(|error| panic!("{error}: {line}"));
+        assert!(!line.contains(char::is_control), "{line:?}");
+    }
+}
+
+fn deliver<T: Model, M: Model>(format: Format, bytes: &[u8], piece: usize, expected: &T) {
+    let (replica, mut observer, mut inbox) =
+        (Replica::<M>::new(Limits::default()), None, Inbox::default());
+    let mut line = Vec::new();
+    Welcome {
+        format,
+        epoch: 1,
+        resumed: None,
+        only: Pointer::root(),
+        schema: (*Schema::of::<T>()).clone(),
+    }
+    .write(&mut line)
+    .unwrap();
+    check_xml(Format::Xml, &line);
+    let mut session =
+        Session::new(&replica, &mut observer, Welcome::read(&line).unwrap().unwrap()).unwrap();
+    for piece in bytes.chunks(piece) {
+        inbox.push(piece);
+        session.receive(&mut inbox).unwrap();
+    }
+    check_xml(format, &session.replies.bytes);
+    assert_same(&*replica.read(), expected, format);
+}
+
+/// Each value arrives exactly, as a snapshot and as a commit, typed and dynamic, a byte at a time
+/// and all at once.
+fn conform<T: Model + Clone>(values: impl IntoIterator<Item = T>) {
+    let (schema, limits) = (Schema::of::<Vec<T>>(), Limits::default());
+    for (value, format) in values
+        .into_iter()
+        .flat_map(|value| Format::all().map(move |format| (value.clone(), format)))
+    {
+        let (mut model, mut out) = (Tracked::new(vec![value.clone()]), Encoder::default());
+        let mut write = |message: Down<'_>| {
+            format
+                .wire()
+                .write_down(&message, Source { schema: &schema, limits: &limits }, &mut out)
+                .unwrap()
+        };
+        write(Down::Snapshot {
+            seq: 0,
+            model: Some(Payload::Binary(&model.__store().root().to_bytes().unwrap())),
+        });
+        for seq in 1..3 {
+            model.edit(|list| list.push(value.clone())).unwrap();
+            write(Down::Commit {
+                seq: Some(seq),
+                ops: Payload::Binary(model.__store().journal.ops()),
+            });
+        }
+        check_xml(format, &out.bytes);
+        for piece in [1, usize::MAX] {
+            deliver::<_, Vec<T>>(format, &out.bytes, piece, model.read());
+            deliver::<_, Value>(format, &out.bytes, piece, model.read());
+        }
+    }
+}
+
+#[test]
+fn options_and_lists_keep_their_shape() {
+    conform([None, Some(String::new())]);
+    conform([None::<i32>]);
+    conform([vec![Some(1), None], vec![]]);
+    conform([vec![(1, String::from("a"))]]);
+    conform([Some(Vec::<i32>::new()), None]);
+    conform([vec![vec![1, 2], vec![3], vec![]]]);
+    conform([None, Some(None), Some(Some(()))]);
+    conform([Some(Value::Null), None, Some(vec![Value::Null].into())]);
+    conform([([0_u8; 0], (), vec![(); 3])]);
+}
+
+#[test]
+fn text_is_exact() {
+    conform(TEXTS.iter().map(|&text| text.to_owned()));
+    conform([(0..0x300).chain(0xfff0..0x10010).filter_map(char::from_u32).collect::<String>()]);
+    conform(['\0', ' ', '\r', '<', char::MAX]);
+}
+
+#[test]
+fn numbers_are_exact() {
+    conform(FLOATS.iter().copied());
+    conform(SINGLES.iter().copied());
+    conform([(u128::MAX, i128::MIN, i128::MAX, u64::MAX, i64::MIN, usize::MAX, u8::MAX, i8::MIN)]);
+    conform([vec![], (0..=255).collect::<Vec<u8>>()]);
+}
+
+#[test]
+fn any_key_and_any_variant_will_do() {
+    conform([BTreeMap::from([(1, 1), (-1, 2)])]);
+    conform([TEXTS.iter().map(|&key| (key.to_owned(), 1)).collect::<BTreeMap<_, _>>()]);
+    conform([TEXTS
+        .iter()
+        .map(|&key| (Some(key.to_owned()), 1))
+        .chain([(None, 0)])
+        .collect::<BTreeMap<_, _>>()]);
+    conform([BTreeMap::from([(vec![0_u8], 1), (vec![0xd7, 0x6d, 0xf8], 2), (vec![], 3)])]);
+    conform([
+        Shape::Empty,
+        Shape::Label(String::new()),
+        Shape::Point(1, 2),
+        Shape::Circle { radius: -0.0, marks: vec![] },
+    ]);
+    conform((0..10).map(|seed| Dice::new(seed).world()));
+}
+
+#[test]
+fn typed_and_dynamic_mirrors_equal_the_parent_after_any_operations() {
+    let (schema, limits) = (Schema::of::<World>(), Limits::default());
+    for (seed, format) in (0..60).flat_map(|seed| Format::all().map(move |format| (seed, format))) {
+        let mut dice = Dice::new(seed);
+        let (mut world, mut out) = (Tracked::new(dice.world()), Encoder::default());
+        let mut write = |message: Down<'_>| {
+            format
+                .wire()
+                .write_down(&message, Source { schema: &schema, limits: &limits }, &mut out)
+                .unwrap()
+        };
+        write(Down::Snapshot {
+            seq: 0,
+            model: Some(Payload::Binary(&world.__store().root().to_bytes().unwrap())),
+        });
+        for _ in 0..dice.below(80) {
+            let commit = world.edit(|world| {
+                if dice.below(200) == 0 { world.set(World::default()) } else { dice.edit(world) }
+            });
+            if commit.is_ok_and(|commit| !commit.is_empty()) {
+                write(Down::Commit {
+                    seq: Some(world.seq()),
+                    ops: Payload::Binary(world.__store().journal.ops()),
+                });
+            }
+        }
+        check_xml(format, &out.bytes);
+        deliver::<_, World>(format, &out.bytes, 1 + dice.below(300), world.read());
+        deliver::<_, Value>(format, &out.bytes, 1 + dice.below(300), world.read());
+    }
+}
+
+pub(crate) fn every_down() -> Vec<Down<'static>> {
+    let path: Pointer = "/a~1\0b".parse().unwrap();
+    let faults = vec![Violation::new(path.clone(), "<bad>\n".into())];
+    let refusals = [
+        Refusal::ReadOnly(path.clone()),
+        Refusal::Conflict(path),
+        Refusal::Invalid(faults.clone()),
+        Refusal::Vetoed("no".into()),
+    ];
+    let outcomes = [Ok(true), Ok(false)].into_iter().chain(refusals.map(Err));
+    let others = [
+        Down::Snapshot { seq: 3, model: None },
+        Down::Skip { seq: u64::MAX },
+        Down::Status { seq: 4, status: Status { changed: true, errors: faults } },
+        Down::Verify,
+        Down::Ping,
+        Down::Pong,
+        Down::Goodbye { seq: 300 },
+        Down::Error("é\x1b".into()),
+    ];
+    outcomes.map(|outcome| Down::Verdict { id: 1, seq: 2, outcome }).chain(others).collect()
+}
+
+pub(crate) fn every_up() -> Vec<Up> {
+    let actions = [
+        Action::Set(Value::Bytes(vec![1])),
+        Action::Insert(Value::Null, Position::Last),
+        Action::Insert(true.into(), Position::Sorted),
+        Action::Insert((-1).into(), Position::At(2)),
+        Action::Remove,
+        Action::Splice { at: 1, delete: 2, insert: " ".into() },
+        Action::Move { from: 3, to: 0 },
+        Action::Include(0.5.into()),
+        Action::Exclude(pipemirror_tests::json(r#"{"a": []}"#)),
+        Action::Claim,
+    ];
+    let operations = actions.map(|action| Operation::new("/x".parse().unwrap(), action)).into();
+    vec![
+        Up::Ack { seq: 7 },
+        Up::Propose(Proposal { id: 1, base: 2, operations }),
+        Up::Resync("why".into()),
+        Up::Digest { seq: 1, digest: Some(u64::MAX) },
+        Up::Digest { seq: 1, digest: None },
+        Up::Ping,
+        Up::Pong,
+        Up::Goodbye,
+        Up::Error(String::new()),
+    ]
+}
+
+#[test]
+fn every_message_comes_back_as_it_was_sent() {
+    let (schema, limits) = (Schema::of::<Value>(), Limits::default());
+    for format in Format::all() {
+        let (wire, mut out, mut inbox) = (format.wire(), Encoder::default(), Inbox::default());
+        every_down().iter().for_each(|message| {
+            wire.write_down(message, Source { schema: &schema, limits: &limits }, &mut out).unwrap()
+        });
+        every_up().iter().for_each(|message| wire.write_up(message, &mut out));
+        check_xml(format, &out.bytes);
+        inbox.push(&out.bytes);
+        for message in every_down() {
+            assert_eq!(
+                wire.read_down(inbox.next(wire, Limit::up(&limits)).unwrap().unwrap(), 128),
+                Ok(message)
+            );
+        }
+        for message in every_up() {
+            assert_eq!(
+                wire.read_up(inbox.next(wire, Limit::up(&limits)).unwrap().unwrap(), 128),
+                Ok(message)
+            );
+        }
+        assert!(inbox.drain().is_empty());
+    }
+}
+
+#[test]
+fn xml_that_is_not_one_well_formed_message_is_refused() {
+    let deep = format!("<propose id='1' base='1'><set path=''>{}", "<list>".repeat(100_000));
+    for line in [
+        "<ack seq='1'>",
+        "<ack seq='1'/><ack seq='2'/>",
+        "<ack seq='1'/>junk",
+        "<ack seq='1'/></ack>",
+        "<!DOCTYPE ack><ack seq='1'/>",
+        "<ack seq='-1'/>",
+        "<ack/>",
+        "<error>&unknown;</error>",
+        "<error></other>",
+        "<propose id='1' base='1'><set path=''><int>1</int><int>2</int></set></propose>",
+        "<propose id='1' base='1'><set path=''><map><null key='a'/><null key='a'/></map></set></propose>",
+        &deep,
+    ] {
+        assert!(Format::Xml.wire().read_up(line.as_bytes(), 128).is_err(), "{line:.80}");
+    }
+    let friendly =
+        "\u{feff}<?xml version='1.0' encoding='utf-16'?> <ack later='x' seq='7'><later/></ack>\r";
+    assert_eq!(Format::Xml.wire().read_up(friendly.as_bytes(), 128), Ok(Up::Ack { seq: 7 }));
+}

@@ -1,0 +1,88 @@
+//! Most of the tests, in one binary so that they link once.
+
+mod asynchronous;
+mod binaries;
+mod conformance;
+mod cursors;
+mod faults;
+mod hostile;
+mod lag;
+mod limits;
+mod mirroring;
+mod oracle;
+mod proposals;
+mod recorded;
+#[cfg(unix)]
+mod signals;
+mod simulation;
+mod tracking;
+mod values;
+mod versions;
+mod views;
+mod watchers;
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
+
+use pipemirror_child::Mirror;
+use pipemirror_model::Model;
+use pipemirror_parent::{Format, Parent};
+use pipemirror_tests::PATIENCE;
+
+#[derive(Model, Clone, Debug, Default, PartialEq)]
+struct Shop {
+    name: String,
+    note: Option<String>,
+    goods: Vec<Goods>,
+    stock: BTreeMap<String, u32>,
+}
+
+#[derive(Model, Clone, Debug, Default, PartialEq)]
+struct Goods {
+    price: f64,
+    count: i64,
+}
+
+/// A shop whose goods have the prices 0, 1, 2 and so on.
+fn shop(goods: usize) -> Shop {
+    Shop {
+        goods: (0..goods).map(|i| Goods { price: i as f64, count: 0 }).collect(),
+        ..Shop::default()
+    }
+}
+
+fn serve<T: Model>(model: T) -> Parent<T> {
+    Parent::builder(model).listen().unwrap()
+}
+
+fn follow<T: Model, P: Model>(parent: &Parent<P>, format: Format) -> Mirror<T> {
+    Mirror::builder().pipe(parent.pipe()).format(format).timeout(PATIENCE).connect().unwrap()
+}
+
+#[track_caller]
+fn sync<T: Model>(parent: &Parent<T>) {
+    parent.wait_for_acks(parent.seq(), PATIENCE).unwrap();
+}
+
+fn pipe_of<T: Model>(parent: &Parent<T>) -> &str {
+    parent.pipe().to_str().unwrap()
+}
+
+/// Collects what callbacks see.
+#[derive(Clone)]
+struct Seen<T>(Arc<Mutex<Vec<T>>>);
+
+impl<T> Seen<T> {
+    fn pair() -> (Self, Self) {
+        let shared = Arc::default();
+        (Self(Arc::clone(&shared)), Self(shared))
+    }
+
+    fn push(&self, item: T) {
+        self.0.lock().unwrap().push(item);
+    }
+
+    fn take(&self) -> Vec<T> {
+        std::mem::take(&mut self.0.lock().unwrap())
+    }
+}

@@ -1,0 +1,161 @@
+//! Version 1 conversations, recorded once. Every release must still read them and produce them, so
+//! these files are never edited: a new message gets a new file.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::thread;
+
+use pipemirror_child::Mirror;
+use pipemirror_model::__private::{Encoder, Schema};
+use pipemirror_model::{Limits, Model, Serde, Value};
+use pipemirror_parent::{Format, Parent};
+use pipemirror_protocol::__private::{Down, Payload, Source};
+use pipemirror_tests::world::assert_same;
+use pipemirror_tests::{PATIENCE, Raw, json, pipe_name};
+
+use crate::conformance::{every_down, every_up};
+use crate::sync;
+
+#[derive(Model, Default)]
+struct Pinned {
+    text: String,
+    numbers: (bool, u8, i8, u64, i128, f32, f64, char),
+    bytes: Vec<u8>,
+    list: Vec<Option<Option<u16>>>,
+    map: BTreeMap<i32, Variant>,
+    set: BTreeSet<String>,
+    array: [(); 1],
+    #[model(rename = "dynamic", alias = "any")]
+    value: Value,
+    foreign: Serde<std::time::Duration>,
+}
+
+#[derive(Model)]
+enum Variant {
+    Unit,
+    Newtype(u8),
+    Named { a: u8, b: u8 },
+}
+
+fn edit(parent: &Parent<Pinned>, step: usize) {
+    let commit = parent.edit(|it| match step {
+        0 => it.numbers().set((true, 251, -1, 1 << 40, i128::MIN, 0.1, -f64::NAN, '😀')),
+        1 => _ = (it.text().set(" \0é\r\n"), it.text().splice(2..3, "<_x0041_>")),
+        2 => {
+            _ = (
+                it.list().extend([None, Some(None), Some(Some(300))]),
+                it.list().move_item(2, 0),
+                it.list().at(0).some().some().set(1),
+            )
+        }
+        3 => {
+            _ = (
+                it.bytes().extend([0, 255]),
+                it.bytes().at(0).set(1),
+                it.set().insert("b".into()),
+                it.set().insert("a".into()),
+            )
+        }
+        4 => [(10, Variant::Unit), (-1, Variant::Newtype(1)), (9, Variant::Named { a: 1, b: 2 })]
+            .into_iter()
+            .for_each(|(key, value)| it.map().insert(key, value)),
+        5 => _ = (it.map().at(&9).named().b().set(3), it.map().remove(&10), it.set().remove("b")),
+        6 => {
+            _ = (
+                it.value().set(json(r#"{"z": [null, false, true, 1, -1, 0.5, "t"], "y": 0}"#)),
+                it.value().insert_key("x", Value::Bytes(vec![1])),
+            )
+        }
+        _ => {
+            _ = (
+                it.value().remove_key("y"),
+                it.value().key("z").remove(0),
+                it.foreign().set(std::time::Duration::from_millis(1500)),
+            )
+        }
+    });
+    commit.unwrap();
+}
+
+const STEPS: usize = 8;
+
+#[track_caller]
+fn recorded(name: &str, produced: &[u8]) -> Vec<u8> {
+    let path = format!("fixtures/v1/{name}");
+    let bytes = std::fs::read(&path).unwrap_or_else(|error| {
+        std::fs::write(format!("{path}.new"), produced).unwrap();
+        panic!("{path}: {error}; check {path}.new, and rename it");
+    });
+    assert_eq!(produced.escape_ascii().to_string(), bytes.escape_ascii().to_string(), "{path}");
+    bytes
+}
+
+/// Plays a recorded parent to a mirror, and returns what the mirror said first.
+fn replay<T: Model>(conversation: &[u8], format: Format, expected: &Pinned) -> String {
+    let pipe = pipe_name();
+    let listener = Raw::listen(&pipe);
+    thread::scope(|scope| {
+        let mirror = scope.spawn(|| {
+            Mirror::<T>::builder().pipe(&pipe).format(format).timeout(PATIENCE).connect().unwrap()
+        });
+        let mut parent = Raw::accept(&listener);
+        let hello = parent.line();
+        parent.try_send(conversation);
+        let mirror = mirror.join().unwrap();
+        mirror.wait_closed().unwrap();
+        assert_same(&*mirror.read(), expected, format);
+        hello
+    })
+}
+
+#[test]
+fn a_conversation() {
+    for format in Format::all() {
+        let parent = Parent::builder(Pinned::default()).listen().unwrap();
+        let mut child = Raw::connect(parent.pipe());
+        child.send(&format!(r#"<hello version="1" format="{format}"/>"#));
+        let welcome = child.line();
+        let epoch = welcome.split("epoch=\"").nth(1).unwrap().split('"').next().unwrap();
+        parent.wait_for_children(1, PATIENCE).unwrap();
+        (0..STEPS).for_each(|step| edit(&parent, step));
+        sync(&parent);
+        let rest = thread::scope(|scope| {
+            scope.spawn(|| parent.close(PATIENCE).unwrap());
+            child.drain_bytes()
+        });
+        let produced = [welcome.replace(epoch, "1").as_bytes(), b"\n", &rest].concat();
+        let conversation = recorded(&format!("conversation.{format}"), &produced);
+
+        let hello = replay::<Pinned>(&conversation, format, &parent.read());
+        assert_eq!(hello, format!(r#"<hello version="1" format="{format}" acks="true"/>"#));
+        replay::<Value>(&conversation, format, &parent.read());
+        assert_eq!(
+            pipemirror_protocol::__private::digest(&Value::from_model(&*parent.read()).unwrap()),
+            0
+        );
+    }
+}
+
+/// The conformance suite shows that these same bytes are read back.
+#[test]
+fn the_other_messages() {
+    for format in Format::all() {
+        let (mut out, source) =
+            (Encoder::default(), Source { schema: &Schema::default(), limits: &Limits::default() });
+        every_down()
+            .iter()
+            .for_each(|message| format.wire().write_down(message, source, &mut out).unwrap());
+        every_up().iter().for_each(|message| format.wire().write_up(message, &mut out));
+        recorded(&format!("messages.{format}"), &out.bytes);
+    }
+}
+
+#[test]
+fn the_example_in_the_protocol_page() {
+    let mut shop = pipemirror_model::Tracked::new(crate::shop(8));
+    shop.edit(|shop| shop.goods().at(7).price().set(2.5)).unwrap();
+    let mut out = Encoder::default();
+    let commit = Down::Commit { seq: Some(1), ops: Payload::Binary(shop.__store().journal.ops()) };
+    let source = Source { schema: &Schema::default(), limits: &Limits::default() };
+    Format::Binary.wire().write_down(&commit, source, &mut out).unwrap();
+    assert_eq!(out.bytes, [0x0f, 0, 0, 3, 8, 0x1d, 0, 8, 0, 0, 0, 0, 0, 0, 4, 0x40]);
+}

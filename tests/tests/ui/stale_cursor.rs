@@ -1,0 +1,8 @@
+fn main() {
+    let mut list = pipemirror_model::Tracked::new(vec![1, 2]);
+    let _ = list.edit(|list| {
+        let mut first = list.at(0);
+        list.remove(0);
+        first.set(3);
+    });
+}
