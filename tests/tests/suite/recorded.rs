@@ -130,7 +130,7 @@ fn a_conversation() {
         replay::<Value>(&conversation, format, &parent.read());
         assert_eq!(
             pipemirror_protocol::__private::digest(&Value::from_model(&*parent.read()).unwrap()),
-            0
+            7_915_394_593_319_337_793
         );
     }
 }
