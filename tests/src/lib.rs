@@ -3,6 +3,8 @@
 #![allow(missing_docs, reason = "only tests use this")]
 
 pub mod fuzz;
+#[cfg(any(test, doctest))]
+mod manual;
 pub mod process;
 pub mod raw;
 pub mod versions;

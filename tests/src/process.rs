@@ -19,15 +19,14 @@ pub fn binary(name: &str) -> PathBuf {
         // Under Wine, Cargo is out of reach, and `cargo test --workspace` has built them.
         if env!("CARGO").ends_with(std::env::consts::EXE_SUFFIX) {
             let mut build = Command::new(env!("CARGO"));
-            // With a test among the targets, features are as in `cargo test`, and nothing is built twice.
+            // With examples among the targets, features are as in `cargo test`, and nothing is built twice.
             build
                 .args([
                     "build",
                     "--quiet",
                     "--workspace",
                     "--bins",
-                    "--test",
-                    "command_line",
+                    "--examples",
                     "--target-dir",
                 ])
                 .arg(directory.parent().unwrap());

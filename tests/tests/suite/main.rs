@@ -4,6 +4,9 @@ mod asynchronous;
 mod binaries;
 mod conformance;
 mod cursors;
+// The run under Wine builds no examples.
+#[cfg(unix)]
+mod examples;
 mod faults;
 mod hostile;
 mod lag;

@@ -1,0 +1,32 @@
+//! Makes each Rust example in the README and the manual a test.
+
+macro_rules! pages {
+    ($($name:ident: $path:literal,)*) => {
+        $(
+            #[doc = include_str!(concat!("../../", $path))]
+            mod $name {}
+        )*
+
+        #[test]
+        fn every_page_is_listed() {
+            for page in std::fs::read_dir("../docs").unwrap() {
+                let page = format!("docs/{}", page.unwrap().file_name().display());
+                assert!(!page.ends_with(".md") || [$($path),*].contains(&page.as_str()), "{page}");
+            }
+        }
+    };
+}
+
+pages! {
+    readme: "README.md",
+    architecture: "docs/architecture.md",
+    binaries: "docs/binaries.md",
+    dotnet: "docs/dotnet.md",
+    guarantees: "docs/guarantees.md",
+    model: "docs/model.md",
+    performance: "docs/performance.md",
+    processes: "docs/processes.md",
+    protocol: "docs/protocol.md",
+    python: "docs/python.md",
+    tracking: "docs/tracking.md",
+}
