@@ -71,7 +71,8 @@ impl<T: Model> MirrorBuilder<T> {
         self
     }
 
-    /// How long to wait for a parent to appear and answer: 5 s. Loading its snapshot may take longer.
+    /// How long to wait for a parent to appear and answer: 5 s. It then has ten times as long to
+    /// start on its snapshot.
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.settings.timeout = timeout;
         self

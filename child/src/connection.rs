@@ -31,6 +31,9 @@ const BUSY_WAIT: Duration = Duration::from_millis(100);
 /// A parent that is there gets this long to answer, however short the timeout.
 const LEAST_PATIENCE: Duration = Duration::from_millis(500);
 
+/// A parent that has answered may be silent for this many timeouts, while it makes the first snapshot.
+const SNAPSHOT_PATIENCE: u32 = 10;
+
 pub(crate) struct Follower<T> {
     pub(crate) replica: Replica<T>,
     pub(crate) settings: Settings,
@@ -180,6 +183,7 @@ impl<T: Model> Follower<T> {
         let mut session = Session::new(&self.replica, observer, welcome)?;
         let (mut pulse, spinner) =
             (Pulse::new(self.settings.heartbeat, Instant::now()), Spinner::default());
+        let patience = self.settings.timeout.max(LEAST_PATIENCE).saturating_mul(SNAPSHOT_PATIENCE);
         let mut heard = true;
         loop {
             let flow = session.receive(&mut inbox);
@@ -199,7 +203,13 @@ impl<T: Model> Follower<T> {
                 (_, Beat::Ping) => Some(Instant::now()),
                 (_, Beat::Wait(until)) => until,
             };
+            let first_by = session.awaits_first_snapshot().then(|| deadline(patience)).flatten();
+            let until = until.into_iter().chain(first_by).min();
             heard = match inbox.fill(|room| outbox.stream.read_eagerly(room, until, &spinner)) {
+                Err(_) if remaining(first_by) == Some(Duration::ZERO) => {
+                    let cause = io::Error::new(ErrorKind::TimedOut, "it sent no snapshot");
+                    return Err(self.unreachable(cause));
+                }
                 Err(error) if error.kind() == ErrorKind::TimedOut => false,
                 Ok(0) | Err(_) => return Err(Error::Vanished),
                 Ok(_) => true,

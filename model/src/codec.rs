@@ -173,7 +173,9 @@ impl<'a> Decoder<'a> {
     /// Reads a number, a `bool` or a `char`.
     #[inline]
     pub fn scalar<T: DeserializeOwned + Copy>(&mut self) -> Result<T> {
-        bincode::DefaultOptions::new().deserialize_from(&mut self.bytes).map_err(bad_scalar)
+        bincode::DefaultOptions::new()
+            .deserialize_from(&mut self.bytes)
+            .map_err(|error| bad_scalar(&error))
     }
 
     /// Reads a length, an index or a tag.
@@ -282,8 +284,8 @@ fn ends_early() -> EditError {
 }
 
 #[cold]
-fn bad_scalar(error: bincode::Error) -> EditError {
-    match *error {
+fn bad_scalar(error: &bincode::ErrorKind) -> EditError {
+    match error {
         bincode::ErrorKind::Io(_) => ends_early(),
         _ => EditError::malformed("bytes that are not a value of the expected type"),
     }

@@ -24,6 +24,8 @@ pub struct Limits {
     pub hello_bytes: usize,
     /// How long a connection may take to say hello: 5 s.
     pub hello_timeout: Duration,
+    /// How long a proposal's operations may hold up other edits, before it is refused: 1 s.
+    pub proposal_timeout: Duration,
     /// Commits kept for lagging and returning children, and for each unread receiver: 16 MiB.
     /// A larger log costs memory and saves snapshots.
     pub log_bytes: usize,
@@ -42,6 +44,7 @@ impl Default for Limits {
             child_message_bytes: 16 << 20,
             hello_bytes: 64 << 10,
             hello_timeout: Duration::from_secs(5),
+            proposal_timeout: Duration::from_secs(1),
             log_bytes: 16 << 20,
             snapshot_bytes: 256 << 20,
             children: 512,

@@ -57,11 +57,19 @@ pub enum Error {
         lost: Vec<ChildInfo>,
     },
     /// These mirrors differed from the model. Each is being sent a snapshot.
-    #[error("{}", list(&[(.0, "differs from the model")]))]
-    Diverged(Vec<ChildInfo>),
+    #[error("{}", list(&[(children, "differs from the model")]))]
+    #[non_exhaustive]
+    Diverged {
+        /// Which.
+        children: Vec<ChildInfo>,
+    },
     /// These started processes outlasted the timeout of `close`, and were killed.
-    #[error("killed the children that were still running after the goodbye: pids {0:?}")]
-    Killed(Vec<u32>),
+    #[error("killed the children that were still running after the goodbye: pids {pids:?}")]
+    #[non_exhaustive]
+    Killed {
+        /// Their process ids.
+        pids: Vec<u32>,
+    },
     /// The model cannot be tracked, the parent is closed, or the call would wait for its own thread.
     #[error(transparent)]
     Model(#[from] EditError),

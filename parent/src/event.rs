@@ -46,14 +46,32 @@ pub enum Event {
     Joined(ChildInfo),
     /// It fell off the log, and the [`LagPolicy`](crate::LagPolicy) applies.
     Lagged(ChildInfo),
-    /// It could not apply a commit, for this reason, and gets a snapshot.
-    Resyncing(ChildInfo, String),
+    /// It could not apply a commit, and gets a snapshot.
+    #[non_exhaustive]
+    Resyncing {
+        /// Which.
+        child: ChildInfo,
+        /// Why, for people.
+        reason: String,
+    },
     /// It left with a goodbye.
     Left(ChildInfo),
-    /// Its connection ended without a goodbye, for this reason.
-    Lost(ChildInfo, String),
-    /// A connection was turned away, for this reason.
-    Refused(Peer, String),
+    /// Its connection ended without a goodbye.
+    #[non_exhaustive]
+    Lost {
+        /// Which.
+        child: ChildInfo,
+        /// Why, for people.
+        reason: String,
+    },
+    /// A connection was turned away.
+    #[non_exhaustive]
+    Refused {
+        /// Who tried.
+        peer: Peer,
+        /// Why, for people.
+        reason: String,
+    },
     /// A started process has ended.
     #[non_exhaustive]
     Exited {
@@ -74,12 +92,14 @@ impl fmt::Display for Event {
         match self {
             Self::Joined(child) => write!(f, "{child} joined"),
             Self::Lagged(child) => write!(f, "{child} fell off the log"),
-            Self::Resyncing(child, reason) => {
+            Self::Resyncing { child, reason } => {
                 write!(f, "{child} needs a snapshot: {}", Printable(reason))
             }
             Self::Left(child) => write!(f, "{child} left"),
-            Self::Lost(child, reason) => write!(f, "{child} was lost: {}", Printable(reason)),
-            Self::Refused(_, reason) => write!(f, "refused a connection: {}", Printable(reason)),
+            Self::Lost { child, reason } => write!(f, "{child} was lost: {}", Printable(reason)),
+            Self::Refused { reason, .. } => {
+                write!(f, "refused a connection: {}", Printable(reason))
+            }
             Self::Exited { pid, status, restarting } => {
                 write!(
                     f,

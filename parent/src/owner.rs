@@ -1,5 +1,7 @@
 //! The model as the server sees it, whatever its type.
 
+use std::time::Instant;
+
 use pipemirror_model::__private::{Shared, View};
 use pipemirror_protocol::__private::Status;
 
@@ -52,7 +54,15 @@ impl<T: Model> Owner for Shared<Tracked<T>> {
         still_wanted: &mut dyn FnMut() -> bool,
     ) -> Result<Commit, EditError> {
         commit(self, server, |tracked| {
-            apply_proposal(tracked, if still_wanted() { operations } else { Vec::new() })
+            let operations = if still_wanted() { operations } else { Vec::new() };
+            let (start, limit) =
+                (Instant::now(), tracked.__store().journal.limits().proposal_timeout);
+            apply_proposal(tracked, operations, || match start.elapsed() < limit {
+                true => Ok(()),
+                false => Err(EditError::malformed(format_args!(
+                    "over the `proposal_timeout` limit of {limit:?}"
+                ))),
+            })
         })
     }
 }

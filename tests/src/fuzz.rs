@@ -95,7 +95,7 @@ fn up(format: Format, bytes: &[u8]) -> Option<()> {
     let (_, operations) =
         Trial::open(proposal, &View::new(&schema, Pointer::root()).unwrap(), false, |_| true)
             .ok()?;
-    if apply_proposal(&mut parent, operations).is_ok_and(|commit| !commit.is_empty()) {
+    if apply_proposal(&mut parent, operations, || Ok(())).is_ok_and(|commit| !commit.is_empty()) {
         let (replica, mut out, mut inbox) =
             (Replica::<Value>::new(limits), Encoder::default(), Inbox::default());
         let commit =

@@ -21,14 +21,7 @@ pub fn binary(name: &str) -> PathBuf {
             let mut build = Command::new(env!("CARGO"));
             // With examples among the targets, features are as in `cargo test`, and nothing is built twice.
             build
-                .args([
-                    "build",
-                    "--quiet",
-                    "--workspace",
-                    "--bins",
-                    "--examples",
-                    "--target-dir",
-                ])
+                .args(["build", "--quiet", "--workspace", "--bins", "--examples", "--target-dir"])
                 .arg(directory.parent().unwrap());
             build
                 .args(directory.ends_with("release").then_some("--release"))

@@ -78,7 +78,7 @@ impl<W: Work, const XML: bool> Contender<W> for Pipemirror<W, XML> {
         self.parent.close(TIMEOUT)?;
         // A missed event may have been either of the others.
         let fell_back =
-            |event| matches!(event, Event::Lagged(_) | Event::Resyncing(..) | Event::Missed);
+            |event| matches!(event, Event::Lagged(_) | Event::Resyncing { .. } | Event::Missed);
         Ok(if self.events.try_iter().any(fell_back) {
             Delivery::Snapshot
         } else {

@@ -2,6 +2,7 @@
 
 use proc_macro2::TokenStream;
 use quote::{ToTokens, format_ident, quote};
+use syn::ext::IdentExt;
 use syn::{Generics, Ident, parse_quote};
 
 use crate::ast::{Field, Model, Variant};
@@ -108,8 +109,32 @@ impl<'a> Wrapper<'a> {
                 }
             }
         }
+        if self.flavour == Flavour::Cursor {
+            methods.extend(self.get_and_set());
+        }
         let own = self.declare(&self.name(None), methods);
         quote!(#own #(#variant_wrappers)*)
+    }
+
+    /// The trait's `get` and `set` again, so that they need no import, unless a part has the name.
+    fn get_and_set(&self) -> impl Iterator<Item = TokenStream> {
+        let (vis, ty) = (&self.model.input.vis, self.model.ty());
+        let get = quote! {
+            #vis fn get(&mut self) -> ::core::option::Option<&#ty> { __pm::Cursor::get(self) }
+        };
+        let set = quote! {
+            #vis fn set(&mut self, __value: #ty) { __pm::Cursor::set(self, __value) }
+        };
+        let parts = |variant: &Variant| match variant.method() {
+            Some(method) => vec![method],
+            None => variant.fields.iter().map(Field::method).collect(),
+        };
+        let taken: Vec<_> =
+            self.model.variants.iter().flat_map(parts).map(|name| name.unraw()).collect();
+        [("get", get), ("set", set)]
+            .into_iter()
+            .filter(move |(name, _)| !taken.iter().any(|part| part == name))
+            .map(|(_, method)| quote!(#[inline] #method))
     }
 
     fn declare(&self, name: &Ident, methods: Vec<TokenStream>) -> TokenStream {

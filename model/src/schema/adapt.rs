@@ -11,8 +11,7 @@ impl Schema {
     ///
     /// With `optional`, the mirror may wrap the parent's root in an `Option`, as a view's can.
     pub fn adapt(&self, parent: &Schema, optional: bool) -> Result<Option<Schema>> {
-        let mut fit =
-            Fit { own: self, parent, types: Vec::new(), ids: HashMap::new(), differs: false };
+        let mut fit = Fit::new(self, parent);
         match (&self.types[0], &parent.types[0]) {
             (Type::Option { of, .. }, theirs)
                 if optional && !matches!(theirs, Type::Option { .. }) =>
@@ -33,9 +32,15 @@ struct Fit<'a> {
     types: Vec<Type>,
     ids: HashMap<(Id, Option<Id>), Id>,
     differs: bool,
+    /// Whether this is about a map's key or a set's member.
+    in_key: bool,
 }
 
-impl Fit<'_> {
+impl<'a> Fit<'a> {
+    fn new(own: &'a Schema, parent: &'a Schema) -> Self {
+        Self { own, parent, types: Vec::new(), ids: HashMap::new(), differs: false, in_key: false }
+    }
+
     /// The adapted type for a pair. Where the parent's is unknown, values are checked as they come.
     fn pair(&mut self, own: Id, theirs: Option<Id>) -> Result<Id> {
         let next = self.types.len();
@@ -68,6 +73,14 @@ impl Fit<'_> {
         self.pair(own, Some(theirs)).map_err(|error| error.under_token(token))
     }
 
+    /// Like `part`, and no field may be skipped, since two of the parent's keys would become one.
+    fn key(&mut self, own: Id, theirs: Id, token: &str) -> Result<Id> {
+        if !self.in_key {
+            Fit { in_key: true, ..Fit::new(self.own, self.parent) }.part(own, theirs, token)?;
+        }
+        self.part(own, theirs, token)
+    }
+
     fn fit(&mut self, own: Id, theirs: Id) -> Result<Type> {
         let mine = &self.own.types[own];
         Ok(match (mine, &self.parent.types[theirs]) {
@@ -90,7 +103,7 @@ impl Fit<'_> {
                 Type::Option { of: self.pair(of, Some(other))?, wrapped }
             }
             (&Type::List(of), &Type::List(other)) => Type::List(self.part(of, other, "*")?),
-            (&Type::Set(of), &Type::Set(other)) => Type::Set(self.part(of, other, "*")?),
+            (&Type::Set(of), &Type::Set(other)) => Type::Set(self.key(of, other, "*")?),
             (&Type::Array { of, len }, &Type::Array { of: other, len: their_len })
                 if len == their_len =>
             {
@@ -98,7 +111,7 @@ impl Fit<'_> {
             }
             (&Type::Map { key, value }, &Type::Map { key: their_key, value: their_value }) => {
                 Type::Map {
-                    key: self.part(key, their_key, "(key)")?,
+                    key: self.key(key, their_key, "(key)")?,
                     value: self.part(value, their_value, "*")?,
                 }
             }
@@ -141,6 +154,14 @@ impl Fit<'_> {
         }
         let (others, in_order) = counterparts(&own.fields, &theirs.fields);
         self.differs |= !in_order;
+        let is_skipped =
+            |field: &&Field| !others.iter().flatten().any(|other| other.name == field.name);
+        if let Some(skipped) = theirs.fields.iter().filter(|_| self.in_key).find(is_skipped) {
+            let lacking = "a key without this field".into();
+            return Err(
+                refusal(lacking, self.parent.type_name(skipped.of)).under_token(&skipped.name)
+            );
+        }
         let adapt = |(field, other): (&Field, Option<&Field>)| match other {
             Some(other) if own.transparent().is_some() => {
                 Ok(Field::new(&other.name, self.pair(field.of, Some(other.of))?))

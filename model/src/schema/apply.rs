@@ -110,26 +110,26 @@ impl Schema {
                 _,
             ) => {
                 out.numbers([*at, *delete]);
-                let (kind, run) = match (ty, insert) {
+                let kind = match insert {
+                    _ if matches!(ty, Type::List(_)) => Kind::Splice,
+                    Value::Text(_) => Kind::SpliceText,
+                    Value::Bytes(_) => Kind::SpliceBytes,
+                    _ => Kind::Splice,
+                };
+                match (ty, insert) {
                     (Type::List(of), Value::Text(_)) if self.is_byte(*of) => return Ok(None),
-                    (Type::List(_), _) => {
-                        (Kind::Splice, self.lower(walk.id, insert, leniency, &mut out))
-                    }
-                    (_, Value::Text(text)) => {
-                        (Kind::SpliceText, Ok(String::encode(text, &mut out)))
-                    }
-                    (_, Value::Bytes(bytes)) => {
-                        (Kind::SpliceBytes, Ok(Vec::encode(bytes, &mut out)))
-                    }
-                    (_, Value::List(items)) => (Kind::Splice, Ok(Vec::encode(items, &mut out))),
+                    (Type::List(_), _) => self.lower(walk.id, insert, leniency, &mut out)?,
+                    (_, Value::Text(text)) => String::encode(text, &mut out),
+                    (_, Value::Bytes(bytes)) => Vec::encode(bytes, &mut out),
+                    (_, Value::List(items)) => Vec::encode(items, &mut out),
                     _ => {
                         return Err(EditError::mismatch(
                             "a list, text or bytes to insert",
                             insert.kind_name(),
                         ));
                     }
-                };
-                run.map(|()| (kind, None))?
+                }
+                (kind, None)
             }
             (Type::Set(of), Action::Include(member) | Action::Exclude(member), _) => {
                 let key = self.lower_bytes(*of, member, leniency)?;

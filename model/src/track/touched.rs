@@ -10,6 +10,12 @@ use crate::edit::path::{Step, descend};
 use crate::error::Result;
 use crate::model::Node;
 
+/// The struct or enum of which a value is a field, and the field's number.
+type Holder<'a> = Option<(&'a dyn Node, usize)>;
+
+/// Receives a path, its value and that value's holder.
+type Visitor<'a> = dyn FnMut(&[u8], &dyn Node, Holder<'_>) + 'a;
+
 /// A place with a value is new throughout. One without has changed somewhere inside.
 pub(crate) type Touched = Tree<()>;
 
@@ -80,9 +86,9 @@ impl Touched {
     pub(crate) fn visit(
         &self,
         node: &dyn Node,
-        holder: Option<(&dyn Node, usize)>,
+        holder: Holder<'_>,
         path: &mut Encoder,
-        visit: &mut dyn FnMut(&[u8], &dyn Node, Option<(&dyn Node, usize)>),
+        visit: &mut Visitor<'_>,
     ) {
         visit(&path.bytes, node, holder);
         self.touched_parts(node, |step, tree, part| {

@@ -66,7 +66,7 @@ macro_rules! convert {
 }
 
 convert!(u8, u16, u32, u64, u128, usize => |n| Self::new(false, n as u128));
-convert!(i8, i16, i32, i64, i128, isize => |n| Self::new(n < 0, n.unsigned_abs() as u128));
+convert!(i8, i16, i32, i64, i128, isize => |n| Self::new(n < 0, (n as i128).unsigned_abs()));
 
 impl Ord for Int {
     fn cmp(&self, other: &Self) -> Ordering {

@@ -94,7 +94,7 @@ impl Server {
         {
             let _gone = stream.write_all(&line.bytes, deadline(LAST_WORDS));
         }
-        self.emit(&Event::Refused(peer, reason));
+        self.emit(&Event::Refused { peer, reason });
     }
 
     fn handshake(
@@ -120,12 +120,12 @@ impl Server {
         };
         let started = self.processes.lock().identify(peer.pid(), hello.launch);
         // A closing parent still serves the children that it has only just started.
-        if self.check_open().is_err() && !started.as_ref().is_some_and(|started| !started.connected)
-        {
+        if self.check_open().is_err() && started.as_ref().is_none_or(|started| started.connected) {
             return Err(None);
         }
         let launch = started.as_ref().map(|started| started.id);
-        let bounds = [self.access(peer)?, started.and_then(|started| started.confine)];
+        let confine = launch.or(hello.launch).and_then(|id| self.processes.lock().confinement(id));
+        let bounds = [self.access(peer)?, confine];
         let (view, confined) = self.view(bounds.into_iter().flatten(), hello.only.clone())?;
 
         let format =
@@ -298,7 +298,7 @@ impl Server {
                         reported: false,
                     });
                 }
-                Event::Lost(child, reason)
+                Event::Lost { child, reason }
             }
             _ => {
                 hub.finished += usize::from(child.started && slot.joined);

@@ -193,6 +193,17 @@ impl Hub {
         self.slots.values().for_each(|slot| _ = slot.connection.writer_bell.notify_one());
     }
 
+    /// Wakes one writer, which wakes the rest.
+    pub(super) fn wake_hungry(&mut self) {
+        if self.to_wake.is_empty() {
+            // A busy writer may be stuck for good. If it is not, it looks for more work by itself.
+            let mut hungry = self.hungry.iter().map(|id| &self.slots[id]);
+            let Some(free) = hungry.find(|slot| !slot.busy && slot.fate.is_none()) else { return };
+            free.connection.writer_bell.notify_one();
+        }
+        self.to_wake.append(&mut self.hungry);
+    }
+
     pub(super) fn wake_listed_writers(&mut self) {
         for id in self.to_wake.drain(..) {
             if let Some(slot) = self.slots.get_mut(&id) {

@@ -7,8 +7,8 @@ use pipemirror_protocol::Refusal;
 
 use super::Server;
 use super::hub::Connection;
-use crate::Commit;
 use crate::session::proposal::Trial;
+use crate::{Commit, EditError, Operation, Pointer, Violation};
 
 impl Server {
     /// Runs on the proposing child's reader thread, so that the child waits and nobody else does.
@@ -29,6 +29,13 @@ impl Server {
             return Err(Refusal::ReadOnly(
                 proposal.operations.into_iter().next().map(|first| first.path).unwrap_or_default(),
             ));
+        }
+        // An enum's level takes two tokens. Finding conflicts costs the square of a path's length.
+        let nesting = self.settings.limits.nesting;
+        let too_deep = |operation: &Operation| operation.path.tokens().count() / 2 > nesting;
+        if proposal.operations.iter().any(too_deep) {
+            let message = EditError::limit("nesting", nesting).to_string();
+            return Err(Refusal::Invalid(vec![Violation::new(Pointer::root(), message)]));
         }
         let allowed = |operation: &_| writes.iter().any(|allow| allow(&connection.peer, operation));
         let (mut trial, operations) =

@@ -47,6 +47,8 @@ pub(crate) struct Server {
     snapshots: Snapshots,
     processes: Mutex<Processes>,
     verifying: Mutex<()>,
+    /// Held from the decoding of a child's large message until it is dropped.
+    decoding: Mutex<()>,
     threads: Mutex<Vec<JoinHandle<()>>>,
 }
 
@@ -73,6 +75,7 @@ impl Server {
             snapshots: Snapshots::default(),
             processes: Mutex::default(),
             verifying: Mutex::default(),
+            decoding: Mutex::default(),
             threads: Mutex::default(),
             settings,
         });
@@ -119,7 +122,9 @@ impl Server {
 
     fn emit(&self, event: &Event) {
         let size = match event {
-            Event::Lost(_, reason) | Event::Resyncing(_, reason) | Event::Refused(_, reason) => {
+            Event::Lost { reason, .. }
+            | Event::Resyncing { reason, .. }
+            | Event::Refused { reason, .. } => {
                 tracing::warn!("{event}");
                 reason.len()
             }

@@ -20,6 +20,9 @@ const REST: Duration = Duration::from_millis(4);
 /// The most of a child's own words that are kept.
 const LONGEST_REASON: usize = 1000;
 
+/// A message can take 32 times its size once decoded, so those over this size take turns.
+const LARGE_MESSAGE: usize = 64 << 10;
+
 impl Server {
     pub(super) fn read_loop(&self, connection: &Connection) {
         // A child may send more right behind its hello.
@@ -126,6 +129,7 @@ impl Server {
             if connection.renderer.format == crate::Format::Xml && content.trim_ascii().is_empty() {
                 continue;
             }
+            let _turn = (content.len() > LARGE_MESSAGE).then(|| self.decoding.lock());
             let message = wire.read_up(content, limits.nesting).map_err(malformed)?;
             trace::up(&message);
             self.act(connection, message)?;
@@ -156,7 +160,7 @@ impl Server {
                 .map_err(Fate::Dismissed)?;
         }
         if let Up::Resync(reason) = &message {
-            self.emit(&Event::Resyncing(slot.info(log), shorten(reason)));
+            self.emit(&Event::Resyncing { child: slot.info(log), reason: shorten(reason) });
         }
         self.hurry(&mut hub, connection.id);
         Ok(())

@@ -54,13 +54,7 @@ impl Server {
                 hub.slots.values_mut().for_each(|slot| slot.listed = false);
                 self.hurry(&mut hub, only);
             }
-            [first, ..] => {
-                let Hub { hungry, to_wake, slots, .. } = &mut *hub;
-                if to_wake.is_empty() {
-                    slots[&first].connection.writer_bell.notify_one();
-                }
-                to_wake.append(hungry);
-            }
+            _ => hub.wake_hungry(),
         }
     }
 
@@ -272,6 +266,9 @@ fn flush(
     Outbox { bytes, batch }: &mut Outbox,
     hurry: bool,
 ) -> Result<(), Fate> {
+    // Before the write, which may never end.
+    batch.clear();
+    batch.shrink_to(KEPT_CAPACITY);
     let bytes = &mut bytes.bytes;
     let written = match hurry && !bytes.is_empty() {
         true => connection
@@ -281,7 +278,6 @@ fn flush(
         false => connection.stream.write_all(bytes, None).map(|()| bytes.len()),
     };
     bytes.drain(..*written.as_ref().unwrap_or(&bytes.len()));
-    batch.clear();
-    [bytes, batch].into_iter().for_each(|buffer| buffer.shrink_to(KEPT_CAPACITY));
+    bytes.shrink_to(KEPT_CAPACITY);
     written.map(drop).map_err(|_| Fate::Broken)
 }

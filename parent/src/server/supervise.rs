@@ -14,7 +14,6 @@ use crate::{Error, Event, Launch, PIPE_VARIABLE, Pointer};
 #[derive(Clone)]
 pub(super) struct Started {
     pub(super) id: u64,
-    pub(super) confine: Option<Pointer>,
     /// Whether its current run has connected.
     pub(super) connected: bool,
     process: Arc<Process>,
@@ -23,6 +22,8 @@ pub(super) struct Started {
 #[derive(Default)]
 pub(super) struct Processes {
     running: BTreeMap<u64, Started>,
+    /// Kept after the process has ended, since one that it started may still connect.
+    confined: BTreeMap<u64, Pointer>,
     /// Those that ended for good without connecting, until a wait has reported them.
     pub(super) stillborn: VecDeque<(u32, ExitStatus)>,
 }
@@ -32,6 +33,10 @@ impl Processes {
     pub(super) fn identify(&self, pid: Option<u32>, claimed: Option<u64>) -> Option<Started> {
         let by_pid = self.running.values().find(|started| Some(started.process.pid()) == pid);
         by_pid.or_else(|| self.running.get(&claimed?)).cloned()
+    }
+
+    pub(super) fn confinement(&self, id: u64) -> Option<Pointer> {
+        self.confined.get(&id).cloned()
     }
 
     pub(super) fn connected(&mut self, id: u64) {
@@ -79,8 +84,9 @@ impl Server {
             program: command.get_program().display().to_string(),
             cause,
         })?;
-        let started = Started { id, confine, connected: false, process: Arc::new(process) };
+        let started = Started { id, connected: false, process: Arc::new(process) };
         processes.running.insert(id, started.clone());
+        processes.confined.extend(confine.map(|subtree| (id, subtree)));
         Ok(started)
     }
 

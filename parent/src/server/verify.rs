@@ -50,7 +50,7 @@ impl Server {
             }
         }
         match (diverged.is_empty(), behind.is_empty()) {
-            (false, _) => Err(Error::Diverged(diverged)),
+            (false, _) => Err(Error::Diverged { children: diverged }),
             (_, false) => Err(Error::Unacknowledged { seq: mark.seq, behind, lost: Vec::new() }),
             _ => Ok(equal),
         }

@@ -110,11 +110,12 @@ impl Server {
             match self.signal.wait(deadline, step) {
                 Some(Ok(outcome)) => return outcome,
                 Some(Err(child)) if remaining(deadline) != Some(Duration::ZERO) => {
-                    child
-                        .inbox
-                        .try_lock()
-                        .into_iter()
-                        .for_each(|inbox| self.read(&child, inbox, deadline, true));
+                    let Some(inbox) = child.inbox.try_lock() else { continue };
+                    // Until now, the reader thread could take the ack, and no other would come.
+                    if let Some(outcome) = self.acks_check(seq) {
+                        return outcome;
+                    }
+                    self.read(&child, inbox, deadline, true);
                 }
                 _ => {
                     let mut hub = self.hub.lock();
@@ -170,6 +171,6 @@ impl Server {
         self.join_threads();
         self.hub.lock().losses.iter_mut().for_each(|loss| loss.reported = true);
         self.events.close();
-        outcome.and(if killed.is_empty() { Ok(()) } else { Err(Error::Killed(killed)) })
+        outcome.and(if killed.is_empty() { Ok(()) } else { Err(Error::Killed { pids: killed }) })
     }
 }

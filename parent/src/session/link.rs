@@ -10,8 +10,8 @@ use super::log::{BLOCK, Log, Mark};
 /// How often a view is told of commits that did not concern it.
 const SKIP_INTERVAL: Duration = Duration::from_millis(20);
 
-/// The most replies that may wait for a child that asks but does not read.
-const MOST_REPLIES: usize = 4096;
+/// The most memory that replies may hold, besides the newest, for a child that asks but does not read.
+const MOST_REPLY_BYTES: usize = 1 << 20;
 
 /// What was agreed in the handshake.
 #[derive(Clone, Copy, Debug, Default)]
@@ -73,6 +73,7 @@ pub struct Link {
     awaited: u64,
     next_skip: Instant,
     replies: VecDeque<Down<'static>>,
+    reply_bytes: usize,
     /// The last status, with the point and the revision for which it was found.
     status: Option<(Status, Mark, u64)>,
     /// Where to ask for a digest, until that is done, and the sequence number that it is for.
@@ -83,6 +84,15 @@ pub struct Link {
     pulse: Pulse,
     closing: bool,
     said_goodbye: bool,
+}
+
+/// About how much memory a reply holds. A refusal can quote a child's own words, of any length.
+fn weight(reply: &Down<'_>) -> usize {
+    let quoted = match reply {
+        Down::Verdict { outcome: Err(refusal), .. } => refusal.to_string().len(),
+        _ => 0,
+    };
+    size_of::<Down<'_>>() + quoted
 }
 
 impl Link {
@@ -100,6 +110,7 @@ impl Link {
             awaited: log.head().seq,
             next_skip: now,
             replies: VecDeque::new(),
+            reply_bytes: 0,
             status: None,
             verify_at: None,
             verifying: 0,
@@ -196,12 +207,12 @@ impl Link {
         if let Down::Verdict { seq, .. } | Down::Status { seq, .. } = message {
             self.awaited = self.awaited.max(seq);
         }
-        self.replies.push_back(message);
-        if self.replies.len() > MOST_REPLIES {
-            Err("it keeps asking without reading the answers".into())
-        } else {
-            Ok(())
+        if self.reply_bytes > MOST_REPLY_BYTES {
+            return Err("it keeps asking without reading the answers".into());
         }
+        self.reply_bytes += weight(&message);
+        self.replies.push_back(message);
+        Ok(())
     }
 
     /// Starts again from a snapshot, without waiting for acks.
@@ -281,12 +292,12 @@ impl Link {
         batch: &mut Vec<u8>,
     ) -> Task {
         let slow = |task| if hurry { Task::Slow } else { task };
-        if self.has_replies() {
-            return if hurry {
-                Task::Slow
-            } else {
-                self.replies.pop_front().map_or(Task::Slow, Task::Say)
-            };
+        if hurry && self.has_replies() {
+            return Task::Slow;
+        }
+        if let Some(reply) = self.replies.pop_front() {
+            self.reply_bytes -= weight(&reply);
+            return Task::Say(reply);
         }
         let head = log.head();
         let mark = match self.feed {

@@ -105,13 +105,19 @@ impl<'a> Trial<'a> {
 }
 
 /// Makes one commit of a proposal's operations. Watchers have yet to be told.
+///
+/// `go_on` is asked between operations.
 pub fn apply_proposal<T: Model>(
     tracked: &mut Tracked<T>,
     operations: Vec<Operation>,
+    go_on: impl Fn() -> Result<(), EditError>,
 ) -> Result<Commit, EditError> {
     tracked.__commit(|transaction| {
         let (root, schema, journal) = transaction.parts();
-        operations.into_iter().try_for_each(|operation| {
+        operations.into_iter().enumerate().try_for_each(|(index, operation)| {
+            if index > 0 {
+                go_on()?;
+            }
             schema.apply(root, operation, Leniency::Exact, journal.root())
         })
     })

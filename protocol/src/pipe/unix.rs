@@ -300,15 +300,22 @@ impl Stream {
     /// After the end of input: waits until the peer has stopped reading too. A shell pipeline such as
     /// `echo '<hello/>' | socat` closes only one direction.
     pub fn wait_for_hang_up(&self) {
-        // macOS reports nothing at all for an empty set of events.
         if cfg!(target_os = "linux") {
             let _gone = poll([self.0.as_fd()], 0, None);
+            return;
+        }
+        // macOS has no event for this, but an empty write fails from then on.
+        let is_open = |error: io::Error| error.kind() == ErrorKind::TimedOut;
+        while self.write(&[], Some(Duration::ZERO)).err().is_none_or(is_open) {
+            std::thread::sleep(Duration::from_millis(100));
         }
     }
 
     /// Ends the connection. The peer can still read what was written.
     pub fn shut_down(&self) {
-        let _already_closed = self.0.inner().shutdown(Shutdown::Both);
+        // On macOS, `Both` does nothing at all once the peer has closed its direction.
+        let _already_closed =
+            [Shutdown::Write, Shutdown::Read].map(|half| self.0.inner().shutdown(half));
     }
 }
 

@@ -19,7 +19,7 @@ use interprocess::os::windows::security_descriptor::SecurityDescriptor;
 use parking_lot::Mutex;
 use widestring::U16CString;
 use windows_sys::Win32::Foundation::{
-    ERROR_ACCESS_DENIED, ERROR_BROKEN_PIPE, ERROR_IO_PENDING, ERROR_NO_DATA,
+    ERROR_ACCESS_DENIED, ERROR_ALREADY_EXISTS, ERROR_BROKEN_PIPE, ERROR_IO_PENDING, ERROR_NO_DATA,
     ERROR_OPERATION_ABORTED, ERROR_PIPE_BUSY, ERROR_PIPE_CONNECTED, ERROR_PIPE_NOT_CONNECTED,
     HANDLE, WAIT_OBJECT_0, WAIT_TIMEOUT,
 };
@@ -98,6 +98,21 @@ impl Event {
         unsafe { own(CreateEventW(null(), 1, 0, null())) }.map(Self)
     }
 
+    /// An event that only one holder at a time can have for this address.
+    fn sole(address: &Address) -> io::Result<Self> {
+        let name = address.0.to_string_lossy().to_lowercase();
+        let name = U16CString::from_str_truncate(format!(
+            "pipemirror:{:016x}",
+            crate::digest::digest(&name.into())
+        ));
+        // SAFETY: the name ends in NUL, and the new handle is ours.
+        let event = unsafe { own(CreateEventW(null(), 1, 0, name.as_ptr())) };
+        match is(&io::Error::last_os_error(), &[ERROR_ALREADY_EXISTS, ERROR_ACCESS_DENIED]) {
+            true => Err(in_use()),
+            false => event.map(Self),
+        }
+    }
+
     fn set(&self) {
         // SAFETY: the handle is open.
         unsafe { SetEvent(self.0.as_raw_handle()) };
@@ -160,6 +175,8 @@ pub struct Listener {
     options: PipeListenerOptions<'static>,
     /// The instance that the next client gets. While it exists, nobody else can take the name.
     waiting: Mutex<Option<OwnedHandle>>,
+    /// Wine 8 lets a second server join a pipe, where Windows refuses it.
+    claim: Mutex<Option<Event>>,
     connected: Event,
     closed: Event,
 }
@@ -167,6 +184,7 @@ pub struct Listener {
 impl Listener {
     /// Takes the address, unless a pipe of that name exists.
     pub fn bind(address: &Address, any_user: bool) -> io::Result<Self> {
+        let claim = Mutex::new(Some(Event::sole(address)?));
         // Other users may read and write, but not add instances (0x4) and so pose as the parent.
         let others = if any_user { "(A;;0x12019b;;;AU)" } else { "" };
         let rights = format!("D:P(A;;GA;;;{}){others}", user_of(std::process::id())?);
@@ -181,6 +199,7 @@ impl Listener {
         Ok(Self {
             options,
             waiting: Mutex::new(Some(first.into())),
+            claim,
             connected: Event::new()?,
             closed: Event::new()?,
         })
@@ -242,6 +261,7 @@ impl Listener {
     pub fn close(&self) {
         self.closed.set();
         *self.waiting.lock() = None;
+        *self.claim.lock() = None;
     }
 }
 

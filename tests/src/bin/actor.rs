@@ -4,7 +4,7 @@ use std::error::Error;
 use std::io::stdin;
 use std::process::Command;
 
-use pipemirror_child::{Cursor, Mirror, Model, Value};
+use pipemirror_child::{Mirror, Model, Value};
 use pipemirror_parent::Parent;
 use pipemirror_tests::versions::{new, old};
 use pipemirror_tests::{PATIENCE, Raw};

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use pipemirror_child::__session::{Replica, Session};
 use pipemirror_model::__private::{Encoder, Schema};
 use pipemirror_model::{
-    Action, Cursor, Limits, Model, Operation, Pointer, Position, Tracked, Value, Violation,
+    Action, Limits, Model, Operation, Pointer, Position, Tracked, Value, Violation,
 };
 use pipemirror_protocol::__private::{
     Down, Inbox, Limit, Payload, Proposal, Source, Status, Up, Welcome,

@@ -10,8 +10,12 @@ fn run(name: &str, input: &str) -> String {
 
 #[test]
 fn the_form_asks_only_about_real_changes() {
-    let out = run("form", "name x\nsave\nquit\nn\nundo\nemail GUEST@example.com\nquit\nname unseen\n");
-    assert_contains(&out, "Not saved.\n! /name: needs at least three characters\n/name is unsaved\n");
+    let out =
+        run("form", "name x\nsave\nquit\nn\nundo\nemail GUEST@example.com\nquit\nname unseen\n");
+    assert_contains(
+        &out,
+        "Not saved.\n! /name: needs at least three characters\n/name is unsaved\n",
+    );
     assert_eq!(out.matches("Quit anyway?").count(), 1);
     assert!(out.ends_with("guest <guest@example.com>\n"), "{out}");
 }

@@ -76,11 +76,9 @@ fn a_child_that_asks_without_reading_is_dropped() {
     let (events, child) = (parent.events(), Raw::greet(parent.pipe(), "<hello/>"));
     let pings = "<ping/>\n".repeat(1000);
     assert!((0..10_000).any(|_| !child.try_send(pings.as_bytes())));
-    assert!(
-        events
-            .iter()
-            .any(|event| matches!(event, Event::Lost(_, why) if why.contains("without reading")))
-    );
+    assert!(events.iter().any(
+        |event| matches!(event, Event::Lost { reason, .. } if reason.contains("without reading"))
+    ));
 }
 
 #[test]
@@ -137,7 +135,7 @@ fn the_parent_answers_a_resync_and_a_wrong_digest_with_a_snapshot() {
         assert_eq!(child.line(), "<verify/>");
         child.send(r#"<digest at="0" value="1"/>"#);
         assert!(
-            matches!(verified.join().unwrap(), Err(Error::Diverged(children)) if children.len() == 1)
+            matches!(verified.join().unwrap(), Err(Error::Diverged { children, .. }) if children.len() == 1)
         );
     });
     assert_eq!(child.line(), snapshot);
@@ -256,5 +254,43 @@ fn close_serves_a_child_that_has_only_just_started_and_kills_one_that_lingers() 
         .spawn(child(&["--output", "none", "--reconnect"]).stderr(std::process::Stdio::null()))
         .unwrap();
     parent.wait_for_children(1, PATIENCE).unwrap();
-    assert!(matches!(parent.close(MOMENT * 20), Err(Error::Killed(pids)) if pids == [pid]));
+    assert!(matches!(parent.close(MOMENT * 20), Err(Error::Killed { pids, .. }) if pids == [pid]));
+}
+
+#[test]
+fn a_child_that_stops_in_a_second_snapshot_holds_up_no_other() {
+    let parent = serve(("x".repeat(4 << 20), 0_u8));
+    let mut stuck = Raw::greet(parent.pipe(), "<hello/>");
+    stuck.line();
+    let mirror = follow::<Value, _>(&parent, Format::Binary);
+    sync(&parent);
+    stuck.send("<resync/>");
+    assert_eq!(stuck.stream.read(&mut [0], Some(PATIENCE)).unwrap(), 1);
+    for count in 1..=3 {
+        parent.edit(|model| model._1().set(count)).unwrap();
+        sync(&parent);
+    }
+    assert_eq!(mirror.seq(), 3);
+}
+
+#[test]
+fn unread_refusals_are_bounded_in_bytes() {
+    let parent = serve(());
+    let child = Raw::greet(parent.pipe(), "<hello/>");
+    let path = "x".repeat(1 << 19);
+    let proposal = format!("<propose id='1' base='0'><remove path='/{path}'/></propose>\n");
+    assert!((0..30).any(|_| !child.try_send(proposal.as_bytes())));
+}
+
+#[test]
+fn connecting_gives_up_on_a_parent_that_stops_after_its_welcome() {
+    let pipe = pipe_name();
+    let listener = Raw::listen(&pipe);
+    thread::scope(|scope| {
+        let mirror =
+            scope.spawn(|| Mirror::<Value>::builder().pipe(&pipe).timeout(MOMENT).connect());
+        let parent = Raw::accept(&listener);
+        parent.send(WELCOME);
+        assert_contains(mirror.join().unwrap().unwrap_err(), "it sent no snapshot");
+    });
 }

@@ -69,7 +69,7 @@ fn the_disconnect_policy_drops_it_and_says_why() {
     let events = parent.events();
     (0..5000).for_each(|_| _ = bump(&parent).unwrap());
     assert!(events.iter().any(
-        |event| matches!(event, Event::Lost(_, why) if why.contains("`log_bytes` limit of 4096"))
+        |event| matches!(event, Event::Lost { reason, .. } if reason.contains("`log_bytes` limit of 4096"))
     ));
     assert_contains(parent.wait_for_acks(5000, PATIENCE).unwrap_err(), "was lost");
 }

@@ -1,7 +1,7 @@
 //! Each limit, just under and just over.
 
 use pipemirror_child::Mirror;
-use pipemirror_model::{Cursor, Limits, Model, Tracked, Value};
+use pipemirror_model::{Limits, Model, Tracked, Value};
 use pipemirror_parent::{Event, Format, Parent};
 use pipemirror_tests::{MOMENT, PATIENCE, Raw, assert_contains, eventually};
 
@@ -176,8 +176,29 @@ fn snapshots_are_shared_and_under_one_budget() {
     let mirror = follow::<String, _>(&parent, Format::Binary);
     sync(&parent);
     assert_eq!(mirror.seq(), 2);
-    let evicted = events
-        .iter()
-        .filter(|event| matches!(event, Event::Lost(_, why) if why.contains("`snapshot_bytes`")));
+    let evicted = events.iter().filter(
+        |event| matches!(event, Event::Lost { reason, .. } if reason.contains("`snapshot_bytes`")),
+    );
     assert_eq!((evicted.take(5).count(), parent.children().len()), (5, 2));
+}
+
+#[test]
+fn a_proposals_depth_and_time() {
+    let limits =
+        limits(|limits| (limits.nesting, limits.proposal_timeout) = (8, Default::default()));
+    let parent = Parent::builder(0_u8).limits(limits).writable(|all| all).listen().unwrap();
+    let mut child = Raw::greet(parent.pipe(), "<hello/>");
+    child.line();
+    let mut verdict = |operations: &str| {
+        child.send(&format!("<propose id='1' base='0'>{operations}</propose>"));
+        child.line()
+    };
+    let claim = |depth| format!("<claim path='{}'/>", "/a".repeat(depth));
+    assert_contains(verdict(&claim(17)), "unchanged");
+    assert_contains(verdict(&claim(18)), "`nesting` limit of 8");
+
+    let set = |number| format!("<set path=''><int>{number}</int></set>");
+    assert_contains(verdict(&set(0)), "unchanged");
+    assert_contains(verdict(&(set(1) + &set(2))), "`proposal_timeout` limit");
+    assert_eq!(*parent.read(), 0);
 }

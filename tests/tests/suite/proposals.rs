@@ -4,7 +4,7 @@ use std::process::Command;
 use std::thread;
 
 use pipemirror_child::{Mirror, ProposeError, Refusal, State};
-use pipemirror_model::{Cursor, CursorOf, Value};
+use pipemirror_model::{CursorOf, Value};
 use pipemirror_parent::{Format, Parent};
 use pipemirror_tests::world::{Dice, World, assert_same};
 use pipemirror_tests::{PATIENCE, Raw, assert_contains, binary};

@@ -78,7 +78,8 @@ impl Sim<'_> {
             assert_eq!(then, now, "{first} would lose an update");
         }
         let outcome = compared.and_then(|()| {
-            apply_proposal(&mut self.run.world, operations).map_err(|error| trial.refusal(&error))
+            apply_proposal(&mut self.run.world, operations, || Ok(()))
+                .map_err(|error| trial.refusal(&error))
         });
         assert!(
             !matches!(outcome, Err(Refusal::Invalid(_))),

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use pipemirror_model::{Cursor, EditErrorKind, Model, Tracked, Value};
+use pipemirror_model::{EditErrorKind, Model, Tracked, Value};
 use pipemirror_parent::{Format, Parent};
 use pipemirror_tests::{eventually, json};
 

@@ -1,10 +1,11 @@
 //! Parents and children that were built from different source.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+
 use std::process::Command;
 
 use pipemirror_child::{Error, Mirror};
-use pipemirror_model::{Cursor, Model, Value};
+use pipemirror_model::{Model, Value};
 use pipemirror_parent::{Format, Parent};
 use pipemirror_tests::versions::{new, old};
 use pipemirror_tests::{PATIENCE, Running, assert_contains, binary, json};
@@ -102,6 +103,23 @@ fn anything_else_is_refused_at_the_hello_with_the_path_and_both_types() {
         refusal::<(u64, String), _>((0_i8, String::new())),
         "/0: expected u64 as in the mirror, found that the parent has i8",
     );
+    #[derive(Model, PartialEq, Eq, PartialOrd, Ord)]
+    struct Tag {
+        id: u8,
+        kind: u8,
+    }
+    #[derive(Model, PartialEq, Eq, PartialOrd, Ord)]
+    struct OldTag {
+        id: u8,
+    }
+    assert_contains(
+        refusal::<BTreeSet<OldTag>, _>(BTreeSet::<Tag>::new()),
+        "/*/kind: expected a key without this field",
+    );
+    assert_contains(
+        refusal::<BTreeMap<Vec<OldTag>, OldTag>, _>(BTreeMap::<Vec<Tag>, Tag>::new()),
+        "/(key)/*/kind: expected a key without this field",
+    );
     assert_contains(refusal::<Option<u8>, _>(0_u8), "an Option");
     assert_contains(refusal::<[u8; 2], _>([0_u8; 3]), "an array of 3");
 }
@@ -127,7 +145,7 @@ fn a_typed_mirror_follows_a_dynamic_parent() {
         workers: u8,
         ratio: f64,
         proxy: Option<String>,
-        hosts: std::collections::BTreeSet<String>,
+        hosts: BTreeSet<String>,
     }
     for format in Format::all() {
         let parent =

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use pipemirror_child::{Error, Mirror, State};
-use pipemirror_model::{Cursor, Model, Value};
+use pipemirror_model::{Model, Value};
 use pipemirror_parent::{Access, Format, Launch, Parent};
 use pipemirror_tests::world::{Dice, assert_same};
 use pipemirror_tests::{PATIENCE, Raw, assert_contains, child};
@@ -198,4 +198,19 @@ fn a_launch_can_confine_its_child() {
         std::fs::read_to_string(directory.path().join("out")).unwrap(),
         "{\"price\":0.0,\"count\":0}\n"
     );
+}
+
+#[test]
+#[cfg(unix)]
+fn a_confinement_outlives_its_launcher() {
+    let (parent, directory) = (serve(host()), tempfile::tempdir().unwrap());
+    let (events, file) = (parent.events(), directory.path().join("launch"));
+    let mut launcher = std::process::Command::new("sh");
+    launcher.args(["-c", r#"printf %s "$PIPEMIRROR_LAUNCH" >"$0""#]).arg(&file);
+    parent.launch(Launch::new(launcher).confine("/plugins/a".parse().unwrap())).unwrap();
+    assert!(matches!(events.recv(), Ok(pipemirror_parent::Event::Exited { .. })));
+
+    let mut heir = Raw::connect(parent.pipe());
+    heir.send(&format!("<hello launch='{}'/>", std::fs::read_to_string(file).unwrap()));
+    assert_contains(heir.line(), r#"only="/plugins/a""#);
 }

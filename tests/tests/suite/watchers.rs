@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex};
 
 use pipemirror_child::ProposeError;
-use pipemirror_model::{Cursor, EditErrorKind, Scope, Subscription, Tracked};
+use pipemirror_model::{EditErrorKind, Scope, Subscription, Tracked};
 use pipemirror_parent::Format;
 use pipemirror_tests::{PATIENCE, assert_contains};
 

@@ -133,9 +133,9 @@ impl<'a> Children<'a> {
             }
             Event::Exited { restarting: true, .. }
             | Event::Lagged(_)
-            | Event::Resyncing(..)
-            | Event::Refused(..)
-            | Event::Lost(..) => say(event),
+            | Event::Resyncing { .. }
+            | Event::Refused { .. }
+            | Event::Lost { .. } => say(event),
             Event::Joined(_) | Event::Left(_) if terminal::is_interactive() => say(event),
             _ => {}
         }
