@@ -68,8 +68,8 @@ pub enum ProposeError {
     /// The edit failed on the mirror, and nothing was sent.
     #[error(transparent)]
     Edit(#[from] EditError),
-    /// The mirror is not live, and nothing was sent.
-    #[error("nothing was proposed, because the mirror is {0}")]
+    /// The mirror is not live, or the parent said goodbye instead of committing. Nothing has changed.
+    #[error("nothing was committed, because the mirror is {0}")]
     NotLive(State),
     /// It was sent, but the link dropped or the timeout passed before the verdict. It has been
     /// committed once or not at all, and is never sent again.

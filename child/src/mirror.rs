@@ -136,6 +136,22 @@ impl<T: Model> Mirror<T> {
         })
     }
 
+    /// Waits until `condition` holds for the model. It is asked now and after changes, so it can miss
+    /// a state that passes quickly.
+    pub fn wait_until(
+        &self,
+        timeout: Duration,
+        mut condition: impl FnMut(&T) -> bool,
+    ) -> Result<(), Error> {
+        self.check_may_wait()?;
+        let replica = self.replica();
+        let check = || {
+            let ended = replica.ended().map(|ended| ended.and(Err(Error::Closed)));
+            condition(&self.read()).then_some(Ok(())).or(ended)
+        };
+        replica.signal.wait(deadline(timeout), check).unwrap_or(Err(Error::Timeout))
+    }
+
     /// Waits until the mirror ends. That is `Ok` after a goodbye, and otherwise why it was lost.
     pub fn wait_closed(&self) -> Result<(), Error> {
         let replica = self.replica();

@@ -40,7 +40,7 @@ impl<T: Model> Mirror<T> {
     ///
     /// It conflicts if what it writes, or the position of a list item on its path, has changed since
     /// the state that it ran on. What it only reads does not count: to depend on a value, set it to
-    /// itself.
+    /// itself. Decide inside `edit`, with `get`, since an earlier [`read`](Self::read) is not protected.
     pub fn propose(
         &self,
         timeout: Duration,
@@ -100,6 +100,11 @@ impl<T: Model> Mirror<T> {
         let replica = self.replica();
         let (proposal, link) = replica.draft(edit)?;
         let pending = Pending { replica, id: proposal.id };
+        if proposal.operations.is_empty() {
+            let unchanged = Ok(Commit::__new(proposal.base, false));
+            replica.standing.lock().verdicts.insert(proposal.id, Some(unchanged));
+            return Ok(pending);
+        }
         let outbox = self.0.follower.outbox.lock().clone().filter(|outbox| outbox.link == link);
         let outbox = outbox.ok_or_else(|| ProposeError::NotLive(replica.state()))?;
         let bytes = outbox.encode(&Up::Propose(proposal));

@@ -33,6 +33,8 @@ pub(crate) struct Standing {
     pub(crate) error: Option<Error>,
     /// The link that is up, as in `Held::link`, or the next one.
     pub(crate) link: u64,
+    /// The parent has said goodbye on this link, after the verdict on each proposal that it took.
+    pub(crate) parted: bool,
     pub(crate) last_proposal: u64,
     /// The proposals that somebody is waiting for.
     pub(crate) verdicts: BTreeMap<u64, Option<Result<Commit, ProposeError>>>,
@@ -63,6 +65,7 @@ impl<T> Replica<T> {
             status: None,
             error: None,
             link: 0,
+            parted: false,
             last_proposal: 0,
             verdicts: BTreeMap::new(),
         };
@@ -100,10 +103,14 @@ impl<T> Replica<T> {
     pub fn link_ended(&self, state: State, error: Option<Error>) {
         let mut standing = self.standing.lock();
         (standing.link, standing.error) = (standing.link + 1, error);
-        standing
-            .verdicts
-            .values_mut()
-            .for_each(|verdict| _ = verdict.get_or_insert(Err(ProposeError::Unknown)));
+        let parted = std::mem::take(&mut standing.parted);
+        for verdict in standing.verdicts.values_mut() {
+            verdict.get_or_insert(Err(if parted {
+                ProposeError::NotLive(state)
+            } else {
+                ProposeError::Unknown
+            }));
+        }
         if std::mem::replace(&mut standing.state, state) != state {
             self.emit(&Event::State(state));
         }

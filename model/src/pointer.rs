@@ -91,6 +91,7 @@ impl Pointer {
         Self(String::with_capacity(bytes))
     }
 
+    #[inline]
     pub(crate) fn push(&mut self, token: &str) {
         self.0.push('/');
         if token.bytes().any(|byte| byte == b'~' || byte == b'/') {

@@ -72,7 +72,7 @@ impl<S> Shared<S> {
         };
         let Some(guard) = guard else {
             panic!(
-                "the model cannot be read while it is being edited: inside an edit, a validator, a hook or a computed field, use the arguments"
+                "the model cannot be read while it is being edited: inside an edit, a proposal, a validator, a hook or a computed field, use the arguments"
             );
         };
         let mut seq = 0;

@@ -56,6 +56,9 @@ pub enum Error {
         /// Those whose connection ended without a goodbye.
         lost: Vec<ChildInfo>,
     },
+    /// The condition of [`wait_until`](crate::Parent::wait_until) did not hold in time.
+    #[error("timed out")]
+    Timeout,
     /// These mirrors differed from the model. Each is being sent a snapshot.
     #[error("{}", list(&[(children, "differs from the model")]))]
     #[non_exhaustive]

@@ -16,7 +16,7 @@ use crate::owner::commit;
 use crate::server::Server;
 use crate::{
     ChildInfo, Commit, CursorOf, EditError, EditErrorKind, Error, Event, Launch, Model,
-    ParentBuilder, Ref, Tracked, TryEditError,
+    ParentBuilder, Ref, Tracked, TryEditError, Watch,
 };
 
 /// How long children get for their goodbye when a parent is dropped without `close`.
@@ -129,6 +129,26 @@ impl<T: Model> Parent<T> {
         self.0.server.wait_for_acks(seq, deadline(timeout))
     }
 
+    /// Waits until `condition` holds for the model, which proposals or other threads change. It is
+    /// asked now and after changes, so it can miss a state that passes quickly.
+    pub fn wait_until(
+        &self,
+        timeout: Duration,
+        mut condition: impl FnMut(&T) -> bool,
+    ) -> Result<(), Error> {
+        if self.0.model.is_held_here() {
+            return Err(Error::Model(EditErrorKind::Reentrant.into()));
+        }
+        let (server, waker) = (&self.0.server, Arc::clone(&self.0.server));
+        let _watch =
+            Watch::<T, T>::__new(self, Vec::new()).derived(move |_| waker.signal.notify(), |_| ());
+        let check = || {
+            let closed = server.check_open().err().map(|error| Err(error.into()));
+            condition(&self.read()).then_some(Ok(())).or(closed)
+        };
+        server.signal.wait(deadline(timeout), check).unwrap_or(Err(Error::Timeout))
+    }
+
     /// Compares each mirror with the model by a digest, and returns how many were compared. A child
     /// of a differing version cannot be. This reads the whole model, in every process.
     pub fn verify(&self, timeout: Duration) -> Result<usize, Error> {
@@ -139,7 +159,8 @@ impl<T: Model> Parent<T> {
     /// Delivers every commit, says goodbye, waits for the children that it started, and removes the
     /// pipe. Afterwards the model can be read, but not edited.
     ///
-    /// At the timeout, it disconnects or kills whatever is left, and the error names them.
+    /// At the timeout, it disconnects or kills whatever is left, and the error names them. A
+    /// process that exits with a failure is no error here: [`Event::Exited`] has its status.
     pub fn close(&self, timeout: Duration) -> Result<(), Error> {
         // With the lock, no commit can slip in after the goodbye.
         self.0.model.write().map(|_lock| self.0.server.begin_closing())?;

@@ -15,7 +15,7 @@ pub type Target = fn(&[u8]) -> bool;
 pub const TARGETS: [(&str, Target); 4] = [
     ("hello", hello),
     ("binary", |bytes| messages(Format::Binary, bytes)),
-    ("xml", |bytes| messages(Format::Xml, bytes)),
+    ("xml", xml),
     ("command", command),
 ];
 
@@ -114,6 +114,16 @@ fn messages(format: Format, bytes: &[u8]) -> bool {
     down::<World>(format, bytes) | down::<Value>(format, bytes) | up(format, bytes).is_some()
 }
 
+/// A leading space keeps a line from the shortcut for plain commits, and must change nothing else.
+fn xml(bytes: &[u8]) -> bool {
+    let line = bytes.strip_suffix(b"\n").unwrap_or(bytes);
+    if line.starts_with(b"<commit") {
+        let (wire, indented) = (Format::Xml.wire(), [b" ", line].concat());
+        assert_eq!(wire.read_down(line, 128).ok(), wire.read_down(&indented, 128).ok());
+    }
+    messages(Format::Xml, bytes)
+}
+
 fn command(line: &[u8]) -> bool {
     let Ok(Some(Command::Edit(edit))) = Command::parse(&String::from_utf8_lossy(line)) else {
         return false;
@@ -159,6 +169,13 @@ pub fn seeds(target: &str) -> Vec<Vec<u8>> {
         return [lines(&["<hello/>", r#"<hello version="1" format="any" acks="true" only="/rooms/a~1b" epoch="1" resume="2"/>"#]), vec![welcome]].concat();
     };
     let mut seeds = vec![snapshot(format).bytes];
+    if format == Format::Xml {
+        let plain =
+            ["<bool>true</bool>", "<int>-1</int>", "<float>INF</float>", "<text>é_></text>"];
+        let commit =
+            |value| format!("<commit seq=\"1\"><set path=\"/a_b\">{value}</set></commit>\n");
+        seeds.extend(plain.map(|value| commit(value).into_bytes()));
+    }
     for seed in 0..150 {
         let mut parent = Tracked::new(world());
         if parent.edit(|world| Dice::new(seed).edit(world)).is_ok_and(|commit| !commit.is_empty()) {

@@ -114,6 +114,7 @@ impl<'a, T: Model> Session<'a, T> {
             self.settle()?;
             if flow == Flow::Goodbye {
                 self.observe(|observer, model| observer.goodbye(model))?;
+                self.replica.standing.lock().parted = true;
                 self.say(&Up::Goodbye);
             }
             Ok(flow)

@@ -174,7 +174,7 @@ impl<'a> Fit<'a> {
                 Ok(Field { of: self.pair(field.of, None)?, unshared: true, ..field.clone() })
             }
             None => {
-                let lacking = "no such field: give the mirror's a #[model(default)] or an alias";
+                let lacking = "no such field (it needs a #[model(default)] or an alias)";
                 Err(refusal(self.own.type_name(field.of), lacking.into()).under_token(&field.name))
             }
         };
@@ -186,7 +186,7 @@ impl<'a> Fit<'a> {
 fn refusal(own: String, theirs: String) -> EditError {
     EditError::mismatch(
         format_args!("{own} as in the mirror"),
-        format_args!("that the parent has {theirs}"),
+        format_args!("{theirs} in the parent"),
     )
 }
 

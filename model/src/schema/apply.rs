@@ -56,6 +56,15 @@ impl Schema {
             }
         }
 
+        // The commonest action needs no second buffer.
+        if let (Action::Set(value), true) = (action, walk.rest.is_root()) {
+            let (mut bytes, id) = (walk.path, walk.id);
+            let path_len = bytes.bytes.len();
+            self.lower(id, value, leniency, &mut bytes).map_err(at_path)?;
+            let (path, payload) = bytes.bytes.split_at(path_len);
+            return site.apply(root, Op { kind: Kind::Set, path, payload }).map_err(at_path);
+        }
+
         let Some(Lowered(kind, key, payload)) =
             self.lower_action(&walk, key, action, leniency).map_err(at_path)?
         else {
@@ -85,9 +94,6 @@ impl Schema {
         let (kind, key) = match (walk.ty(), action, key) {
             (_, Action::Claim, _) => (Kind::Claim, None),
             _ if !walk.rest.is_root() => return Ok(None),
-            (_, Action::Set(value), _) => {
-                self.lower(walk.id, value, leniency, &mut out).map(|()| (Kind::Set, None))?
-            }
             (Type::Any | Type::Map { .. }, Action::Insert(value, position), Some(token)) => {
                 let (key, of) = walk.key(token)?;
                 let kind =

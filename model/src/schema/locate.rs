@@ -31,6 +31,7 @@ enum Progress {
 
 impl<'a> Walk<'a> {
     /// Follows `pointer`. Returns `None` if it passes an unknown field that may be skipped.
+    #[inline]
     pub(super) fn follow(
         schema: &'a Schema,
         node: Option<&'a dyn Node>,
@@ -61,6 +62,7 @@ impl<'a> Walk<'a> {
     }
 
     /// Enters the wrappers that have no token: plain options and newtypes.
+    #[inline]
     pub(super) fn unwrap(&mut self) -> Result<()> {
         loop {
             match self.ty() {
@@ -73,6 +75,7 @@ impl<'a> Walk<'a> {
         }
     }
 
+    #[inline(always)]
     fn take(&mut self, step: Step<'_>, id: Id) -> Result<()> {
         if let Some(node) = self.node {
             self.node = Some(node.part(step).ok_or_else(EditError::missing)?);
@@ -120,6 +123,7 @@ impl<'a> Walk<'a> {
         Ok(Progress::Advanced)
     }
 
+    #[inline]
     fn field(&mut self, record: &Record, base: usize, name: &str) -> Result<Progress> {
         let lenient = self.leniency != Leniency::Exact;
         match Field::find(&record.fields, name, lenient)

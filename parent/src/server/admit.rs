@@ -290,7 +290,7 @@ impl Server {
             Some(Fate::Lost(reason) | Fate::Dismissed(reason))
                 if !slot.link.is_complete(&hub.log) =>
             {
-                if slot.is_awaited() {
+                if slot.is_awaited() && (child.started || !slot.link.declined) {
                     hub.losses.truncate(self.settings.limits.children);
                     hub.losses.push_front(Loss {
                         child: child.clone(),

@@ -1,29 +1,42 @@
 //! Takes a proposal through its checks and into the model.
 
 use std::panic::{self, AssertUnwindSafe};
+use std::time::Instant;
 
-use pipemirror_protocol::__private::Proposal;
+use pipemirror_protocol::__private::{Down, Proposal};
 use pipemirror_protocol::Refusal;
 
 use super::Server;
-use super::hub::Connection;
+use super::hub::{Connection, Fate, Slot};
 use crate::session::proposal::Trial;
 use crate::{Commit, EditError, Operation, Pointer, Violation};
 
 impl Server {
     /// Runs on the proposing child's reader thread, so that the child waits and nobody else does.
-    pub(super) fn judge(
-        &self,
-        connection: &Connection,
-        proposal: Proposal,
-    ) -> Result<Commit, Refusal> {
-        panic::catch_unwind(AssertUnwindSafe(|| self.try_proposal(connection, proposal)))
+    pub(super) fn answer(&self, connection: &Connection, proposal: Proposal) -> Result<(), Fate> {
+        self.hub.lock().slots.entry(connection.id).and_modify(|slot| slot.link.judging = true);
+        let id = proposal.id;
+        let outcome = panic::catch_unwind(AssertUnwindSafe(|| self.judge(connection, proposal)))
             .unwrap_or_else(|_| {
                 Err(Refusal::Vetoed("a validator or a hook of the parent panicked".into()))
-            })
+            });
+
+        let mut hub = self.hub.lock();
+        // After a refusal, the child first catches up, so that its next try is on a fresh state.
+        let seq = outcome.as_ref().map_or(hub.log.head().seq, |commit| commit.seq());
+        let Some(Slot { link, .. }) = hub.slots.get_mut(&connection.id) else { return Ok(()) };
+        link.judging = false;
+        link.heard(Instant::now);
+        // A closing parent refuses with its goodbye.
+        if outcome.is_ok() || self.check_open().is_ok() {
+            let outcome = outcome.map(|commit| !commit.is_empty());
+            link.reply(Down::Verdict { id, seq, outcome }).map_err(Fate::Dismissed)?;
+        }
+        self.hurry(&mut hub, connection.id);
+        Ok(())
     }
 
-    fn try_proposal(&self, connection: &Connection, proposal: Proposal) -> Result<Commit, Refusal> {
+    fn judge(&self, connection: &Connection, proposal: Proposal) -> Result<Commit, Refusal> {
         let writes = &self.settings.writes;
         if writes.is_empty() {
             return Err(Refusal::ReadOnly(

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use parking_lot::MutexGuard;
-use pipemirror_protocol::__private::{Down, Inbox, Limit, Up, remaining};
+use pipemirror_protocol::__private::{Inbox, Limit, Up, remaining};
 use pipemirror_protocol::trace;
 
 use super::Server;
@@ -139,28 +139,22 @@ impl Server {
 
     fn act(&self, connection: &Connection, message: Up) -> Result<(), Fate> {
         let shorten = |text: &str| text.chars().take(LONGEST_REASON).collect::<String>();
-        let (message, verdict) = match message {
+        let message = match message {
             Up::Goodbye => return Err(Fate::Left),
-            Up::Error(reason) => return Err(Fate::Lost(shorten(&reason))),
-            Up::Propose(proposal) => {
-                (Up::Pong, Some((proposal.id, self.judge(connection, proposal))))
-            }
-            other => (other, None),
+            Up::Propose(proposal) => return self.answer(connection, proposal),
+            other => other,
         };
         let mut hub = self.hub.lock();
         let Hub { slots, log, .. } = &mut *hub;
         let Some(slot) = slots.get_mut(&connection.id) else { return Ok(()) };
         slot.link.heard(Instant::now);
         slot.link.receive(&message, log).map_err(Fate::Dismissed)?;
-        if let Some((id, outcome)) = verdict {
-            // After a refusal, the child first catches up, so that its next try is on a fresh state.
-            let seq = outcome.as_ref().map_or(log.head().seq, |commit| commit.seq());
-            slot.link
-                .reply(Down::Verdict { id, seq, outcome: outcome.map(|commit| !commit.is_empty()) })
-                .map_err(Fate::Dismissed)?;
-        }
-        if let Up::Resync(reason) = &message {
-            self.emit(&Event::Resyncing { child: slot.info(log), reason: shorten(reason) });
+        match &message {
+            Up::Error(reason) => return Err(Fate::Lost(shorten(reason))),
+            Up::Resync(reason) => {
+                self.emit(&Event::Resyncing { child: slot.info(log), reason: shorten(reason) })
+            }
+            _ => {}
         }
         self.hurry(&mut hub, connection.id);
         Ok(())

@@ -41,13 +41,20 @@ fn unsendable(error: EditError) -> Fate {
 
 impl Server {
     /// Puts a commit in the log, and gets it on its way. This never waits for a child.
+    #[inline]
     pub(crate) fn publish(&self, ops: &[u8]) {
         let mut hub = self.hub.lock();
         if hub.log.append(ops) {
             self.trim_log(&mut hub);
         }
+        if !hub.hungry.is_empty() || hub.resting.is_some() {
+            self.feed_hungry(hub);
+        }
+    }
+
+    #[inline(never)]
+    fn feed_hungry(&self, mut hub: HubGuard<'_>) {
         match hub.hungry[..] {
-            [] if hub.resting.is_none() => {}
             [] => hub.recall_reader(),
             [only] if hub.slots.len() == 1 && hub.slots[&only].link.is_paced() => {
                 hub.hungry.clear();

@@ -82,6 +82,10 @@ pub struct Link {
     /// The answer to the last request for a digest, which is `None` if it gave none.
     pub(crate) digest: Option<Option<u64>>,
     pulse: Pulse,
+    /// A proposal may become a commit, whose verdict must come before any goodbye.
+    pub(crate) judging: bool,
+    /// It gave up before its first ack, so it never held the model.
+    pub(crate) declined: bool,
     closing: bool,
     said_goodbye: bool,
 }
@@ -116,6 +120,8 @@ impl Link {
             verifying: 0,
             digest: None,
             pulse: Pulse::new(terms.heartbeat.filter(|_| terms.acks && !terms.documents), now),
+            judging: false,
+            declined: false,
             closing: false,
             said_goodbye: false,
         }
@@ -161,7 +167,7 @@ impl Link {
         self.said_goodbye && self.progress() == Some(log.head().seq)
     }
 
-    /// Takes in a message, other than a proposal or one that ends the session. An error ends it.
+    /// Takes in a message, other than a proposal or a goodbye. An `Err` ends the session.
     pub fn receive(&mut self, message: &Up, log: &Log) -> Result<(), String> {
         match *message {
             Up::Ack { seq } if self.needed.is_none() || seq > self.told => {
@@ -173,6 +179,7 @@ impl Link {
             Up::Digest { seq, digest } if seq == self.verifying || digest.is_none() => {
                 self.digest = Some(digest)
             }
+            Up::Error(_) => self.declined = self.acked.is_none(),
             Up::Ping => return self.reply(Down::Pong),
             _ => {}
         }
@@ -350,7 +357,7 @@ impl Link {
         let finishes = self.said_goodbye
             && (!self.terms.acks || self.terms.documents)
             && (!self.is_awaited() || self.progress() == Some(head.seq));
-        let says_goodbye = self.closing && !self.said_goodbye && mark == head;
+        let says_goodbye = self.closing && !self.said_goodbye && !self.judging && mark == head;
         if !(skips || finishes || says_goodbye || self.verify_at.is_some()) {
             return Task::Idle(None);
         }

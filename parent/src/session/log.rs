@@ -24,13 +24,15 @@ pub struct Mark {
 /// there however large it is, and at most one block more.
 #[derive(Debug)]
 pub struct Log {
+    /// Every block but the last.
     bytes: VecDeque<u8>,
+    /// The last block, since appending to a ring costs several times as much.
+    open: Encoder,
     /// Where each block starts. Never empty.
     blocks: VecDeque<Mark>,
     head: Mark,
     limit: usize,
     block: usize,
-    scratch: Encoder,
 }
 
 impl Log {
@@ -46,7 +48,7 @@ impl Log {
             head,
             limit,
             block,
-            scratch: Encoder::default(),
+            open: Vec::with_capacity(2 * BLOCK).into(),
         }
     }
 
@@ -74,21 +76,29 @@ impl Log {
     /// Adds a commit. Returns true if it ended a block, which is the time to [`trim`](Self::trim).
     #[inline]
     pub fn append(&mut self, ops: &[u8]) -> bool {
-        self.scratch.bytes.clear();
-        write_commit_header(ops.len(), &mut self.scratch);
-        let len = self.scratch.bytes.len() + ops.len();
+        let before = self.open.bytes.len();
+        write_commit_header(ops.len(), &mut self.open);
+        let after = self.open.bytes.len() + ops.len();
+        self.head =
+            Mark { seq: self.head.seq + 1, offset: self.head.offset + (after - before) as u64 };
+        if after < self.block {
+            self.open.raw(ops);
+        } else {
+            self.end_block(ops);
+        }
+        after >= self.block
+    }
+
+    #[inline(never)]
+    fn end_block(&mut self, rest: &[u8]) {
+        let len = self.open.bytes.len() + rest.len();
         if self.bytes.capacity() - self.bytes.len() < len {
             self.bytes.reserve_exact(len.max(self.bytes.len() / 4));
         }
-        self.scratch.bytes.iter().for_each(|&byte| self.bytes.push_back(byte));
-        self.bytes.extend(ops);
-        self.head = Mark { seq: self.head.seq + 1, offset: self.head.offset + len as u64 };
-        let ends_block =
-            self.blocks.back().is_none_or(|&start| self.bytes_after(start) >= self.block as u64);
-        if ends_block {
-            self.blocks.push_back(self.head);
-        }
-        ends_block
+        self.bytes.extend(&self.open.bytes);
+        self.bytes.extend(rest);
+        self.open.bytes.clear();
+        self.blocks.push_back(self.head);
     }
 
     /// Drops the blocks that the limit does not need, but nothing after `keep`.
@@ -117,12 +127,14 @@ impl Log {
                 .get(self.blocks.partition_point(|start| start.offset < enough))
                 .map_or(until, |&end| end.min(until)),
         };
-        let [start, end] = [from, to].map(|mark| (mark.offset - self.blocks[0].offset) as usize);
+        let mut wanted = [from, to].map(|mark| (mark.offset - self.blocks[0].offset) as usize);
         let (front, back) = self.bytes.as_slices();
-        let split = front.len();
         out.clear();
-        out.extend_from_slice(&front[start.min(split)..end.min(split)]);
-        out.extend_from_slice(&back[start.saturating_sub(split)..end.saturating_sub(split)]);
+        for piece in [front, back, &self.open.bytes] {
+            let [start, end] = wanted.map(|at| at.min(piece.len()));
+            out.extend_from_slice(&piece[start..end]);
+            wanted = wanted.map(|at| at.saturating_sub(piece.len()));
+        }
         to
     }
 

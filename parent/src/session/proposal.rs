@@ -95,7 +95,6 @@ impl<'a> Trial<'a> {
                 Refusal::Invalid(faults)
             }
             EditErrorKind::Vetoed(reason) => Refusal::Vetoed(visible(error.path(), reason).message),
-            EditErrorKind::Closed => Refusal::Vetoed("the parent is closing".into()),
             EditErrorKind::BackPressure(_) => {
                 Refusal::Vetoed("the parent is under back pressure".into())
             }

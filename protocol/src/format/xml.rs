@@ -7,7 +7,7 @@ use pipemirror_model::{Action, EditError, Operation, Position, Violation};
 
 use super::{Format, Limit, Result, Source, Wire};
 use crate::message::{Down, Payload, Proposal, Refusal, Status, Up};
-use crate::xml::{Element, Reader, Tag};
+use crate::xml::{Element, Reader, Tag, plain_set};
 
 /// How many times larger than in binary a message may be.
 const EXPANSION: usize = 16;
@@ -89,6 +89,9 @@ impl Wire for Xml {
     }
 
     fn read_down<'a>(&self, content: &'a [u8], nesting: usize) -> Result<Down<'a>> {
+        if let Some((seq, set)) = plain_set(content) {
+            return Ok(Down::Commit { seq: Some(seq), ops: Payload::Named(vec![set]) });
+        }
         Reader::message(content, nesting, |xml, tag| {
             Ok(match tag.name() {
                 "commit" => Down::Commit {

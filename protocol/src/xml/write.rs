@@ -24,7 +24,7 @@ impl<'a> Element<'a> {
         Self { name, out, has_content: false }
     }
 
-    #[inline]
+    #[inline(always)]
     fn attribute_with(self, name: &str, value: impl FnOnce(&mut Vec<u8>)) -> Self {
         self.out.push(b' ');
         self.out.extend_from_slice(name.as_bytes());
@@ -58,6 +58,7 @@ impl<'a> Element<'a> {
         }
     }
 
+    #[inline]
     pub(crate) fn optional_text(self, name: &str, value: Option<&str>) -> Self {
         match value {
             Some(value) => self.attribute(name, value),
@@ -93,6 +94,7 @@ impl<'a> Element<'a> {
         self.entry(None, value);
     }
 
+    #[inline]
     fn entry(&mut self, key: Option<&str>, value: &Value) {
         let name = match value {
             Value::Bool(_) => "bool",
@@ -115,6 +117,10 @@ impl<'a> Element<'a> {
             }
             Value::Float(f64::INFINITY) => element.text("INF"),
             Value::Float(f64::NEG_INFINITY) => element.text("-INF"),
+            // Faster, and in this range spelled the same.
+            Value::Float(float) if (1e-4..1e16).contains(&float.abs()) => element
+                .content()
+                .extend_from_slice(zmij::Buffer::new().format_finite(*float).as_bytes()),
             Value::Float(float) => element.token(format_args!("{float:?}")),
             Value::Text(text) => element.text(text),
             Value::Bytes(bytes) => {

@@ -75,7 +75,8 @@ fn list_and_text_operations_do_what_they_say() {
 #[test]
 fn a_cursor_at_nothing_reads_none_and_fails_the_whole_edit() {
     let mut model = Tracked::new(shop(1));
-    let edits: [(fn(&mut CursorOf<'_, Shop>), &str); 4] = [
+    type Edit = fn(&mut CursorOf<'_, Shop>);
+    let edits: [(Edit, &str); 4] = [
         (|shop| shop.goods().at(1).price().set(1.0), "/goods/1/price"),
         (|shop| shop.goods().at(usize::MAX).count().update(|n| n + 1), "/goods/"),
         (|shop| shop.stock().at("tea").set(1), "/stock/tea"),
@@ -259,7 +260,8 @@ fn skipped_fields_survive_rollback_and_undo() {
     );
     let mut model = Tracked::new(start.clone());
     model.keep_history(1);
-    let wreck = |model: &mut CursorOf<'_, (Vec<Item>, BTreeMap<u8, Item>, Option<Item>)>| {
+    type Items = (Vec<Item>, BTreeMap<u8, Item>, Option<Item>);
+    let wreck = |model: &mut CursorOf<'_, Items>| {
         model._0().at(1).set(Item(9, "x"));
         model._0().remove(0);
         model._1().remove(&1);

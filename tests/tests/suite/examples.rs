@@ -27,3 +27,10 @@ fn tokio_sees_every_commit() {
         "seq 1: set /viewers 1\nseq 2: set /percent 25\nseq 3: set /percent 50\nseq 4: set /percent 100\n"
     );
 }
+
+#[test]
+fn the_workers_do_each_job_once() {
+    let out = run("supervisor", "");
+    assert_eq!(out.matches("by worker").count(), 12);
+    assert!(out.ends_with("12 jobs done, and their results add up to 76960\n"), "{out}");
+}

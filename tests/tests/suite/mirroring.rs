@@ -169,3 +169,21 @@ fn handles_can_cross_threads() {
     }
     assert!(check::<Parent<Shop>>() && check::<Mirror<Shop>>());
 }
+
+#[test]
+fn either_side_can_wait_for_a_condition() {
+    let parent = serve(0_u8);
+    let mirror = follow::<u8, _>(&parent, Format::Binary);
+    assert_contains(parent.wait_until(MOMENT, |n| *n == 1).unwrap_err(), "timed out");
+    assert_contains(mirror.wait_until(MOMENT, |n| *n == 1).unwrap_err(), "timed out");
+    std::thread::scope(|scope| {
+        scope.spawn(|| mirror.wait_until(PATIENCE, |n| *n == 1).unwrap());
+        parent.edit(|n| n.set(1)).unwrap();
+    });
+    let guard = parent.read();
+    assert_contains(parent.wait_until(PATIENCE, |_| false).unwrap_err(), "read() guard");
+    drop(guard);
+    parent.close(PATIENCE).unwrap();
+    assert_contains(parent.wait_until(PATIENCE, |n| *n == 2).unwrap_err(), "closed");
+    assert_contains(mirror.wait_until(PATIENCE, |n| *n == 2).unwrap_err(), "closed");
+}

@@ -243,3 +243,34 @@ fn large_proposals_and_large_commits_can_cross() {
         "`child_message_bytes`",
     );
 }
+
+#[test]
+fn a_goodbye_leaves_no_outcome_unknown() {
+    for _ in 0..30 {
+        let parent = writable(0_u32);
+        let mirrors = Format::all().map(|format| follow::<u32, _>(&parent, format));
+        let count = |mirror: Mirror<u32>| {
+            let increment =
+                || mirror.propose_retrying(PATIENCE, |count| count.update(|count| count + 1));
+            let last = (0..).map(|done| (done, increment())).find(|(_, verdict)| verdict.is_err());
+            let (done, verdict) = last.unwrap();
+            assert!(matches!(verdict, Err(ProposeError::NotLive(_))), "{verdict:?}");
+            done
+        };
+        let mirrors: Vec<_> = mirrors.collect();
+        let counters: Vec<_> =
+            mirrors.into_iter().map(|mirror| thread::spawn(move || count(mirror))).collect();
+        parent.wait_until(PATIENCE, |count| *count >= 5).unwrap();
+        parent.close(PATIENCE).unwrap();
+        assert_eq!(
+            counters.into_iter().map(|counter| counter.join().unwrap()).sum::<u32>(),
+            *parent.read()
+        );
+    }
+}
+
+#[test]
+fn an_empty_proposal_needs_no_parent() {
+    let (mirror, _silent) = crate::faults::pretend(Mirror::<Vec<u8>>::builder());
+    assert!(mirror.propose(PATIENCE, |_| ()).unwrap().is_empty());
+}

@@ -93,15 +93,15 @@ fn anything_else_is_refused_at_the_hello_with_the_path_and_both_types() {
     }
     assert_contains(
         refusal::<Vec<old::Card>, _>(Vec::<new::Card>::new()),
-        "/*/points: expected u32 as in the mirror, found that the parent has u64",
+        "/*/points: expected u32 as in the mirror, found u64 in the parent",
     );
     assert_contains(
         refusal::<Needy, _>(old::Board::default()),
-        "/extra: expected an Option as in the mirror, found that the parent has no such field",
+        "/extra: expected an Option as in the mirror, found no such field",
     );
     assert_contains(
         refusal::<(u64, String), _>((0_i8, String::new())),
-        "/0: expected u64 as in the mirror, found that the parent has i8",
+        "/0: expected u64 as in the mirror, found i8 in the parent",
     );
     #[derive(Model, PartialEq, Eq, PartialOrd, Ord)]
     struct Tag {

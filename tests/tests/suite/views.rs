@@ -214,3 +214,12 @@ fn a_confinement_outlives_its_launcher() {
     heir.send(&format!("<hello launch='{}'/>", std::fs::read_to_string(file).unwrap()));
     assert_contains(heir.line(), r#"only="/plugins/a""#);
 }
+
+#[test]
+fn a_visitor_that_gives_up_fails_no_wait() {
+    let parent = serve(BTreeMap::<String, u8>::new());
+    parent.edit(|map| map.insert("a".into(), 1)).unwrap();
+    assert!(Mirror::<u8>::builder().pipe(parent.pipe()).only("/mistyped").connect().is_err());
+    sync(&parent);
+    parent.close(PATIENCE).unwrap();
+}
