@@ -43,11 +43,12 @@ impl Pointer {
         // Tokens are short, and a plain loop beats the set-up of a vectorised search.
         let mut rest = self.as_str();
         std::iter::from_fn(move || {
-            let (token, after) = rest
-                .get(1..)?
-                .split_at(rest.bytes().skip(1).take_while(|&byte| byte != b'/').count());
-            rest = after;
-            Some(unescape(token))
+            let (text, mut is_escaped) = (rest.get(1..)?, false);
+            let bytes = text.bytes().take_while(|&byte| byte != b'/');
+            let token;
+            (token, rest) =
+                text.split_at(bytes.inspect(|&byte| is_escaped |= byte == b'~').count());
+            Some(if is_escaped { unescape(token) } else { token.into() })
         })
     }
 
@@ -116,13 +117,13 @@ fn unescape(token: &str) -> Cow<'_, str> {
 
 /// A token as a list index: digits, without a sign or a leading zero.
 pub fn parse_index(token: &str) -> Option<usize> {
-    let canonical = token == "0" || token.starts_with(|c| matches!(c, '1'..='9'));
-    canonical.then(|| token.parse().ok())?
+    matches!(token.as_bytes(), [b'0'] | [b'1'..=b'9', ..]).then(|| token.parse().ok())?
 }
 
 impl FromStr for Pointer {
     type Err = EditError;
 
+    #[inline]
     fn from_str(text: &str) -> Result<Self> {
         let fault = if !text.is_empty() && !text.starts_with('/') {
             "it must be empty or start with /"

@@ -62,7 +62,7 @@ impl<'a> Walk<'a> {
     }
 
     /// Enters the wrappers that have no token: plain options and newtypes.
-    #[inline]
+    #[inline(always)]
     pub(super) fn unwrap(&mut self) -> Result<()> {
         loop {
             match self.ty() {
@@ -85,6 +85,7 @@ impl<'a> Walk<'a> {
         Ok(())
     }
 
+    #[inline(always)]
     fn advance<'t>(
         &mut self,
         token: &str,
@@ -123,7 +124,7 @@ impl<'a> Walk<'a> {
         Ok(Progress::Advanced)
     }
 
-    #[inline]
+    #[inline(always)]
     fn field(&mut self, record: &Record, base: usize, name: &str) -> Result<Progress> {
         let lenient = self.leniency != Leniency::Exact;
         match Field::find(&record.fields, name, lenient)
