@@ -1,4 +1,4 @@
-//! The fuzz targets, on seeded mutations of valid input and on what fuzzing has found.
+//! The fuzz targets, on seeded mutations of valid input.
 
 use pipemirror_tests::fuzz::{TARGETS, seeds};
 
