@@ -101,6 +101,12 @@ fn a_file_over_the_limit_is_refused() {
 }
 
 #[test]
+fn a_script_with_lone_carriage_returns_is_refused() {
+    let run = run(&[("edits.txt", b"# first\rget\r")], &["--script", "edits.txt"], "");
+    assert_contains(run.expect_code(1).err, "line 1: a line ends in a lone CR");
+}
+
+#[test]
 fn a_script_may_be_utf16() {
     let script = utf16("\u{feff}set /name \"Café\"\r\nget /name\r\n", u16::to_le_bytes);
     let run = run(&[("edits.txt", &script)], &["--script", "edits.txt"], "");

@@ -240,7 +240,6 @@ fn another_user_is_refused_by_both_sides_unless_a_hook_admits_it() {
 }
 
 #[test]
-#[cfg(target_os = "linux")]
 fn a_viewer_may_close_its_own_direction() {
     let own = serve(0_u8);
     let mut socket = UnixStream::connect(own.pipe()).unwrap();

@@ -63,5 +63,9 @@ fn read_line(source: &mut impl BufRead) -> io::Result<Option<Result<String, Stri
     if line.starts_with("\u{feff}".as_bytes()) {
         line.drain(..3);
     }
+    // Several commands would pass for one, with the others as its text.
+    if line.trim_ascii().contains(&b'\r') {
+        return Ok(Some(Err("a line ends in a lone CR: save it with LF or CR LF".into())));
+    }
     Ok(Some(String::from_utf8(line).map_err(|_| "the line is not UTF-8".to_owned())))
 }
