@@ -155,14 +155,8 @@ impl<T: Model> Follower<T> {
                 Ok(_) => self.converse(&outbox, observer, answer_by),
                 Err(cause) => Err(self.unreachable(cause)),
             };
-            if let Err(
-                error @ (Error::Incompatible(_)
-                | Error::Absent(_)
-                | Error::Protocol(_)
-                | Error::Observer(_)),
-            ) = &outcome
-            {
-                outbox.send(&outbox.encode(&Up::Error(error.to_string())));
+            if let Some(message) = outcome.as_ref().err().and_then(last_words) {
+                outbox.send(&outbox.encode(&message));
             }
             outbox.close();
             outcome
@@ -287,5 +281,16 @@ impl<T: Model> Follower<T> {
             };
             return Err(self.unreachable(cause));
         }
+    }
+}
+
+/// What to tell the parent of the error that ends a link.
+fn last_words(error: &Error) -> Option<Up> {
+    match error {
+        Error::Observer(cause) if cause.kind() == ErrorKind::BrokenPipe => Some(Up::Goodbye),
+        Error::Incompatible(_) | Error::Absent(_) | Error::Protocol(_) | Error::Observer(_) => {
+            Some(Up::Error(error.to_string()))
+        }
+        _ => None,
     }
 }

@@ -133,7 +133,8 @@ impl fmt::Debug for Update {
 ///
 /// This is for passing a model on to a file or another system, where a
 /// [receiver](crate::Mirror::changes) would be too late. The methods run on the mirror's thread. An
-/// error ends the mirror, and what it was about stays unacknowledged.
+/// error ends the mirror, and what it was about stays unacknowledged. For `BrokenPipe`, which means that
+/// nobody reads any more, the parent is told goodbye and not of a failure.
 pub trait Observer<T>: Send + 'static {
     /// After each snapshot and each commit, with the model just after it.
     fn update(&mut self, update: &Update, model: &T) -> io::Result<()>;

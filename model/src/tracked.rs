@@ -305,7 +305,8 @@ impl<T: Model> Tracked<T> {
         if schema.computes && journal.count() > 0 {
             Touched::by(journal.ops()).compute(root, journal.root())?;
         }
-        if journal.changes_nothing(root) {
+        // What took a step of the history takes one to undo, even if it only went round in a circle.
+        if journal.count() == 0 || (cause == Cause::Edit && journal.changes_nothing(root)) {
             return Ok(Commit { seq: seq - 1, changed: false });
         }
         if self.validation.is_needed() || !self.hooks.is_empty() {

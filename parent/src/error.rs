@@ -46,7 +46,7 @@ pub enum Error {
         wanted: usize,
     },
     /// Some children have not answered.
-    #[error("commit {seq} is not acknowledged: {}", list(&[(behind, "is behind"), (lost, "was lost")]))]
+    #[error("{}", unacknowledged(*seq, behind, lost))]
     #[non_exhaustive]
     Unacknowledged {
         /// The sequence number that was waited for.
@@ -76,6 +76,17 @@ pub enum Error {
     /// The model cannot be tracked, the parent is closed, or the call would wait for its own thread.
     #[error(transparent)]
     Model(#[from] EditError),
+}
+
+fn unacknowledged(seq: u64, behind: &[ChildInfo], lost: &[ChildInfo]) -> String {
+    // It is then a goodbye or a digest that is missing.
+    if lost.is_empty() && behind.iter().all(|child| child.acked >= Some(seq)) {
+        return list(&[(behind, "has not answered")]);
+    }
+    format!(
+        "commit {seq} is not acknowledged: {}",
+        list(&[(behind, "is behind"), (lost, "was lost")])
+    )
 }
 
 pub(crate) fn list(groups: &[(&[ChildInfo], &str)]) -> String {

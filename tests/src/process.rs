@@ -195,4 +195,14 @@ impl Drop for Running {
 /// Signals a process that the test, or its parent, has started.
 pub fn signal(pid: u32, name: &str) {
     Command::new("sh").arg("-c").arg(format!("kill -s {name} {pid}")).status().unwrap();
+    // Some threads may run on for a moment.
+    if name == "STOP" && cfg!(target_os = "linux") {
+        eventually("every thread has stopped", || {
+            let mut threads = std::fs::read_dir(format!("/proc/{pid}/task")).unwrap();
+            threads.all(|thread| {
+                let stat = std::fs::read_to_string(thread.unwrap().path().join("stat"));
+                stat.is_ok_and(|stat| stat.contains(") T "))
+            })
+        });
+    }
 }

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hasher};
 use std::ops::{ControlFlow, Range};
 
+use super::align::{align, longest_rising, moves, runs, unused};
 use super::journal::{Mode, Site};
 use super::op::Kind;
 use super::path::Step;
@@ -183,106 +184,4 @@ fn hashes(list: &dyn Node, range: Range<usize>) -> Vec<u64> {
         hasher.finish()
     };
     range.filter_map(|index| list.part(Step::Index(index))).map(hash).collect()
-}
-
-/// For each new item, the old one that it came from, if any.
-type Origins = Vec<Option<usize>>;
-
-/// Returns all origins, and those of the items that need not move.
-fn align(old: &[u64], new: &[u64], most_moves: usize) -> (Origins, Origins) {
-    let (old_unique, new_unique) = (unique(old), unique(new));
-    let mut origins: Origins =
-        new.iter().map(|hash| new_unique[hash].and(*old_unique.get(hash)?)).collect();
-    let mut staying = longest_rising(&origins);
-    if origins.iter().zip(&staying).filter(|(origin, stays)| origin != stays).count() > most_moves {
-        origins.clone_from(&staying);
-    }
-
-    // Between two items that stay, the unmatched ones pair up in order: they were edited in place.
-    let mut used = vec![false; old.len()];
-    origins.iter().flatten().for_each(|&origin| used[origin] = true);
-    let anchors =
-        staying.iter().enumerate().filter_map(|(index, origin)| Some(((*origin)?, index)));
-    let anchors: Vec<_> = anchors.chain([(old.len(), new.len())]).collect();
-    let (mut old_start, mut new_start) = (0, 0);
-    for (old_end, new_end) in anchors {
-        let mut olds: Vec<_> = (old_start..old_end).filter(|&i| !used[i]).collect();
-        let mut news: Vec<_> = (new_start..new_end).filter(|&i| origins[i].is_none()).collect();
-        let ends = olds.iter().rev().zip(news.iter().rev());
-        let tail = ends.take_while(|&(&o, &n)| old[o] == new[n]).count();
-        let tails =
-            olds.split_off(olds.len() - tail).into_iter().zip(news.split_off(news.len() - tail));
-        for (origin, index) in olds.into_iter().zip(news).chain(tails) {
-            (origins[index], staying[index]) = (Some(origin), Some(origin));
-        }
-        (old_start, new_start) = (old_end + 1, new_end + 1);
-    }
-    (origins, staying)
-}
-
-/// The position of each hash that occurs once.
-fn unique(hashes: &[u64]) -> HashMap<u64, Option<usize>> {
-    let mut positions = HashMap::new();
-    for (index, &hash) in hashes.iter().enumerate() {
-        positions.entry(hash).and_modify(|seen| *seen = None).or_insert(Some(index));
-    }
-    positions
-}
-
-/// Keeps a longest rising run of origins: the most items that are already in order.
-fn longest_rising(origins: &[Option<usize>]) -> Origins {
-    let mut ends: Vec<usize> = Vec::new();
-    let mut previous = vec![None; origins.len()];
-    for (index, origin) in origins.iter().enumerate().filter(|(_, origin)| origin.is_some()) {
-        let len = ends.partition_point(|&end| origins[end] < *origin);
-        previous[index] = len.checked_sub(1).map(|shorter| ends[shorter]);
-        match ends.get_mut(len) {
-            Some(end) => *end = index,
-            None => ends.push(index),
-        }
-    }
-    let mut kept = vec![None; origins.len()];
-    for index in std::iter::successors(ends.last().copied(), |&index| previous[index]) {
-        kept[index] = origins[index];
-    }
-    kept
-}
-
-/// The moves that put the surviving items in their new order.
-fn moves(origins: &[Option<usize>], staying: &[Option<usize>]) -> Vec<(usize, usize)> {
-    let mut order: Vec<usize> = origins.iter().flatten().copied().collect();
-    order.sort_unstable();
-    let position = |order: &[usize], item| order.iter().take_while(|&&other| other != item).count();
-    let (mut moves, mut before) = (Vec::new(), None);
-    for (item, stays) in
-        origins.iter().zip(staying).filter_map(|(item, stays)| Some(((*item)?, stays)))
-    {
-        if stays.is_none() {
-            let from = position(&order, item);
-            order.remove(from);
-            let to = before.map_or(0, |before| position(&order, before) + 1);
-            order.insert(to, item);
-            moves.push((from, to));
-        }
-        before = Some(item);
-    }
-    moves
-}
-
-/// The runs of old positions that nothing came from.
-fn unused(origins: &[Option<usize>], len: usize) -> Vec<Range<usize>> {
-    let mut unused = vec![true; len];
-    origins.iter().flatten().for_each(|&origin| unused[origin] = false);
-    runs(unused.into_iter())
-}
-
-pub(crate) fn runs(flags: impl Iterator<Item = bool>) -> Vec<Range<usize>> {
-    let mut runs: Vec<Range<usize>> = Vec::new();
-    for (index, _) in flags.enumerate().filter(|(_, flag)| *flag) {
-        match runs.last_mut() {
-            Some(run) if run.end == index => run.end += 1,
-            _ => runs.push(index..index + 1),
-        }
-    }
-    runs
 }

@@ -63,6 +63,11 @@ impl Journal {
         }
     }
 
+    /// For operations that have been checked once already.
+    pub(crate) fn silent() -> Self {
+        Self::new(Mode::Silent, Limits { nesting: usize::MAX, ..Limits::default() })
+    }
+
     /// The bounds on a commit.
     pub fn limits(&self) -> Limits {
         self.limits
@@ -146,7 +151,7 @@ impl Journal {
     /// Undoes everything that was recorded.
     pub(crate) fn roll_back(&mut self, root: &mut dyn Node) {
         if self.count() > 0 {
-            let mut silent = Self::new(Mode::Silent, Limits { nesting: usize::MAX, ..self.limits });
+            let mut silent = Self::silent();
             silent.restoring = mem::take(&mut self.displaced);
             for op in self.inverses().filter(|op| op.kind != Kind::Claim) {
                 let undone = silent.root().apply(root, op);

@@ -1,5 +1,6 @@
 //! How an edit happens: cursors record operations in a journal, which can replay or undo them.
 
+pub(crate) mod align;
 pub(crate) mod cursor;
 pub(crate) mod diff;
 pub(crate) mod journal;

@@ -1,26 +1,25 @@
 //! Spots commits whose operations cancel out.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::journal::Journal;
 use super::op::{Kind, Op};
 use crate::model::Node;
+use crate::track::compare::identical;
 
 impl Journal {
-    /// Whether `root` is certainly as it was. This must cost no more than the commit did, so it
+    /// Whether operations have left `root` certainly as it was. This must cost no more than the commit did, so it
     /// misses roundabout ways back, such as emptying a list and refilling it.
     #[inline]
     pub(crate) fn changes_nothing(&self, root: &dyn Node) -> bool {
-        match self.count() {
-            0 => true,
-            1 => false,
-            _ => self.revisits_first_path() && self.cancels_out(root),
-        }
+        self.count() > 1 && self.revisits_first_path() && self.cancels_out(root)
     }
 
     fn revisits_first_path(&self) -> bool {
         let mut ops = Op::all(self.ops());
-        ops.next().is_some_and(|first| ops.any(|op| op.path.starts_with(first.path)))
+        ops.next().is_some_and(|first| {
+            ops.any(|op| op.path.starts_with(first.path) || first.path.starts_with(op.path))
+        })
     }
 
     fn cancels_out(&self, root: &dyn Node) -> bool {
@@ -31,28 +30,35 @@ impl Journal {
             }
         }
 
-        // What each replaced value was. None of these paths lies inside another.
-        let mut originals = BTreeMap::<&[u8], &[u8]>::new();
-        for (op, inverse) in open {
-            if originals
-                .range(..=op.path)
-                .next_back()
-                .is_some_and(|(outer, _)| op.path.starts_with(outer))
-            {
-                continue;
+        // The outermost values that were replaced, each with what undoes the operations inside it.
+        let mut replaced = BTreeMap::<&[u8], Vec<Op<'_>>>::new();
+        let sets = open.iter().filter(|(op, _)| op.kind == Kind::Set).map(|(op, _)| op.path);
+        for path in BTreeSet::from_iter(sets) {
+            if replaced.last_key_value().is_none_or(|(outer, _)| !path.starts_with(outer)) {
+                replaced.insert(path, Vec::new());
             }
-            if op.kind != Kind::Set
-                || originals
-                    .range(op.path..)
-                    .next()
-                    .is_some_and(|(inner, _)| inner.starts_with(op.path))
-            {
-                return false;
-            }
-            originals.insert(op.path, inverse.payload);
         }
-        originals.into_iter().all(|(path, original)| {
-            root.find(path).is_some_and(|now| now.to_bytes().is_ok_and(|now| now == original))
+        for (_, inverse) in open.into_iter().rev() {
+            let Some((outer, inverses)) = replaced.range_mut(..=inverse.path).next_back() else {
+                return false;
+            };
+            let Some(path) = inverse.path.strip_prefix(*outer) else { return false };
+            inverses.push(Op { path, ..inverse });
+        }
+        replaced.into_iter().all(|(path, inverses)| {
+            root.find(path).is_some_and(|now| is_restored_by(now, &inverses))
         })
     }
+}
+
+/// Whether applying `inverses` to `now` would leave it as it is.
+fn is_restored_by(now: &dyn Node, inverses: &[Op<'_>]) -> bool {
+    if let Some(earliest @ Op { kind: Kind::Set, path: [], .. }) = inverses.last() {
+        return now.to_bytes().is_ok_and(|now| now == earliest.payload);
+    }
+    let mut silent = Journal::silent();
+    now.copy().is_ok_and(|mut old| {
+        inverses.iter().all(|&op| silent.root().apply(&mut *old, op).is_ok())
+            && identical(&*old, now)
+    })
 }

@@ -5,24 +5,49 @@
 //! touched, and accepting replays them on the copy, so both cost as much as the change did.
 
 use std::mem;
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 
 use super::compare::{Comparer, Pair};
 use super::tree::Tree;
+use crate::Pointer;
 use crate::codec::Encoder;
-use crate::edit::journal::{Journal, Mode};
-use crate::edit::op::{Op, Reach};
+use crate::edit::journal::Journal;
+use crate::edit::op::Op;
 use crate::edit::path::{Step, descend};
-use crate::model::Node;
-use crate::{Limits, Pointer};
+use crate::model::{Node, Shape};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Mark {
     /// Anything beneath may differ.
     Replaced,
-    /// A list whose items have shifted. One difference is enough to know: listing them all would
-    /// cost as much as the list.
-    Shifted,
+    /// A list whose items have shifted, within these positions. One difference is enough to know:
+    /// listing them all would cost as much as the list.
+    Shifted(Span),
+}
+
+/// A range of a list's positions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Span {
+    start: usize,
+    end: usize,
+}
+
+impl Span {
+    const NONE: Self = Self { start: usize::MAX, end: 0 };
+    const ALL: Self = Self { start: 0, end: usize::MAX };
+
+    /// Widened to all that `tree` marks.
+    fn with(self, tree: &Tree<Mark>) -> Self {
+        let own =
+            tree.value.map(|mark| if let Mark::Shifted(span) = mark { span } else { Self::ALL });
+        let parts = tree.parts().map(|(step, _)| match step {
+            Step::Index(index) => Self { start: index, end: index + 1 },
+            _ => Self::ALL,
+        });
+        parts
+            .chain(own)
+            .fold(self, |a, b| Self { start: a.start.min(b.start), end: a.end.max(b.end) })
+    }
 }
 
 #[derive(Default)]
@@ -79,10 +104,9 @@ impl Shadow {
     fn mark(&mut self) {
         for op in Op::all(&self.ops.bytes[self.marked..]) {
             let tree = self.suspect.find_or_new(op.path);
-            *tree = Tree::of(if let Reach::Whole = op.reach() {
-                Mark::Replaced
-            } else {
-                Mark::Shifted
+            *tree = Tree::of(match op.reach().positions() {
+                Some(Range { start, end }) => Mark::Shifted(Span { start, end }.with(tree)),
+                None => Mark::Replaced,
             });
         }
         self.marked = self.ops.bytes.len();
@@ -138,8 +162,7 @@ impl Shadow {
 
     /// Makes the copy equal to `current`.
     pub(crate) fn accept(&mut self, current: Option<&dyn Node>) {
-        let mut silent =
-            Journal::new(Mode::Silent, Limits { nesting: usize::MAX, ..Limits::default() });
+        let mut silent = Journal::silent();
         let replayed = self.copy.as_deref_mut().filter(|_| !self.gaps).is_some_and(|copy| {
             silent.root().apply_all(copy, &self.ops.bytes, |_| Pointer::root()).is_ok()
         });
@@ -167,13 +190,20 @@ fn examine(
 ) {
     match (comparer.verdict(pair, &path.bytes), suspect.value.or(changed.value)) {
         (Some(true), _) => *changed = Tree::default(),
-        (Some(false), _) => *changed = Tree::of(Mark::Shifted),
-        (None, Some(Mark::Shifted)) => {
-            *changed = if comparer.differs(pair, path) {
-                Tree::of(Mark::Shifted)
-            } else {
-                Tree::default()
+        (Some(false), _) => {
+            *changed = Tree::of(Mark::Shifted(Span::NONE.with(suspect).with(changed)))
+        }
+        (None, Some(Mark::Shifted(_))) => {
+            let Span { start, end } = Span::NONE.with(suspect).with(changed);
+            let first = match pair.new.map(Node::shape) {
+                Some(Shape::List(len)) => (start..end.min(len)).find(|&index| {
+                    let step = Step::Index(index);
+                    descend(path, step, |path| comparer.differs(pair.part(step), path))
+                }),
+                _ => comparer.differs(pair, path).then_some(0),
             };
+            *changed = first
+                .map_or_else(Tree::default, |start| Tree::of(Mark::Shifted(Span { start, end })));
         }
         (None, Some(Mark::Replaced)) => {
             *changed = Tree::default();

@@ -25,6 +25,11 @@ const MOST_RENUMBERED: usize = 1024;
 
 impl Touched {
     pub(crate) fn by(ops: &[u8]) -> Self {
+        Self::by_and_at(ops, |_| Vec::new())
+    }
+
+    /// With the items that come to or leave the positions that `pinned` gives for a list's path.
+    pub(crate) fn by_and_at(ops: &[u8], pinned: impl Fn(&[u8]) -> Vec<usize>) -> Self {
         let mut touched = Self::default();
         for op in Op::all(ops) {
             let (tree, reach) = (touched.find_or_new(op.path), op.reach());
@@ -34,14 +39,25 @@ impl Touched {
             {
                 *tree = Self::of(());
             } else if tree.value.is_none() {
+                let mut pinned = pinned(op.path);
+                pinned.retain(|index| {
+                    reach.positions().is_some_and(|shifted| shifted.contains(index))
+                });
+                tree.add_items(pinned.iter().copied());
                 tree.follow(reach);
+                tree.add_items(pinned);
                 if let Reach::Spliced { at, added, .. } = reach {
-                    (at..at + added)
-                        .for_each(|index| tree.part_or_new(Step::Index(index)).value = Some(()));
+                    tree.add_items(at..at + added);
                 }
             }
         }
         touched
+    }
+
+    fn add_items(&mut self, positions: impl IntoIterator<Item = usize>) {
+        positions
+            .into_iter()
+            .for_each(|index| self.part_or_new(Step::Index(index)).value = Some(()));
     }
 
     /// The tree for a part, if it was touched.

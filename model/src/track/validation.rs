@@ -6,7 +6,7 @@ use super::touched::Touched;
 use super::tree::Tree;
 use crate::Pointer;
 use crate::codec::Encoder;
-use crate::edit::op::{Op, Reach};
+use crate::edit::op::Op;
 use crate::edit::path::{self, Step};
 use crate::error::Printable;
 use crate::model::Node;
@@ -93,24 +93,22 @@ impl Validation {
 
     /// Runs the validators of every place that `ops` wrote, and of the places around them.
     pub(crate) fn check(&self, root: &dyn Node, ops: &[u8]) -> Checked {
-        let mut touched = Touched::by(ops);
-        // When items shift under a validator that names a position, its result must not follow the
-        // item. The outermost list on the way is checked again, since it alone cannot have moved.
-        for op in Op::all(ops)
-            .filter(|op| !matches!(op.reach(), Reach::Whole) && self.names_a_position_in(op.path))
-        {
-            let fixed = Step::all(op.path).take_while(|step| !matches!(step, Step::Index(_)));
-            *fixed.fold(&mut touched, |tree, step| tree.part_or_new(step)) = Touched::of(());
-        }
+        // The result of a validator that names a position must not follow the item away from it.
+        let touched = Touched::by_and_at(ops, |list| self.positions_named_in(list));
         Checked { findings: self.run(root, &touched), touched }
     }
 
-    fn names_a_position_in(&self, list: &[u8]) -> bool {
-        let depth = Step::all(list).count();
-        self.closures.iter().any(|(pattern, _)| {
-            Step::all(pattern).zip(Step::all(list)).all(|(wanted, step)| wanted.accepts(step))
-                && matches!(Step::all(pattern).nth(depth), Some(Step::Index(_)))
-        })
+    fn positions_named_in(&self, list: &[u8]) -> Vec<usize> {
+        let named = |(pattern, _): &(Vec<u8>, _)| {
+            let mut pattern = Step::all(pattern);
+            let leads_there = Step::all(list)
+                .all(|step| pattern.next().is_some_and(|wanted| wanted.accepts(step)));
+            match pattern.next() {
+                Some(Step::Index(index)) if leads_there => Some(index),
+                _ => None,
+            }
+        };
+        self.closures.iter().filter_map(named).collect()
     }
 
     fn run(&self, root: &dyn Node, touched: &Touched) -> Findings {

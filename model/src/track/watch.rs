@@ -13,7 +13,7 @@ use crate::{Model, Selector, SelectorOf};
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Change<'a, V> {
-    /// The value at the last call. `None` if there was none, and on the first call.
+    /// The value before the change. `None` if there was none, and on the first call.
     pub old: Option<&'a V>,
     /// The value now. `None` if the path leads to nothing.
     pub new: Option<&'a V>,

@@ -263,7 +263,7 @@ impl<L: List> ListCursor<'_, L> {
     pub fn retain(&mut self, mut keep: impl FnMut(&L::Item) -> bool) {
         self.0.edit(|list, mut site| {
             let refused = list.runs().into_iter().flatten().map(|item| !keep(item));
-            crate::edit::diff::runs(refused).into_iter().rev().try_for_each(|run| {
+            crate::edit::align::runs(refused).into_iter().rev().try_for_each(|run| {
                 splice(list, Span { at: run.start, len: run.len() }, [], site.reborrow())
             })
         });

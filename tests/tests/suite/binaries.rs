@@ -237,6 +237,7 @@ fn exit_codes() {
 #[test]
 fn a_closed_output_ends_the_child_quietly() {
     let typed = serve(0_u32);
+    let events = typed.events();
     let mut process = child(&["--pipe", pipe_of(&typed)])
         .stdout(Stdio::piped())
         .stderr(Stdio::piped())
@@ -248,4 +249,5 @@ fn a_closed_output_ends_the_child_quietly() {
     });
     let output = process.wait_with_output().unwrap();
     assert_eq!((output.status.code(), &*output.stderr), (Some(0), &[][..]));
+    assert!(matches!(events.iter().nth(1), Some(pipemirror_parent::Event::Left(_))));
 }

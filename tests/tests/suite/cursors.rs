@@ -123,8 +123,12 @@ fn an_error_or_a_panic_leaves_no_trace() {
 fn an_edit_that_changes_nothing_takes_no_sequence_number() {
     let mut model =
         Tracked::new(Shop { goods: vec![Goods { price: f64::NAN, count: 0 }; 2], ..shop(0) });
-    let edits: [fn(&mut CursorOf<'_, Shop>); 6] = [
+    let edits: [fn(&mut CursorOf<'_, Shop>); 7] = [
         |_| {},
+        |shop| {
+            shop.goods().at(1).count().set(5);
+            shop.goods().at(1).set(Goods { price: f64::NAN, count: 0 });
+        },
         |shop| shop.goods().at(0).price().set(f64::NAN),
         |shop| shop.goods().move_item(0, 1),
         |shop| shop.stock().remove("nothing"),
@@ -171,6 +175,23 @@ fn a_diff_is_small() {
     change(|shop| shop.name = "é".repeat(500));
     assert_eq!(change(|shop| shop.name.insert(20, 'x')), [r#"splice /name 10 0 "x""#]);
     assert!(change(|shop| shop.goods.reverse()).len() < 10);
+}
+
+#[test]
+fn a_diff_finds_shifts_among_repeated_items() {
+    for seed in 0..20 {
+        let mut dice = fastrand::Rng::with_seed(seed);
+        let old: Vec<_> = (0..2000).map(|_| dice.u32(..4)).collect();
+        let mut new = [&[7], &old[..], &[8]].concat();
+        for _ in 0..seed {
+            new.remove(dice.usize(..new.len()));
+            new.insert(dice.usize(..new.len()), dice.u32(..4));
+        }
+        let mut model = Tracked::new(old);
+        let operations = sent(&mut model, |list| list.set_by_diff(new.clone()));
+        assert_eq!(*model.read(), new);
+        assert!(operations.len() as u64 <= 2 + 2 * seed, "seed {seed}: {}", operations.len());
+    }
 }
 
 #[test]

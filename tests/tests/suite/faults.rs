@@ -294,3 +294,13 @@ fn connecting_gives_up_on_a_parent_that_stops_after_its_welcome() {
         assert_contains(mirror.join().unwrap().unwrap_err(), "it sent no snapshot");
     });
 }
+
+#[test]
+fn close_names_a_child_that_does_not_answer_the_goodbye() {
+    let parent = serve(0_u8);
+    let mut mute = Raw::greet(parent.pipe(), r#"<hello acks="true"/>"#);
+    mute.line();
+    mute.send(r#"<ack seq="0"/>"#);
+    sync(&parent);
+    assert_contains(parent.close(MOMENT).unwrap_err(), "acked 0) has not answered");
+}

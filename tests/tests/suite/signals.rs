@@ -86,9 +86,8 @@ fn a_killed_child_is_restarted_or_else_fails_the_run() {
         signal(first.as_u64().unwrap() as u32, "KILL");
         running.wait_for_err("SIGKILL");
         eventually("it is back", || {
-            code == 1
-                || running.ask("status")["children"][0]["pid"].as_u64() > Some(0)
-                    && running.ask("status")["children"][0]["pid"] != first
+            let pid = running.ask("status")["children"][0]["pid"].clone();
+            code == 1 || !(pid.is_null() || pid == first)
         });
         running.send("set /a 1\nsync");
         running.finish().expect_code(code);

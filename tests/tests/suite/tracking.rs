@@ -64,6 +64,16 @@ fn history_is_opt_in_bounded_and_outlives_an_accept() {
 }
 
 #[test]
+fn each_undo_reverses_one_commit_even_a_roundabout_one() {
+    let mut list = Tracked::new(vec![1, 2_u32]);
+    list.keep_history(9);
+    list.edit(|list| list.push(3)).unwrap();
+    list.edit(|list| _ = (list.remove(0), list.push(9), list.insert(0, 1), list.pop())).unwrap();
+    (0..list.seq()).for_each(|_| assert!(!list.undo().unwrap().is_empty()));
+    assert_eq!(*list.read(), [1, 2]);
+}
+
+#[test]
 fn undo_and_revert_restore_the_order_of_keys() {
     let start = r#"{"z":1,"a":2,"m":3}"#;
     let mut model = Tracked::new(json(start));
@@ -184,9 +194,26 @@ fn one_edit_in_a_large_model_runs_only_what_is_on_its_path() {
         "two watchers and the dirty state compare"
     );
 
+    // At the far end, items shift under the dirty state and under a validator that names a position.
+    rows.add_validator(|rows| rows.at(7), |_| None::<String>);
+    rows.edit(|rows| rows.at(99_999).price().set(1)).unwrap();
+    rows.accept_changes();
+    let (_setting_up, _its_calls) = (counts(), seen.take());
+    for _ in 0..2 {
+        rows.edit(|rows| rows.move_item(99_999, 99_998)).unwrap();
+        let moved = rows.is_changed();
+        rows.edit(|rows| rows.push(Row { price: 0 })).unwrap();
+        assert!(rows.is_changed());
+        rows.edit(|rows| rows.pop()).unwrap();
+        assert_eq!(rows.is_changed(), moved);
+    }
+    assert!(!rows.is_changed());
+    assert!(matches!(counts(), [2, ..20]));
+    assert_eq!(seen.take(), [usize::MAX; 6]);
+
     rows.edit(|rows| rows.insert(0, Row { price: 0 })).unwrap();
     assert_eq!(rows.errors()[0].path, "/501/price");
-    assert_eq!((counts()[0], seen.take()), (1, vec![500, 501, usize::MAX]));
+    assert_eq!((counts()[0], seen.take()), (3, vec![500, 501, usize::MAX]));
 }
 
 #[test]

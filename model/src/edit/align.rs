@@ -1,0 +1,155 @@
+//! Finds which items of a new list continue which of the old one, by their hashes.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+/// Looking for insertions and removals among repeated items costs up to this many passes.
+const MOST_SHIFTS: usize = 256;
+
+/// For each new item, the old one that it came from, if any.
+type Origins = Vec<Option<usize>>;
+
+/// Returns all origins, and those of the items that need not move.
+pub(super) fn align(old: &[u64], new: &[u64], most_moves: usize) -> (Origins, Origins) {
+    let (old_unique, new_unique) = (unique(old), unique(new));
+    let mut origins: Origins =
+        new.iter().map(|hash| new_unique[hash].and(*old_unique.get(hash)?)).collect();
+    let mut staying = longest_rising(&origins);
+    if origins.iter().zip(&staying).filter(|(origin, stays)| origin != stays).count() > most_moves {
+        origins.clone_from(&staying);
+    }
+
+    // Between two items that stay, the unmatched ones pair up in order: they were edited in place.
+    let mut used = vec![false; old.len()];
+    origins.iter().flatten().for_each(|&origin| used[origin] = true);
+    let anchors =
+        staying.iter().enumerate().filter_map(|(index, origin)| Some(((*origin)?, index)));
+    let anchors: Vec<_> = anchors.chain([(old.len(), new.len())]).collect();
+    let (mut old_start, mut new_start) = (0, 0);
+    for (old_end, new_end) in anchors {
+        let olds: Vec<_> = (old_start..old_end).filter(|&i| !used[i]).collect();
+        let news: Vec<_> = (new_start..new_end).filter(|&i| origins[i].is_none()).collect();
+        let hashes =
+            |all: &[u64], chosen: &[usize]| chosen.iter().map(|&i| all[i]).collect::<Vec<_>>();
+        for (origin, index) in pair_up(&hashes(old, &olds), &hashes(new, &news)) {
+            let (origin, index) = (olds[origin], news[index]);
+            (origins[index], staying[index]) = (Some(origin), Some(origin));
+        }
+        (old_start, new_start) = (old_end + 1, new_end + 1);
+    }
+    (origins, staying)
+}
+
+/// Pairs items that have no unique match: by position, unless a shift explains much more.
+fn pair_up(old: &[u64], new: &[u64]) -> Vec<(usize, usize)> {
+    let tail = old.iter().rev().zip(new.iter().rev()).take_while(|(a, b)| a == b).count();
+    let (old, new) = (&old[..old.len() - tail], &new[..new.len() - tail]);
+    let unequal = old.iter().zip(new).filter(|(a, b)| a != b).count();
+    let equal = common(old, new, (unequal / 2).min(MOST_SHIFTS)).unwrap_or_default();
+
+    let (mut pairs, mut next) = (Vec::new(), (0, 0));
+    for (x, y) in equal.into_iter().chain((0..tail).map(|i| (old.len() + i, new.len() + i))) {
+        pairs.extend((next.0..x).zip(next.1..y).chain([(x, y)]));
+        next = (x + 1, y + 1);
+    }
+    pairs.extend((next.0..old.len()).zip(next.1..new.len()));
+    pairs
+}
+
+/// A longest common subsequence, by Myers's algorithm, if it leaves out fewer than `most` items.
+fn common(old: &[u64], new: &[u64], most: usize) -> Option<Vec<(usize, usize)>> {
+    // After d steps of which r were removals, `rows[d][r]` is the furthest run of equal items, as a
+    // range of `old`, and the r of the step before. Position x there is `x + d - 2 * r` in `new`.
+    let mut rows: Vec<Vec<(Range<usize>, usize)>> = Vec::new();
+    for d in 0..most {
+        let step = |r: usize| {
+            let before = |r: usize| Some((rows.last()?.get(r)?.0.end, r));
+            let removal = r.checked_sub(1).and_then(before).map(|(x, r)| (x + 1, r));
+            let (x, from) = removal.max(before(r)).unwrap_or_default();
+            let rest = old.iter().skip(x).zip(new.iter().skip(x + d - 2 * r));
+            (x..x + rest.take_while(|(a, b)| a == b).count(), from)
+        };
+        let row: Vec<_> = (0..=d).map(step).collect();
+        let is_end =
+            |&r: &usize| row[r].0.end >= old.len() && row[r].0.end + d - 2 * r >= new.len();
+        let end = (0..=d).find(is_end);
+        rows.push(row);
+        if let Some(mut r) = end {
+            let mut pairs = Vec::new();
+            for (d, row) in rows.iter().enumerate().rev() {
+                pairs.extend(row[r].0.clone().rev().map(|x| (x, x + d - 2 * r)));
+                r = row[r].1;
+            }
+            pairs.reverse();
+            return Some(pairs);
+        }
+    }
+    None
+}
+
+/// The position of each hash that occurs once.
+fn unique(hashes: &[u64]) -> HashMap<u64, Option<usize>> {
+    let mut positions = HashMap::new();
+    for (index, &hash) in hashes.iter().enumerate() {
+        positions.entry(hash).and_modify(|seen| *seen = None).or_insert(Some(index));
+    }
+    positions
+}
+
+/// Keeps a longest rising run of origins: the most items that are already in order.
+pub(super) fn longest_rising(origins: &[Option<usize>]) -> Origins {
+    let mut ends: Vec<usize> = Vec::new();
+    let mut previous = vec![None; origins.len()];
+    for (index, origin) in origins.iter().enumerate().filter(|(_, origin)| origin.is_some()) {
+        let len = ends.partition_point(|&end| origins[end] < *origin);
+        previous[index] = len.checked_sub(1).map(|shorter| ends[shorter]);
+        match ends.get_mut(len) {
+            Some(end) => *end = index,
+            None => ends.push(index),
+        }
+    }
+    let mut kept = vec![None; origins.len()];
+    for index in std::iter::successors(ends.last().copied(), |&index| previous[index]) {
+        kept[index] = origins[index];
+    }
+    kept
+}
+
+/// The moves that put the surviving items in their new order.
+pub(super) fn moves(origins: &[Option<usize>], staying: &[Option<usize>]) -> Vec<(usize, usize)> {
+    let mut order: Vec<usize> = origins.iter().flatten().copied().collect();
+    order.sort_unstable();
+    let position = |order: &[usize], item| order.iter().take_while(|&&other| other != item).count();
+    let (mut moves, mut before) = (Vec::new(), None);
+    for (item, stays) in
+        origins.iter().zip(staying).filter_map(|(item, stays)| Some(((*item)?, stays)))
+    {
+        if stays.is_none() {
+            let from = position(&order, item);
+            order.remove(from);
+            let to = before.map_or(0, |before| position(&order, before) + 1);
+            order.insert(to, item);
+            moves.push((from, to));
+        }
+        before = Some(item);
+    }
+    moves
+}
+
+/// The runs of old positions that nothing came from.
+pub(super) fn unused(origins: &[Option<usize>], len: usize) -> Vec<Range<usize>> {
+    let mut unused = vec![true; len];
+    origins.iter().flatten().for_each(|&origin| unused[origin] = false);
+    runs(unused.into_iter())
+}
+
+pub(crate) fn runs(flags: impl Iterator<Item = bool>) -> Vec<Range<usize>> {
+    let mut runs: Vec<Range<usize>> = Vec::new();
+    for (index, _) in flags.enumerate().filter(|(_, flag)| *flag) {
+        match runs.last_mut() {
+            Some(run) if run.end == index => run.end += 1,
+            _ => runs.push(index..index + 1),
+        }
+    }
+    runs
+}
