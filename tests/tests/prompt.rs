@@ -69,7 +69,12 @@ impl Terminal {
 
 impl Drop for Terminal {
     fn drop(&mut self) {
-        // The terminal then hangs up, which ends the parent.
+        // A hang-up would not reach the parent if the tests were started with SIGHUP ignored.
+        let pid = fs::read_to_string(self.directory.path().join("pid")).unwrap_or_default();
+        if let (Ok(pid), false) = (pid.trim().parse(), self.directory.path().join("after").exists())
+        {
+            signal(pid, "TERM");
+        }
         let _has_ended = self.script.kill();
         self.script.wait().unwrap();
     }
