@@ -58,11 +58,12 @@ impl<W: Work, const XML: bool> Contender<W> for Pipemirror<W, XML> {
     }
 
     fn commit(&mut self, changes: &[W::Change]) -> Result<()> {
-        let before = self.parent.seq();
+        // Asking the parent for its sequence number would add a lock to what is timed.
+        let mut after = 0;
         for change in changes {
-            self.parent.edit(|model| W::edit(model, change))?;
+            after = self.parent.edit(|model| W::edit(model, change))?.seq();
         }
-        let after = self.parent.seq();
+        let before = after.saturating_sub(changes.len() as u64);
         if after > WINDOW && after / STRIDE > before / STRIDE {
             self.parent.wait_for_acks(after - WINDOW, TIMEOUT)?;
         }
