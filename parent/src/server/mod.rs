@@ -1,7 +1,7 @@
 //! The threads around the session logic.
 //!
 //! One thread accepts. Each child has one that reads and one that writes, and each started process
-//! has one that waits for it. Locks are taken in this order: the snapshots, the model, the
+//! has one that waits for it. Locks are taken in this order: `decoding`, the snapshots, the model, the
 //! processes, the hub.
 
 mod admit;
