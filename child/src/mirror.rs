@@ -146,7 +146,7 @@ impl<T: Model> Mirror<T> {
         self.check_may_wait()?;
         let replica = self.replica();
         let check = || {
-            let ended = replica.ended().map(|ended| ended.and(Err(Error::Closed)));
+            let ended = replica.cut_short();
             condition(&self.read()).then_some(Ok(())).or(ended)
         };
         replica.signal.wait(deadline(timeout), check).unwrap_or(Err(Error::Timeout))

@@ -130,13 +130,15 @@ impl<T> Replica<T> {
             .then(|| standing.error.clone().map_or(Ok(()), Err))
     }
 
+    /// Why a wait that is still unmet never will be, if the mirror has ended.
+    pub(crate) fn cut_short(&self) -> Option<Result<(), Error>> {
+        self.ended().map(|ended| ended.and(Err(Error::Closed)))
+    }
+
     /// Whether a wait for `seq` is over.
     pub(crate) fn reached(&self, seq: u64) -> Option<Result<(), Error>> {
-        let ended = self.ended();
-        match self.standing.lock().applied >= Some(seq) {
-            true => Some(Ok(())),
-            false => ended.map(|ended| ended.and(Err(Error::Closed))),
-        }
+        let ended = self.cut_short();
+        (self.standing.lock().applied >= Some(seq)).then_some(Ok(())).or(ended)
     }
 
     pub(crate) fn connected(&self) -> Option<Result<(), Error>> {

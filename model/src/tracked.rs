@@ -306,7 +306,7 @@ impl<T: Model> Tracked<T> {
             Touched::by(journal.ops()).compute(root, journal.root())?;
         }
         // What took a step of the history takes one to undo, even if it only went round in a circle.
-        if journal.count() == 0 || (cause == Cause::Edit && journal.changes_nothing(root)) {
+        if journal.count() == 0 || (cause == Cause::Edit && journal.is_circular(root)) {
             return Ok(Commit { seq: seq - 1, changed: false });
         }
         if self.validation.is_needed() || !self.hooks.is_empty() {

@@ -8,10 +8,10 @@ use crate::model::Node;
 use crate::track::compare::identical;
 
 impl Journal {
-    /// Whether operations have left `root` certainly as it was. This must cost no more than the commit did, so it
+    /// Whether the operations certainly cancel out. This must cost no more than the commit did, so it
     /// misses roundabout ways back, such as emptying a list and refilling it.
     #[inline]
-    pub(crate) fn changes_nothing(&self, root: &dyn Node) -> bool {
+    pub(crate) fn is_circular(&self, root: &dyn Node) -> bool {
         self.count() > 1 && self.revisits_first_path() && self.cancels_out(root)
     }
 

@@ -116,25 +116,31 @@ impl Schema {
                 _,
             ) => {
                 out.numbers([*at, *delete]);
-                let kind = match insert {
-                    _ if matches!(ty, Type::List(_)) => Kind::Splice,
-                    Value::Text(_) => Kind::SpliceText,
-                    Value::Bytes(_) => Kind::SpliceBytes,
-                    _ => Kind::Splice,
-                };
-                match (ty, insert) {
+                let kind = match (ty, insert) {
                     (Type::List(of), Value::Text(_)) if self.is_byte(*of) => return Ok(None),
-                    (Type::List(_), _) => self.lower(walk.id, insert, leniency, &mut out)?,
-                    (_, Value::Text(text)) => String::encode(text, &mut out),
-                    (_, Value::Bytes(bytes)) => Vec::encode(bytes, &mut out),
-                    (_, Value::List(items)) => Vec::encode(items, &mut out),
+                    (Type::List(_), _) => {
+                        self.lower(walk.id, insert, leniency, &mut out)?;
+                        Kind::Splice
+                    }
+                    (_, Value::Text(text)) => {
+                        String::encode(text, &mut out);
+                        Kind::SpliceText
+                    }
+                    (_, Value::Bytes(bytes)) => {
+                        Vec::encode(bytes, &mut out);
+                        Kind::SpliceBytes
+                    }
+                    (_, Value::List(items)) => {
+                        Vec::encode(items, &mut out);
+                        Kind::Splice
+                    }
                     _ => {
                         return Err(EditError::mismatch(
                             "a list, text or bytes to insert",
                             insert.kind_name(),
                         ));
                     }
-                }
+                };
                 (kind, None)
             }
             (Type::Set(of), Action::Include(member) | Action::Exclude(member), _) => {

@@ -211,7 +211,7 @@ impl Link {
 
     /// Queues a message ahead of the commits.
     pub fn reply(&mut self, message: Down<'static>) -> Result<(), String> {
-        if let Down::Verdict { seq, .. } | Down::Status { seq, .. } = message {
+        if let Down::Verdict { seq, .. } = message {
             self.awaited = self.awaited.max(seq);
         }
         if self.reply_bytes > MOST_REPLY_BYTES {

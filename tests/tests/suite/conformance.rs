@@ -50,31 +50,32 @@ fn deliver<T: Model, M: Model>(format: Format, bytes: &[u8], piece: usize, expec
     assert_same(&*replica.read(), expected, format);
 }
 
+/// Appends the snapshot of a new model, or else its latest commit.
+fn write_latest<T: Model>(format: Format, model: &Tracked<T>, out: &mut Encoder) {
+    let store = model.__store();
+    let source = Source { schema: &store.schema, limits: &Limits::default() };
+    let mut write = |message: Down<'_>| format.wire().write_down(&message, source, out).unwrap();
+    match model.seq() {
+        0 => write(Down::Snapshot {
+            seq: 0,
+            model: Some(Payload::Binary(&store.root().to_bytes().unwrap())),
+        }),
+        seq => write(Down::Commit { seq: Some(seq), ops: Payload::Binary(store.journal.ops()) }),
+    }
+}
+
 /// Each value arrives exactly, as a snapshot and as a commit, typed and dynamic, a byte at a time
 /// and all at once.
 fn conform<T: Model + Clone>(values: impl IntoIterator<Item = T>) {
-    let (schema, limits) = (Schema::of::<Vec<T>>(), Limits::default());
     for (value, format) in values
         .into_iter()
         .flat_map(|value| Format::all().map(move |format| (value.clone(), format)))
     {
         let (mut model, mut out) = (Tracked::new(vec![value.clone()]), Encoder::default());
-        let mut write = |message: Down<'_>| {
-            format
-                .wire()
-                .write_down(&message, Source { schema: &schema, limits: &limits }, &mut out)
-                .unwrap()
-        };
-        write(Down::Snapshot {
-            seq: 0,
-            model: Some(Payload::Binary(&model.__store().root().to_bytes().unwrap())),
-        });
-        for seq in 1..3 {
+        write_latest(format, &model, &mut out);
+        for _ in 0..2 {
             model.edit(|list| list.push(value.clone())).unwrap();
-            write(Down::Commit {
-                seq: Some(seq),
-                ops: Payload::Binary(model.__store().journal.ops()),
-            });
+            write_latest(format, &model, &mut out);
         }
         check_xml(format, &out.bytes);
         for piece in [1, usize::MAX] {
@@ -133,29 +134,16 @@ fn any_key_and_any_variant_will_do() {
 
 #[test]
 fn typed_and_dynamic_mirrors_equal_the_parent_after_any_operations() {
-    let (schema, limits) = (Schema::of::<World>(), Limits::default());
     for (seed, format) in (0..60).flat_map(|seed| Format::all().map(move |format| (seed, format))) {
         let mut dice = Dice::new(seed);
         let (mut world, mut out) = (Tracked::new(dice.world()), Encoder::default());
-        let mut write = |message: Down<'_>| {
-            format
-                .wire()
-                .write_down(&message, Source { schema: &schema, limits: &limits }, &mut out)
-                .unwrap()
-        };
-        write(Down::Snapshot {
-            seq: 0,
-            model: Some(Payload::Binary(&world.__store().root().to_bytes().unwrap())),
-        });
+        write_latest(format, &world, &mut out);
         for _ in 0..dice.below(80) {
             let commit = world.edit(|world| {
                 if dice.below(200) == 0 { world.set(World::default()) } else { dice.edit(world) }
             });
             if commit.is_ok_and(|commit| !commit.is_empty()) {
-                write(Down::Commit {
-                    seq: Some(world.seq()),
-                    ops: Payload::Binary(world.__store().journal.ops()),
-                });
+                write_latest(format, &world, &mut out);
             }
         }
         check_xml(format, &out.bytes);

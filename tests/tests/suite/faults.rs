@@ -31,6 +31,14 @@ pub(crate) fn pretend<T: Model>(builder: pipemirror_child::MirrorBuilder<T>) -> 
     })
 }
 
+/// A child that acknowledges its snapshot, and then does only what the test says.
+fn acked_once<T: Model>(parent: &Parent<T>) -> Raw {
+    let mut child = Raw::greet(parent.pipe(), r#"<hello acks="true"/>"#);
+    child.line();
+    child.send(r#"<ack seq="0"/>"#);
+    child
+}
+
 #[test]
 fn stuck_and_malformed_children_hold_up_nobody() {
     let parent = serve(String::new());
@@ -84,9 +92,7 @@ fn a_child_that_asks_without_reading_is_dropped() {
 #[test]
 fn a_wait_names_the_child_that_was_lost() {
     let parent = serve(0_u8);
-    let mut doomed = Raw::greet(parent.pipe(), r#"<hello acks="true"/>"#);
-    doomed.line();
-    doomed.send(r#"<ack seq="0"/>"#);
+    let mut doomed = acked_once(&parent);
     parent.edit(|n| n.set(1)).unwrap();
     doomed.line();
     drop(doomed);
@@ -298,9 +304,7 @@ fn connecting_gives_up_on_a_parent_that_stops_after_its_welcome() {
 #[test]
 fn close_names_a_child_that_does_not_answer_the_goodbye() {
     let parent = serve(0_u8);
-    let mut mute = Raw::greet(parent.pipe(), r#"<hello acks="true"/>"#);
-    mute.line();
-    mute.send(r#"<ack seq="0"/>"#);
+    let _mute = acked_once(&parent);
     sync(&parent);
     assert_contains(parent.close(MOMENT).unwrap_err(), "acked 0) has not answered");
 }
