@@ -218,6 +218,8 @@ fn a_view_follows_its_subtree_out_and_back() {
     let mut python = Python::connect(parent.pipe(), "only='/part'");
     let mut expect = |reading: &str| {
         parent.wait_for_acks(parent.seq(), PATIENCE).unwrap();
+        // The parent does not wait for a view to hear of commits that do not concern it.
+        python.run(&format!("mirror.wait_for_seq({}, 60)", parent.seq()));
         assert_eq!(python.eval("mirror, mirror.value"), reading);
     };
     expect("(<Mirror absent at seq 0>, MISSING)");
