@@ -16,7 +16,10 @@ use crate::{Cursor, Place, Selector};
 /// The [derive macro](macro@crate::Model) lists the field types and attributes.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a model",
-    note = "derive `Model` for it, or mark the field `#[model(serde)]` or `#[model(skip)]`"
+    label = "not a model",
+    note = "if it has `Serialize` and `Deserialize`: mark the field `#[model(serde)]`",
+    note = "if children do not need it: mark the field `#[model(skip)]`, with `default = function` unless it has `Default`",
+    note = "if you wrote the type: give it `#[derive(Model)]`"
 )]
 pub trait Model: Codec {
     /// Edits a value of this type. See [`CursorOf`](crate::CursorOf).
@@ -32,7 +35,10 @@ pub trait Model: Codec {
 /// A model's encoding and description.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a model",
-    note = "derive `Model` for it, or mark the field `#[model(serde)]` or `#[model(skip)]`"
+    label = "not a model",
+    note = "if it has `Serialize` and `Deserialize`: mark the field `#[model(serde)]`",
+    note = "if children do not need it: mark the field `#[model(skip)]`, with `default = function` unless it has `Default`",
+    note = "if you wrote the type: give it `#[derive(Model)]`"
 )]
 pub trait Codec: Sized + Send + Sync + 'static {
     /// What paths arrive at: the type itself, or the content of a `Box`.

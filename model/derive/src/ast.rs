@@ -2,17 +2,17 @@
 
 use std::collections::HashSet;
 
-use heck::ToSnakeCase;
 use proc_macro_crate::{FoundCrate, crate_name};
-use proc_macro2::{Span, TokenStream};
+use proc_macro2::{Span, TokenStream, TokenTree};
 use quote::{format_ident, quote, quote_spanned};
 use syn::ext::IdentExt;
 use syn::meta::ParseNestedMeta;
 use syn::spanned::Spanned;
 use syn::{
-    Attribute, Data, DeriveInput, Error, Expr, Generics, Ident, LitStr, Member, Result, Token,
-    Visibility, parse_quote,
+    Data, DeriveInput, Error, Expr, Generics, Ident, Member, Result, Token, Visibility, parse_quote,
 };
+
+use crate::attributes::{options, serde_skip, text};
 
 pub(crate) struct Model<'a> {
     pub(crate) input: &'a DeriveInput,
@@ -26,6 +26,7 @@ pub(crate) struct Model<'a> {
 }
 
 pub(crate) struct Variant {
+    /// `None` for a struct.
     pub(crate) ident: Option<Ident>,
     pub(crate) names: Names,
     pub(crate) tuple: bool,
@@ -49,6 +50,10 @@ pub(crate) struct Field {
     /// Its type as a model, which wraps a foreign one.
     pub(crate) ty: TokenStream,
     pub(crate) serde: bool,
+    /// Whether it has `#[model(skip)]`.
+    skip: bool,
+    /// Where serde is told to leave it out, unless `#[model(send)]` says that sending it is meant.
+    pub(crate) serde_skip: Option<Span>,
     pub(crate) default: Option<TokenStream>,
     pub(crate) validators: Vec<Expr>,
     pub(crate) equality: Option<Expr>,
@@ -84,18 +89,21 @@ impl<'a> Model<'a> {
         }
         match &input.data {
             Data::Struct(data) => {
-                model.add(None, Names::new(model.name.clone(), input.ident.span()), &data.fields)?
+                let names = Names::new(model.name.clone(), input.ident.span());
+                model.add(None, names, &data.fields)?;
             }
             Data::Enum(data) if data.variants.is_empty() => {
                 return Err(Error::new_spanned(&input.ident, "a model needs at least one variant"));
             }
-            Data::Enum(data) => data.variants.iter().try_for_each(|variant| {
-                let mut names = Names::new(variant.ident.unraw().to_string(), variant.ident.span());
-                options(&variant.attrs, "a variant takes `rename` and `alias`", |option, meta| {
-                    names.option(option, meta)
-                })?;
-                model.add(Some(variant.ident.clone()), names, &variant.fields)
-            })?,
+            Data::Enum(data) => {
+                for variant in &data.variants {
+                    let ident = &variant.ident;
+                    let mut names = Names::new(ident.unraw().to_string(), ident.span());
+                    let known = "a variant takes `rename` and `alias`";
+                    options(&variant.attrs, known, |option, meta| names.option(option, meta))?;
+                    model.add(Some(variant), names, &variant.fields)?;
+                }
+            }
             Data::Union(data) => {
                 return Err(Error::new_spanned(data.union_token, "a model is a struct or an enum"));
             }
@@ -104,46 +112,59 @@ impl<'a> Model<'a> {
         Ok(model)
     }
 
-    fn add(&mut self, ident: Option<Ident>, names: Names, fields: &syn::Fields) -> Result<()> {
-        let tuple = !matches!(fields, syn::Fields::Named(_));
-        let mut variant = Variant { ident, names, tuple, fields: Vec::new(), skipped: Vec::new() };
+    /// Adds a variant of an enum, or the fields of a struct as its only variant.
+    fn add(
+        &mut self,
+        declaration: Option<&syn::Variant>,
+        names: Names,
+        fields: &syn::Fields,
+    ) -> Result<()> {
+        let mut variant = Variant {
+            ident: declaration.map(|variant| variant.ident.clone()),
+            names,
+            tuple: !matches!(fields, syn::Fields::Named(_)),
+            fields: Vec::new(),
+            skipped: Vec::new(),
+        };
+        let variant_skip = declaration.and_then(|variant| serde_skip(&variant.attrs));
         let base = self.fields().count();
         for (declared, member) in fields.iter().zip(fields.members()) {
-            let (field, skip) = Field::parse(declared, member, base, variant.fields.len())?;
-            self.bound(&declared.ty, &field, skip);
-            match skip {
-                true => variant.skipped.push((
-                    field.member,
-                    field.default.unwrap_or_else(|| default_of(&declared.ty)),
-                )),
-                false => variant.fields.push(field),
+            let field = Field::parse(declared, member, base, variant.fields.len(), variant_skip)?;
+            self.bound(&declared.ty, &field);
+            if field.skip {
+                let value = field.default.unwrap_or_else(|| default_of(&declared.ty));
+                variant.skipped.push((field.member, value));
+            } else {
+                variant.fields.push(field);
             }
         }
         distinct(variant.fields.iter().map(|field| &field.names))?;
-        variant.fields.iter().try_for_each(|field| variant.check_computed(field))?;
+        for field in &variant.fields {
+            variant.check_computed(field)?;
+        }
         self.variants.push(variant);
         Ok(())
     }
 
     /// Bounds the type parameters that a field mentions, by what the field needs of them.
-    fn bound(&mut self, ty: &syn::Type, field: &Field, skip: bool) {
-        for param in self
-            .input
-            .generics
-            .type_params()
-            .map(|param| &param.ident)
-            .filter(|param| mentions(quote!(#ty), param))
-        {
+    fn bound(&mut self, ty: &syn::Type, field: &Field) {
+        for param in self.input.generics.type_params() {
+            let param = &param.ident;
+            if !mentions(quote!(#ty), param) {
+                continue;
+            }
             let predicates = &mut self.generics.make_where_clause().predicates;
             predicates
                 .push(parse_quote!(#param: ::core::marker::Send + ::core::marker::Sync + 'static));
-            match (skip, field.serde) {
-                (true, _) if field.default.is_none() => {
-                    predicates.push(parse_quote!(#ty: ::core::default::Default))
+            if field.skip {
+                if field.default.is_none() {
+                    predicates.push(parse_quote!(#ty: ::core::default::Default));
                 }
-                (true, _) => {}
-                (_, true) => predicates.push(parse_quote!(#ty: __p::Foreign)),
-                _ => predicates.push(parse_quote!(#param: __pm::Model)),
+            } else if field.serde {
+                predicates.push(parse_quote!(#ty: __p::Foreign));
+            } else {
+                // Not the field's type, which in a recursive model would make the bound circular.
+                predicates.push(parse_quote!(#param: __pm::Model));
             }
         }
     }
@@ -157,72 +178,70 @@ impl<'a> Model<'a> {
 
     /// The type, with its parameters.
     pub(crate) fn ty(&self) -> TokenStream {
-        let (ident, (_, arguments, _)) = (&self.input.ident, self.generics.split_for_impl());
+        let ident = &self.input.ident;
+        let (_, arguments, _) = self.generics.split_for_impl();
         quote!(#ident #arguments)
     }
 
     /// The path that builds or matches a variant.
     pub(crate) fn path(&self, variant: &Variant) -> TokenStream {
-        let (ty, variant) = (&self.input.ident, variant.ident.iter());
-        quote!(#ty #(::#variant)*)
+        let ty = &self.input.ident;
+        match &variant.ident {
+            Some(variant) => quote!(#ty::#variant),
+            None => quote!(#ty),
+        }
     }
 
     /// A pattern that binds one field as `__value`.
     pub(crate) fn binding(&self, variant: &Variant, field: &Field) -> TokenStream {
-        let (path, member) = (self.path(variant), &field.member);
+        let path = self.path(variant);
+        let member = &field.member;
         quote!(#path { #member: __value, .. })
     }
 }
 
 impl Variant {
-    /// The name of its cursor method.
-    pub(crate) fn method(&self) -> Option<Ident> {
-        let ident = self.ident.as_ref()?;
-        Some(match ident.unraw().to_string().to_snake_case().as_str() {
-            name @ ("self" | "super" | "crate" | "") => {
-                format_ident!("{name}_variant", span = ident.span())
-            }
-            name => Ident::new_raw(name, ident.span()),
-        })
-    }
-
     pub(crate) fn source(&self, member: &Member) -> Result<&Field> {
-        let found = self.fields.iter().find(|field| field.member == *member);
+        let found = self.fields.iter().find(|field| unraw(&field.member) == unraw(member));
         found.ok_or_else(|| Error::new_spanned(member, "there is no such field, or it is skipped"))
     }
 
     fn check_computed(&self, field: &Field) -> Result<()> {
-        match (&field.compute, field.sources.first()) {
-            (Some(compute), _) if self.ident.is_some() => {
-                Err(Error::new_spanned(compute, "only a struct can have computed fields"))
-            }
-            (Some(compute), None) => {
-                Err(Error::new_spanned(compute, "name what it depends on: `from(a, b)`"))
-            }
-            (None, Some(source)) => {
-                Err(Error::new_spanned(source, "`from` goes with `compute = function`"))
-            }
-            _ => field.sources.iter().try_for_each(|member| match self.source(member)? {
-                source if source.compute.is_some() && source.number >= field.number => {
-                    Err(Error::new_spanned(
-                        member,
-                        "a computed field can depend only on computed fields above it",
-                    ))
+        let Some(compute) = &field.compute else {
+            return match field.sources.first() {
+                Some(source) => {
+                    Err(Error::new_spanned(source, "`from` goes with `compute = function`"))
                 }
-                _ => Ok(()),
-            }),
+                None => Ok(()),
+            };
+        };
+        if self.ident.is_some() {
+            return Err(Error::new_spanned(compute, "only a struct can have computed fields"));
         }
+        if field.sources.is_empty() {
+            return Err(Error::new_spanned(compute, "name what it depends on: `from(a, b)`"));
+        }
+        // Fields are computed once each, from the top.
+        for member in &field.sources {
+            let source = self.source(member)?;
+            if source.compute.is_some() && source.number >= field.number {
+                let message = "a computed field can depend only on computed fields above it";
+                return Err(Error::new_spanned(member, message));
+            }
+        }
+        Ok(())
     }
 }
 
 impl Field {
-    /// Returns the field, and whether it is skipped.
+    /// `base` is the number of its variant's first field, and `position` its place after that.
     fn parse(
         declared: &syn::Field,
         member: Member,
         base: usize,
         position: usize,
-    ) -> Result<(Self, bool)> {
+        variant_skip: Option<Span>,
+    ) -> Result<Self> {
         let ty = &declared.ty;
         let name = declared
             .ident
@@ -235,23 +254,28 @@ impl Field {
             number: base + position,
             ty: quote!(#ty),
             serde: false,
+            skip: false,
+            serde_skip: serde_skip(&declared.attrs).or(variant_skip),
             default: None,
             validators: Vec::new(),
             equality: None,
             compute: None,
             sources: Vec::new(),
         };
-        let (mut skip, mut tracked) = (false, None);
-        let known = "a field takes `rename`, `alias`, `default`, `skip`, `serde`, `validate`, `eq`, `compute` and `from`";
+        // `skip` may come after an option that it contradicts.
+        let mut error_if_skipped = None;
+        let known = "a field takes `rename`, `alias`, `default`, `skip`, `send`, `serde`, `validate`, `eq`, `compute` and `from`";
         options(&declared.attrs, known, |option, meta| {
             if !matches!(option, "skip" | "default") {
-                tracked =
+                error_if_skipped =
                     Some(meta.error(format_args!("`{option}` means nothing on a skipped field")));
             }
             match option {
-                "skip" => skip = true,
+                "skip" => field.skip = true,
+                "send" => field.serde_skip = None,
                 "serde" => {
-                    (field.serde, field.ty) = (true, quote_spanned!(ty.span()=> __pm::Serde<#ty>))
+                    field.serde = true;
+                    field.ty = quote_spanned!(ty.span()=> __pm::Serde<#ty>);
                 }
                 "default" if meta.input.peek(Token![=]) => {
                     let function: Expr = meta.value()?.parse()?;
@@ -276,14 +300,9 @@ impl Field {
             }
             Ok(true)
         })?;
-        tracked.filter(|_| skip).map_or(Ok((field, skip)), Err)
-    }
-
-    /// The name of its cursor method.
-    pub(crate) fn method(&self) -> Ident {
-        match &self.member {
-            Member::Named(ident) => ident.clone(),
-            Member::Unnamed(index) => format_ident!("_{}", index.index),
+        match error_if_skipped {
+            Some(error) if field.skip => Err(error),
+            _ => Ok(field),
         }
     }
 
@@ -303,9 +322,24 @@ impl Field {
     }
 
     /// `<Type as Codec>`, which fails to compile at the field's type if that is no model.
+    ///
+    /// Every such failure is the same, word for word, so the compiler shows only one. Generated code
+    /// that needs a trait of the field's type in another way must not add an error of its own.
     pub(crate) fn codec(&self) -> TokenStream {
         let ty = &self.ty;
         quote_spanned!(ty.span()=> <#ty as __p::Codec>)
+    }
+
+    /// Wraps an expression that passes the field's type to a function with a `Codec` bound.
+    ///
+    /// Within a function, the compiler reports only the first failure of a bound at one place. So the
+    /// use of [`codec`](Self::codec) here stands in for an error that would be worded differently.
+    pub(crate) fn with_one_error(&self, expression: TokenStream) -> TokenStream {
+        let codec = self.codec();
+        quote!({
+            let _ = #codec::describe;
+            #expression
+        })
     }
 }
 
@@ -324,33 +358,12 @@ impl Names {
     }
 }
 
-/// Gives each option of `#[model(…)]` to `read`, which says whether it knows it.
-fn options(
-    attributes: &[Attribute],
-    known: &str,
-    mut read: impl FnMut(&str, &ParseNestedMeta<'_>) -> Result<bool>,
-) -> Result<()> {
-    let mut seen = HashSet::new();
-    attributes.iter().filter(|attribute| attribute.path().is_ident("model")).try_for_each(
-        |attribute| {
-            attribute.parse_nested_meta(|meta| {
-                let option = meta.path.get_ident().map(Ident::to_string).unwrap_or_default();
-                if !seen.insert(option.clone()) && !matches!(option.as_str(), "alias" | "validate")
-                {
-                    return Err(meta.error(format_args!("`{option}` is given twice")));
-                }
-                if read(&option, &meta)? {
-                    Ok(())
-                } else {
-                    Err(meta.error(format_args!("unknown option: {known}")))
-                }
-            })
-        },
-    )
-}
-
-fn text(meta: &ParseNestedMeta<'_>) -> Result<String> {
-    Ok(meta.value()?.parse::<LitStr>()?.value())
+/// `r#a` and `a` are the same field.
+fn unraw(member: &Member) -> Member {
+    match member {
+        Member::Named(ident) => Member::Named(ident.unraw()),
+        Member::Unnamed(_) => member.clone(),
+    }
 }
 
 fn default_of(ty: &syn::Type) -> TokenStream {
@@ -360,10 +373,13 @@ fn default_of(ty: &syn::Type) -> TokenStream {
 fn distinct<'a>(all: impl Iterator<Item = &'a Names>) -> Result<()> {
     let mut seen = HashSet::new();
     for names in all {
-        if let Some(name) =
-            [&names.name].into_iter().chain(&names.aliases).find(|name| !seen.insert(*name))
-        {
-            return Err(Error::new(names.span, format_args!("the name {name:?} is used twice")));
+        for name in [&names.name].into_iter().chain(&names.aliases) {
+            if !seen.insert(name) {
+                return Err(Error::new(
+                    names.span,
+                    format_args!("the name {name:?} is used twice"),
+                ));
+            }
         }
     }
     Ok(())
@@ -371,9 +387,9 @@ fn distinct<'a>(all: impl Iterator<Item = &'a Names>) -> Result<()> {
 
 fn mentions(tokens: TokenStream, param: &Ident) -> bool {
     tokens.into_iter().any(|token| match token {
-        proc_macro2::TokenTree::Ident(ident) => ident == *param,
-        proc_macro2::TokenTree::Group(group) => mentions(group.stream(), param),
-        _ => false,
+        TokenTree::Ident(ident) => ident.unraw() == param.unraw(),
+        TokenTree::Group(group) => mentions(group.stream(), param),
+        TokenTree::Punct(_) | TokenTree::Literal(_) => false,
     })
 }
 

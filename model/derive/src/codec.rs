@@ -7,29 +7,28 @@ use crate::ast::{Field, Model, Variant};
 
 pub(crate) fn expand(model: &Model<'_>) -> TokenStream {
     let (generics, _, bounds) = model.generics.split_for_impl();
-    let (ty, name) = (model.ty(), &model.name);
+    let ty = model.ty();
+    let name = &model.name;
     let encode =
         model.variants.iter().enumerate().map(|(tag, variant)| encode(model, tag, variant));
     let decode = model.variants.iter().map(|variant| decode(model, variant));
     let records = model.variants.iter().map(record);
     // A struct without fields still takes a byte, as the one variant of an enum would.
-    let decode = match model.is_enum || model.fields().next().is_none() {
-        true => {
-            let tags = 0..model.variants.len();
-            quote! {
-                match __input.number()? {
-                    #(#tags => #decode,)*
-                    __tag => ::core::result::Result::Err(__p::Decoder::unknown_tag(__tag, #name)),
-                }
+    let decode = if model.is_enum || model.fields().next().is_none() {
+        let tags = 0..model.variants.len();
+        quote! {
+            match __input.number()? {
+                #(#tags => #decode,)*
+                __tag => ::core::result::Result::Err(__p::Decoder::unknown_tag(__tag, #name)),
             }
         }
-        false => quote!(#(#decode)*),
+    } else {
+        quote!(#(#decode)*)
     };
-    let description = match model.is_enum {
-        true => {
-            quote!(__p::Type::Enum { name: #name.into(), variants: ::std::vec![#(#records),*] })
-        }
-        false => quote!(__p::Type::Struct(#(#records)*)),
+    let description = if model.is_enum {
+        quote!(__p::Type::Enum { name: #name.into(), variants: ::std::vec![#(#records),*] })
+    } else {
+        quote!(__p::Type::Struct(#(#records)*))
     };
     let validates = !model.validators.is_empty()
         || model.fields().any(|(_, field)| !field.validators.is_empty());
@@ -63,7 +62,8 @@ fn encode(model: &Model<'_>, tag: usize, variant: &Variant) -> TokenStream {
     let bindings: Vec<_> =
         variant.fields.iter().map(|field| format_ident!("__field{}", field.number)).collect();
     let writes = variant.fields.iter().zip(&bindings).map(|(field, binding)| {
-        let (codec, value) = (field.codec(), field.shared(quote!(#binding)));
+        let codec = field.codec();
+        let value = field.shared(quote!(#binding));
         quote!(#codec::encode(#value, __out);)
     });
     let tag = (model.is_enum || bindings.is_empty()).then(|| quote!(__out.number(#tag);));
@@ -74,8 +74,9 @@ fn encode(model: &Model<'_>, tag: usize, variant: &Variant) -> TokenStream {
 fn decode(model: &Model<'_>, variant: &Variant) -> TokenStream {
     let path = model.path(variant);
     let reads = variant.fields.iter().map(|field| {
-        let (member, codec, unwrap) =
-            (&field.member, field.codec(), field.serde.then(|| quote!(.0)));
+        let member = &field.member;
+        let codec = field.codec();
+        let unwrap = field.serde.then(|| quote!(.0));
         quote!(#member: #codec::decode(__input)? #unwrap)
     });
     let skipped = variant.skipped.iter().map(|(member, value)| quote!(#member: #value));
@@ -84,15 +85,20 @@ fn decode(model: &Model<'_>, variant: &Variant) -> TokenStream {
 }
 
 fn record(variant: &Variant) -> TokenStream {
-    let (name, aliases, tuple) = (&variant.names.name, &variant.names.aliases, variant.tuple);
+    let name = &variant.names.name;
+    let aliases = &variant.names.aliases;
+    let tuple = variant.tuple;
     let fields = variant.fields.iter().map(field);
     quote!(__p::Record::new(#name, #tuple, ::std::vec![#(#fields),*]).aliases(&[#(#aliases),*]))
 }
 
 fn field(field: &Field) -> TokenStream {
-    let (name, aliases, ty, codec) =
-        (&field.names.name, &field.names.aliases, &field.ty, field.codec());
+    let name = &field.names.name;
+    let aliases = &field.names.aliases;
+    let ty = &field.ty;
+    let codec = field.codec();
     let default = field.default.clone().map(|value| field.owned(value));
     let default = default.map(|value| quote!(.default(|__out| #codec::encode(&#value, __out))));
-    quote!(__p::Field::new(#name, __schema.add::<#ty>()).aliases(&[#(#aliases),*]) #default)
+    let id = field.with_one_error(quote!(__schema.add::<#ty>()));
+    quote!(__p::Field::new(#name, #id).aliases(&[#(#aliases),*]) #default)
 }

@@ -1,11 +1,12 @@
 //! The cursor and the selector: two wrappers with the same method for each field.
 
-use proc_macro2::TokenStream;
+use proc_macro2::{Group, Span, TokenStream, TokenTree};
 use quote::{ToTokens, format_ident, quote};
 use syn::ext::IdentExt;
 use syn::{Generics, Ident, parse_quote};
 
 use crate::ast::{Field, Model, Variant};
+use crate::methods::{self, VariantMethod};
 
 #[derive(Clone, Copy, PartialEq)]
 enum Flavour {
@@ -21,10 +22,12 @@ struct Wrapper<'a> {
 }
 
 pub(crate) fn expand(model: &Model<'_>) -> TokenStream {
-    let (cursor, selector) =
-        (Wrapper::new(model, Flavour::Cursor), Wrapper::new(model, Flavour::Selector));
-    let (cursor_name, selector_name) = (cursor.name(None), selector.name(None));
-    let (cursor_items, selector_items) = (cursor.items(), selector.items());
+    let cursor = Wrapper::new(model, Flavour::Cursor);
+    let selector = Wrapper::new(model, Flavour::Selector);
+    let cursor_name = cursor.name(None);
+    let selector_name = selector.name(None);
+    let cursor_items = cursor.items();
+    let selector_items = selector.items();
     let (generics, _, bounds) = model.generics.split_for_impl();
     let (cursor_generics, cursor_arguments, _) = cursor.generics.split_for_impl();
     let (selector_generics, selector_arguments, _) = selector.generics.split_for_impl();
@@ -39,7 +42,7 @@ pub(crate) fn expand(model: &Model<'_>) -> TokenStream {
             type Selector<__K> = #selector_name #selector_arguments;
 
             #[inline]
-            fn __cursor(__place: __p::Place<'_, Self>) -> Self::Cursor<'_> {
+            fn __cursor(__place: __p::Place<'_, Self>) -> <Self as __pm::Model>::Cursor<'_> {
                 #cursor_name(__place)
             }
         }
@@ -72,74 +75,84 @@ pub(crate) fn expand(model: &Model<'_>) -> TokenStream {
 impl<'a> Wrapper<'a> {
     fn new(model: &'a Model<'a>, flavour: Flavour) -> Self {
         let mut generics = model.generics.clone();
-        generics.params.insert(
-            0,
-            if flavour == Flavour::Cursor { parse_quote!('__a) } else { parse_quote!(__K) },
-        );
+        let first = match flavour {
+            Flavour::Cursor => parse_quote!('__a),
+            Flavour::Selector => parse_quote!(__K),
+        };
+        generics.params.insert(0, first);
         Self { model, flavour, generics }
     }
 
     /// The leading underscores keep it from hiding a type of the user's that a field mentions.
     fn name(&self, variant: Option<&Ident>) -> Ident {
-        let flavour = if self.flavour == Flavour::Cursor { "Cursor" } else { "Selector" };
-        match variant {
-            Some(variant) => format_ident!("__{}{}{flavour}", self.model.input.ident, variant),
-            None => format_ident!("__{}{flavour}", self.model.input.ident),
-        }
+        let ty = self.model.input.ident.unraw();
+        let variant = variant.map(|ident| ident.unraw().to_string()).unwrap_or_default();
+        let flavour = match self.flavour {
+            Flavour::Cursor => "Cursor",
+            Flavour::Selector => "Selector",
+        };
+        // With the span of the user's name, lints on the style of names would apply to this one.
+        format_ident!("__{ty}{variant}{flavour}", span = Span::call_site())
     }
 
+    /// The wrapper for the type, and one for each variant that has several fields or named ones.
     fn items(&self) -> TokenStream {
         let vis = &self.model.input.vis;
-        let (mut methods, mut variant_wrappers) = (Vec::new(), Vec::new());
-        for variant in self.model.variants.iter().filter(|variant| !variant.fields.is_empty()) {
-            let fields = variant.fields.iter();
-            match (variant.method(), &variant.fields[..]) {
-                (None, _) => methods.extend(
-                    fields.map(|field| self.field(variant, field, &field.vis, &field.method())),
-                ),
-                (Some(method), [only]) if variant.tuple => {
-                    methods.push(self.field(variant, only, vis, &method))
-                }
-                (Some(method), _) => {
-                    let name = self.name(variant.ident.as_ref());
-                    methods.push(self.variant(&name, &method));
-                    let fields =
-                        fields.map(|field| self.field(variant, field, vis, &field.method()));
-                    variant_wrappers.push(self.declare(&name, fields.collect()));
-                }
+        let mut own_methods = Vec::new();
+        let mut taken = Vec::new();
+        let mut variant_wrappers = Vec::new();
+        if !self.model.is_enum {
+            for (variant, field) in self.model.fields() {
+                let method = methods::of_field(field);
+                own_methods.push(self.field(variant, field, &field.vis, &method));
+                taken.push(method.unraw());
             }
         }
-        if self.flavour == Flavour::Cursor {
-            methods.extend(self.get_and_set());
+        for VariantMethod { variant, ident, method } in methods::of_variants(self.model) {
+            taken.push(method.unraw());
+            if let [only] = &variant.fields[..]
+                && variant.tuple
+            {
+                own_methods.push(self.field(variant, only, vis, &method));
+                continue;
+            }
+            let name = self.name(Some(ident));
+            own_methods.push(self.variant(&name, &method));
+            let field_method = |field| self.field(variant, field, vis, &methods::of_field(field));
+            let field_methods = variant.fields.iter().map(field_method).collect();
+            variant_wrappers.push(self.declare(&name, field_methods));
         }
-        let own = self.declare(&self.name(None), methods);
+        if self.flavour == Flavour::Cursor {
+            own_methods.push(self.get_and_set(&taken));
+        }
+        let own = self.declare(&self.name(None), own_methods);
         quote!(#own #(#variant_wrappers)*)
     }
 
     /// The trait's `get` and `set` again, so that they need no import, unless a part has the name.
-    fn get_and_set(&self) -> impl Iterator<Item = TokenStream> {
-        let (vis, ty) = (&self.model.input.vis, self.model.ty());
-        let get = quote! {
-            #vis fn get(&mut self) -> ::core::option::Option<&#ty> { __pm::Cursor::get(self) }
-        };
-        let set = quote! {
-            #vis fn set(&mut self, __value: #ty) { __pm::Cursor::set(self, __value) }
-        };
-        let parts = |variant: &Variant| match variant.method() {
-            Some(method) => vec![method],
-            None => variant.fields.iter().map(Field::method).collect(),
-        };
-        let taken: Vec<_> =
-            self.model.variants.iter().flat_map(parts).map(|name| name.unraw()).collect();
-        [("get", get), ("set", set)]
-            .into_iter()
-            .filter(move |(name, _)| !taken.iter().any(|part| part == name))
-            .map(|(_, method)| quote!(#[inline] #method))
+    fn get_and_set(&self, taken: &[Ident]) -> TokenStream {
+        let vis = &self.model.input.vis;
+        let ty = self.model.ty();
+        let mut methods = TokenStream::new();
+        if !taken.iter().any(|name| name == "get") {
+            methods.extend(quote! {
+                #[inline]
+                #vis fn get(&mut self) -> ::core::option::Option<&#ty> { __pm::Cursor::get(self) }
+            });
+        }
+        if !taken.iter().any(|name| name == "set") {
+            methods.extend(quote! {
+                #[inline]
+                #vis fn set(&mut self, __value: #ty) { __pm::Cursor::set(self, __value) }
+            });
+        }
+        methods
     }
 
     fn declare(&self, name: &Ident, methods: Vec<TokenStream>) -> TokenStream {
         let (generics, arguments, bounds) = self.generics.split_for_impl();
-        let (vis, ty) = (&self.model.input.vis, self.model.ty());
+        let vis = &self.model.input.vis;
+        let ty = self.model.ty();
         let inner = match self.flavour {
             Flavour::Cursor => quote!(__p::Place<'__a, #ty>),
             Flavour::Selector => quote!(__pm::cursors::Path<#ty, __K>),
@@ -157,7 +170,7 @@ impl<'a> Wrapper<'a> {
         let arguments = self.model.generics.params.iter().map(|param| match param {
             syn::GenericParam::Type(param) => param.ident.to_token_stream(),
             syn::GenericParam::Const(param) => param.ident.to_token_stream(),
-            other => other.to_token_stream(),
+            syn::GenericParam::Lifetime(param) => param.lifetime.to_token_stream(),
         });
         match self.flavour {
             Flavour::Cursor => quote! {
@@ -177,13 +190,18 @@ impl<'a> Wrapper<'a> {
         vis: &syn::Visibility,
         method: &Ident,
     ) -> TokenStream {
-        let (ty, number) = (replace_self(field.ty.clone(), &self.model.ty()), field.number);
-        let (pattern, value) = (self.model.binding(variant, field), field.mutable(quote!(__value)));
+        let ty = replace_self(field.ty.clone(), &self.model.ty());
+        let number = field.number;
+        let pattern = self.model.binding(variant, field);
+        let value = field.mutable(quote!(__value));
+        // A bound under `for` is checked where the method is called, and not here. So a field that is
+        // no model gets one error, from its codec, and not more from these methods.
+        let bound = quote!(where for<'__unused> #ty: __pm::Model);
         match self.flavour {
             Flavour::Cursor if field.compute.is_some() => TokenStream::new(),
             Flavour::Cursor => quote! {
                 #[inline]
-                #vis fn #method(&mut self) -> __pm::CursorOf<'_, #ty> {
+                #vis fn #method(&mut self) -> __pm::CursorOf<'_, #ty> #bound {
                     self.0.part::<#ty>(__p::Step::Field(#number), |__this| match __this {
                         #pattern => ::core::option::Option::Some(#value),
                         _ => ::core::option::Option::None,
@@ -191,7 +209,7 @@ impl<'a> Wrapper<'a> {
                 }
             },
             Flavour::Selector => quote! {
-                #vis fn #method(&self) -> <#ty as __pm::Model>::Selector<__K> {
+                #vis fn #method(&self) -> <#ty as __pm::Model>::Selector<__K> #bound {
                     self.0.__part::<#ty, __K>(__p::Step::Field(#number))
                 }
             },
@@ -201,7 +219,6 @@ impl<'a> Wrapper<'a> {
 
 /// Spells out `Self`, which inside a wrapper's methods would mean the wrapper.
 fn replace_self(tokens: TokenStream, with: &TokenStream) -> TokenStream {
-    use proc_macro2::{Group, TokenTree};
     let replace = |token| match token {
         TokenTree::Ident(ident) if ident == "Self" => with.clone(),
         TokenTree::Group(group) => {

@@ -1,9 +1,12 @@
 //! `#[derive(Model)]`. Use it through `pipemirror-model`, `pipemirror-parent` or `pipemirror-child`.
 
 mod ast;
+mod attributes;
 mod codec;
 mod cursor;
+mod methods;
 mod node;
+mod warnings;
 
 use proc_macro::TokenStream;
 use quote::quote;
@@ -20,7 +23,9 @@ use quote::quote;
 ///
 /// A struct's cursor has a method for each field, as visible as the field; unnamed fields are
 /// `_0()`, `_1()` and so on. An enum's has a method for each variant with data, in snake case:
-/// `shape.circle().radius()`, or just `shape.label()` for `Label(String)`.
+/// `shape.circle().radius()`, or just `shape.label()` for `Label(String)`. A name that would start
+/// with a digit gets an underscore, as in `_90()`. Variants with the same snake case, such as `Mb`
+/// and `MB`, keep their own spelling: `Mb()` and `MB()`.
 ///
 /// # Attributes
 ///
@@ -30,11 +35,16 @@ use quote::quote;
 /// | `alias = "name"` | field, variant | A name that another version gives it. Repeatable. |
 /// | `default`, `default = function` | field | Its value when the other side lacks it. |
 /// | `skip` | field | Not tracked or mirrored. A mirror holds its default. |
+/// | `send` | field | It is meant to be mirrored, although serde skips it. |
 /// | `serde` | field | An opaque leaf of a foreign serde type. |
 /// | `validate = function` | field, type | `fn(&T)` that returns an iterable of messages. Repeatable. |
 /// | `eq = function` | field | `fn(&T, &T) -> bool`: what counts as a change. |
 /// | `compute = function, from(a, b)` | struct field | `fn(&A, &B) -> T`, run when `a` or `b` changes. It has no cursor. |
 /// | `crate = path` | type | Where our crate is, if it is not a direct dependency. |
+///
+/// Serde's attributes never change a model, so a field with `#[serde(skip)]` or
+/// `#[serde(skip_serializing)]` is still sent to children. That is a warning, until the field has
+/// `#[model(skip)]` or `#[model(send)]`.
 #[proc_macro_derive(Model, attributes(model))]
 pub fn derive_model(input: TokenStream) -> TokenStream {
     let input = syn::parse_macro_input!(input as syn::DeriveInput);
@@ -42,8 +52,11 @@ pub fn derive_model(input: TokenStream) -> TokenStream {
         Ok(model) => model,
         Err(error) => return error.into_compile_error().into(),
     };
-    let (krate, codec, node, cursor) =
-        (&model.krate, codec::expand(&model), node::expand(&model), cursor::expand(&model));
+    let krate = &model.krate;
+    let codec = codec::expand(&model);
+    let node = node::expand(&model);
+    let cursor = cursor::expand(&model);
+    let warnings = warnings::expand(&model);
     quote! {
         #[allow(dead_code, non_snake_case, unreachable_patterns, unused_variables, clippy::all, clippy::pedantic)]
         const _: () = {
@@ -52,6 +65,7 @@ pub fn derive_model(input: TokenStream) -> TokenStream {
             #codec
             #node
             #cursor
+            #warnings
         };
     }
     .into()

@@ -4,6 +4,7 @@ mod asynchronous;
 mod binaries;
 mod conformance;
 mod cursors;
+mod derive;
 // The run under Wine builds no examples.
 #[cfg(unix)]
 mod examples;
