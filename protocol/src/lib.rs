@@ -11,9 +11,6 @@
 //! assert_eq!("xml".parse(), Ok(Format::Xml));
 //! ```
 
-#[cfg(feature = "cli")]
-#[doc(hidden)]
-pub mod cli;
 mod digest;
 #[doc(hidden)]
 pub mod document;

@@ -1,8 +1,9 @@
 //! The XML mapping against the real `XmlSerializer`, in `Catalog.cs`.
 
+use pipemirror_cli::file::xml::render_file;
 use pipemirror_model::__private::Schema;
 use pipemirror_model::{Limits, Model, Value};
-use pipemirror_protocol::document::{read_line, render_file, write_line};
+use pipemirror_protocol::document::{read_line, write_line};
 use pipemirror_tests::Running;
 
 use crate::program::Program;

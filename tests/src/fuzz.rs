@@ -1,12 +1,12 @@
 //! The fuzz targets. Each takes any bytes, must not panic, and says whether it accepted them.
 
 use pipemirror_child::__session::{Replica, Session};
+use pipemirror_cli::Command;
 use pipemirror_model::__private::{Encoder, Schema, View};
 use pipemirror_model::{Limits, Model, Pointer, Tracked, Value};
 use pipemirror_parent::__session::{Trial, apply_proposal};
 use pipemirror_protocol::__private::{Down, Hello, Inbox, Limit, Payload, Source, Up, Welcome};
 use pipemirror_protocol::Format;
-use pipemirror_protocol::cli::Command;
 
 use crate::world::{Dice, World, assert_same};
 
@@ -132,8 +132,7 @@ fn command(line: &[u8]) -> bool {
     let mut model = Tracked::new(start.clone());
     model.keep_history(1);
     let outcome = model.edit(|model| _ = edit.apply(model));
-    let _message =
-        outcome.as_ref().map_err(|error| pipemirror_protocol::cli::explain(error, model.read()));
+    let _message = outcome.as_ref().map_err(|error| pipemirror_cli::explain(error, model.read()));
     model.undo().unwrap();
     assert_same(model.read(), &start, "after an undo");
     outcome.is_ok()

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use pipemirror_cli::file::xml::{parse, render_file};
 use pipemirror_model::__private::{Leniency, Schema};
 use pipemirror_model::{EditError, Map, Model, Value};
-use pipemirror_protocol::document::{parse, read_line, render_file, write_line};
+use pipemirror_protocol::document::{read_line, write_line};
 use pipemirror_tests::world::{Dice, Shape, TEXTS};
 use pipemirror_tests::{assert_contains, json};
 

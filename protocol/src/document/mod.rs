@@ -1,8 +1,8 @@
-//! Whole models as the XML of .NET's `XmlSerializer`, in files and on a pipe.
+//! Whole models as the XML of .NET's `XmlSerializer`, on a pipe and in files.
 //!
 //! `docs/dotnet.md` has the mapping. Text becomes a tree of elements (`tree`, `print`), which
 //! becomes a value either by its shape alone (`read_dynamic`, `write_dynamic`) or by a schema
-//! (`read_typed`, `write_typed`).
+//! (`read_typed`, `write_typed`). Files are `pipemirror-cli`'s, which builds on [`Document`].
 
 mod name;
 mod primitive;
@@ -16,61 +16,33 @@ mod write_typed;
 use pipemirror_model::__private::{Printable, Schema, Type, line_and_column};
 use pipemirror_model::{EditError, Pointer, Value};
 
-use self::print::Layout;
-use self::tree::{Document, Fault};
+pub use self::name::STANDARD_NAMESPACES;
+pub use self::print::Layout;
+pub use self::tree::{Document, Element};
 use self::write_dynamic::{Target, Writer};
+pub use crate::xml::Fault;
 
-const DEFAULT_ROOT: &str = "Model";
-const DECLARATION: &str = r#"<?xml version="1.0" encoding="utf-8"?>"#;
+/// The root element's name, when nothing gives one.
+pub const DEFAULT_ROOT: &str = "Model";
 
-/// The file being saved over has passed the caller's own limit. This one only guards the stack.
-const ORIGINAL_NESTING: usize = 1024;
+/// What `XmlSerializer` starts a document with.
+pub const DECLARATION: &str = r#"<?xml version="1.0" encoding="utf-8"?>"#;
 
-/// Why text is not XML that a model can hold, and where.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("line {line}, column {column}: {}", Printable(.cause))]
-pub struct XmlError {
-    /// The line, from 1.
-    pub line: usize,
-    /// The character on that line, from 1.
-    pub column: usize,
-    /// What is wrong there.
-    pub cause: String,
-}
-
-/// The name of a document's root element, and its content as a dynamic model.
-pub fn parse(text: &str, nesting: usize) -> Result<(String, Value), XmlError> {
-    let text = without_bom(text);
-    Document::parse(text, nesting)
-        .and_then(|Document { root, .. }| {
-            Ok((name::decode(&root.name), read_dynamic::value(&root)?))
-        })
-        .map_err(|fault| fault.locate(text))
-}
-
-/// The text of a file that holds `model`, in the manner of the `original` that it replaces.
-pub fn render_file(model: &Value, original: Option<&str>) -> Result<String, String> {
-    let blank = format!(
-        "{DECLARATION}\n<{DEFAULT_ROOT} xmlns:xsi=\"{}\" xmlns:xsd=\"{}\" />\n",
-        name::XSI,
-        name::XSD
-    );
-    let whole = original.unwrap_or(&blank);
-    let text = without_bom(whole);
-    let old = Document::parse(text, ORIGINAL_NESTING)
-        .map_err(|fault| format!("the file is not valid: {}", fault.locate(text)))?;
-    if let Some(aside) = old.aside {
-        return Err(aside.locate(text).to_string());
+impl<'a> Document<'a> {
+    /// The root element's name, without escapes.
+    pub fn root_name(&self) -> String {
+        name::decode(&self.root.name)
     }
-    let mut root = Writer::new(Target::File)
-        .root(&name::decode(&old.root.name), model, Some(&old.root))
-        .map_err(|error| error.to_string())?;
-    root.declare_used_namespaces();
 
-    let span = old.root.at..old.root.at + old.root.source.len();
-    let mut out = format!("{}{}", &whole[..whole.len() - text.len()], &text[..span.start]);
-    Layout::of(text, &old.root).print(&root, 0, &mut out);
-    Ok(out + &text[span.end..])
+    /// The root element's content, as a model without a type.
+    pub fn model(&self) -> Result<Value, Fault> {
+        read_dynamic::value(&self.root)
+    }
+
+    /// A root that holds `model`, and follows this one in all that the model leaves open.
+    pub fn root_with(&self, model: &Value) -> Result<Element<'a>, EditError> {
+        Writer::new(Target::File).root(&self.root_name(), model, Some(&self.root))
+    }
 }
 
 /// A whole model as one line that `XmlSerializer` reads, with its LF.
@@ -87,7 +59,9 @@ pub fn write_line(
         Type::Any => Writer::new(Target::Line).root(name, value, None)?,
         _ => write_typed::element(schema, 0, name, value)?,
     };
-    root.declare_standard_namespaces();
+    for (prefix, namespace) in STANDARD_NAMESPACES {
+        root.declare(prefix, namespace);
+    }
     let mut out = DECLARATION.to_owned();
     Layout::ONE_LINE.print(&root, 0, &mut out);
     out.push('\n');
@@ -99,20 +73,17 @@ pub fn read_line(line: &[u8], schema: &Schema, nesting: usize) -> Result<Value, 
     let text = str::from_utf8(line).map(without_bom).map_err(|error| {
         EditError::malformed(format_args!("bad XML: byte {} is not UTF-8", error.valid_up_to() + 1))
     })?;
-    let document = Document::parse(text, nesting)
-        .map_err(|fault| EditError::malformed(format_args!("bad XML: {}", fault.locate(text))))?;
+    let document = Document::parse(text, nesting).map_err(|fault| {
+        let (line, column) = line_and_column(text, fault.at);
+        let cause = Printable(fault.cause);
+        EditError::malformed(format_args!("bad XML: line {line}, column {column}: {cause}"))
+    })?;
     read_typed::value(schema, 0, &document.root)
 }
 
-fn without_bom(text: &str) -> &str {
+/// `text` without its byte-order mark, if it has one.
+pub fn without_bom(text: &str) -> &str {
     text.strip_prefix('\u{feff}').unwrap_or(text)
-}
-
-impl Fault {
-    fn locate(self, text: &str) -> XmlError {
-        let (line, column) = line_and_column(text, self.at);
-        XmlError { line, column, cause: self.cause }
-    }
 }
 
 /// For `map_err`: puts a key or an index in front of an error's path.

@@ -3,10 +3,10 @@
 use std::fmt::Write;
 
 pub(super) const XSI: &str = "http://www.w3.org/2001/XMLSchema-instance";
-pub(super) const XSD: &str = "http://www.w3.org/2001/XMLSchema";
+const XSD: &str = "http://www.w3.org/2001/XMLSchema";
 
 /// What `XmlSerializer` declares on every root.
-pub(super) const STANDARD_NAMESPACES: [(&str, &str); 2] = [("xsi", XSI), ("xsd", XSD)];
+pub const STANDARD_NAMESPACES: [(&str, &str); 2] = [("xsi", XSI), ("xsd", XSD)];
 
 /// Prefixes that mean the same everywhere, and so need no declaration in a model.
 pub(super) const KNOWN_PREFIXES: [&str; 4] = ["xml", "xmlns", "xsi", "xsd"];

@@ -2,29 +2,23 @@
 
 use std::fmt::Write;
 
-use super::name::STANDARD_NAMESPACES;
 use super::tree::Element;
 
 /// The white space between elements.
-pub(super) struct Layout<'a> {
-    newline: &'a str,
-    indent: &'a str,
+pub struct Layout<'a> {
+    /// What ends a line.
+    pub newline: &'a str,
+    /// What starts a line, once for each level.
+    pub indent: &'a str,
 }
 
-impl<'a> Layout<'a> {
-    pub(super) const ONE_LINE: Self = Self { newline: "", indent: "" };
+impl Layout<'_> {
+    /// No white space at all.
+    pub const ONE_LINE: Self = Self { newline: "", indent: "" };
 
-    /// The layout of a file, going by what comes before the first child of its root.
-    pub(super) fn of(text: &'a str, root: &Element<'_>) -> Self {
-        let newline = if text.contains("\r\n") { "\r\n" } else { "\n" };
-        let Some(first) = root.children.first() else { return Self { newline, indent: "  " } };
-        match text[root.at..first.at].rsplit_once('\n') {
-            Some((_, indent)) if indent.trim_ascii().is_empty() => Self { newline, indent },
-            _ => Self::ONE_LINE,
-        }
-    }
-
-    pub(super) fn print(&self, element: &Element<'_>, depth: usize, out: &mut String) {
+    /// Appends an element that is `depth` levels inside the root.
+    pub fn print(&self, element: &Element<'_>, depth: usize, out: &mut String) {
+        // An element that was read and has not changed keeps its spelling.
         if !element.source.is_empty() {
             return out.push_str(element.source);
         }
@@ -81,42 +75,5 @@ fn escape(text: &str, quoted: bool, out: &mut String) {
             }
             _ => out.write_char(c),
         };
-    }
-}
-
-impl Element<'_> {
-    /// Declares `xsi` and `xsd`, as `XmlSerializer` does on every root.
-    pub(super) fn declare_standard_namespaces(&mut self) {
-        for (prefix, namespace) in STANDARD_NAMESPACES {
-            self.declare(prefix, namespace);
-        }
-    }
-
-    /// Declares `xsi` and `xsd` only if a file has come to need them.
-    pub(super) fn declare_used_namespaces(&mut self) {
-        for (prefix, namespace) in STANDARD_NAMESPACES {
-            if self.lacks(prefix, &format!("xmlns:{prefix}")) {
-                self.declare(prefix, namespace);
-            }
-        }
-    }
-
-    fn declare(&mut self, prefix: &str, namespace: &str) {
-        let declaration = format!("xmlns:{prefix}");
-        if self.attribute(&declaration).is_none() {
-            self.attributes.push((declaration, namespace.to_owned()));
-        }
-    }
-
-    fn lacks(&self, prefix: &str, declaration: &str) -> bool {
-        let uses = |name: &str| name.split_once(':').is_some_and(|(used, _)| used == prefix);
-        self.attribute(declaration).is_none()
-            && ((self.nil && self.source.is_empty() && prefix == "xsi")
-                || uses(&self.name)
-                || self
-                    .attributes
-                    .iter()
-                    .any(|(name, value)| uses(name) || (name == "xsi:type" && uses(value)))
-                || self.children.iter().any(|child| child.lacks(prefix, declaration)))
     }
 }

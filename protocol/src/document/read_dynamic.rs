@@ -7,7 +7,8 @@ use pipemirror_model::{Map, Value};
 
 use super::name::{self, ARRAY_OF, ATTRIBUTE, TEXT};
 use super::primitive::{Kind, implied_name};
-use super::tree::{Element, Fault};
+use super::tree::Element;
+use crate::xml::Fault;
 
 pub(super) fn value(element: &Element<'_>) -> Result<Value, Fault> {
     if element.nil {

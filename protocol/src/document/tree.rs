@@ -1,42 +1,42 @@
-//! A document as a tree of elements, without what quick-xml lets through: unclosed elements,
-//! several roots, trailing junk, a DOCTYPE, bad names, and any depth.
-
-use quick_xml::XmlVersion;
-use quick_xml::escape::resolve_xml_entity;
-use quick_xml::events::{BytesRef, BytesStart, Event};
+//! A document as a tree of elements, with the checks that only a document needs: its characters,
+//! names and namespaces, and that no element mixes text with elements.
 
 use super::name::{self, KNOWN_PREFIXES, STANDARD_NAMESPACES, XSI};
 use super::primitive::is_xml;
-
-/// What is wrong at a byte of the text.
-#[derive(Debug)]
-pub(super) struct Fault {
-    pub(super) at: usize,
-    pub(super) cause: String,
-}
-
-impl Fault {
-    pub(super) fn new(at: usize, cause: impl ToString) -> Self {
-        Self { at, cause: cause.to_string() }
-    }
-}
+use crate::xml::{Fault, Parser, Tag, Token};
 
 /// An element with text or with children, never both. Names are as XML spells them.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Element<'a> {
-    pub(super) name: String,
+pub struct Element<'a> {
+    /// With its prefix.
+    pub name: String,
     /// Without `xsi:nil`.
-    pub(super) attributes: Vec<(String, String)>,
-    pub(super) nil: bool,
-    pub(super) text: String,
-    pub(super) children: Vec<Element<'a>>,
-    /// Where it starts, if it was read.
-    pub(super) at: usize,
+    pub attributes: Vec<(String, String)>,
+    /// Whether it has `xsi:nil="true"`.
+    pub nil: bool,
+    /// Empty if it has children.
+    pub text: String,
+    /// The elements directly inside it.
+    pub children: Vec<Element<'a>>,
+    /// The byte at which it starts, if it was read.
+    pub at: usize,
     /// Its whole text, if it was read.
-    pub(super) source: &'a str,
+    pub source: &'a str,
 }
 
 impl Element<'_> {
+    /// Whether this element itself declares the namespace prefix.
+    pub fn declares(&self, prefix: &str) -> bool {
+        self.attribute(&format!("xmlns:{prefix}")).is_some()
+    }
+
+    /// Declares a namespace prefix, unless this element does already.
+    pub fn declare(&mut self, prefix: &str, namespace: &str) {
+        if !self.declares(prefix) {
+            self.attributes.push((format!("xmlns:{prefix}"), namespace.to_owned()));
+        }
+    }
+
     pub(super) fn attribute(&self, name: &str) -> Option<&str> {
         self.attributes.iter().find(|(known, _)| known == name).map(|(_, value)| value.as_str())
     }
@@ -58,74 +58,65 @@ pub(super) fn is_markup(name: &str, value: &str) -> bool {
         || declared.is_some_and(|prefix| STANDARD_NAMESPACES.contains(&(prefix, value)))
 }
 
-pub(super) struct Document<'a> {
-    pub(super) root: Element<'a>,
+/// A whole document.
+pub struct Document<'a> {
+    /// Its one outermost element.
+    pub root: Element<'a>,
     /// The first thing inside the root that the tree does not hold.
-    pub(super) aside: Option<Fault>,
+    pub aside: Option<Fault>,
 }
 
 impl<'a> Document<'a> {
-    pub(super) fn parse(text: &'a str, nesting: usize) -> Result<Self, Fault> {
+    /// Reads a text that has no byte-order mark.
+    pub fn parse(text: &'a str, nesting: usize) -> Result<Self, Fault> {
         if let Some((at, c)) = text.char_indices().find(|&(_, c)| !is_xml(c)) {
             return Err(Fault::new(at, format_args!("XML cannot hold U+{:04X}", u32::from(c))));
         }
-        // quick-xml would skip it, and count its positions from there.
+        // The parser would skip it, and count its positions from there.
         if text.starts_with('\u{feff}') {
             return Err(Fault::new(0, "a second byte-order mark"));
         }
-        let mut events = quick_xml::Reader::from_str(text);
+        let mut parser = Parser::new(text);
         let mut tree = Builder { text, nesting, open: Vec::new(), root: None, aside: None };
         loop {
-            let at = events.buffer_position() as usize;
-            let event = events.read_event().map_err(|error| {
-                Fault::new(
-                    events.error_position() as usize,
-                    format_args!("{:.200}", error.to_string()),
-                )
-            })?;
-            let end = events.buffer_position() as usize;
-            match event {
-                Event::Start(start) => tree.open(&start, at)?,
-                Event::Empty(start) => tree.open(&start, at).and_then(|()| tree.close(end))?,
-                Event::End(_) => tree.close(end)?,
-                Event::Text(piece) => tree.append(&unix_lines(&piece), at)?,
-                Event::CData(piece) => tree.append(&unix_lines(&piece), at)?,
-                Event::GeneralRef(name) => tree.append(&resolve(&name, at)?, at)?,
-                Event::Comment(_) => tree.pass("comment", at),
-                Event::PI(_) => tree.pass("processing instruction", at),
-                Event::Decl(_) if tree.open.is_empty() && tree.root.is_none() => {}
-                Event::Decl(_) => return Err(Fault::new(at, "a declaration must come first")),
-                Event::DocType(_) => return Err(Fault::new(at, "a DOCTYPE is not allowed")),
-                Event::Eof => return tree.finish(),
+            let at = parser.position();
+            match parser.next()? {
+                Token::Start(tag) => {
+                    tree.open(&tag, at)?;
+                    if tag.is_empty() {
+                        tree.close(parser.position())?;
+                    }
+                }
+                Token::End => tree.close(parser.position())?,
+                Token::Text(piece) | Token::CData(piece) => tree.append(&unix_lines(&piece), at)?,
+                // Not through `unix_lines`: a reference is the way to write a CR that stays.
+                Token::Reference(reference) => tree.append(&reference.resolve()?, at)?,
+                Token::Comment => tree.pass("comment", at),
+                Token::Instruction => tree.pass("processing instruction", at),
+                Token::Declaration if tree.open.is_empty() && tree.root.is_none() => {}
+                Token::Declaration => return Err(Fault::new(at, "a declaration must come first")),
+                Token::EndOfText => return tree.finish(),
             }
         }
     }
 }
 
+/// XML reads every kind of line end as LF.
 fn unix_lines(text: &str) -> String {
     text.replace("\r\n", "\n").replace('\r', "\n")
-}
-
-fn resolve(reference: &BytesRef<'_>, at: usize) -> Result<String, Fault> {
-    let name: &str = reference;
-    match reference.resolve_char_ref().map_err(|error| Fault::new(at, error))? {
-        Some(c) => Ok(c.into()),
-        None => resolve_xml_entity(name)
-            .map(str::to_owned)
-            .ok_or_else(|| Fault::new(at, format_args!("the unknown entity &{name:.60};"))),
-    }
 }
 
 struct Builder<'a> {
     text: &'a str,
     nesting: usize,
+    /// The elements that have started and not ended, outermost first.
     open: Vec<Element<'a>>,
     root: Option<Element<'a>>,
     aside: Option<Fault>,
 }
 
 impl<'a> Builder<'a> {
-    fn open(&mut self, start: &BytesStart<'_>, at: usize) -> Result<(), Fault> {
+    fn open(&mut self, tag: &Tag<'_>, at: usize) -> Result<(), Fault> {
         if self.root.is_some() {
             return Err(Fault::new(at, "a second root element"));
         }
@@ -133,15 +124,11 @@ impl<'a> Builder<'a> {
             let limit = self.nesting;
             return Err(Fault::new(at, format_args!("over the `nesting` limit of {limit}")));
         }
-        let mut element = Element { name: start.name().0.to_owned(), at, ..Element::default() };
-        for attribute in start.attributes() {
-            let attribute = attribute.map_err(|error| Fault::new(at, error))?;
-            let value = attribute
-                .normalized_value(XmlVersion::Implicit1_0)
-                .map_err(|error| Fault::new(at, error))?;
-            element.attributes.push((attribute.key.0.to_owned(), value.into_owned()));
-        }
-        self.check_names(&element).and_then(|()| self.take_nil(&mut element))?;
+        let attributes = tag.all_attributes().map_err(|cause| Fault::new(at, cause))?;
+        let name = tag.name().to_owned();
+        let mut element = Element { name, attributes, at, ..Element::default() };
+        self.check_names(&element)?;
+        self.take_nil(&mut element)?;
         self.open.push(element);
         Ok(())
     }
@@ -170,9 +157,10 @@ impl<'a> Builder<'a> {
 
     /// `XmlSerializer` invents another prefix than `xsi` when it is told to declare none.
     fn take_nil(&self, element: &mut Element<'_>) -> Result<(), Fault> {
-        let is_xsi = |prefix| self.namespace(prefix, element).map_or(prefix == "xsi", |n| n == XSI);
-        let names = element.attributes.iter().map(|(name, _)| name.strip_suffix(":nil"));
-        let Some(index) = names.into_iter().position(|prefix| prefix.is_some_and(is_xsi)) else {
+        let is_xsi =
+            |prefix: &str| self.namespace(prefix, element).map_or(prefix == "xsi", |n| n == XSI);
+        let is_nil = |name: &str| name.strip_suffix(":nil").is_some_and(is_xsi);
+        let Some(index) = element.attributes.iter().position(|(name, _)| is_nil(name)) else {
             return Ok(());
         };
         element.nil = match element.attributes.remove(index).1.trim_ascii() {
@@ -192,6 +180,7 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
+    /// Notes something that the tree does not hold.
     fn pass(&mut self, what: &str, at: usize) {
         if !self.open.is_empty() && self.aside.is_none() {
             self.aside = Some(Fault::new(at, format_args!("this {what} would be lost")));
@@ -204,11 +193,17 @@ impl<'a> Builder<'a> {
         if element.nil && element.data().any(|(name, _)| !name.starts_with("xmlns")) {
             return Err(fault("is nil but has attributes"));
         }
-        match (element.children.is_empty(), element.is_blank()) {
-            (false, false) => return Err(fault("mixes text with elements")),
-            (false, _) | (_, false) if element.nil => return Err(fault("is nil but has content")),
-            (false, true) => element.text = String::new(),
-            (true, _) => {}
+        let has_children = !element.children.is_empty();
+        let has_text = !element.is_blank();
+        if has_children && has_text {
+            return Err(fault("mixes text with elements"));
+        }
+        if element.nil && (has_children || has_text) {
+            return Err(fault("is nil but has content"));
+        }
+        if has_children {
+            // It is only the white space between them.
+            element.text = String::new();
         }
         element.source = &self.text[element.at..end];
         match self.open.last_mut() {

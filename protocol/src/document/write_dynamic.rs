@@ -9,8 +9,9 @@ use pipemirror_model::{EditError, Map, Value};
 
 use super::name::{self, ARRAY_OF, ATTRIBUTE, KNOWN_PREFIXES, TEXT};
 use super::primitive::{self, Kind, implied_name};
-use super::tree::{Element, Fault, is_markup};
+use super::tree::{Element, is_markup};
 use super::{inexpressible, read_dynamic, under};
+use crate::xml::Fault;
 
 type Result<T> = std::result::Result<T, EditError>;
 

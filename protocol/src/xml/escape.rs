@@ -44,13 +44,35 @@ pub(super) fn read(text: Cow<'_, str>) -> Cow<'_, str> {
     if !text.bytes().any(|byte| byte == b'_') {
         return text;
     }
-    let (mut plain, mut rest) = (String::with_capacity(text.len()), &*text);
+    let mut plain = String::with_capacity(text.len());
+    let mut rest = &*text;
     while let Some(at) = rest.find('_') {
         plain.push_str(&rest[..at]);
         rest = &rest[at..];
-        let escaped = code_at(rest).filter(|_| rest[6..].starts_with('_')).and_then(char::from_u32);
-        plain.push(escaped.unwrap_or('_'));
-        rest = &rest[if escaped.is_some() { 7 } else { 1 }..];
+        let is_closed = |_: &u32| rest["_xHHHH".len()..].starts_with('_');
+        if let Some(escaped) = code_at(rest).filter(is_closed).and_then(char::from_u32) {
+            plain.push(escaped);
+            rest = &rest["_xHHHH_".len()..];
+        } else {
+            plain.push('_');
+            rest = &rest[1..];
+        }
     }
     (plain + rest).into()
+}
+
+/// Splits `text` before the first byte that may not stand for itself. An escape is cut in two.
+#[inline(always)]
+pub(super) fn split_plain(text: &str) -> (&str, &str) {
+    // A bit for each such byte, so that the loop has one branch.
+    const CONTROLS: u64 = (1 << b' ') - 1;
+    const MARKUP: u64 = CONTROLS | (1 << b'"') | (1 << b'&') | (1 << b'<');
+    let mut previous = 0;
+    let end = text.bytes().position(|byte| {
+        let starts_escape = previous == b'_' && byte == b'x';
+        let is_markup = (byte < 64) & (MARKUP.wrapping_shr(byte.into()) & 1 == 1);
+        previous = byte;
+        starts_escape | is_markup
+    });
+    text.split_at(end.unwrap_or(text.len()))
 }

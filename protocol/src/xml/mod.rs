@@ -1,12 +1,15 @@
-//! XML elements, text and values, for the handshake and the XML format.
+//! XML elements, text and values.
 //!
-//! This uses quick-xml's events, because its serde layer does not round-trip ordinary values.
+//! `parse` is the one parser, for messages and for documents. `read` takes a message from it, and
+//! `write` writes one. This uses quick-xml's events, because its serde layer does not round-trip
+//! ordinary values.
 
 mod escape;
-mod plain;
+mod parse;
 mod read;
 mod write;
 
-pub(crate) use plain::plain_set;
-pub(crate) use read::{Reader, Tag};
+pub use parse::Fault;
+pub(crate) use parse::{Parser, Tag, Token};
+pub(crate) use read::{Reader, plain_set};
 pub(crate) use write::Element;

@@ -1,5 +1,4 @@
-//! Reads elements, and refuses what quick-xml lets through: unclosed elements, several roots,
-//! trailing junk, a DOCTYPE, and any depth.
+//! Reads a message: one element on a line, with attributes, text and values.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -7,11 +6,10 @@ use std::str::FromStr;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use pipemirror_model::{EditError, Map, Value};
-use quick_xml::XmlVersion;
-use quick_xml::events::{BytesStart, Event};
+use pipemirror_model::{Action, EditError, Map, Operation, Value};
 
 use super::escape;
+use super::parse::{Parser, Tag, Token};
 use crate::format::{Result, named_nesting};
 
 /// The NaN that needs no `bits` attribute.
@@ -22,25 +20,10 @@ fn bad(what: impl fmt::Display) -> EditError {
     EditError::malformed(format_args!("bad XML: {:.200}", what.to_string()))
 }
 
-/// The start of an element.
-pub(crate) struct Tag<'a> {
-    start: BytesStart<'a>,
-    empty: bool,
-}
-
+/// A tag's attributes, as a message uses them.
 impl Tag<'_> {
-    pub(crate) fn name(&self) -> &str {
-        self.start.name().0
-    }
-
     pub(crate) fn attribute(&self, name: &str) -> Result<Option<Cow<'_, str>>> {
-        let Some(attribute) = self.start.try_get_attribute(name).map_err(bad)? else {
-            return Ok(None);
-        };
-        if !attribute.value.bytes().any(|byte| matches!(byte, b'&' | b'_' | ..b' ')) {
-            return Ok(Some(attribute.value));
-        }
-        attribute.normalized_value(XmlVersion::Implicit1_0).map(escape::read).map(Some).map_err(bad)
+        Ok(self.find_attribute(name).map_err(bad)?.map(escape::read))
     }
 
     pub(crate) fn required(&self, name: &str) -> Result<Cow<'_, str>> {
@@ -63,7 +46,7 @@ impl Tag<'_> {
 
 /// Reads one message. Whoever is given a tag must read its content, with one of these methods.
 pub(crate) struct Reader<'a> {
-    events: quick_xml::Reader<&'a [u8]>,
+    parser: Parser<'a>,
     nesting: usize,
 }
 
@@ -75,29 +58,56 @@ impl<'a> Reader<'a> {
         read: impl FnOnce(&mut Self, &Tag<'a>) -> Result<T>,
     ) -> Result<T> {
         let line = str::from_utf8(line).map_err(|_| bad("it is not UTF-8"))?;
-        let mut xml = Self { events: quick_xml::Reader::from_str(line), nesting };
-        let root = xml.tag(true)?.ok_or_else(|| bad("a line without an element"))?;
+        let mut xml = Self { parser: Parser::new(line), nesting };
+        let root = xml.outermost_tag()?.ok_or_else(|| bad("a line without an element"))?;
         let message = read(&mut xml, &root)?;
-        xml.tag(true)?.map_or(Ok(message), |tag| Err(tag.unexpected("one message on a line")))
+        match xml.outermost_tag()? {
+            Some(second) => Err(second.unexpected("one message on a line")),
+            None => Ok(message),
+        }
     }
 
-    /// The next element, or `None` where its siblings end.
-    fn tag(&mut self, outermost: bool) -> Result<Option<Tag<'a>>> {
+    #[inline]
+    fn token(&mut self) -> Result<Token<'a>> {
+        self.parser.next().map_err(|fault| bad(fault.cause))
+    }
+
+    /// The next token that is not white space, a comment or the like.
+    fn significant_token(&mut self) -> Result<Token<'a>> {
         loop {
-            match self.events.read_event().map_err(bad)? {
-                Event::Start(start) => return Ok(Some(Tag { start, empty: false })),
-                Event::Empty(start) => return Ok(Some(Tag { start, empty: true })),
-                Event::End(_) => return Ok(None),
-                Event::Eof if outermost => return Ok(None),
-                Event::Text(text) if text.trim_ascii().is_empty() => {}
-                Event::Comment(_) | Event::Decl(_) | Event::PI(_) => {}
-                other => return Err(misplaced(&other)),
+            let token = self.token()?;
+            let is_blank = matches!(&token, Token::Text(text) if text.trim_ascii().is_empty());
+            let is_aside =
+                matches!(token, Token::Comment | Token::Declaration | Token::Instruction);
+            if !is_blank && !is_aside {
+                return Ok(token);
             }
         }
     }
 
+    /// The next element that is inside no other, or `None` at the end of the line.
+    fn outermost_tag(&mut self) -> Result<Option<Tag<'a>>> {
+        let token = self.significant_token()?;
+        if let Token::Start(tag) = token {
+            return Ok(Some(tag));
+        }
+        if matches!(token, Token::EndOfText | Token::End) {
+            Ok(None)
+        } else {
+            Err(misplaced(&token))
+        }
+    }
+
+    /// The next element inside `of`, or `None` at its end.
     fn child(&mut self, of: &Tag<'a>) -> Result<Option<Tag<'a>>> {
-        if of.empty { Ok(None) } else { self.tag(false) }
+        if of.is_empty() {
+            return Ok(None);
+        }
+        let token = self.significant_token()?;
+        if let Token::Start(tag) = token {
+            return Ok(Some(tag));
+        }
+        if matches!(token, Token::End) { Ok(None) } else { Err(misplaced(&token)) }
     }
 
     pub(crate) fn children<T>(
@@ -114,16 +124,22 @@ impl<'a> Reader<'a> {
 
     /// Passes over content that a later version may have added.
     pub(crate) fn skip(&mut self, tag: &Tag<'a>) -> Result<()> {
-        let mut open = usize::from(!tag.empty);
+        let mut open = usize::from(!tag.is_empty());
         while open > 0 {
-            match self.events.read_event().map_err(bad)? {
-                Event::Start(_) if open > named_nesting(self.nesting) => {
+            match self.token()? {
+                Token::Start(inner) if inner.is_empty() => {}
+                Token::Start(_) if open > named_nesting(self.nesting) => {
                     return Err(EditError::limit("nesting", self.nesting));
                 }
-                Event::Start(_) => open += 1,
-                Event::End(_) => open -= 1,
-                event @ (Event::Eof | Event::DocType(_)) => return Err(misplaced(&event)),
-                _ => {}
+                Token::Start(_) => open += 1,
+                Token::End => open -= 1,
+                token @ Token::EndOfText => return Err(misplaced(&token)),
+                Token::Text(_)
+                | Token::CData(_)
+                | Token::Reference(_)
+                | Token::Comment
+                | Token::Instruction
+                | Token::Declaration => {}
             }
         }
         Ok(())
@@ -131,23 +147,21 @@ impl<'a> Reader<'a> {
 
     pub(crate) fn text(&mut self, of: &Tag<'a>) -> Result<Cow<'a, str>> {
         let mut text = Cow::Borrowed("");
-        if of.empty {
+        if of.is_empty() {
             return Ok(text);
         }
         loop {
-            match self.events.read_event().map_err(bad)? {
-                Event::Text(piece) => text += piece.into_inner(),
-                Event::CData(piece) => text += piece.into_inner(),
-                Event::GeneralRef(name) => match name.resolve_char_ref().map_err(bad)? {
-                    Some(c) => text.to_mut().push(c),
-                    None => {
-                        text += quick_xml::escape::resolve_xml_entity(&name)
-                            .ok_or_else(|| bad("an unknown entity"))?
-                    }
-                },
-                Event::Comment(_) => {}
-                Event::End(_) => return Ok(escape::read(text)),
-                other => return Err(misplaced(&other)),
+            match self.token()? {
+                Token::Text(piece) | Token::CData(piece) => text += piece,
+                Token::Reference(reference) => {
+                    text += reference.resolve().map_err(|fault| bad(fault.cause))?;
+                }
+                Token::Comment => {}
+                Token::End => return Ok(escape::read(text)),
+                token @ (Token::Start(_)
+                | Token::Instruction
+                | Token::Declaration
+                | Token::EndOfText) => return Err(misplaced(&token)),
             }
         }
     }
@@ -156,7 +170,10 @@ impl<'a> Reader<'a> {
     pub(crate) fn optional_value(&mut self, of: &Tag<'a>) -> Result<Option<Value>> {
         let Some(tag) = self.child(of)? else { return Ok(None) };
         let value = self.value(&tag, 0)?;
-        self.child(of)?.map_or(Ok(Some(value)), |tag| Err(tag.unexpected("only one value")))
+        match self.child(of)? {
+            Some(second) => Err(second.unexpected("only one value")),
+            None => Ok(Some(value)),
+        }
     }
 
     fn value(&mut self, tag: &Tag<'a>, depth: usize) -> Result<Value> {
@@ -177,34 +194,136 @@ impl<'a> Reader<'a> {
                     Err(bad("a map with a duplicate key"))
                 }
             }
-            "text" => Ok(self.text(tag)?.into_owned().into()),
-            _ => scalar(tag, self.text(tag)?.trim_ascii()),
+            "null" | "bool" | "int" | "float" | "text" | "bytes" => {
+                let text = self.text(tag)?;
+                let value = match tag.name() {
+                    "text" => return Ok(text.into_owned().into()),
+                    "float" if text.trim_ascii() == "NaN" => nan(tag)?,
+                    name => scalar(name.as_bytes(), text.trim_ascii()),
+                };
+                let unfit =
+                    || bad(format_args!("<{}> cannot hold {:?}", tag.name(), text.trim_ascii()));
+                value.ok_or_else(unfit)
+            }
+            _ => {
+                // What is wrong inside it is reported first.
+                self.text(tag)?;
+                Err(tag.unexpected("a value"))
+            }
         }
     }
 }
 
-fn scalar(tag: &Tag<'_>, text: &str) -> Result<Value> {
-    let value = match (tag.name(), text) {
-        ("null", _) => text.is_empty().then_some(Value::Null),
-        ("bool", _) => text.parse().ok().map(Value::Bool),
-        ("int", _) => text.parse().ok().map(Value::Int),
-        ("float", "NaN") => {
-            let bits =
-                tag.attribute("bits")?.map_or(Ok(PLAIN_NAN), |bits| u64::from_str_radix(&bits, 16));
-            bits.ok().map(f64::from_bits).filter(|float| float.is_nan()).map(Value::Float)
-        }
-        ("float", _) => text.parse().ok().map(Value::Float),
-        ("bytes", _) => STANDARD.decode(text).ok().map(Value::Bytes),
-        _ => return Err(tag.unexpected("a value")),
-    };
-    value.ok_or_else(|| bad(format_args!("<{}> cannot hold {text:?}", tag.name())))
+/// The value of an element without attributes or children, if its text is one of its kind.
+#[inline(always)]
+fn scalar(name: &[u8], text: &str) -> Option<Value> {
+    match name {
+        b"null" => text.is_empty().then_some(Value::Null),
+        b"bool" => text.parse().ok().map(Value::Bool),
+        b"int" => text.parse().ok().map(Value::Int),
+        b"float" if text == "NaN" => Some(Value::Float(f64::from_bits(PLAIN_NAN))),
+        b"float" => text.parse().ok().map(Value::Float),
+        b"text" => Some(text.into()),
+        b"bytes" => STANDARD.decode(text).ok().map(Value::Bytes),
+        _ => None,
+    }
 }
 
-fn misplaced(event: &Event<'_>) -> EditError {
-    bad(match event {
-        Event::Eof => "an element is not closed",
-        Event::DocType(_) => "a DOCTYPE is not allowed",
-        Event::Start(_) | Event::Empty(_) => "an element where text belongs",
-        _ => "text where an element belongs",
+/// The NaN that a tag's `bits` give, if they are one.
+fn nan(tag: &Tag<'_>) -> Result<Option<Value>> {
+    let bits = match tag.attribute("bits")? {
+        Some(digits) => u64::from_str_radix(&digits, 16).ok(),
+        None => Some(PLAIN_NAN),
+    };
+    Ok(bits.map(f64::from_bits).filter(|float| float.is_nan()).map(Value::Float))
+}
+
+fn misplaced(token: &Token<'_>) -> EditError {
+    bad(match token {
+        Token::EndOfText => "an element is not closed",
+        Token::Start(_) => "an element where text belongs",
+        Token::End
+        | Token::Text(_)
+        | Token::CData(_)
+        | Token::Reference(_)
+        | Token::Comment
+        | Token::Instruction
+        | Token::Declaration => "text where an element belongs",
     })
+}
+
+/// The reader's fast path, for the commonest message: a commit that sets one scalar, spelled exactly
+/// as we write it, with nothing escaped.
+///
+/// It only finds where the parts are, which spares the tokens. It accepts nothing that [`Reader`]
+/// would refuse or read otherwise, and it refuses nothing: any other line is left to `Reader`.
+#[inline]
+pub(crate) fn plain_set(line: &[u8]) -> Option<(u64, Operation)> {
+    let inner = line.strip_prefix(b"<commit seq=\"")?.strip_suffix(b"></set></commit>")?;
+    let inner = str::from_utf8(inner).ok()?;
+    let (seq, rest) = inner.split_at(inner.bytes().take_while(u8::is_ascii_digit).count());
+    let (path, rest) = escape::split_plain(rest.strip_prefix("\"><set path=\"")?);
+    let rest = rest.strip_prefix("\"><")?;
+    let (name, rest) = rest.split_at(rest.bytes().take_while(u8::is_ascii_lowercase).count());
+    let text = rest.strip_prefix('>')?.strip_suffix(name)?.strip_suffix("</")?;
+    // Any other scalar fails to parse if it has markup or an escape in it.
+    if name == "text" && !escape::split_plain(text).1.is_empty() {
+        return None;
+    }
+    let value = scalar(name.as_bytes(), text)?;
+    Some((seq.parse().ok()?, Operation::new(path.parse().ok()?, Action::Set(value))))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The same commit, through the tokens.
+    fn general_set(line: &[u8]) -> Result<(u64, Operation)> {
+        Reader::message(line, 8, |xml, commit| {
+            let mut sets = xml.children(commit, |xml, set| {
+                let value = xml.optional_value(set)?.ok_or_else(|| bad("no value"))?;
+                Ok(Operation::new(set.required("path")?.parse()?, Action::Set(value)))
+            })?;
+            assert_eq!(sets.len(), 1);
+            Ok((commit.parse("seq")?, sets.remove(0)))
+        })
+    }
+
+    #[test]
+    fn the_fast_path_agrees_with_the_tokens() {
+        let values = [
+            "<null></null>",
+            "<bool>true</bool>",
+            "<int>-12</int>",
+            "<float>2.5</float>",
+            "<float>NaN</float>",
+            "<text>a_x0041 b</text>",
+            "<text>é b</text>",
+            "<bytes>AP8=</bytes>",
+        ];
+        let pieces = [
+            "", " ", "\t", "\r", "_", "_x0041_", "&amp;", "&", "<", ">", "\"", "/", "1", "é",
+            "<!---->",
+        ];
+        let mut taken = 0;
+        for value in values {
+            let line = format!(r#"<commit seq="7"><set path="/a/0">{value}</set></commit>"#);
+            assert!(plain_set(line.as_bytes()).is_some() || value.contains("_x"), "{line}");
+            // Each piece, before each byte and in its place.
+            for at in 0..line.len() {
+                for (piece, replaced) in pieces.iter().flat_map(|piece| [(piece, 0), (piece, 1)]) {
+                    let bytes = line.as_bytes();
+                    let changed =
+                        [&bytes[..at], piece.as_bytes(), &bytes[at + replaced..]].concat();
+                    if let Some(fast) = plain_set(&changed) {
+                        let shown = String::from_utf8_lossy(&changed);
+                        assert_eq!(general_set(&changed), Ok(fast), "{shown}");
+                        taken += 1;
+                    }
+                }
+            }
+        }
+        assert!(taken > 500, "only {taken} lines took the fast path");
+    }
 }

@@ -66,9 +66,11 @@ impl<'a> Element<'a> {
         }
     }
 
+    /// Ends the start tag, if that has not been done.
     #[inline]
     fn content(&mut self) -> &mut Vec<u8> {
-        if !std::mem::replace(&mut self.has_content, true) {
+        if !self.has_content {
+            self.has_content = true;
             self.out.push(b'>');
         }
         self.out
@@ -126,8 +128,16 @@ impl<'a> Element<'a> {
             Value::Bytes(bytes) => {
                 element.token(format_args!("{}", Base64Display::new(bytes, &STANDARD)))
             }
-            Value::List(items) => items.iter().for_each(|item| element.value(item)),
-            Value::Map(map) => map.iter().for_each(|(key, value)| element.entry(Some(key), value)),
+            Value::List(items) => {
+                for item in items {
+                    element.value(item);
+                }
+            }
+            Value::Map(map) => {
+                for (key, value) in map {
+                    element.entry(Some(key), value);
+                }
+            }
             _null => {}
         }
     }

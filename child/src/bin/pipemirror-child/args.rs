@@ -7,8 +7,8 @@ use std::time::Duration;
 use clap::{Parser, ValueEnum};
 use clap_complete::Shell;
 use pipemirror_child::{Format, PIPE_VARIABLE, Pointer};
+use pipemirror_cli::{Command, Edit, seconds};
 use pipemirror_protocol::__private::DEFAULT_PIPE;
-use pipemirror_protocol::cli::{Command, Edit, seconds};
 
 const EXAMPLES: &str = "\
 Examples:

@@ -9,9 +9,9 @@ mod tree;
 use std::io::{self, ErrorKind, Write};
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
+use clap::Parser;
 use pipemirror_child::{Error, Event, Mirror, Pointer, ProposeError, State, Value};
-use pipemirror_protocol::cli::{complain, explain, trace_wire};
+use pipemirror_cli::{complain, explain, print_completions, trace_wire};
 
 use crate::args::{Args, Output};
 use crate::printer::Printer;
@@ -22,9 +22,7 @@ const VANISHED: u8 = 3;
 fn main() -> ExitCode {
     let args = Args::parse();
     if let Some(shell) = args.completions {
-        let mut script = Vec::new();
-        clap_complete::generate(shell, &mut Args::command(), "pipemirror-child", &mut script);
-        let _closed_output = io::stdout().write_all(&script);
+        print_completions::<Args>(shell);
         return ExitCode::SUCCESS;
     }
     if args.trace {

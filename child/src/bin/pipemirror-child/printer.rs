@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use pipemirror_child::{Observer, Update, Value};
-use pipemirror_protocol::cli::replace_file;
+use pipemirror_cli::replace_file;
 
 use crate::args::Output;
 use crate::json_patch::json_patch;

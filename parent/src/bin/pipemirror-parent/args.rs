@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use clap::Parser;
 use clap_complete::Shell;
+use pipemirror_cli::seconds;
 use pipemirror_parent::Format;
-use pipemirror_protocol::cli::seconds;
 
 const EXAMPLES: &str = "\
 Examples:

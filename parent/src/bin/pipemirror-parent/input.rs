@@ -6,9 +6,8 @@ use std::path::Path;
 use std::thread;
 
 use crossbeam_channel::Receiver;
+use pipemirror_cli::file::{self, in_file, text};
 use pipemirror_parent::{EditError, Limits};
-
-use crate::file::{in_file, text};
 
 /// A line, or why it cannot be read.
 pub(crate) struct Line {
@@ -47,7 +46,7 @@ fn open(path: &Path) -> io::Result<Box<dyn Read + Send>> {
     if !is_regular || !text::is_wide(source.fill_buf()?) {
         return Ok(Box::new(source));
     }
-    let (script, _) = text::decode(crate::file::read(path)?).map_err(io::Error::other)?;
+    let (script, _) = text::decode(file::read(path)?).map_err(io::Error::other)?;
     Ok(Box::new(io::Cursor::new(script)))
 }
 

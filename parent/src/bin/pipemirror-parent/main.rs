@@ -2,27 +2,24 @@
 
 mod args;
 mod children;
-mod file;
 mod input;
 mod results;
 mod schema;
 mod shell;
 mod storage;
 mod terminal;
-mod watch;
 
-use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser};
+use clap::Parser;
 use crossbeam_channel::{Receiver, never, select_biased};
+use pipemirror_cli::file::{ModelFile, in_file, watch};
+use pipemirror_cli::{print_completions, trace_wire};
 use pipemirror_parent::{Limits, Map, Parent, ParentBuilder, Tracked, Value};
 use pipemirror_protocol::__private::DEFAULT_PIPE;
-use pipemirror_protocol::cli::trace_wire;
 
 use crate::args::Args;
 use crate::children::Children;
-use crate::file::{ModelFile, in_file};
 use crate::shell::{Next, Shell};
 use crate::storage::Storage;
 use crate::terminal::{Progress, Prompt, say};
@@ -33,9 +30,7 @@ const HISTORY: usize = 1000;
 fn main() -> ExitCode {
     let args = Args::parse();
     if let Some(shell) = args.completions {
-        let mut script = Vec::new();
-        clap_complete::generate(shell, &mut Args::command(), "pipemirror-parent", &mut script);
-        let _closed_output = io::stdout().write_all(&script);
+        print_completions::<Args>(shell);
         return ExitCode::SUCCESS;
     }
     if args.trace {

@@ -1,7 +1,7 @@
 //! What commands print: one line of JSON for a program, or a layout for a person.
 
-use pipemirror_parent::{ChangedPath, ChildInfo, Map, Parent, Pointer, Value};
-use pipemirror_protocol::cli::COMMANDS;
+use pipemirror_cli::{COMMANDS, place};
+use pipemirror_parent::{ChangedPath, ChildInfo, Map, Parent, Value};
 
 use crate::terminal::is_interactive;
 
@@ -70,11 +70,6 @@ fn change_as_text(ChangedPath { path, original, current, .. }: &ChangedPath) -> 
         if text.chars().nth(PREVIEW).is_some() { format!("{text:.PREVIEW$}...") } else { text }
     };
     format!("{}: {} -> {}", place(path), preview(original), preview(current))
-}
-
-/// A pointer in a message, where the empty one would not show.
-pub(crate) fn place(path: &Pointer) -> String {
-    if path.is_root() { "the model".into() } else { path.to_string() }
 }
 
 pub(crate) fn help() -> String {

@@ -4,11 +4,10 @@ use std::error::Error;
 use std::path::Path;
 
 use boon::{Compiler, ErrorKind, Schemas, UrlLoader, ValidationError};
+use pipemirror_cli::file::{ModelFile, in_file};
 use pipemirror_parent::{Tracked, Value};
 use serde_json::Value as Json;
 use url::Url;
-
-use crate::file::{ModelFile, in_file};
 
 /// One wrong column can break a rule in every row.
 const MOST_FAULTS: usize = 10;

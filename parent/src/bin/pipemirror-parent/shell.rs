@@ -3,8 +3,8 @@
 use std::io::{self, ErrorKind, Write};
 use std::time::Instant;
 
+use pipemirror_cli::{Command, Edit, explain};
 use pipemirror_parent::{Commit, EditError, Parent, Value};
-use pipemirror_protocol::cli::{Command, Edit, explain};
 
 use crate::children::Children;
 use crate::input::Line;

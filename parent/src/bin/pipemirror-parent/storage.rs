@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
+use pipemirror_cli::file::{ModelFile, Saved};
+use pipemirror_cli::place;
 use pipemirror_parent::{Commit, Cursor, Parent, Value};
 
 use crate::Failure;
-use crate::file::{ModelFile, Saved};
-use crate::results::place;
 use crate::terminal::{self, say};
 
 pub(crate) struct Storage<'a> {

@@ -1,7 +1,7 @@
 //! What Tab offers: commands, and pointers into the model.
 
+use pipemirror_cli::COMMANDS;
 use pipemirror_parent::{Pointer, Value};
-use pipemirror_protocol::cli::COMMANDS;
 use rustyline::completion::Pair;
 
 /// Where the last word of `line` starts, and what it could become.

@@ -9,8 +9,8 @@ use std::io::{self, IsTerminal, Write};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use parking_lot::Mutex;
+use pipemirror_cli::complain;
 use pipemirror_model::__private::Printable;
-use pipemirror_protocol::cli::complain;
 
 pub(crate) use self::progress::Progress;
 pub(crate) use self::prompt::Prompt;

@@ -9,19 +9,18 @@ use crossbeam_channel::Receiver;
 use notify::event::{AccessKind, AccessMode, ModifyKind};
 use notify::{Event, EventKind, RecommendedWatcher, RecursiveMode, Watcher};
 
+use crate::MOST_LINKS;
+
 /// A save is several steps. It is taken to be over after this long without another.
 const QUIET: Duration = Duration::from_millis(50);
 
 /// How long to wait for a writer that keeps the file open, or never pauses.
 const PATIENCE: Duration = Duration::from_secs(2);
 
-/// More links than this are a loop.
-const MOST_LINKS: usize = 40;
-
 /// Gets a message after each save, or why saves may now be missed.
 ///
 /// The first comes at once, since the file may have been saved since it was loaded.
-pub(crate) fn saves(path: &Path) -> notify::Result<Receiver<notify::Result<()>>> {
+pub fn saves(path: &Path) -> notify::Result<Receiver<notify::Result<()>>> {
     let (sender, events) = crossbeam_channel::unbounded();
     let mut watch = Watch {
         watcher: notify::recommended_watcher(move |event| _ = sender.send(event))?,

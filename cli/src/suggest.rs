@@ -3,7 +3,7 @@
 use pipemirror_model::{EditError, EditErrorKind, Pointer, Value};
 
 /// The candidate that `word` is most likely a slip for.
-pub(super) fn nearest<'a>(
+pub(crate) fn nearest<'a>(
     word: &str,
     candidates: impl Iterator<Item = &'a str>,
 ) -> Option<&'a str> {

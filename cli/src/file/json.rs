@@ -1,7 +1,7 @@
 //! JSON files.
 
 use pipemirror_model::__private::JsonReader;
-use pipemirror_parent::Value;
+use pipemirror_model::Value;
 
 use super::Flaw;
 

@@ -3,11 +3,10 @@
 use std::fmt;
 use std::path::Path;
 
-use pipemirror_parent::{Limits, Pointer, Value};
-use pipemirror_protocol::document;
+use pipemirror_model::{Limits, Pointer, Value};
 
-use super::{Flaw, json, toml_read, toml_write};
-use crate::results::place;
+use super::{Flaw, json, toml_read, toml_write, xml};
+use crate::place;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Syntax {
@@ -66,12 +65,10 @@ impl Syntax {
             Self::Json => json::parse(text, nesting)
                 .map(|(model, has_json_comments)| Parsed { has_json_comments, ..plain(model) }),
             Self::Toml => toml_read::parse(text).map(plain),
-            Self::Xml => match document::parse(text, nesting) {
-                Ok((root, model)) => Ok(Parsed { root: Some(root), ..plain(model) }),
-                Err(error) => {
-                    Err(Flaw { line: error.line, column: error.column, cause: error.cause })
-                }
-            },
+            Self::Xml => {
+                let (root, model) = xml::parse(text, nesting)?;
+                Ok(Parsed { root: Some(root), ..plain(model) })
+            }
         }
     }
 
@@ -88,7 +85,7 @@ impl Syntax {
                 let old = layout.as_ref().map_or(&Value::Null, |(_, old)| old);
                 toml_write::render(model, text.unwrap_or_default(), old)
             }
-            Self::Xml => document::render_file(model, text),
+            Self::Xml => xml::render_file(model, text),
         }
     }
 

@@ -1,10 +1,13 @@
 //! The model's file: loading it, loading it again, and saving it without losing anything.
 
+mod flaw;
 mod json;
 mod syntax;
-pub(crate) mod text;
+pub mod text;
 mod toml_read;
 mod toml_write;
+pub mod watch;
+pub mod xml;
 
 use std::fmt::Display;
 use std::fs::{self, File};
@@ -13,17 +16,17 @@ use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
-use pipemirror_model::__private::line_and_column;
-use pipemirror_parent::{Pointer, Value};
-use pipemirror_protocol::cli::replace_file;
+use pipemirror_model::{Pointer, Value};
 
+pub use self::flaw::Flaw;
 use self::syntax::{Parsed, Syntax, difference};
 use self::text::Style;
+use crate::replace_file;
 
 const MOST_BYTES: u64 = 256 << 20;
 
 /// The file that the model came from. Its text is not kept: a save reads it again for its layout.
-pub(crate) struct ModelFile {
+pub struct ModelFile {
     path: PathBuf,
     syntax: Syntax,
     /// Of the bytes that were last loaded or saved.
@@ -31,10 +34,12 @@ pub(crate) struct ModelFile {
     root: Option<String>,
 }
 
-pub(crate) struct Saved {
-    pub(crate) file: ModelFile,
+/// The outcome of a save.
+pub struct Saved {
+    /// The file as it is now.
+    pub file: ModelFile,
     /// The first value that will load in another form.
-    pub(crate) retyped: Option<Pointer>,
+    pub retyped: Option<Pointer>,
 }
 
 /// What a file holds, and how it is written.
@@ -53,7 +58,8 @@ impl Content {
 }
 
 impl ModelFile {
-    pub(crate) fn load(path: &Path) -> Result<(Self, Value), String> {
+    /// Reads a file, and the model in it. The error names the file.
+    pub fn load(path: &Path) -> Result<(Self, Value), String> {
         let loaded = read(path).map_err(|error| error.to_string());
         loaded
             .and_then(|bytes| Self::parse(path, Syntax::of_name(path)?, bytes))
@@ -66,17 +72,18 @@ impl ModelFile {
         Ok((Self { path: path.to_owned(), syntax, fingerprint, root }, model))
     }
 
-    pub(crate) fn path(&self) -> &Path {
+    /// The path that it was loaded from or saved to.
+    pub fn path(&self) -> &Path {
         &self.path
     }
 
     /// The name of the root element, if the file is XML.
-    pub(crate) fn root(&self) -> Option<&str> {
+    pub fn root(&self) -> Option<&str> {
         self.root.as_deref()
     }
 
     /// The file as it is now, unless that is what was last loaded or saved.
-    pub(crate) fn reload(&self) -> Result<Option<(Self, Value)>, String> {
+    pub fn reload(&self) -> Result<Option<(Self, Value)>, String> {
         match read(&self.path).map_err(|error| error.to_string())? {
             bytes if fingerprint(&bytes) == self.fingerprint => Ok(None),
             // Valid as TOML, but far more likely a save that has only got as far as truncating.
@@ -86,7 +93,7 @@ impl ModelFile {
     }
 
     /// Writes `model` to `path`, in the layout of what is there. A new file gets that of `source`.
-    pub(crate) fn save(model: &Value, path: &Path, source: Option<&Self>) -> Result<Saved, String> {
+    pub fn save(model: &Value, path: &Path, source: Option<&Self>) -> Result<Saved, String> {
         let before = stamp(path);
         let own = source.filter(|source| source.is_at(path));
         // The name that is watched, which may be a link to this one.
@@ -161,7 +168,8 @@ fn replaceable(
     Ok(Some(content))
 }
 
-pub(crate) fn read(path: &Path) -> io::Result<Vec<u8>> {
+/// A file's bytes, unless it is too large for a model.
+pub fn read(path: &Path) -> io::Result<Vec<u8>> {
     let file = File::open(path)?;
     let size = file.metadata()?.len();
     if size > MOST_BYTES {
@@ -191,28 +199,7 @@ fn stamp(path: &Path) -> Option<(SystemTime, u64)> {
     Some((metadata.modified().ok()?, metadata.len()))
 }
 
-pub(crate) fn in_file(path: &Path, cause: impl Display) -> String {
+/// A message that names the file that it is about.
+pub fn in_file(path: &Path, cause: impl Display) -> String {
     format!("{}: {cause}", path.display())
-}
-
-/// What is wrong in a text, and where.
-#[derive(Debug, thiserror::Error)]
-#[error("line {line}, column {column}: {cause}")]
-pub(crate) struct Flaw {
-    line: usize,
-    column: usize,
-    cause: String,
-}
-
-impl Flaw {
-    fn at(text: &str, offset: usize, cause: impl Display) -> Self {
-        let (line, column) = line_and_column(text, offset);
-        Self { line, column, cause: cause.to_string() }
-    }
-}
-
-impl From<Flaw> for String {
-    fn from(flaw: Flaw) -> Self {
-        flaw.to_string()
-    }
 }

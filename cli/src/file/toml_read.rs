@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use pipemirror_model::__private::exact_float;
-use pipemirror_parent::{Map, Value};
+use pipemirror_model::{Map, Value};
 use toml_edit::{Document, Item, TableLike, Value as Toml};
 
 use super::Flaw;

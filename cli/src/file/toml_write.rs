@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::mem;
 
-use pipemirror_parent::{Map, Pointer, Value};
+use pipemirror_model::{Map, Pointer, Value};
 use toml_edit::{
     Array, ArrayOfTables, DocumentMut, InlineTable, Item, RawString, Table, TableLike,
     Value as Toml,

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use pipemirror_model::__private::JsonReader;
 use pipemirror_model::{Limits, Patch, Pointer, Value};
 
-use super::edit::Edit;
-use super::suggest::nearest;
+use crate::edit::Edit;
+use crate::suggest::nearest;
 
 /// Each command's name, its arguments, and what it does.
 pub const COMMANDS: &[(&str, &str, &str)] = &[

@@ -4,8 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
-/// More links in a row than this are a loop.
-const MOST_LINKS: usize = 40;
+use crate::MOST_LINKS;
 
 /// Gives `path` this content, through any symbolic links and with its permissions and owner. When
 /// this returns, the content is on the disk.

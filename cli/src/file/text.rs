@@ -6,7 +6,7 @@ use super::Flaw;
 
 /// How a file's text is stored.
 #[derive(Clone, Copy)]
-pub(crate) struct Style {
+pub struct Style {
     encoding: &'static Encoding,
     bom: bool,
     crlf: bool,
@@ -19,7 +19,7 @@ impl Default for Style {
 }
 
 /// Whether text that starts like this is in units wider than a byte.
-pub(crate) fn is_wide(start: &[u8]) -> bool {
+pub fn is_wide(start: &[u8]) -> bool {
     utf16(start).is_some()
 }
 
@@ -33,7 +33,7 @@ fn utf16(start: &[u8]) -> Option<&'static Encoding> {
 }
 
 /// The text, without its mark and with LF for CR LF. An encoding is never guessed.
-pub(crate) fn decode(mut bytes: Vec<u8>) -> Result<(String, Style), Flaw> {
+pub fn decode(mut bytes: Vec<u8>) -> Result<(String, Style), Flaw> {
     if let [0xff, 0xfe, 0, 0, ..]
     | [0, 0, 0xfe, 0xff, ..]
     | [1..=0xff, 0, 0, 0, ..]
