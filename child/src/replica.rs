@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use pipemirror_model::__private::{Mode, Schema, Shared, Store, cannot_fail, infallible};
+use pipemirror_model::__private::{
+    Mode, ParentForm, Schema, Shared, Store, cannot_fail, infallible,
+};
 use pipemirror_protocol::__private::{Feeds, Proposal, Signal, Status};
 
 use crate::{
@@ -18,6 +20,8 @@ pub(crate) struct Held<T> {
     pub(crate) epoch: Option<u64>,
     /// The mirror's schema under the parent's names, if they differ.
     pub(crate) adapted: Option<Arc<Schema>>,
+    /// The parent's own form, if it has a `Value` where the mirror has a type.
+    pub(crate) form: Option<ParentForm>,
     /// Counts the links over which it has been fed.
     pub(crate) link: u64,
     /// Whether its subtree is missing.
@@ -35,6 +39,8 @@ pub(crate) struct Standing {
     pub(crate) link: u64,
     /// The parent has said goodbye on this link, after the verdict on each proposal that it took.
     pub(crate) parted: bool,
+    /// Whether each foreign value in the model serializes as the parent sent it.
+    pub(crate) forms_survive: bool,
     pub(crate) last_proposal: u64,
     /// The proposals that somebody is waiting for.
     pub(crate) verdicts: BTreeMap<u64, Option<Result<Commit, ProposeError>>>,
@@ -66,6 +72,7 @@ impl<T> Replica<T> {
             error: None,
             link: 0,
             parted: false,
+            forms_survive: false,
             last_proposal: 0,
             verdicts: BTreeMap::new(),
         };

@@ -20,13 +20,17 @@ pub struct Encoder {
     pub bytes: Vec<u8>,
     pub(crate) depth: usize,
     pub(crate) nesting: usize,
+    /// Whether each foreign value must be shown to deserialize again.
+    pub(crate) checks_foreign: bool,
+    /// How many foreign values have been written. For those, bytes alone do not settle equality.
+    pub(crate) foreign_values: usize,
     error: Option<EditError>,
 }
 
 impl Default for Encoder {
     /// An encoder for values that were checked on their way into a model.
     fn default() -> Self {
-        Self::checking(usize::MAX)
+        Self { checks_foreign: false, ..Self::checking(usize::MAX) }
     }
 }
 
@@ -39,11 +43,14 @@ impl From<Vec<u8>> for Encoder {
 impl Encoder {
     /// An encoder for new values, which refuses those that could not be decoded again.
     pub fn checking(nesting: usize) -> Self {
-        Self { bytes: Vec::new(), depth: 0, nesting, error: None }
-    }
-
-    pub(crate) fn is_checking(&self) -> bool {
-        self.nesting != usize::MAX
+        Self {
+            bytes: Vec::new(),
+            depth: 0,
+            nesting,
+            checks_foreign: true,
+            foreign_values: 0,
+            error: None,
+        }
     }
 
     /// Writes a number, a `bool` or a `char`.

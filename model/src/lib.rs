@@ -95,7 +95,7 @@ pub use crate::pointer::Pointer;
 pub use crate::shared::Ref;
 pub use crate::track::dirty::ChangedPath;
 pub use crate::track::validation::Violation;
-pub use crate::track::watch::{Change, Scope, Watch, WatchGroup};
+pub use crate::track::watch::{Change, Scope, Watch, WatchAny, WatchGroup};
 pub use crate::track::watchers::Subscription;
 pub use crate::tracked::{Commit, Tracked};
 pub use crate::types::foreign::Serde;
@@ -127,16 +127,19 @@ pub mod __private {
     pub use crate::edit::op::{Kind, Op};
     pub use crate::edit::path::Step;
     pub use crate::edit::selector::select;
+    pub use crate::edit::shift::Shift;
     pub use crate::error::Printable;
     pub use crate::model::{Codec, FieldEquality, Node, Shape};
     pub use crate::pointer::parse_index;
-    pub use crate::schema::{Field, Id, Leniency, Record, Schema, SchemaBuilder, Type, View};
+    pub use crate::schema::{
+        Field, Id, Leniency, ParentForm, Record, Schema, SchemaBuilder, Type, View,
+    };
     pub use crate::shared::{Shared, Writing};
     pub use crate::store::{Store, Transaction, cannot_fail, infallible};
     pub use crate::track::validation::collect;
     pub use crate::track::watch::{Host, Request};
     pub use crate::track::watchers::{panic_text, shield};
     pub use crate::tracked::Revision;
-    pub use crate::types::foreign::Foreign;
+    pub use crate::types::foreign::{Foreign, track_forms};
     pub use crate::value::json_read::{JsonReader, exact_float, line_and_column};
 }

@@ -135,6 +135,16 @@ pub trait Node: Whole {
         None
     }
 
+    /// Whether `copy` is what a copy of this value comes out as, for a type that copying can change.
+    fn copies_to(&self, _copy: &dyn Node) -> bool {
+        false
+    }
+
+    /// The index of a key, in a map whose order is part of its value.
+    fn position(&self, _key: &[u8]) -> Option<usize> {
+        None
+    }
+
     /// The text that it is, if it is text.
     fn as_text(&self) -> Option<&str> {
         None

@@ -4,6 +4,7 @@ use std::convert::Infallible;
 use std::sync::Arc;
 
 use crate::codec::Decoder;
+use crate::edit::diff::diff;
 use crate::edit::journal::{Journal, Mode};
 use crate::edit::op::Op;
 use crate::edit::selector::select;
@@ -12,7 +13,7 @@ use crate::model::Node;
 use crate::schema::Schema;
 use crate::track::compare::{Comparer, Equalities};
 use crate::track::watch::{Host, Request};
-use crate::track::watchers::{Call, Moment, Watchers, shield};
+use crate::track::watchers::{Moment, Watchers};
 use crate::{CursorOf, Limits, Model, Place, Selector, SelectorOf, Subscription, TryEditError};
 
 /// A model that changes in whole commits.
@@ -81,8 +82,7 @@ impl<T: Model> Store<T> {
     /// Starts a commit.
     #[inline]
     pub fn begin(&mut self, mode: Mode) -> Transaction<'_, T> {
-        self.journal.clear();
-        self.journal.mode = mode;
+        self.journal.begin(mode);
         Transaction { store: self, kept: false }
     }
 
@@ -133,24 +133,14 @@ impl<T: Model> Store<T> {
             root: self.root(),
             seq: self.seq,
             round: self.round,
-            comparer: Comparer(Some(&self.equalities)),
+            comparer: Comparer::Custom(&self.equalities),
         }
     }
 }
 
 impl<T: Model> Host for Store<T> {
-    fn subscribe(&self, Request { plan, mut callback }: Request) -> Subscription {
-        let (root, seq) = (self.root(), self.seq);
-        shield(|| {
-            _ = callback(Call {
-                root,
-                seq,
-                old: None,
-                new: root.find(&plan.paths[0]),
-                initial: true,
-            })
-        });
-        self.watchers.add(self.now(), plan, callback)
+    fn subscribe(&self, request: Request) -> Subscription {
+        self.watchers.add_and_call(self.now(), request)
     }
 }
 
@@ -172,6 +162,15 @@ impl<T: Model> Transaction<'_, T> {
     pub fn apply_encoded(&mut self, ops: &[u8]) -> Result<()> {
         let (root, schema, journal) = self.parts();
         journal.root().apply_all(root, ops, |path| schema.pointer(path))
+    }
+
+    /// Makes the model identical to `value`, with operations for what differs.
+    pub fn set_by_diff(&mut self, value: &T) -> Result<()> {
+        let (root, schema, journal) = self.parts();
+        let mut site = journal.root();
+        let outcome = diff(root, T::node(value), site.reborrow());
+        site.report(outcome);
+        journal.check(schema)
     }
 
     /// Runs a user's edit.

@@ -20,8 +20,8 @@ use crate::track::validation::{Validation, collect};
 use crate::track::watch::{Host, Request};
 use crate::track::watchers::{Call, Moment, Plan, Watchers};
 use crate::{
-    Change, ChangedPath, CursorOf, Limits, Model, Scope, Selector, SelectorOf, Subscription,
-    TryEditError, Violation,
+    Change, ChangedPath, CursorOf, Limits, Model, Selector, SelectorOf, Subscription, TryEditError,
+    Violation,
 };
 
 /// The receipt for an edit.
@@ -71,13 +71,24 @@ pub struct Tracked<T> {
     hooks: Watchers,
 }
 
-/// What a commit is made of.
+/// A commit that goes back to an earlier state.
 #[doc(hidden)]
+#[derive(Clone, Copy)]
 pub enum Revision<'a> {
     Undo,
     Redo,
     /// Back to the accepted value at an encoded path.
     Revert(&'a [u8]),
+}
+
+impl Revision<'_> {
+    fn cause(self) -> Cause {
+        match self {
+            Self::Undo => Cause::Undo,
+            Self::Redo => Cause::Redo,
+            Self::Revert(_) => Cause::Edit,
+        }
+    }
 }
 
 impl<T: Model> Tracked<T> {
@@ -150,6 +161,26 @@ impl<T: Model> Tracked<T> {
         self.__commit(|transaction| transaction.edit(edit)).inspect(|&commit| self.notify(commit))
     }
 
+    /// Replaces the model with `value`, in one commit of only what differs. Skipped fields keep
+    /// their values. This compares the two in full.
+    ///
+    /// ```
+    /// use pipemirror_model::{Model, Tracked};
+    ///
+    /// fn reload<T: Model>(settings: &mut Tracked<T>, loaded: T) -> bool {
+    ///     settings.set_by_diff(loaded).is_ok_and(|commit| !commit.is_empty())
+    /// }
+    ///
+    /// let mut ports = Tracked::new(vec![80, 443]);
+    /// assert!(!reload(&mut ports, vec![80, 443]));
+    /// assert!(reload(&mut ports, vec![80, 443, 8080]));
+    /// ```
+    pub fn set_by_diff(&mut self, value: T) -> Result<Commit> {
+        let commit = self.__commit(|transaction| transaction.set_by_diff(&value))?;
+        self.notify(commit);
+        Ok(commit)
+    }
+
     /// Whether the model differs from the accepted one. This goes by value: A to B to A is clean.
     pub fn is_changed(&self) -> bool {
         self.__is_changed_at(&[])
@@ -160,13 +191,13 @@ impl<T: Model> Tracked<T> {
         self.__is_changed_at(&select::<T, _, _>(value))
     }
 
-    /// Each place that differs from the accepted model. A list whose length differs is one place.
+    /// Each place that differs from the accepted model.
+    ///
+    /// A list whose length differs is one place. But one of more than 256 items, most of which are
+    /// where they were, is reported by its items: after a push, just the new one.
     pub fn changed_paths(&self) -> Vec<ChangedPath> {
-        self.dirty.lock().changed_paths(
-            self.store.root(),
-            &self.store.schema,
-            self.store.now().comparer,
-        )
+        let comparer = Comparer::Saved(&self.store.equalities);
+        self.dirty.lock().changed_paths(self.store.root(), &self.store.schema, comparer)
     }
 
     /// Makes the model as it is now the accepted one. This is not a commit, and keeps the history.
@@ -240,6 +271,8 @@ impl<T: Model> Tracked<T> {
 
     /// Whether to roll back a commit that leaves a value that it touched invalid. By default the
     /// value is held and reported, as a form needs.
+    ///
+    /// Going back to what the model has held is never rejected: not an undo, a redo or a revert.
     pub fn reject_invalid(&mut self, reject: bool) {
         self.rejects_invalid = reject;
     }
@@ -270,19 +303,28 @@ impl<T: Model> Tracked<T> {
         value: impl FnOnce(SelectorOf<T>) -> S,
         mut hook: impl FnMut(Change<'_, S::Target>) -> Result<(), String> + Send + 'static,
     ) -> Subscription {
-        let plan =
-            Plan { paths: vec![select::<T, _, _>(value)], scope: Scope::Cascading, compares: true };
-        self.hooks.add(
-            self.store.now(),
-            plan,
-            Box::new(move |call: Call<'_>| hook(Change::of(&call))),
-        )
+        let plan = Plan::of(select::<T, _, _>(value));
+        let callback = Box::new(move |call: Call<'_>| hook(Change::of(&call)));
+        self.hooks.add(self.store.now(), Request { plan, filters: Vec::new(), callback })
     }
 
     crate::__watch_methods!();
 
     fn revise(&mut self, revision: Revision<'_>) -> Result<Commit> {
         self.__revise(revision).inspect(|&commit| self.notify(commit))
+    }
+
+    fn revert(&mut self, path: &[u8]) -> Result<Commit> {
+        let commit = self.commit(Some(Revision::Revert(path)), |transaction, dirty| {
+            let (root, schema, journal) = transaction.parts();
+            let reverted = dirty.revert(root, path, journal.root());
+            reverted.map_err(|error| error.under(&schema.pointer(path)))
+        })?;
+        // A computed field is computed again, and may not come out as it was accepted.
+        if path.is_empty() && !self.store.schema.computes {
+            self.dirty.get_mut().reverted();
+        }
+        Ok(commit)
     }
 
     fn notify(&self, commit: Commit) {
@@ -295,10 +337,11 @@ impl<T: Model> Tracked<T> {
     #[inline]
     fn commit<E: From<EditError>>(
         &mut self,
-        cause: Cause,
+        revision: Option<Revision<'_>>,
         change: impl FnOnce(&mut Transaction<'_, T>, &mut Dirty) -> Result<(), E>,
     ) -> Result<Commit, E> {
         let seq = self.store.seq + 1;
+        let cause = revision.map_or(Cause::Edit, Revision::cause);
         let mut transaction = self.store.begin(Mode::Commit);
         change(&mut transaction, self.dirty.get_mut())?;
         let (root, schema, journal) = transaction.parts();
@@ -310,7 +353,17 @@ impl<T: Model> Tracked<T> {
             return Ok(Commit { seq: seq - 1, changed: false });
         }
         if self.validation.is_needed() || !self.hooks.is_empty() {
-            vet(transaction.store(), &mut self.validation, self.rejects_invalid, &self.hooks)?;
+            let (store, dirty) = (transaction.store(), self.dirty.get_mut());
+            let rejects = |path: &[u8]| match revision {
+                _ if !self.rejects_invalid => false,
+                None => true,
+                Some(Revision::Undo | Revision::Redo) => false,
+                // Around a reverted part, the combination of values may be a new one.
+                Some(Revision::Revert(reverted)) => {
+                    !path.starts_with(reverted) && !dirty.is_as_accepted(store.root(), path)
+                }
+            };
+            vet(store, &mut self.validation, rejects, &self.hooks)?;
         }
         transaction.keep(seq);
         self.dirty.get_mut().record(&self.store.journal);
@@ -330,19 +383,21 @@ fn encode_within<T: Model>(model: &T, limits: Limits) -> Result<Encoder> {
 fn vet<T: Model>(
     store: &Store<T>,
     validation: &mut Validation,
-    reject: bool,
+    rejects: impl Fn(&[u8]) -> bool,
     hooks: &Watchers,
 ) -> Result<()> {
     let ops = store.journal.ops();
     let checked = validation.is_needed().then(|| validation.check(store.root(), ops));
-    if let Some(checked) = checked.as_ref().filter(|checked| reject && !checked.findings.is_empty())
-    {
-        return Err(EditErrorKind::Invalid(checked.findings.violations(&store.schema, &[])).into());
+    if let Some(checked) = &checked {
+        let rejected = checked.findings.filter(rejects);
+        if !rejected.is_empty() {
+            return Err(EditErrorKind::Invalid(rejected.violations(&store.schema, &[])).into());
+        }
     }
     if !hooks.is_empty() {
         let now = store.now();
         let next =
-            Moment { seq: now.seq + 1, round: now.round + 1, comparer: Comparer(None), ..now };
+            Moment { seq: now.seq + 1, round: now.round + 1, comparer: Comparer::Plain, ..now };
         let vetoed = |(path, reason): (Vec<u8>, _)| {
             EditError::from(EditErrorKind::Vetoed(reason)).under(&store.schema.pointer(&path))
         };
@@ -365,27 +420,19 @@ impl<T: Model> Tracked<T> {
         &mut self,
         change: impl FnOnce(&mut Transaction<'_, T>) -> Result<(), E>,
     ) -> Result<Commit, E> {
-        self.commit(Cause::Edit, |transaction, _| change(transaction))
+        self.commit(None, |transaction, _| change(transaction))
     }
 
     pub fn __revise(&mut self, revision: Revision<'_>) -> Result<Commit> {
-        let cause = match revision {
-            Revision::Undo => Cause::Undo,
-            Revision::Redo => Cause::Redo,
-            Revision::Revert(path) => {
-                return self.commit(Cause::Edit, |transaction, dirty| {
-                    let (root, schema, journal) = transaction.parts();
-                    dirty
-                        .revert(root, path, journal.root())
-                        .map_err(|error| error.under(&schema.pointer(path)))
-                });
-            }
-        };
+        if let Revision::Revert(path) = revision {
+            return self.revert(path);
+        }
+        let cause = revision.cause();
         let Some(mut entry) = self.history.pop(cause) else {
             return Ok(Commit { seq: self.seq(), changed: false });
         };
         let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
-            self.commit(cause, |transaction, _| {
+            self.commit(Some(revision), |transaction, _| {
                 transaction.parts().2.restoring = mem::take(&mut entry.displaced);
                 transaction.apply_encoded(&entry.ops)
             })
@@ -397,7 +444,8 @@ impl<T: Model> Tracked<T> {
     }
 
     pub fn __is_changed_at(&self, path: &[u8]) -> bool {
-        self.dirty.lock().is_changed_at(self.store.root(), path, self.store.now().comparer)
+        let comparer = Comparer::Saved(&self.store.equalities);
+        self.dirty.lock().is_changed_at(self.store.root(), path, comparer)
     }
 
     pub fn __errors_at(&self, path: &[u8]) -> Vec<Violation> {

@@ -90,6 +90,14 @@ impl<T: Model> Parent<T> {
         })
     }
 
+    /// Replaces the model with `value`, in one commit of only what differs. See
+    /// [`Tracked::set_by_diff`].
+    pub fn set_by_diff(&self, value: T) -> Result<Commit, EditError> {
+        commit(&self.0.model, &self.0.server, |tracked| {
+            tracked.__commit(|transaction| transaction.set_by_diff(&value))
+        })
+    }
+
     /// Starts `command` with the pipe in [`PIPE_VARIABLE`](crate::PIPE_VARIABLE), and returns its
     /// process id. The parent reaps it, and kills it if it outlasts [`close`](Self::close).
     pub fn spawn(&self, mut command: impl BorrowMut<Command>) -> Result<u32, Error> {

@@ -2,6 +2,7 @@
 
 #![allow(missing_docs, reason = "only tests use this")]
 
+pub mod config;
 pub mod fuzz;
 #[cfg(any(test, doctest))]
 mod manual;

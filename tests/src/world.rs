@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
 
 use fastrand::Rng;
 use pipemirror_model::{Cursor, CursorOf, Map, Model, Serde, Value};
+use serde::{Deserialize, Serialize};
 
 #[derive(Model, Clone, Debug, Default)]
 pub struct World {
@@ -26,6 +27,16 @@ pub struct World {
     #[model(serde)]
     pub foreign: serde_json::Value,
     pub times: BTreeMap<Serde<std::time::Duration>, Id>,
+    #[model(serde)]
+    pub hashed: Hashed,
+}
+
+/// A foreign value that serializes differently from one equal copy to the next.
+#[derive(Serialize, Deserialize, Clone, Debug, Default, PartialEq)]
+pub struct Hashed {
+    pub counts: HashMap<String, HashSet<u8>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub note: Option<String>,
 }
 
 #[derive(Model, Clone, Debug, Default, PartialEq)]
@@ -168,7 +179,7 @@ impl Dice {
         self.pick(&["hall", "a/b", "9", "10"]).to_owned()
     }
 
-    fn some<T, C: FromIterator<T>>(
+    pub fn some<T, C: FromIterator<T>>(
         &mut self,
         most: usize,
         mut item: impl FnMut(&mut Self) -> T,
@@ -176,7 +187,7 @@ impl Dice {
         (0..self.below(most + 1)).map(|_| item(self)).collect()
     }
 
-    fn maybe<T>(&mut self, item: impl FnOnce(&mut Self) -> T) -> Option<T> {
+    pub fn maybe<T>(&mut self, item: impl FnOnce(&mut Self) -> T) -> Option<T> {
         (self.below(3) > 0).then(|| item(self))
     }
 
@@ -251,6 +262,15 @@ impl Dice {
             foreign: serde_json::json!({ self.text(): [self.0.i8(..), null, 0.5] }),
             times: self
                 .some(2, |dice| (Serde(std::time::Duration::from_millis(dice.0.u64(..3))), Id(7))),
+            hashed: self.hashed(),
+        }
+    }
+
+    fn hashed(&mut self) -> Hashed {
+        let members = |dice: &mut Self| dice.some(3, |dice| dice.0.u8(..3));
+        Hashed {
+            counts: self.some(3, |dice| (dice.room_name(), members(dice))),
+            note: self.maybe(|_| "note".into()),
         }
     }
 
@@ -308,7 +328,14 @@ impl Dice {
             25 => world.tree().or_insert_with(Box::default).children().push(self.tree(1)),
             26 => world.tree().some().children().at(0).value().set(self.0.i32(-2..2)),
             27..30 => self.edit_value(&mut world.any()),
-            30 => world.foreign().set(self.world().foreign),
+            30 => match self.below(3) {
+                0 => world.foreign().set(self.world().foreign),
+                1 => world.hashed().set(self.hashed()),
+                _ => world.hashed().update(|old| Hashed {
+                    counts: old.counts.clone().into_iter().collect(),
+                    note: old.note.clone(),
+                }),
+            },
             _ => match self.below(4) {
                 0 => world.set(self.world()),
                 1 => world.rooms().set(self.world().rooms),

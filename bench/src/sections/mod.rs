@@ -9,6 +9,7 @@ mod round_trip;
 mod snapshot;
 mod throughput;
 mod trace;
+mod tracking;
 
 use anyhow::Result;
 use clap::ValueEnum;
@@ -25,6 +26,7 @@ pub(crate) enum Section {
     Snapshot,
     Bytes,
     ModelSize,
+    Tracking,
     FanOut,
     Memory,
     Idle,
@@ -42,6 +44,7 @@ impl Section {
             Self::Snapshot => snapshot::run,
             Self::Bytes => bytes::run,
             Self::ModelSize => editing::model_size,
+            Self::Tracking => tracking::run,
             Self::FanOut => editing::fan_out,
             Self::Memory => memory::run,
             Self::Idle => idle::run,

@@ -3,7 +3,7 @@
 use std::any::Any;
 
 use pipemirror_model::__private::{
-    Decoder, Kind, Leniency, Mode, Op, Schema, Store, Transaction, Type, Writing,
+    Decoder, Kind, Leniency, Mode, Op, ParentForm, Schema, Store, Type, Writing,
 };
 use pipemirror_protocol::__private::{Inbox, Limit, Payload, Up, take_commits};
 use pipemirror_protocol::trace;
@@ -11,6 +11,10 @@ use pipemirror_protocol::trace;
 use super::{Session, out_of_order};
 use crate::replica::Held;
 use crate::{Action, EditError, Error, Event, Format, Model, Operation, State, Value};
+
+/// A foreign value is built again, whole, for each commit that changes it in a dynamic parent. Once
+/// a batch has cost this many values, the rest of it is applied as one commit.
+const MOST_REBUILT: usize = 1 << 15;
 
 impl<'a, T: Model> Session<'a, T> {
     fn is_observed(&self, store: &Store<T>) -> bool {
@@ -28,22 +32,62 @@ impl<'a, T: Model> Session<'a, T> {
         }
     }
 
-    /// Applies a commit. Gives the lock back if nobody had to be told.
+    /// Sets a commit aside, to be applied with those after it, if that is allowed and worth it.
+    #[inline]
+    pub(super) fn merge(&mut self, stated: Option<u64>, ops: &Payload<'_, Vec<Operation>>) -> bool {
+        // An observer and a receiver are promised every commit.
+        if self.values_rebuilt < MOST_REBUILT
+            || self.observer.is_some()
+            || self.replica.updates.is_wanted()
+        {
+            return false;
+        }
+        let next = self.seq.and_then(|seq| seq.checked_add(self.merged_commits + 1));
+        match self.named(ops.clone()) {
+            Ok(mut operations) if next.is_some() && stated.is_none_or(|seq| Some(seq) == next) => {
+                self.merged.append(&mut operations);
+                self.merged_commits += 1;
+                true
+            }
+            _ => false,
+        }
+    }
+
+    pub(super) fn commit_merged(&mut self) -> Result<(), Error> {
+        let commits = std::mem::take(&mut self.merged_commits);
+        if commits > 0 {
+            let operations = Payload::Named(std::mem::take(&mut self.merged));
+            self.commit(self.replica.model.write()?, commits, None, operations)?;
+        }
+        Ok(())
+    }
+
+    fn named(&self, ops: Payload<'_, Vec<Operation>>) -> Result<Vec<Operation>, EditError> {
+        match ops {
+            Payload::Named(operations) => Ok(operations),
+            Payload::Binary(ops) => {
+                self.welcome.schema.lift_ops(ops, self.replica.limits.nesting).collect()
+            }
+        }
+    }
+
+    /// Applies the operations of so many `commits`. Gives the lock back if nobody had to be told.
     #[inline]
     pub(super) fn commit(
         &mut self,
         mut lock: Writing<'a, Option<Held<T>>>,
+        commits: u64,
         stated: Option<u64>,
         ops: Payload<'_, Vec<Operation>>,
     ) -> Result<Option<Writing<'a, Option<Held<T>>>>, Error> {
         let (Some(previous), Some(held)) = (self.seq, lock.as_mut()) else { return Ok(Some(lock)) };
-        let seq = previous.checked_add(1).ok_or_else(|| out_of_order(previous))?;
+        let seq = previous.checked_add(commits).ok_or_else(|| out_of_order(previous))?;
         let observed = self.is_observed(&held.store);
         let applied = match stated {
             Some(stated) if stated != seq => {
                 Err(EditError::malformed(format_args!("commit {stated} came after {previous}")))
             }
-            _ => self.apply(&mut held.store, seq, ops),
+            _ => self.apply(held, seq, ops),
         };
         let absent = match applied {
             Ok(absent) => absent.unwrap_or(held.absent),
@@ -70,53 +114,49 @@ impl<'a, T: Model> Session<'a, T> {
     /// Returns whether a view's subtree is missing now, if the commit says.
     #[inline]
     fn apply(
-        &self,
-        store: &mut Store<T>,
+        &mut self,
+        held: &mut Held<T>,
         seq: u64,
         ops: Payload<'_, Vec<Operation>>,
     ) -> Result<Option<bool>, EditError> {
-        let mut absent = None;
-        let (mut transaction, nesting) = (store.begin(Mode::Commit), self.replica.limits.nesting);
-        match ops {
-            Payload::Binary(ops)
-                if self.adapted.is_none()
-                    && Op::all(ops).all(|op| !op.path.is_empty() || op.kind != Kind::Remove) =>
-            {
-                transaction.apply_encoded(ops)?;
-                absent = Some(false);
+        let mut transaction = held.store.begin(Mode::Follow);
+        if let Payload::Binary(ops) = ops
+            && self.adapted.is_none()
+            && Op::all(ops).all(|op| !op.path.is_empty() || op.kind != Kind::Remove)
+        {
+            transaction.apply_encoded(ops)?;
+            transaction.keep(seq);
+            return Ok(Some(false));
+        }
+
+        let mut operations = self.named(ops)?;
+        let (root, own, journal) = transaction.parts();
+        let schema = self.adapted.as_deref().unwrap_or(own);
+        let is_view = !self.welcome.only.is_root();
+        let removes_view = |operation: &Operation| {
+            is_view && operation.action == Action::Remove && operation.path.is_root()
+        };
+        let absent = operations.last().map(removes_view);
+        // A missing subtree shows as null if the type allows, and otherwise keeps its last value.
+        operations.retain_mut(|operation| {
+            if removes_view(operation) {
+                operation.action = Action::Set(Value::Null);
+                return schema.is_nullable(0);
             }
-            Payload::Binary(ops) => {
-                for operation in self.welcome.schema.lift_ops(ops, nesting) {
-                    absent = Some(self.apply_named(&mut transaction, operation?)?);
-                }
+            true
+        });
+        match &mut held.form {
+            Some(form) => {
+                self.values_rebuilt += form.follow(operations, schema, root, journal.root())?;
             }
-            Payload::Named(operations) => {
+            None => {
                 for operation in operations {
-                    absent = Some(self.apply_named(&mut transaction, operation)?);
+                    schema.apply(root, operation, Leniency::SkipUnknown, journal.root())?;
                 }
             }
         }
         transaction.keep(seq);
         Ok(absent)
-    }
-
-    /// Returns whether the operation takes a view's subtree away.
-    fn apply_named(
-        &self,
-        transaction: &mut Transaction<'_, T>,
-        mut operation: Operation,
-    ) -> Result<bool, EditError> {
-        let (root, own, journal) = transaction.parts();
-        let schema = self.adapted.as_deref().unwrap_or(own);
-        let removes_view = operation.action == Action::Remove
-            && operation.path.is_root()
-            && !self.welcome.only.is_root();
-        if removes_view && !schema.is_nullable(0) {
-            return Ok(true);
-        } else if removes_view {
-            operation.action = Action::Set(Value::Null);
-        }
-        schema.apply(root, operation, Leniency::SkipUnknown, journal.root()).map(|()| removes_view)
     }
 
     pub(super) fn snapshot(
@@ -126,8 +166,11 @@ impl<'a, T: Model> Session<'a, T> {
     ) -> Result<(), Error> {
         let (absent, schema) = (model.is_none(), Schema::of::<T>());
         let model = model.or_else(|| schema.is_nullable(0).then_some(Payload::Named(Value::Null)));
-        let model =
-            model.map(|model| self.decode(model)).transpose().map_err(Error::Incompatible)?;
+        self.set_forms_survive(self.adapted.is_none());
+        let decoded = self.tracking_forms(|this| model.map(|model| this.decode(model)).transpose());
+        let (model, form) = decoded.map_err(Error::Incompatible)?.unzip();
+        let form = form.flatten().unwrap_or_default();
+        let needs_form = self.adapted.as_ref().is_some_and(|schema| schema.needs_parent_form);
         let link = self.replica.standing.lock().link;
 
         let mut lock = self.replica.model.write()?;
@@ -148,6 +191,7 @@ impl<'a, T: Model> Session<'a, T> {
             store,
             epoch: Some(self.welcome.epoch),
             adapted: self.adapted.clone(),
+            form: needs_form.then(|| ParentForm::new(form)),
             link,
             absent,
         });
@@ -157,7 +201,8 @@ impl<'a, T: Model> Session<'a, T> {
         lock.then_read(|held| held.iter().try_for_each(|held| self.tell(&held.store, true)))
     }
 
-    fn decode(&mut self, model: Payload<'_, Value>) -> Result<T, EditError> {
+    /// The model, and the form that it was read from, if it came by way of one.
+    fn decode(&mut self, model: Payload<'_, Value>) -> Result<(T, Option<Value>), EditError> {
         let decode = |bytes: &[u8]| Decoder::new(bytes, self.limits.nesting).whole(T::decode);
         let value = match model {
             Payload::Named(value) => value,
@@ -170,7 +215,7 @@ impl<'a, T: Model> Session<'a, T> {
                     &joined
                 };
                 if self.adapted.is_none() {
-                    return decode(bytes);
+                    return Ok((decode(bytes)?, None));
                 }
                 self.welcome.schema.lift_bytes(0, bytes, self.replica.limits.nesting)?
             }
@@ -180,9 +225,10 @@ impl<'a, T: Model> Session<'a, T> {
         if let Some(model) =
             (&mut value as &mut dyn Any).downcast_mut::<Option<T>>().and_then(Option::take)
         {
-            return Ok(model);
+            return Ok((model, None));
         }
         let schema = self.adapted.clone().unwrap_or_else(Schema::of::<T>);
-        decode(&schema.lower_bytes(0, &value.unwrap_or_default(), Leniency::SkipUnknown)?)
+        let form = value.unwrap_or_default();
+        Ok((decode(&schema.lower_bytes(0, &form, Leniency::SkipUnknown)?)?, Some(form)))
     }
 }

@@ -6,7 +6,7 @@ use std::io;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 
-use pipemirror_model::__private::{Encoder, Schema, Store, Type, panic_text};
+use pipemirror_model::__private::{Encoder, Schema, Store, Type, panic_text, track_forms};
 use pipemirror_protocol::__private::{
     Down, Inbox, Limit, Payload, Source, Status, Up, Welcome, digest,
 };
@@ -14,7 +14,7 @@ use pipemirror_protocol::{document, trace};
 
 use crate::replica::Replica;
 use crate::{
-    Commit, EditError, Error, Event, Limits, Model, Observer, Refusal, State, Update, Value,
+    Commit, EditError, Error, Event, Limits, Model, Observer, Operation, Refusal, State, Update,
 };
 
 /// What existing programs commonly answer a document with.
@@ -46,6 +46,13 @@ pub struct Session<'a, T> {
     /// A resumed mirror is live once it has reached this.
     catching_up: Option<u64>,
     chunks: Vec<u8>,
+    /// As in `Standing`, where it outlives the link.
+    forms_survive: bool,
+    /// How many values this batch has had to build again from the parent's form.
+    values_rebuilt: usize,
+    /// Commits that will be applied as one, and how many they are.
+    merged: Vec<Operation>,
+    merged_commits: u64,
     /// What has come early, with the sequence number from which it counts.
     status: Option<(u64, Status)>,
     verdicts: Vec<(u64, u64, Result<bool, Refusal>)>,
@@ -84,6 +91,10 @@ impl<'a, T: Model> Session<'a, T> {
             catching_up: seq.and(welcome.resumed),
             welcome,
             chunks: Vec::new(),
+            forms_survive: replica.standing.lock().forms_survive,
+            values_rebuilt: 0,
+            merged: Vec::new(),
+            merged_commits: 0,
             status: None,
             verdicts: Vec::new(),
             replies: Encoder::default(),
@@ -159,15 +170,25 @@ impl<'a, T: Model> Session<'a, T> {
         let (wire, limit) = (format.wire(), Limit::down(&replica.limits, format));
         // Kept from one commit to the next while nobody needs to look in between.
         let mut lock = None;
+        self.values_rebuilt = 0;
         while let Some(content) = inbox.next(wire, limit).map_err(Error::Protocol)? {
             let message =
                 wire.read_down(content, replica.limits.nesting).map_err(Error::Protocol)?;
             trace::down(&message, Source { schema: &self.welcome.schema, limits: &replica.limits });
+            if let Down::Commit { seq, ops } = &message
+                && self.merge(*seq, ops)
+            {
+                continue;
+            }
+            if self.merged_commits > 0 {
+                lock = None;
+                self.commit_merged()?;
+            }
             if let Down::Commit { seq, ops } = message {
                 let held = lock.take().map_or_else(|| replica.model.write(), Ok)?;
-                lock = self.commit(held, seq, ops)?;
+                lock = self.tracking_forms(|this| this.commit(held, 1, seq, ops))?;
                 if let Some(Some(held)) = lock.as_deref_mut() {
-                    self.run_ahead(held, inbox, limit);
+                    self.tracking_forms(|this| this.run_ahead(held, inbox, limit));
                 }
             } else {
                 lock = None;
@@ -176,7 +197,25 @@ impl<'a, T: Model> Session<'a, T> {
                 }
             }
         }
+        drop(lock);
+        self.commit_merged()?;
         Ok(Flow::Open)
+    }
+
+    /// Runs `decode`, and notes if a foreign value does not keep the form that it came in.
+    #[inline]
+    fn tracking_forms<R>(&mut self, decode: impl FnOnce(&mut Self) -> R) -> R {
+        let mut survive = self.forms_survive;
+        let result = track_forms(&mut survive, || decode(self));
+        if self.forms_survive && !survive {
+            self.set_forms_survive(false);
+        }
+        result
+    }
+
+    fn set_forms_survive(&mut self, survive: bool) {
+        self.forms_survive = survive;
+        self.replica.standing.lock().forms_survive = survive;
     }
 
     fn handle(&mut self, message: Down<'_>) -> Result<Flow, Error> {
@@ -261,10 +300,11 @@ impl<'a, T: Model> Session<'a, T> {
     /// The model's digest, if it should equal the parent's.
     fn digest(&self) -> Option<u64> {
         let held = self.replica.model.read();
-        let store = &held.as_ref().filter(|held| self.seq.is_some() && !held.absent)?.store;
-        match store.root().cast::<Value>() {
+        let held = held.as_ref().filter(|held| self.seq.is_some() && !held.absent)?;
+        let store = &held.store;
+        match held.form.as_ref().map(|form| form.value()).or_else(|| store.root().cast()) {
             Some(value) => Some(digest(value)),
-            None if self.adapted.is_none() => {
+            None if self.forms_survive => {
                 store.schema.value_of(0, store.root()).ok().as_ref().map(digest)
             }
             None => None,

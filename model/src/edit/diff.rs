@@ -26,7 +26,7 @@ pub(crate) fn diff(target: &mut dyn Node, source: &dyn Node, mut site: Site<'_>)
         return Ok(());
     }
     match (target.shape(), source.shape()) {
-        (Shape::List(old), Shape::List(new)) => diff_list(target, source, old, new, site),
+        (Shape::List(old), Shape::List(new)) => diff_items(target, 0..old, source, 0..new, site),
         (Shape::Keyed { ordered, .. }, Shape::Keyed { .. }) => {
             diff_keys(target, source, ordered, site)
         }
@@ -100,7 +100,7 @@ pub(crate) fn insert_entry(
     site.perform(target, Kind::Insert, key, &payload.bytes)
 }
 
-pub(crate) fn keys(node: &dyn Node) -> Vec<Vec<u8>> {
+fn keys(node: &dyn Node) -> Vec<Vec<u8>> {
     let mut keys = Vec::new();
     let _ = node.entries(&mut |key, _| {
         keys.push(key.to_vec());
@@ -109,21 +109,28 @@ pub(crate) fn keys(node: &dyn Node) -> Vec<Vec<u8>> {
     keys
 }
 
-fn diff_list(
+/// Makes the items of `target` at `old` identical to those of `source` at `new`.
+pub(crate) fn diff_items(
     target: &mut dyn Node,
+    mut old: Range<usize>,
     source: &dyn Node,
-    old_len: usize,
-    new_len: usize,
+    mut new: Range<usize>,
     mut site: Site<'_>,
 ) -> Result<()> {
-    let same = |old, new| match (target.part(Step::Index(old)), source.part(Step::Index(new))) {
-        (Some(old), Some(new)) => identical(old, new),
-        _ => false,
+    let same = |&(old, new): &(usize, usize)| {
+        let items = target.part(Step::Index(old)).zip(source.part(Step::Index(new)));
+        items.is_some_and(|(old, new)| identical(old, new))
     };
-    let shorter = old_len.min(new_len);
-    let head = (0..shorter).take_while(|&i| same(i, i)).count();
-    let tail = (1..=shorter - head).take_while(|&i| same(old_len - i, new_len - i)).count();
-    let (old, new) = (hashes(target, head..old_len - tail), hashes(source, head..new_len - tail));
+    let same_at_start = old.clone().zip(new.clone()).take_while(same).count();
+    old.start += same_at_start;
+    new.start += same_at_start;
+    let same_at_end = old.clone().rev().zip(new.clone().rev()).take_while(same).count();
+    old.end -= same_at_end;
+    new.end -= same_at_end;
+
+    // From here on, positions count from the start of each range.
+    let (head, source_head) = (old.start, new.start);
+    let (old, new) = (hashes(target, old), hashes(source, new));
     let most_moves = if site.is_proposal() { usize::MAX } else { MOST_MOVES };
     let (origins, staying) = align(&old, &new, most_moves);
 
@@ -141,7 +148,7 @@ fn diff_list(
             let mut payload = Encoder::default();
             payload.numbers([head + gone.start, gone.len(), added.len()]);
             added
-                .filter_map(|i| source.part(Step::Index(head + i)))
+                .filter_map(|i| source.part(Step::Index(source_head + i)))
                 .for_each(|item| item.encode_whole(&mut payload));
             payload.check().and_then(|()| site.perform(target, Kind::Splice, &[], &payload.bytes))
         };
@@ -157,8 +164,9 @@ fn diff_list(
         splice(target, &mut site, added.start..added.start, added)?;
     }
     // Matching is only a guess, by hash or by position. This makes it right.
-    (head..new_len - tail).map(Step::Index).try_for_each(|step| {
-        let item = source.part(step).ok_or_else(EditError::missing)?;
+    (0..new.len()).try_for_each(|index| {
+        let item = source.part(Step::Index(source_head + index)).ok_or_else(EditError::missing)?;
+        let step = Step::Index(head + index);
         diff(target.existing_part_mut(step)?, item, site.part(step))
     })
 }

@@ -10,6 +10,7 @@ use crate::codec::{Decoder, Encoder};
 use crate::error::{EditError, Result};
 use crate::model::{Codec, Node};
 use crate::schema::Schema;
+use crate::track::compare::identical;
 use crate::{Limits, Pointer};
 
 /// Buffers are reused between commits, unless one grew past this.
@@ -25,6 +26,9 @@ pub enum Mode {
     Silent,
     /// Operations that change something.
     Commit,
+    /// Operations that a parent has sent. One on a foreign value is never taken for no change,
+    /// because the mirror's type may hold more than it serializes.
+    Follow,
     /// Every write, because the mirror that it is made on may be stale.
     Proposal,
     /// Like `Proposal`, and a composite value is set part by part, because the parent's may have
@@ -66,6 +70,14 @@ impl Journal {
     /// For operations that have been checked once already.
     pub(crate) fn silent() -> Self {
         Self::new(Mode::Silent, Limits { nesting: usize::MAX, ..Limits::default() })
+    }
+
+    /// Empties it, for a new commit.
+    #[inline]
+    pub(crate) fn begin(&mut self, mode: Mode) {
+        self.clear();
+        self.mode = mode;
+        self.forward.checks_foreign = mode != Mode::Follow;
     }
 
     /// The bounds on a commit.
@@ -167,6 +179,28 @@ impl Journal {
     }
 }
 
+/// An operation beside its inverse.
+#[derive(Clone, Copy)]
+struct Encodings<'a> {
+    operation: &'a [u8],
+    inverse: &'a [u8],
+    /// Whether the operation brings a foreign value.
+    has_foreign: bool,
+}
+
+impl Encodings<'_> {
+    #[inline]
+    fn are_same(self) -> bool {
+        self.operation == self.inverse
+    }
+
+    /// Whether they could be equal foreign values that serialize in different orders.
+    #[inline]
+    fn may_differ_in_order(self) -> bool {
+        self.has_foreign && self.operation.len() == self.inverse.len()
+    }
+}
+
 /// A path in the model, and the journal in which to record what happens there.
 #[derive(Debug)]
 pub struct Site<'a> {
@@ -237,14 +271,14 @@ impl<'a> Site<'a> {
         operation: (Kind, impl FnOnce(&mut Encoder)),
         inverse: (Kind, impl FnOnce(&mut Encoder)),
     ) -> Result<bool> {
-        self.record_knowing(None, operation, inverse)
+        self.record_unless(|encodings| encodings.are_same(), operation, inverse)
     }
 
-    /// `same` spares the comparing of the operation with its inverse, if the caller knows.
+    /// `is_same` tells whether the operation would leave the value as it is.
     #[inline(always)]
-    fn record_knowing(
+    fn record_unless(
         &mut self,
-        same: Option<bool>,
+        is_same: impl FnOnce(Encodings<'_>) -> bool,
         (kind, payload): (Kind, impl FnOnce(&mut Encoder)),
         (inverse_kind, inverse_payload): (Kind, impl FnOnce(&mut Encoder)),
     ) -> Result<bool> {
@@ -255,12 +289,20 @@ impl<'a> Site<'a> {
         let path = &path.bytes[..self.len];
         let (start, inverse_start) = (forward.bytes.len(), inverse.bytes.len());
         forward.depth = self.depth;
+        forward.foreign_values = 0;
         Op::write_with(kind, path, forward, payload);
         Op::write_with(inverse_kind, path, inverse, inverse_payload);
 
-        let same =
-            || same.unwrap_or_else(|| forward.bytes[start..] == inverse.bytes[inverse_start..]);
-        let changes = *mode != Mode::Commit || !same();
+        let encodings = Encodings {
+            operation: &forward.bytes[start..],
+            inverse: &inverse.bytes[inverse_start..],
+            has_foreign: forward.foreign_values > 0,
+        };
+        let changes = match mode {
+            Mode::Commit => !is_same(encodings),
+            Mode::Follow => encodings.has_foreign || !is_same(encodings),
+            Mode::Silent | Mode::Proposal | Mode::PartialProposal => true,
+        };
         if changes
             && !forward.has_failed()
             && !inverse.has_failed()
@@ -304,8 +346,14 @@ impl<'a> Site<'a> {
     /// Replaces the value here.
     #[inline]
     pub fn set<T: Codec>(&mut self, slot: &mut T, new: T) -> Result<()> {
-        if self.record_knowing(
-            T::is_same(slot, &new),
+        let is_same = |encodings: Encodings<'_>| {
+            T::is_same(slot, &new).unwrap_or_else(|| {
+                encodings.are_same()
+                    || (encodings.may_differ_in_order() && identical(T::node(slot), T::node(&new)))
+            })
+        };
+        if self.record_unless(
+            is_same,
             (Kind::Set, |out| T::encode(&new, out)),
             (Kind::Set, |out| T::encode(slot, out)),
         )? {

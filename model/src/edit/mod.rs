@@ -8,3 +8,4 @@ mod net;
 pub(crate) mod op;
 pub(crate) mod path;
 pub(crate) mod selector;
+pub(crate) mod shift;

@@ -1,8 +1,6 @@
 //! Encoded operations: what journals, the log and the binary wire hold.
 
-use std::ops::Range;
-
-use super::path::LAST_INDEX;
+use super::shift::Shift;
 use crate::codec::{Decoder, Encoder};
 use crate::error::{EditError, Result};
 
@@ -73,26 +71,6 @@ pub struct Op<'a> {
     pub payload: &'a [u8],
 }
 
-/// Which parts of the value at an operation's path it changes.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Reach {
-    Whole,
-    Spliced { at: usize, removed: usize, added: usize },
-    Moved { from: usize, to: usize },
-}
-
-impl Reach {
-    /// The positions that hold another item afterwards, if only items are affected.
-    pub(crate) fn positions(self) -> Option<Range<usize>> {
-        match self {
-            Self::Whole => None,
-            Self::Spliced { at, removed, added } if removed == added => Some(at..at + added),
-            Self::Spliced { at, .. } => Some(at..LAST_INDEX),
-            Self::Moved { from, to } => Some(from.min(to)..from.max(to) + 1),
-        }
-    }
-}
-
 impl<'a> Op<'a> {
     /// Reads one operation.
     #[inline(always)]
@@ -130,13 +108,19 @@ impl<'a> Op<'a> {
         out.sized(payload);
     }
 
-    pub(crate) fn reach(self) -> Reach {
+    /// How it moves a list's items. `None` if it changes the value at its path as a whole.
+    pub(crate) fn shift(self) -> Option<Shift> {
         let mut input = Decoder::trusting(self.payload);
-        let mut next = || input.number().unwrap_or(0);
+        let mut next = || input.number().ok();
         match self.kind {
-            Kind::Splice => Reach::Spliced { at: next(), removed: next(), added: next() },
-            Kind::Move => Reach::Moved { from: next(), to: next() },
-            _ => Reach::Whole,
+            Kind::Splice => Some(Shift::Splice { at: next()?, removed: next()?, added: next()? }),
+            Kind::Move => Some(Shift::Move { from: next()?, to: next()? }),
+            Kind::Set
+            | Kind::Insert
+            | Kind::Remove
+            | Kind::SpliceText
+            | Kind::SpliceBytes
+            | Kind::Claim => None,
         }
     }
 }

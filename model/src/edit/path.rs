@@ -1,5 +1,6 @@
 //! Encoded paths. No step is a prefix of another, so bytes compare as paths do.
 
+use super::shift::LAST_INDEX;
 use crate::codec::{Decoder, Encoder};
 use crate::error::Result;
 
@@ -16,9 +17,6 @@ pub enum Step<'a> {
     Each,
 }
 
-/// An index beyond every list, which still encodes.
-pub(crate) const LAST_INDEX: usize = usize::MAX >> 2;
-
 impl<'a> Step<'a> {
     /// The step's number and kind in one integer.
     #[inline]
@@ -33,7 +31,7 @@ impl<'a> Step<'a> {
 
     /// The field or index with this code.
     #[inline]
-    pub(crate) fn slot(code: usize) -> Self {
+    fn slot(code: usize) -> Self {
         if code & 1 == 0 { Self::Field(code >> 2) } else { Self::Index(code >> 2) }
     }
 

@@ -22,7 +22,8 @@ impl Schema {
             }
             _ => _ = fit.pair(0, Some(0))?,
         }
-        Ok(fit.differs.then(|| Schema { types: fit.types, ..Schema::default() }))
+        let Fit { types, differs, needs_parent_form, .. } = fit;
+        Ok(differs.then(|| Schema { types, needs_parent_form, ..Schema::default() }))
     }
 }
 
@@ -32,13 +33,22 @@ struct Fit<'a> {
     types: Vec<Type>,
     ids: HashMap<(Id, Option<Id>), Id>,
     differs: bool,
+    needs_parent_form: bool,
     /// Whether this is about a map's key or a set's member.
     in_key: bool,
 }
 
 impl<'a> Fit<'a> {
     fn new(own: &'a Schema, parent: &'a Schema) -> Self {
-        Self { own, parent, types: Vec::new(), ids: HashMap::new(), differs: false, in_key: false }
+        Self {
+            own,
+            parent,
+            types: Vec::new(),
+            ids: HashMap::new(),
+            differs: false,
+            needs_parent_form: false,
+            in_key: false,
+        }
     }
 
     /// The adapted type for a pair. Where the parent's is unknown, values are checked as they come.
@@ -98,7 +108,11 @@ impl<'a> Fit<'a> {
                 self.differs |= bits != their_bits;
                 mine.clone()
             }
-            (Type::F64, Type::F32) | (Type::Any, _) | (_, Type::Any) => self.unchecked(own)?,
+            (Type::F64, Type::F32) | (Type::Any, _) => self.unchecked(own)?,
+            (_, Type::Any) => {
+                self.needs_parent_form = true;
+                self.unchecked(own)?
+            }
             (&Type::Option { of, .. }, &Type::Option { of: other, wrapped }) => {
                 Type::Option { of: self.pair(of, Some(other))?, wrapped }
             }

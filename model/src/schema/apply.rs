@@ -1,7 +1,7 @@
 //! Performs an operation by name on any model.
 
 use super::locate::Walk;
-use super::{Field, Leniency, Named, Record, Schema, Type};
+use super::{Leniency, Record, Schema, Type};
 use crate::codec::Encoder;
 use crate::edit::diff::diff;
 use crate::edit::journal::{Journal, Mode, Site};
@@ -41,19 +41,25 @@ impl Schema {
             walk.unwrap().map_err(at_path)?;
         }
 
-        // A dynamic parent adds and removes the keys that are fields here.
-        if let (Type::Struct(Record { tuple: false, fields, .. }), Some(key)) = (walk.ty(), key) {
-            if let Action::Insert(value, _) = operation.action {
-                return self.apply(
-                    root,
-                    Operation::new(operation.path, Action::Set(value)),
-                    leniency,
-                    site,
-                );
-            } else if leniency == Leniency::SkipUnknown && Field::find(fields, key, true).is_none()
-            {
-                return Ok(());
-            }
+        // A field is always there, so to add it is to set it.
+        if let (Type::Struct(Record { tuple: false, .. }), Action::Insert(value, _)) =
+            (walk.ty(), action)
+        {
+            let set = Operation::new(path.clone(), Action::Set(value.clone()));
+            return self.apply(root, set, leniency, site);
+        }
+        if let (Type::Any, Action::Include(member) | Action::Exclude(member)) = (walk.ty(), action)
+        {
+            let list = walk.node.and_then(|node| node.cast()).and_then(Value::as_list);
+            let list = list.ok_or_else(|| at_path(Kind::Splice.unsuited()))?;
+            let is_included = matches!(action, Action::Include(_));
+            let mut site = site;
+            return member_splices(list, member, is_included, leniency).into_iter().try_for_each(
+                |splice| {
+                    let splice = Operation::new(path.clone(), splice);
+                    self.apply(root, splice, leniency, site.reborrow())
+                },
+            );
         }
 
         // The commonest action needs no second buffer.
@@ -152,23 +158,6 @@ impl Schema {
                     _ => (Kind::Claim, None),
                 }
             }
-            (Type::Any, Action::Include(member) | Action::Exclude(member), _) => {
-                let members =
-                    node.cast().and_then(Value::as_list).ok_or_else(|| Kind::Splice.unsuited())?;
-                let splice = match (
-                    action,
-                    members.binary_search_by(|other| compare_members(other, member)),
-                ) {
-                    (Action::Include(_), Err(at)) => {
-                        Action::Splice { at, delete: 0, insert: vec![member.clone()].into() }
-                    }
-                    (Action::Exclude(_), Ok(at)) => {
-                        Action::Splice { at, delete: 1, insert: Value::List(Vec::new()) }
-                    }
-                    _ => Action::Claim,
-                };
-                return self.lower_action(walk, None, &splice, leniency);
-            }
             _ => return Ok(None),
         };
         Ok(Some(Lowered(kind, key, out.bytes)))
@@ -186,12 +175,9 @@ impl Schema {
     ) -> Result<(Vec<u8>, Vec<u8>)> {
         let outer: Pointer = self.pointer(&walk.path.bytes);
         let edit = || {
-            if let (Type::Set(_), Leniency::SkipUnknown) = (walk.ty(), leniency) {
-                return Err(EditError::malformed("a set cannot follow a list's edits by position"));
-            }
             let mut value = walk.value()?;
             if let (Value::Bytes(_), Action::Splice { .. }) = (&value, &inner.action) {
-                // The parent holds them as base64, and counts in that.
+                // Text spliced into bytes counts in their base64.
                 value = value.to_string().trim_matches('"').into();
             }
             let mut silent = Journal::new(Mode::Silent, site.journal.limits);
@@ -200,6 +186,32 @@ impl Schema {
         };
         let bytes = edit().map_err(|error| error.under(&outer))?;
         Ok((walk.path.bytes, bytes))
+    }
+}
+
+/// What puts `member` into a list that stands for a set, or takes it out.
+fn member_splices(
+    list: &[Value],
+    member: &Value,
+    is_included: bool,
+    leniency: Leniency,
+) -> Vec<Action> {
+    let sorted = list.binary_search_by(|other| compare_members(other, member));
+    let found: Vec<usize> = match leniency {
+        // A mirror's list comes from a typed set, so it is in order.
+        Leniency::SkipUnknown => sorted.into_iter().collect(),
+        // A parent's may be in any order, and may repeat a member.
+        Leniency::Exact => (0..list.len()).filter(|&index| list[index] == *member).collect(),
+    };
+    let splice =
+        |at, delete, insert: Vec<Value>| Action::Splice { at, delete, insert: insert.into() };
+    match (is_included, found.is_empty()) {
+        (true, true) => {
+            let (Ok(at) | Err(at)) = sorted;
+            vec![splice(at, 0, vec![member.clone()])]
+        }
+        (false, false) => found.into_iter().rev().map(|at| splice(at, 1, Vec::new())).collect(),
+        (true, false) | (false, true) => vec![Action::Claim],
     }
 }
 

@@ -30,6 +30,13 @@ enum Progress {
 }
 
 impl<'a> Walk<'a> {
+    /// A walk that stands at the root.
+    #[inline]
+    pub(super) fn new(schema: &'a Schema, node: Option<&'a dyn Node>, leniency: Leniency) -> Self {
+        let path = Encoder::from(Vec::with_capacity(32));
+        Self { schema, leniency, node, id: 0, path, rest: Pointer::root() }
+    }
+
     /// Follows `pointer`. Returns `None` if it passes an unknown field that may be skipped.
     #[inline]
     pub(super) fn follow(
@@ -38,8 +45,7 @@ impl<'a> Walk<'a> {
         pointer: &Pointer,
         leniency: Leniency,
     ) -> Result<Option<Self>> {
-        let path = Encoder::from(Vec::with_capacity(32));
-        let mut walk = Self { schema, leniency, node, id: 0, path, rest: Pointer::root() };
+        let mut walk = Self::new(schema, node, leniency);
         let mut tokens = pointer.tokens();
         while let Some(token) = tokens.next() {
             match walk
@@ -76,7 +82,7 @@ impl<'a> Walk<'a> {
     }
 
     #[inline(always)]
-    fn take(&mut self, step: Step<'_>, id: Id) -> Result<()> {
+    pub(super) fn take(&mut self, step: Step<'_>, id: Id) -> Result<()> {
         if let Some(node) = self.node {
             self.node = Some(node.part(step).ok_or_else(EditError::missing)?);
         }

@@ -193,22 +193,31 @@ impl Schema {
         {
             return Err(unknown_field(fields, unknown));
         }
-        for field in fields {
-            let given =
-                [&field.name].into_iter().chain(&field.aliases).find_map(|name| map.get(name));
-            match (given.filter(|_| !field.unshared), field.default) {
-                (Some(value), _) => self
-                    .lower(field.of, value, leniency, out)
-                    .map_err(|error| error.under_token(&field.name))?,
-                (None, Some(write_default)) => write_default(out),
-                (None, None) if matches!(self.types[field.of], Type::Option { .. }) => {
-                    out.scalar(false)
-                }
-                (None, None) => {
-                    let found = "no such field, and it declares no #[model(default)]";
-                    return Err(EditError::mismatch(self.type_name(field.of), found)
-                        .under_token(&field.name));
-                }
+        fields.iter().try_for_each(|field| self.lower_field(field, map, leniency, out))
+    }
+
+    /// Writes the field as `map` has it, or else its default.
+    pub(super) fn lower_field(
+        &self,
+        field: &Field,
+        map: &Map,
+        leniency: Leniency,
+        out: &mut Encoder,
+    ) -> Result<()> {
+        let given = field.names().find_map(|name| map.get(name)).filter(|_| !field.unshared);
+        match (given, field.default) {
+            (Some(value), _) => self
+                .lower(field.of, value, leniency, out)
+                .map_err(|error| error.under_token(&field.name))?,
+            (None, Some(write_default)) => write_default(out),
+            (None, None) if matches!(self.types[field.of], Type::Option { .. }) => {
+                out.scalar(false)
+            }
+            (None, None) => {
+                let found = "no such field, and it declares no #[model(default)]";
+                return Err(
+                    EditError::mismatch(self.type_name(field.of), found).under_token(&field.name)
+                );
             }
         }
         Ok(())

@@ -6,6 +6,7 @@
 
 mod adapt;
 mod apply;
+mod follow;
 mod lift;
 mod locate;
 mod lower;
@@ -18,13 +19,14 @@ use std::sync::Arc;
 use parking_lot::RwLock;
 use serde::{Deserialize, Serialize};
 
+pub use follow::ParentForm;
 pub use lower::Leniency;
 pub use view::View;
 
-use crate::Value;
 use crate::codec::Encoder;
 use crate::error::{EditError, Result};
 use crate::model::Codec;
+use crate::{Map, Value};
 
 /// A position in [`Schema::types`]. The root is 0.
 pub type Id = usize;
@@ -36,6 +38,8 @@ pub struct Schema {
     pub types: Vec<Type>,
     pub(crate) validates: bool,
     pub(crate) computes: bool,
+    /// In an adapted schema: the parent has a `Value` where the mirror has a type of its own.
+    pub needs_parent_form: bool,
 }
 
 /// One type. Its serde form is part of the wire protocol.
@@ -174,6 +178,16 @@ impl Field {
     /// Declares a default.
     pub fn default(self, write: fn(&mut Encoder)) -> Self {
         Self { default: Some(write), ..self }
+    }
+
+    /// Its name and its aliases, in the order in which they count.
+    fn names(&self) -> impl Iterator<Item = &str> {
+        [&self.name].into_iter().chain(&self.aliases).map(String::as_str)
+    }
+
+    /// The key under which `map` has this field.
+    fn key_in(&self, map: &Map) -> Option<&str> {
+        self.names().find(|name| map.contains_key(name))
     }
 }
 

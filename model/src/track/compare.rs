@@ -71,30 +71,62 @@ impl<'a> Pair<'a> {
 
 /// Compares by custom equality where there is one, and ignores the order of keys.
 #[derive(Clone, Copy)]
-pub(crate) struct Comparer<'a>(
-    /// `None` to ignore custom equality.
-    pub(crate) Option<&'a Equalities>,
-);
+pub(crate) enum Comparer<'a> {
+    /// For hooks, which ignore custom equality.
+    Plain,
+    /// For watchers.
+    Custom(&'a Equalities),
+    /// For the dirty state. Like `Custom`, and what a foreign value would lose by being saved and
+    /// loaded does not count, since the accepted model has lost it too.
+    Saved(&'a Equalities),
+}
 
-impl Comparer<'_> {
+impl<'a> Comparer<'a> {
+    fn equalities(self) -> Option<&'a Equalities> {
+        match self {
+            Self::Plain => None,
+            Self::Custom(equalities) | Self::Saved(equalities) => Some(equalities),
+        }
+    }
+
+    /// The equality that the user has given this place, at run time or on its field.
+    fn custom(self, pair: Pair<'_>, path: &[u8]) -> Option<impl Fn(&dyn Node, &dyn Node) -> bool> {
+        let Equalities(closures) = self.equalities()?;
+        let set = closures.iter().rev().find(|(pattern, _)| path::matches(pattern, path));
+        let declared = pair.declared;
+        let equal = move |old: &dyn Node, new: &dyn Node| match set {
+            Some((_, equal)) => equal(old, new),
+            None => declared.is_some_and(|equal| equal(old, new)),
+        };
+        (set.is_some() || declared.is_some()).then_some(equal)
+    }
+
+    /// Whether the user has given this place an equality, which then speaks for all of it.
+    pub(crate) fn is_custom(self, pair: Pair<'_>, path: &[u8]) -> bool {
+        self.custom(pair, path).is_some()
+    }
+
+    /// Whether two items can be equal at one position of a list and unequal at another.
+    pub(crate) fn depends_on_positions(self) -> bool {
+        let patterns = self.equalities().into_iter().flat_map(|Equalities(closures)| closures);
+        let mut steps = patterns.flat_map(|(pattern, _)| Step::all(pattern));
+        steps.any(|step| matches!(step, Step::Index(_)))
+    }
+
     /// Whether the pair is equal, or `None` if that depends on its parts.
     pub(crate) fn verdict(self, pair: Pair<'_>, path: &[u8]) -> Option<bool> {
         let (Some(old), Some(new)) = (pair.old, pair.new) else {
             return Some(pair.old.is_none() && pair.new.is_none());
         };
-        if let Some(Equalities(closures)) = self.0 {
-            let set = closures.iter().rev().find(|(pattern, _)| path::matches(pattern, path));
+        if let Some(equal) = self.custom(pair, path) {
             // A tolerance calls NaN different from itself, yet an untouched value has not changed.
-            if let Some(equal) = set
-                .map(|(_, equal)| equal(old, new))
-                .or_else(|| pair.declared.map(|equal| equal(old, new)))
-            {
-                return Some(equal || identical(old, new));
-            }
+            return Some(equal(old, new) || identical(old, new));
         }
         match (old.shape(), new.shape()) {
             (Shape::Keyed { .. }, Shape::Keyed { .. }) => None,
-            (Shape::Leaf, Shape::Leaf) => Some(identical(old, new)),
+            (Shape::Leaf, Shape::Leaf) => {
+                Some(identical(old, new) || (matches!(self, Self::Saved(_)) && new.copies_to(old)))
+            }
             (old, new) => (old != new).then_some(false),
         }
     }

@@ -1,15 +1,13 @@
 //! What differs from the accepted model.
 
-use super::compare::Comparer;
+use super::compare::{Comparer, identical};
+use super::revert::revert_at;
 use super::shadow::Shadow;
-use crate::edit::diff::{diff, insert_entry, keys};
 use crate::edit::journal::{Journal, Site};
-use crate::edit::op::Kind;
-use crate::edit::path::Step;
 use crate::error::{EditError, Result};
-use crate::model::{Node, Shape};
+use crate::model::Node;
 use crate::schema::Schema;
-use crate::{Pointer, Position, Value};
+use crate::{Pointer, Value};
 
 /// A place that differs from the accepted model.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -17,16 +15,17 @@ use crate::{Pointer, Position, Value};
 pub struct ChangedPath {
     /// Where it is.
     pub path: Pointer,
-    /// The accepted value, or `None` if the key has been added.
+    /// The accepted value, or `None` if the key or the item has been added.
     pub original: Option<Value>,
-    /// The value now, or `None` if the key has been removed.
+    /// The value now, or `None` if the key or the item has been removed.
     pub current: Option<Value>,
 }
 
+/// The least that is kept of recent operations, in bytes, however small the model is.
 const LEAST_ROOM: usize = 64 << 10;
 
 pub(crate) struct Dirty {
-    /// The first accepted model. It stays encoded, and so small, unless somebody asks.
+    /// The first accepted model. It stays encoded, and so small, until a question needs it.
     encoded: Option<Vec<u8>>,
     shadow: Shadow,
     /// About the size of the model's encoding.
@@ -37,7 +36,7 @@ impl Dirty {
     pub(crate) fn new(encoded: Vec<u8>) -> Self {
         Self {
             size: encoded.len(),
-            shadow: Shadow::with_room(encoded.len().max(LEAST_ROOM)),
+            shadow: Shadow::for_reverting(encoded.len().max(LEAST_ROOM)),
             encoded: Some(encoded),
         }
     }
@@ -48,11 +47,15 @@ impl Dirty {
         self.shadow.record(journal.ops(), self.size.max(LEAST_ROOM));
     }
 
-    fn shadow(&mut self, root: &dyn Node) -> &mut Shadow {
+    /// The shadow with its copy, unless nothing has happened since the model was accepted.
+    fn touched(&mut self, root: &dyn Node) -> Option<&mut Shadow> {
+        if self.shadow.is_untouched() {
+            return None;
+        }
         if let Some(encoded) = self.encoded.take() {
             self.shadow.copy = root.decode_like(&encoded).ok();
         }
-        &mut self.shadow
+        Some(&mut self.shadow)
     }
 
     pub(crate) fn is_changed_at(
@@ -61,14 +64,20 @@ impl Dirty {
         path: &[u8],
         comparer: Comparer<'_>,
     ) -> bool {
-        let shadow = self.shadow(root);
-        shadow.differs(root, &[], comparer);
-        shadow.differs_at(root, path, comparer)
+        self.touched(root).is_some_and(|shadow| shadow.differs_at(root, path, comparer))
+    }
+
+    /// Whether the place at `path` is exactly as it was accepted. This compares all of it.
+    pub(crate) fn is_as_accepted(&self, root: &dyn Node, path: &[u8]) -> bool {
+        let accepted = self.shadow.copy.as_deref().and_then(|copy| copy.find(path));
+        accepted.zip(root.find(path)).is_some_and(|(accepted, now)| identical(accepted, now))
     }
 
     /// Compares everything at the next question, because equality has a new meaning.
     pub(crate) fn reconsider(&mut self) {
-        self.shadow.suspect_everything();
+        if !self.shadow.is_untouched() {
+            self.shadow.suspect_everything();
+        }
     }
 
     pub(crate) fn changed_paths(
@@ -77,68 +86,40 @@ impl Dirty {
         schema: &Schema,
         comparer: Comparer<'_>,
     ) -> Vec<ChangedPath> {
-        let shadow = self.shadow(root);
-        shadow.differs(root, &[], comparer);
+        let Some(shadow) = self.touched(root) else { return Vec::new() };
         let mut changes = Vec::new();
-        shadow.differences(root, comparer, |path| {
-            let value = |root: &dyn Node| schema.value_of_part(path, root.find(path)?).ok();
-            let original = shadow.copy.as_deref().and_then(value);
+        for path in shadow.differences(root, comparer) {
+            let value = |root: &dyn Node| schema.value_of_part(&path, root.find(&path)?).ok();
             changes.push(ChangedPath {
-                path: schema.pointer(path),
-                original,
+                path: schema.pointer(&path),
+                original: shadow.copy.as_deref().and_then(value),
                 current: value(root),
             });
-        });
+        }
         changes.sort_by(|a, b| a.path.cmp_naturally(&b.path));
         changes
     }
 
     pub(crate) fn accept(&mut self, root: &dyn Node) {
-        self.shadow(root).accept(Some(root));
+        if let Some(shadow) = self.touched(root) {
+            shadow.accept(Some(root));
+        }
     }
 
     /// Makes the place at `path` what it was, exactly.
     pub(crate) fn revert(
         &mut self,
-        mut node: &mut dyn Node,
+        root: &mut dyn Node,
         path: &[u8],
-        mut site: Site<'_>,
+        site: Site<'_>,
     ) -> Result<()> {
-        let mut original = self.shadow(node).copy.as_deref().ok_or_else(EditError::missing)?;
-        let mut steps = Step::all(path).peekable();
-        while let Some(step) = steps.next() {
-            let last = steps.peek().is_none();
-            match (original.part(step), node.part(step).is_some(), step) {
-                (Some(part), true, _) => {
-                    (original, node, site) =
-                        (part, node.existing_part_mut(step)?, site.into_part(step))
-                }
-                (Some(_), false, Step::Key(key)) if last => {
-                    // As near to its old neighbours as the keys that are there now allow.
-                    let Shape::Keyed { len, .. } = node.shape() else {
-                        return Err(EditError::missing());
-                    };
-                    let index = keys(original).iter().take_while(|other| *other != key).count();
-                    return insert_entry(node, original, key, Position::At(index.min(len)), site);
-                }
-                (None, true, Step::Key(key)) if last => {
-                    return site.perform(node, Kind::Remove, key, &[]);
-                }
-                (old, ..) => {
-                    let there = |node: Option<&dyn Node>| {
-                        node.and_then(|node| {
-                            steps.clone().try_fold(node, |node, step| node.part(step))
-                        })
-                        .is_some()
-                    };
-                    return if there(old) || there(node.part(step)) {
-                        Err(EditError::missing())
-                    } else {
-                        Ok(())
-                    };
-                }
-            }
-        }
-        diff(node, original, site)
+        let Some(shadow) = self.touched(root) else { return Ok(()) };
+        let (accepted, trail) = shadow.written().ok_or_else(EditError::missing)?;
+        revert_at(root, accepted, trail, path, site)
+    }
+
+    /// Notes that the whole model is the accepted one again.
+    pub(crate) fn reverted(&mut self) {
+        self.shadow.forget();
     }
 }

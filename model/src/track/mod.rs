@@ -3,8 +3,11 @@
 pub(crate) mod compare;
 pub(crate) mod dirty;
 pub(crate) mod history;
+mod revert;
 mod shadow;
+mod survey;
 pub(crate) mod touched;
+mod trail;
 mod tree;
 pub(crate) mod validation;
 pub(crate) mod watch;

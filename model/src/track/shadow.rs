@@ -4,71 +4,43 @@
 //! Operations are only appended to a buffer. A question then compares just the places that they
 //! touched, and accepting replays them on the copy, so both cost as much as the change did.
 
-use std::mem;
-use std::ops::{ControlFlow, Range};
-
 use super::compare::{Comparer, Pair};
-use super::tree::Tree;
+use super::survey::{ListNotes, Survey};
+use super::trail::Trail;
 use crate::Pointer;
 use crate::codec::Encoder;
 use crate::edit::journal::Journal;
 use crate::edit::op::Op;
-use crate::edit::path::{Step, descend};
-use crate::model::{Node, Shape};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Mark {
-    /// Anything beneath may differ.
-    Replaced,
-    /// A list whose items have shifted, within these positions. One difference is enough to know:
-    /// listing them all would cost as much as the list.
-    Shifted(Span),
-}
-
-/// A range of a list's positions.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct Span {
-    start: usize,
-    end: usize,
-}
-
-impl Span {
-    const NONE: Self = Self { start: usize::MAX, end: 0 };
-    const ALL: Self = Self { start: 0, end: usize::MAX };
-
-    /// Widened to all that `tree` marks.
-    fn with(self, tree: &Tree<Mark>) -> Self {
-        let own =
-            tree.value.map(|mark| if let Mark::Shifted(span) = mark { span } else { Self::ALL });
-        let parts = tree.parts().map(|(step, _)| match step {
-            Step::Index(index) => Self { start: index, end: index + 1 },
-            _ => Self::ALL,
-        });
-        parts
-            .chain(own)
-            .fold(self, |a, b| Self { start: a.start.min(b.start), end: a.end.max(b.end) })
-    }
-}
+use crate::edit::path::Step;
+use crate::model::Node;
 
 #[derive(Default)]
 pub(crate) struct Shadow {
     pub(crate) copy: Option<Box<dyn Node>>,
     /// The operations since the copy was made, or the latest of them.
     ops: Encoder,
-    /// Whether `ops` lacks some.
-    gaps: bool,
-    /// How much of `ops` has been entered in `suspect`.
-    marked: usize,
-    /// Bytes of operations since the last comparison; `usize::MAX` once everything is suspect.
+    /// Whether `ops` lacks some, and so cannot bring the copy up to date.
+    has_gaps: bool,
+    /// How much of `ops` has been entered in the trails.
+    entered: usize,
+    /// Bytes of operations since the last question; `usize::MAX` once everything is suspect.
     unexamined: usize,
-    suspect: Tree<Mark>,
-    changed: Tree<Mark>,
+    /// Where the value may differ from the copy, by the user's idea of equality.
+    suspect: Trail,
+    /// Where it may differ at all. Only a shadow that can be reverted to keeps this.
+    written: Option<Trail>,
+    notes: ListNotes,
 }
 
 impl Shadow {
-    /// A shadow that will not allocate before it holds `room` bytes of operations.
-    pub(crate) fn with_room(room: usize) -> Self {
-        Self { ops: Vec::with_capacity(room).into(), ..Self::default() }
+    /// A shadow to [revert](Self::written) to. It will not allocate before it holds `room` bytes
+    /// of operations.
+    pub(crate) fn for_reverting(room: usize) -> Self {
+        Self {
+            ops: Vec::with_capacity(room).into(),
+            written: Some(Trail::default()),
+            ..Self::default()
+        }
     }
 
     /// Notes operations, in about `room` bytes. If that many pass without a question, it stops:
@@ -82,145 +54,132 @@ impl Shadow {
 
     fn append(&mut self, ops: &[u8], room: usize) {
         self.unexamined += ops.len();
-        if self.ops.bytes.len() + ops.len() <= room {
-            return self.ops.raw(ops);
+        if self.ops.bytes.len() + ops.len() > room {
+            if self.unexamined > room {
+                return self.suspect_everything();
+            }
+            self.enter_ops();
+            self.drop_ops();
         }
-        if self.unexamined > room {
-            return self.suspect_everything();
-        }
-        self.mark();
-        (self.gaps, self.marked) = (true, 0);
-        self.ops.bytes.clear();
         self.ops.raw(ops);
     }
 
     /// Notes that the value may have changed in any way.
     pub(crate) fn suspect_everything(&mut self) {
-        (self.gaps, self.marked, self.unexamined) = (true, 0, usize::MAX);
+        self.drop_ops();
+        self.unexamined = usize::MAX;
+        self.suspect = Trail::everything();
+        if let Some(written) = &mut self.written {
+            *written = Trail::everything();
+        }
+    }
+
+    fn drop_ops(&mut self) {
         self.ops.bytes.clear();
-        self.suspect = Tree::of(Mark::Replaced);
+        self.entered = 0;
+        self.has_gaps = true;
     }
 
-    fn mark(&mut self) {
-        for op in Op::all(&self.ops.bytes[self.marked..]) {
-            let tree = self.suspect.find_or_new(op.path);
-            *tree = Tree::of(match op.reach().positions() {
-                Some(Range { start, end }) => Mark::Shifted(Span { start, end }.with(tree)),
-                None => Mark::Replaced,
-            });
-        }
-        self.marked = self.ops.bytes.len();
-    }
-
-    /// Compares what has been touched, and tells whether anything differs from `root`'s at `path`.
-    pub(crate) fn differs(&mut self, root: &dyn Node, path: &[u8], comparer: Comparer<'_>) -> bool {
-        self.mark();
-        if !self.suspect.is_empty() {
-            let pair = Pair::at(self.copy.as_deref(), root, path);
-            // A custom equality may panic, and then nothing that was known can be trusted.
-            let suspect = mem::replace(&mut self.suspect, Tree::of(Mark::Replaced));
-            examine(&suspect, &mut self.changed, pair, &mut path.to_vec().into(), comparer);
-            self.suspect = Tree::default();
-        }
-        self.unexamined = 0;
-        !self.changed.is_empty()
-    }
-
-    /// After [`differs`](Self::differs): whether the place at `path` does. For a whole model only.
-    pub(crate) fn differs_at(&self, root: &dyn Node, path: &[u8], comparer: Comparer<'_>) -> bool {
-        let mut tree = &self.changed;
-        for step in Step::all(path) {
-            if tree.value.is_some() {
-                let old = self.copy.as_deref().and_then(|copy| copy.find(path));
-                return comparer.differs(Pair::at(old, root, path), &mut path.to_vec().into());
+    fn enter_ops(&mut self) {
+        for op in Op::all(&self.ops.bytes[self.entered..]) {
+            self.suspect.add(op);
+            if let Some(written) = &mut self.written {
+                written.add(op);
             }
-            let Some(part) = tree.part(step) else { return false };
-            tree = part;
         }
-        !tree.is_empty()
+        self.entered = self.ops.bytes.len();
     }
 
-    /// After [`differs`](Self::differs): visits each place that does. For a whole model only.
-    pub(crate) fn differences(
-        &self,
+    fn begin_question(&mut self) {
+        self.enter_ops();
+        self.unexamined = 0;
+    }
+
+    /// Whether nothing has been recorded since the copy was made.
+    pub(crate) fn is_untouched(&self) -> bool {
+        self.ops.bytes.is_empty() && !self.has_gaps
+    }
+
+    /// Whether the copy differs from what `root` holds at `path`.
+    pub(crate) fn differs(&mut self, root: &dyn Node, path: &[u8], comparer: Comparer<'_>) -> bool {
+        self.begin_question();
+        let pair = Pair::at(self.copy.as_deref(), root, path);
+        let mut survey = Survey { comparer, notes: &mut self.notes, found: None };
+        survey.place(&mut self.suspect, pair, &mut path.to_vec().into()).is_break()
+    }
+
+    /// For a copy of a whole model: whether the place at `path` differs.
+    pub(crate) fn differs_at(
+        &mut self,
         root: &dyn Node,
+        path: &[u8],
         comparer: Comparer<'_>,
-        mut visit: impl FnMut(&[u8]),
-    ) {
-        self.changed.places(&mut Encoder::default(), &mut |path, _| {
-            let old = self.copy.as_deref().and_then(|copy| copy.find(path));
-            let _ = comparer.differences(
-                Pair::at(old, root, path),
-                &mut path.to_vec().into(),
-                &mut |path| {
-                    visit(path);
-                    ControlFlow::Continue(())
-                },
-            );
-        });
+    ) -> bool {
+        self.begin_question();
+        let mut pair = Pair::at(self.copy.as_deref(), root, &[]);
+        let mut reached = Encoder::default();
+        let mut trail = &mut self.suspect;
+        for step in Step::all(path) {
+            if trail.is_empty() {
+                return false;
+            }
+            match comparer.verdict(pair, &reached.bytes) {
+                Some(true) => return false,
+                None if trail.keeps_in_place(step) => {}
+                // The trail does not lead there, so the place is compared in full.
+                Some(false) | None => {
+                    let old = self.copy.as_deref().and_then(|copy| copy.find(path));
+                    return comparer.differs(Pair::at(old, root, path), &mut path.to_vec().into());
+                }
+            }
+            let Some(part) = trail.part_mut(step) else { return false };
+            trail = part;
+            pair = pair.part(step);
+            step.write(&mut reached);
+        }
+        let mut survey = Survey { comparer, notes: &mut self.notes, found: None };
+        survey.place(trail, pair, &mut reached).is_break()
+    }
+
+    /// For a copy of a whole model: the path of each place that differs.
+    pub(crate) fn differences(&mut self, root: &dyn Node, comparer: Comparer<'_>) -> Vec<Vec<u8>> {
+        self.begin_question();
+        let pair = Pair::at(self.copy.as_deref(), root, &[]);
+        let mut survey = Survey { comparer, notes: &mut self.notes, found: Some(Vec::new()) };
+        let _never_breaks = survey.place(&mut self.suspect, pair, &mut Encoder::default());
+        survey.found.unwrap_or_default()
+    }
+
+    /// The copy, and where the value may differ from it in the least.
+    pub(crate) fn written(&mut self) -> Option<(&dyn Node, &mut Trail)> {
+        self.begin_question();
+        self.copy.as_deref().zip(self.written.as_mut())
     }
 
     /// Makes the copy equal to `current`.
     pub(crate) fn accept(&mut self, current: Option<&dyn Node>) {
         let mut silent = Journal::silent();
-        let replayed = self.copy.as_deref_mut().filter(|_| !self.gaps).is_some_and(|copy| {
+        let replayed = self.copy.as_deref_mut().filter(|_| !self.has_gaps).is_some_and(|copy| {
             silent.root().apply_all(copy, &self.ops.bytes, |_| Pointer::root()).is_ok()
         });
         if !replayed {
+            // Dropped first, so that two copies never exist at once.
             self.copy = None;
             self.copy = current.and_then(|current| current.copy().ok());
         }
+        self.notes.copy_changed();
         self.forget();
     }
 
-    /// Forgets what has happened, for an owner that has put the copy right.
+    /// Forgets what has happened, because the value and the copy are known to be the same.
     pub(crate) fn forget(&mut self) {
         self.ops.bytes.clear();
-        *self = Self { copy: self.copy.take(), ops: mem::take(&mut self.ops), ..Self::default() };
-    }
-}
-
-/// Brings `changed` up to date for the places in `suspect`.
-fn examine(
-    suspect: &Tree<Mark>,
-    changed: &mut Tree<Mark>,
-    pair: Pair<'_>,
-    path: &mut Encoder,
-    comparer: Comparer<'_>,
-) {
-    match (comparer.verdict(pair, &path.bytes), suspect.value.or(changed.value)) {
-        (Some(true), _) => *changed = Tree::default(),
-        (Some(false), _) => {
-            *changed = Tree::of(Mark::Shifted(Span::NONE.with(suspect).with(changed)))
-        }
-        (None, Some(Mark::Shifted(_))) => {
-            let Span { start, end } = Span::NONE.with(suspect).with(changed);
-            let first = match pair.new.map(Node::shape) {
-                Some(Shape::List(len)) => (start..end.min(len)).find(|&index| {
-                    let step = Step::Index(index);
-                    descend(path, step, |path| comparer.differs(pair.part(step), path))
-                }),
-                _ => comparer.differs(pair, path).then_some(0),
-            };
-            *changed = first
-                .map_or_else(Tree::default, |start| Tree::of(Mark::Shifted(Span { start, end })));
-        }
-        (None, Some(Mark::Replaced)) => {
-            *changed = Tree::default();
-            let base = path.bytes.len();
-            let _ = comparer.differences(pair, path, &mut |path| {
-                changed.find_or_new(&path[base..]).value = Some(Mark::Replaced);
-                ControlFlow::Continue(())
-            });
-        }
-        (None, None) => {
-            for (step, suspect) in suspect.parts() {
-                let mut part = changed.take_part(step);
-                descend(path, step, |path| {
-                    examine(suspect, &mut part, pair.part(step), path, comparer)
-                });
-                changed.put_part(step, part);
-            }
+        self.has_gaps = false;
+        self.entered = 0;
+        self.unexamined = 0;
+        self.suspect = Trail::default();
+        if let Some(written) = &mut self.written {
+            *written = Trail::default();
         }
     }
 }

@@ -5,8 +5,9 @@ use std::ops::ControlFlow;
 use super::tree::Tree;
 use crate::codec::Encoder;
 use crate::edit::journal::Site;
-use crate::edit::op::{Op, Reach};
+use crate::edit::op::Op;
 use crate::edit::path::{Step, descend};
+use crate::edit::shift::Shift;
 use crate::error::Result;
 use crate::model::Node;
 
@@ -32,22 +33,19 @@ impl Touched {
     pub(crate) fn by_and_at(ops: &[u8], pinned: impl Fn(&[u8]) -> Vec<usize>) -> Self {
         let mut touched = Self::default();
         for op in Op::all(ops) {
-            let (tree, reach) = (touched.find_or_new(op.path), op.reach());
-            if reach
-                .positions()
-                .is_none_or(|shifted| tree.items(shifted).nth(MOST_RENUMBERED).is_some())
-            {
-                *tree = Self::of(());
-            } else if tree.value.is_none() {
-                let mut pinned = pinned(op.path);
-                pinned.retain(|index| {
-                    reach.positions().is_some_and(|shifted| shifted.contains(index))
-                });
-                tree.add_items(pinned.iter().copied());
-                tree.follow(reach);
-                tree.add_items(pinned);
-                if let Reach::Spliced { at, added, .. } = reach {
-                    tree.add_items(at..at + added);
+            let tree = touched.find_or_new(op.path);
+            let is_cheap =
+                |shift: &Shift| tree.items(shift.positions()).nth(MOST_RENUMBERED).is_none();
+            match op.shift().filter(is_cheap) {
+                None => *tree = Self::of(()),
+                Some(_) if tree.value.is_some() => {}
+                Some(shift) => {
+                    let mut pinned = pinned(op.path);
+                    pinned.retain(|index| shift.positions().contains(index));
+                    tree.add_items(pinned.iter().copied());
+                    tree.follow(shift);
+                    tree.add_items(pinned);
+                    tree.add_items(shift.added());
                 }
             }
         }

@@ -1,29 +1,30 @@
 //! Sparse data about places in a model, in the model's own shape.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 
 use crate::codec::Encoder;
-use crate::edit::op::Reach;
 use crate::edit::path::{Step, descend};
+use crate::edit::shift::{LAST_INDEX, Shift};
 
 /// A value for this place, and a tree for each part that has any.
 #[derive(Clone, Debug)]
 pub(crate) struct Tree<V> {
     pub(crate) value: Option<V>,
-    /// Fields and items, by step code, which keeps items in order.
-    slots: BTreeMap<usize, Tree<V>>,
+    fields: BTreeMap<usize, Tree<V>>,
+    items: Items<Tree<V>>,
     keys: BTreeMap<Vec<u8>, Tree<V>>,
 }
 
 impl<V> Default for Tree<V> {
     fn default() -> Self {
-        Self { value: None, slots: BTreeMap::new(), keys: BTreeMap::new() }
+        Self {
+            value: None,
+            fields: BTreeMap::new(),
+            items: Items { by_key: BTreeMap::new(), offset: 0 },
+            keys: BTreeMap::new(),
+        }
     }
-}
-
-fn codes(items: Range<usize>) -> Range<usize> {
-    Step::Index(items.start).code()..Step::Index(items.end).code()
 }
 
 impl<V> Tree<V> {
@@ -33,35 +34,46 @@ impl<V> Tree<V> {
 
     #[inline]
     pub(crate) fn is_empty(&self) -> bool {
-        self.value.is_none() && self.slots.is_empty() && self.keys.is_empty()
+        self.value.is_none()
+            && self.fields.is_empty()
+            && self.items.by_key.is_empty()
+            && self.keys.is_empty()
     }
 
     #[inline]
     pub(crate) fn part(&self, step: Step<'_>) -> Option<&Self> {
         match step {
+            Step::Field(field) => self.fields.get(&field),
+            Step::Index(index) => self.items.by_key.get(&self.items.key(index)),
             Step::Key(key) => self.keys.get(key),
-            _ => self.slots.get(&step.code()),
+            Step::Each => None,
         }
     }
 
-    fn part_mut(&mut self, step: Step<'_>) -> Option<&mut Self> {
+    pub(crate) fn part_mut(&mut self, step: Step<'_>) -> Option<&mut Self> {
         match step {
+            Step::Field(field) => self.fields.get_mut(&field),
+            Step::Index(index) => self.items.by_key.get_mut(&self.items.key(index)),
             Step::Key(key) => self.keys.get_mut(key),
-            _ => self.slots.get_mut(&step.code()),
+            Step::Each => None,
         }
     }
 
     pub(crate) fn part_or_new(&mut self, step: Step<'_>) -> &mut Self {
         match step {
+            Step::Field(field) => self.fields.entry(field).or_default(),
+            Step::Index(index) => self.items.by_key.entry(self.items.key(index)).or_default(),
             Step::Key(key) => self.keys.entry(key.to_vec()).or_default(),
-            _ => self.slots.entry(step.code()).or_default(),
+            Step::Each => unreachable!("a tree holds places, and `each()` names many"),
         }
     }
 
     pub(crate) fn take_part(&mut self, step: Step<'_>) -> Self {
         let part = match step {
+            Step::Field(field) => self.fields.remove(&field),
+            Step::Index(index) => self.items.by_key.remove(&self.items.key(index)),
             Step::Key(key) => self.keys.remove(key),
-            _ => self.slots.remove(&step.code()),
+            Step::Each => None,
         };
         part.unwrap_or_default()
     }
@@ -98,54 +110,130 @@ impl<V> Tree<V> {
         walk(self, &mut Step::all(path), change);
     }
 
-    pub(crate) fn parts(&self) -> impl Iterator<Item = (Step<'_>, &Self)> {
-        let slots = self.slots.iter().map(|(&code, part)| (Step::slot(code), part));
-        slots.chain(self.keys.iter().map(|(key, part)| (Step::Key(key), part)))
+    /// Lets `change` work on each part until it breaks, and drops the parts that it leaves empty.
+    pub(crate) fn prune_parts_after<B>(
+        &mut self,
+        mut change: impl FnMut(Step<'_>, &mut Self) -> ControlFlow<B>,
+    ) -> ControlFlow<B> {
+        let offset = self.items.offset;
+        let fields = self.fields.iter_mut().map(|(&field, part)| (Step::Field(field), part));
+        let items = self.items.by_key.iter_mut();
+        let items = items.map(|(&key, part)| (Step::Index(position(key, offset)), part));
+        let keys = self.keys.iter_mut().map(|(key, part)| (Step::Key(key), part));
+
+        let mut emptied = Encoder::default();
+        let flow = fields.chain(items).chain(keys).try_for_each(|(step, part)| {
+            let flow = change(step, part);
+            if part.is_empty() {
+                step.write(&mut emptied);
+            }
+            flow
+        });
+        for step in Step::all(&emptied.bytes) {
+            self.take_part(step);
+        }
+        flow
     }
 
-    /// The trees of the items at these positions.
-    pub(crate) fn items(&self, positions: Range<usize>) -> impl Iterator<Item = &Self> {
-        self.slots.range(codes(positions)).map(|(_, part)| part)
+    pub(crate) fn parts(&self) -> impl Iterator<Item = (Step<'_>, &Self)> {
+        let fields = self.fields.iter().map(|(&field, part)| (Step::Field(field), part));
+        let items = self.items(0..LAST_INDEX + 1).map(|(index, part)| (Step::Index(index), part));
+        let keys = self.keys.iter().map(|(key, part)| (Step::Key(key), part));
+        fields.chain(items).chain(keys)
+    }
+
+    /// The trees of the items at these positions, each with its position.
+    pub(crate) fn items(&self, positions: Range<usize>) -> impl Iterator<Item = (usize, &Self)> {
+        let Items { by_key, offset } = &self.items;
+        by_key.range(self.items.keys(positions)).map(|(&key, part)| (position(key, *offset), part))
+    }
+
+    /// Drops the trees of the items at these positions.
+    pub(crate) fn clear_items(&mut self, positions: Range<usize>) {
+        self.items.take(positions);
     }
 
     /// Visits every value.
     pub(crate) fn values<'a>(&'a self, visit: &mut impl FnMut(&'a V)) {
-        self.value.iter().for_each(&mut *visit);
-        self.parts().for_each(|(_, part)| part.values(visit));
+        if let Some(value) = &self.value {
+            visit(value);
+        }
+        for (_, part) in self.parts() {
+            part.values(visit);
+        }
     }
 
     /// Visits every value with its path, which starts as `path`.
     pub(crate) fn places(&self, path: &mut Encoder, visit: &mut impl FnMut(&[u8], &V)) {
-        self.value.iter().for_each(|value| visit(&path.bytes, value));
+        if let Some(value) = &self.value {
+            visit(&path.bytes, value);
+        }
         for (step, part) in self.parts() {
             descend(path, step, |path| part.places(path, visit));
         }
     }
 
-    /// Makes the parts follow an operation on the value here: they move with their items, and go
-    /// when those do.
-    pub(crate) fn follow(&mut self, reach: Reach) {
-        let Some(positions) = reach.positions() else {
-            *self = Self::default();
-            return;
-        };
-        let affected: Vec<usize> =
-            self.slots.range(codes(positions)).map(|(&code, _)| code).collect();
-        let taken: Vec<_> = affected
-            .into_iter()
-            .filter_map(|code| Some((code >> 2, self.slots.remove(&code)?)))
-            .collect();
-        for (index, part) in taken {
-            let index = match reach {
-                Reach::Spliced { at, removed, added } if index >= at + removed => {
-                    index - removed + added
-                }
-                Reach::Moved { from, to } if index == from => to,
-                Reach::Moved { from, to } if from < to => index - 1,
-                Reach::Moved { .. } => index + 1,
-                _ => continue,
-            };
-            self.slots.insert(Step::Index(index).code(), part);
+    /// Makes the items' trees move with their items, and go when those do.
+    pub(crate) fn follow(&mut self, shift: Shift) {
+        match shift {
+            Shift::Splice { at, removed, added } => self.items.splice(at, removed, added),
+            Shift::Move { from, to } => {
+                let moved = self.take_part(Step::Index(from));
+                self.items.splice(from, 1, 0);
+                self.items.splice(to, 0, 1);
+                self.put_part(Step::Index(to), moved);
+            }
         }
+    }
+}
+
+/// Something for some of a list's items. As in a `VecDeque`, a splice costs the number of entries
+/// on its nearer side, because changing `offset` renumbers all of them at once.
+#[derive(Clone, Debug)]
+struct Items<T> {
+    by_key: BTreeMap<i64, T>,
+    /// An item's position is its key plus this.
+    offset: i64,
+}
+
+fn position(key: i64, offset: i64) -> usize {
+    (key + offset) as usize
+}
+
+impl<T> Items<T> {
+    fn key(&self, position: usize) -> i64 {
+        position.min(LAST_INDEX + 1) as i64 - self.offset
+    }
+
+    fn keys(&self, positions: Range<usize>) -> Range<i64> {
+        self.key(positions.start)..self.key(positions.end.max(positions.start))
+    }
+
+    /// Removes the entries at these positions, and returns them with their keys.
+    fn take(&mut self, positions: Range<usize>) -> Vec<(i64, T)> {
+        let keys: Vec<i64> = self.by_key.range(self.keys(positions)).map(|(&key, _)| key).collect();
+        keys.into_iter().filter_map(|key| self.by_key.remove_entry(&key)).collect()
+    }
+
+    fn splice(&mut self, at: usize, removed: usize, added: usize) {
+        self.take(at..at + removed);
+        let distance = added as i64 - removed as i64;
+        if distance == 0 || self.by_key.is_empty() {
+            return;
+        }
+        if self.has_fewer_before(at) {
+            let before = self.take(0..at);
+            self.offset += distance;
+            self.by_key.extend(before.into_iter().map(|(key, entry)| (key - distance, entry)));
+        } else {
+            let after = self.take(at..LAST_INDEX + 1);
+            self.by_key.extend(after.into_iter().map(|(key, entry)| (key + distance, entry)));
+        }
+    }
+
+    /// Counts both sides in step, so that it stops with the shorter.
+    fn has_fewer_before(&self, at: usize) -> bool {
+        let mut after = self.by_key.range(self.key(at)..);
+        self.by_key.range(..self.key(at)).all(|_| after.next().is_some())
     }
 }

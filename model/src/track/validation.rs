@@ -129,7 +129,10 @@ impl Validation {
     /// Enters the results of a commit that is now certain.
     pub(crate) fn conclude(&mut self, ops: &[u8], Checked { touched, findings }: Checked) {
         for op in Op::all(ops) {
-            self.findings.prune_after(op.path, |tree| tree.follow(op.reach()));
+            self.findings.prune_after(op.path, |tree| match op.shift() {
+                Some(shift) => tree.follow(shift),
+                None => *tree = Findings::default(),
+            });
         }
         forget(&mut self.findings, &touched);
         findings.places(&mut Encoder::default(), &mut |path, messages| {
@@ -169,6 +172,17 @@ fn expand<'a>(
 }
 
 impl Findings {
+    /// Keeps the messages for the places that `keep` accepts.
+    pub(crate) fn filter(&self, keep: impl Fn(&[u8]) -> bool) -> Self {
+        let mut kept = Self::default();
+        self.places(&mut Encoder::default(), &mut |path, messages| {
+            if keep(path) {
+                kept.find_or_new(path).value = Some(messages.clone());
+            }
+        });
+        kept
+    }
+
     /// The messages at and beneath `path`.
     pub(crate) fn violations(&self, schema: &Schema, path: &[u8]) -> Vec<Violation> {
         let mut violations = Vec::new();

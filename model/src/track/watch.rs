@@ -3,7 +3,8 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use super::watchers::{Call, Callback, Plan, Subscription};
+pub use super::watchers::Request;
+use super::watchers::{Call, Filter, Member, Plan, Subscription};
 use crate::cursors::One;
 use crate::edit::selector::select;
 use crate::model::Node;
@@ -51,12 +52,6 @@ pub enum Scope {
     EveryCommit,
 }
 
-/// A watcher that has not been started.
-pub struct Request {
-    pub(crate) plan: Plan,
-    pub(crate) callback: Callback,
-}
-
 /// What can be watched.
 pub trait Host {
     /// Gives the watcher its first call, and subscribes it.
@@ -87,16 +82,18 @@ pub struct Watch<'a, T, V> {
 impl<'a, T: Model, V: Model> Watch<'a, T, V> {
     #[doc(hidden)]
     pub fn __new(host: &'a dyn Host, path: Vec<u8>) -> Self {
-        let plan = Plan { paths: vec![path], scope: Scope::default(), compares: true };
+        let plan = Plan::of(path);
         Self {
-            group: WatchGroup { host, plan, filter: None, model: PhantomData },
+            group: WatchGroup { host, plan, filters: Vec::new(), gate: None, model: PhantomData },
             predicates: Vec::new(),
         }
     }
 
     /// Chooses which commits to hear of.
     pub fn scope(mut self, scope: Scope) -> Self {
-        self.group.plan.scope = scope;
+        if let Some(member) = self.group.plan.members.last_mut() {
+            member.scope = scope;
+        }
         self
     }
 
@@ -107,16 +104,32 @@ impl<'a, T: Model, V: Model> Watch<'a, T, V> {
     }
 
     /// Watches another value as well, with one callback for both.
+    ///
+    /// The scope and the predicates so far hold for the whole group, and the predicates see this
+    /// first value: while one refuses it, changes of the others are not reported either. To give
+    /// each value its own, use [`or`](Self::or).
     pub fn and<S: Selector<One>>(
         self,
         value: impl FnOnce(SelectorOf<T>) -> S,
     ) -> WatchGroup<'a, T> {
-        self.filtered().and(value)
+        self.gated().and(value)
+    }
+
+    /// Watches another value as well, with one callback for both, and with a scope and predicates
+    /// of its own. See [`WatchAny`].
+    pub fn or<S: Selector<One>>(
+        self,
+        value: impl FnOnce(SelectorOf<T>) -> S,
+    ) -> WatchAny<'a, T, S::Target> {
+        let mut group = self.with_own_filter();
+        let path = select::<T, _, _>(value);
+        group.plan.members.push(Member { path, scope: Scope::default() });
+        WatchAny(Watch { group, predicates: Vec::new() })
     }
 
     /// Calls `callback` now, and after each commit that changes the value.
     pub fn call(self, mut callback: impl FnMut(Change<'_, V>) + Send + 'static) -> Subscription {
-        self.filtered().start(move |call| callback(Change::of(&call)))
+        self.gated().start(move |call| callback(Change::of(&call)))
     }
 
     /// Calls `callback` now, and whenever `derive` gives another result.
@@ -130,7 +143,7 @@ impl<'a, T: Model, V: Model> Watch<'a, T, V> {
     ) -> Subscription {
         self.group.plan.compares = false;
         let mut last = None;
-        self.filtered().start(move |call| {
+        self.gated().start(move |call| {
             let new = Change::of(&call).new.map(&mut derive);
             #[allow(clippy::eq_op, reason = "NaN after NaN is no news")]
             if call.initial || (new != last && (new == new || last == last)) {
@@ -145,16 +158,72 @@ impl<'a, T: Model, V: Model> Watch<'a, T, V> {
         })
     }
 
-    fn filtered(self) -> WatchGroup<'a, T> {
-        let mut predicates = self.predicates;
-        let filter = move |call: &Call<'_>| {
-            predicates.iter_mut().all(|predicate| predicate(Change::of(call)))
-        };
-        WatchGroup { filter: Some(Box::new(filter)), ..self.group }
+    /// The group, in which the predicates decide about every call.
+    fn gated(self) -> WatchGroup<'a, T> {
+        WatchGroup { gate: Some(all_of(self.predicates)), ..self.group }
+    }
+
+    /// The group, in which the predicates decide about its last member alone.
+    fn with_own_filter(mut self) -> WatchGroup<'a, T> {
+        self.group.filters.push(all_of(self.predicates));
+        self.group
     }
 }
 
-type Filter = Box<dyn FnMut(&Call<'_>) -> bool + Send>;
+fn all_of<V: 'static>(mut predicates: Vec<Predicate<V>>) -> Filter {
+    Box::new(move |call| predicates.iter_mut().all(|predicate| predicate(Change::of(call))))
+}
+
+/// A watch on several values, each with its own scope and predicates. Made by [`Watch::or`].
+///
+/// A commit leads to one call if any value has changed within its scope, and that value's
+/// predicates accept the change. `V` is the type of the value that was named last.
+///
+/// ```
+/// use pipemirror_model::{Model, Scope, Tracked};
+///
+/// #[derive(Model, Default)]
+/// struct Oven { heat: u32, trays: Vec<u32> }
+///
+/// let oven = Tracked::new(Oven::default());
+/// let _attention = oven
+///     .watching(|oven| oven.heat())
+///     .when(|heat| heat.new > Some(&250))
+///     .or(|oven| oven.trays())
+///     .scope(Scope::Own)
+///     .call(|oven| println!("{} degrees, {} trays", oven.heat, oven.trays.len()));
+/// ```
+#[must_use = "nothing is watched until `call`"]
+pub struct WatchAny<'a, T, V>(Watch<'a, T, V>);
+
+impl<'a, T: Model, V: Model> WatchAny<'a, T, V> {
+    /// Chooses which commits to hear of, for the value that was named last.
+    pub fn scope(self, scope: Scope) -> Self {
+        Self(self.0.scope(scope))
+    }
+
+    /// Ignores the changes of the value that was named last, if `predicate` refuses them.
+    pub fn when(self, predicate: impl FnMut(Change<'_, V>) -> bool + Send + 'static) -> Self {
+        Self(self.0.when(predicate))
+    }
+
+    /// Watches another value as well.
+    pub fn or<S: Selector<One>>(
+        self,
+        value: impl FnOnce(SelectorOf<T>) -> S,
+    ) -> WatchAny<'a, T, S::Target> {
+        self.0.or(value)
+    }
+
+    /// Calls `callback` with the model: now, unless every value's predicates refuse, and after each
+    /// commit that concerns the group.
+    pub fn call(
+        self,
+        callback: impl FnMut(&<SelectorOf<T> as Selector<One>>::Target) + Send + 'static,
+    ) -> Subscription {
+        self.0.with_own_filter().call(callback)
+    }
+}
 
 /// A watch on several values, with one call for a commit however many of them it changed.
 ///
@@ -169,14 +238,18 @@ type Filter = Box<dyn FnMut(&Call<'_>) -> bool + Send>;
 pub struct WatchGroup<'a, T> {
     host: &'a dyn Host,
     plan: Plan,
-    filter: Option<Filter>,
+    /// One for each member that has predicates of its own.
+    filters: Vec<Filter>,
+    /// Decides about every call, by the first member.
+    gate: Option<Filter>,
     model: PhantomData<fn(&T)>,
 }
 
 impl<T: Model> WatchGroup<'_, T> {
     /// Watches another value as well.
     pub fn and<S: Selector<One>>(mut self, value: impl FnOnce(SelectorOf<T>) -> S) -> Self {
-        self.plan.paths.push(select::<T, _, _>(value));
+        let scope = self.plan.members[0].scope;
+        self.plan.members.push(Member { path: select::<T, _, _>(value), scope });
         self
     }
 
@@ -189,26 +262,36 @@ impl<T: Model> WatchGroup<'_, T> {
     }
 
     fn start(self, mut callback: impl FnMut(Call<'_>) + Send + 'static) -> Subscription {
-        let mut filter = self.filter;
+        let mut gate = self.gate;
         let callback = Box::new(move |call: Call<'_>| {
-            if filter.as_mut().is_none_or(|filter| filter(&call)) {
+            if gate.as_mut().is_none_or(|accepts| accepts(&call)) {
                 callback(call);
             }
             Ok(())
         });
-        self.host.subscribe(Request { plan: self.plan, callback })
+        self.host.subscribe(Request { plan: self.plan, filters: self.filters, callback })
     }
 }
 
 impl<T, V> fmt::Debug for Watch<'_, T, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Watch").field("scope", &self.group.plan.scope).finish_non_exhaustive()
+        let scope = self.group.plan.members[0].scope;
+        f.debug_struct("Watch").field("scope", &scope).finish_non_exhaustive()
+    }
+}
+
+impl<T, V> fmt::Debug for WatchAny<'_, T, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let values = self.0.group.plan.members.len();
+        f.debug_struct("WatchAny").field("values", &values).finish_non_exhaustive()
     }
 }
 
 impl<T> fmt::Debug for WatchGroup<'_, T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("WatchGroup").field("values", &self.plan.paths.len()).finish_non_exhaustive()
+        f.debug_struct("WatchGroup")
+            .field("values", &self.plan.members.len())
+            .finish_non_exhaustive()
     }
 }
 

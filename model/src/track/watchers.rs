@@ -34,12 +34,40 @@ pub(crate) struct Call<'a> {
 /// Returns a reason to veto, which only counts for a hook.
 pub(crate) type Callback = Box<dyn FnMut(Call<'_>) -> Result<(), String> + Send>;
 
+/// Decides whether a change of one watched value leads to a call.
+pub(crate) type Filter = Box<dyn FnMut(&Call<'_>) -> bool + Send>;
+
+/// One watched value.
+pub(crate) struct Member {
+    pub(crate) path: Vec<u8>,
+    pub(crate) scope: Scope,
+}
+
 /// What to watch.
 pub(crate) struct Plan {
-    pub(crate) paths: Vec<Vec<u8>>,
-    pub(crate) scope: Scope,
+    /// Never empty.
+    pub(crate) members: Vec<Member>,
     /// Whether to keep old values. Without them, any write on a path leads to a call.
     pub(crate) compares: bool,
+}
+
+impl Plan {
+    /// One value, in the default scope.
+    pub(crate) fn of(path: Vec<u8>) -> Self {
+        Self { members: vec![Member { path, scope: Scope::default() }], compares: true }
+    }
+
+    fn hears_every_commit(&self) -> bool {
+        self.members.iter().any(|member| member.scope == Scope::EveryCommit)
+    }
+}
+
+/// A watcher that has not been started.
+pub struct Request {
+    pub(crate) plan: Plan,
+    /// For the first members, in order. The others have none.
+    pub(crate) filters: Vec<Filter>,
+    pub(crate) callback: Callback,
 }
 
 struct Probe {
@@ -50,6 +78,7 @@ struct Probe {
 
 struct State {
     probes: Vec<Probe>,
+    filters: Vec<Filter>,
     callback: Callback,
     due: bool,
     fired: bool,
@@ -98,15 +127,37 @@ impl Watchers {
         self.0.count.load(Relaxed) == 0
     }
 
+    /// Gives a watcher its first call, and adds it.
+    pub(crate) fn add_and_call(&self, now: Moment<'_>, mut request: Request) -> Subscription {
+        let Request { plan, filters, callback } = &mut request;
+        let first_call = |member: &Member| {
+            let new = now.root.find(&member.path);
+            Call { root: now.root, seq: now.seq, old: None, new, initial: true }
+        };
+        shield(|| {
+            let mut is_wanted = false;
+            for (number, member) in plan.members.iter().enumerate() {
+                is_wanted |=
+                    filters.get_mut(number).is_none_or(|accepts| accepts(&first_call(member)));
+            }
+            if is_wanted {
+                let _only_a_hook_vetoes = callback(first_call(&plan.members[0]));
+            }
+        });
+        self.add(now, request)
+    }
+
     /// Adds a watcher. The model must not change during this call.
-    pub(crate) fn add(&self, now: Moment<'_>, plan: Plan, callback: Callback) -> Subscription {
-        let probe = |path: &Vec<u8>| {
+    pub(crate) fn add(&self, now: Moment<'_>, request: Request) -> Subscription {
+        let Request { plan, filters, callback } = request;
+        let probe = |member: &Member| {
             let mut shadow = Shadow::default();
-            shadow.accept(now.root.find(path).filter(|_| plan.compares));
+            shadow.accept(now.root.find(&member.path).filter(|_| plan.compares));
             Probe { shadow, direct: false }
         };
         let state = Mutex::new(State {
-            probes: plan.paths.iter().map(probe).collect(),
+            probes: plan.members.iter().map(probe).collect(),
+            filters,
             callback,
             due: false,
             fired: false,
@@ -120,15 +171,15 @@ impl Watchers {
             active: true.into(),
             state,
         });
-        for (number, path) in watcher.plan.paths.iter().enumerate() {
+        for (number, member) in watcher.plan.members.iter().enumerate() {
             index
                 .by_path
-                .find_or_new(path)
+                .find_or_new(&member.path)
                 .value
                 .get_or_insert_default()
                 .push((Arc::clone(&watcher), number));
         }
-        if watcher.plan.scope == Scope::EveryCommit {
+        if watcher.plan.hears_every_commit() {
             index.always.push(Arc::clone(&watcher));
         }
         self.0.count.fetch_add(1, Relaxed);
@@ -153,7 +204,7 @@ impl Watchers {
         let hooks = self.concerned(now.round, Some(Op::all(journal.ops())));
         let ask = |hook: &Arc<Watcher>| {
             hook.call(&mut hook.state.lock(), now)
-                .map_err(|reason| (hook.plan.paths[0].clone(), reason))
+                .map_err(|reason| (hook.plan.members[0].path.clone(), reason))
         };
         let outcome = panic::catch_unwind(AssertUnwindSafe(|| hooks.iter().try_for_each(ask)));
         if let Ok(Ok(())) = outcome {
@@ -178,9 +229,7 @@ impl Watchers {
             for (watcher, number) in probes.iter().filter(|(watcher, _)| watcher.seen < round) {
                 let mut state = watcher.state.lock();
                 state.probes[*number].touch(inside.filter(|_| watcher.plan.compares));
-                if !std::mem::replace(&mut state.due, true)
-                    && watcher.plan.scope != Scope::EveryCommit
-                {
+                if !std::mem::replace(&mut state.due, true) && !watcher.plan.hears_every_commit() {
                     due.push(Arc::clone(watcher));
                 }
             }
@@ -207,11 +256,13 @@ impl<V> Tree<V> {
             };
             tree = part;
         }
-        let Some(positions) = op.reach().positions() else {
+        let Some(shift) = op.shift() else {
             return tree.values(&mut |value| visit(value, None));
         };
         tree.value.iter().for_each(|value| visit(value, Some(Op { path: &[], ..op })));
-        tree.items(positions).for_each(|item| item.values(&mut |value| visit(value, None)));
+        for (_, item) in tree.items(shift.positions()) {
+            item.values(&mut |value| visit(value, None));
+        }
     }
 }
 
@@ -228,35 +279,48 @@ impl Probe {
     }
 }
 
-impl Watcher {
-    fn call(&self, state: &mut State, now: Moment<'_>) -> Result<(), String> {
-        let Plan { paths, scope, compares } = &self.plan;
-        let changed = |(probe, path): (&mut Probe, &Vec<u8>)| {
-            (probe.direct || *scope != Scope::Own)
-                && probe.shadow.differs(now.root, path, now.comparer)
-        };
-        let fires = !compares
-            || *scope == Scope::EveryCommit
-            || state.probes.iter_mut().zip(paths).any(changed);
-        if !fires || !self.active.load(Relaxed) {
-            return Ok(());
+impl Probe {
+    fn has_changed(&mut self, member: &Member, now: Moment<'_>) -> bool {
+        match member.scope {
+            Scope::EveryCommit => true,
+            Scope::Own if !self.direct => false,
+            Scope::Own | Scope::Cascading => {
+                self.shadow.differs(now.root, &member.path, now.comparer)
+            }
         }
-        let old = state.probes[0].shadow.copy.as_deref();
-        state.fired = true;
-        (state.callback)(Call {
+    }
+
+    fn call<'a>(&'a self, member: &Member, now: Moment<'a>) -> Call<'a> {
+        Call {
             root: now.root,
             seq: now.seq,
-            old,
-            new: now.root.find(&paths[0]),
+            old: self.shadow.copy.as_deref(),
+            new: now.root.find(&member.path),
             initial: false,
-        })
+        }
+    }
+}
+
+impl Watcher {
+    fn call(&self, state: &mut State, now: Moment<'_>) -> Result<(), String> {
+        let Plan { members, compares } = &self.plan;
+        let mut is_wanted = false;
+        for (number, (probe, member)) in state.probes.iter_mut().zip(members).enumerate() {
+            if (!compares || probe.has_changed(member, now)) && self.active.load(Relaxed) {
+                state.fired = true;
+                let filter = state.filters.get_mut(number);
+                is_wanted |= filter.is_none_or(|accepts| accepts(&probe.call(member, now)));
+            }
+        }
+        if is_wanted { (state.callback)(state.probes[0].call(&members[0], now)) } else { Ok(()) }
     }
 
     fn accept(&self, state: &mut State, now: Moment<'_>) {
         let fired = std::mem::take(&mut state.fired);
-        for (probe, path) in
-            state.probes.iter_mut().zip(&self.plan.paths).filter(|_| self.plan.compares)
-        {
+        if !self.plan.compares {
+            return;
+        }
+        for (probe, Member { path, .. }) in state.probes.iter_mut().zip(&self.plan.members) {
             // An old value that still counts as equal is kept, so that small steps add up.
             if fired || probe.shadow.differs(now.root, path, now.comparer) {
                 probe.shadow.accept(now.root.find(path));
@@ -305,7 +369,7 @@ impl Drop for Subscription {
         watcher.active.store(false, Relaxed);
         let mut index = registry.index.lock();
         index.always.retain(|other| other.rank != watcher.rank);
-        for path in &watcher.plan.paths {
+        for Member { path, .. } in &watcher.plan.members {
             index.by_path.prune_after(path, |tree| {
                 tree.value
                     .iter_mut()

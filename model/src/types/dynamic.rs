@@ -129,6 +129,10 @@ impl Node for Value {
         Some(other.cast().is_some_and(|other| self.is_identical(other)))
     }
 
+    fn position(&self, key: &[u8]) -> Option<usize> {
+        self.as_map()?.0.get_index_of(text_key(key).ok()?)
+    }
+
     fn as_text(&self) -> Option<&str> {
         self.as_str()
     }

@@ -1,11 +1,12 @@
 //! Foreign serde types, carried as a self-describing `Value` so that no serde attribute can
 //! shift the wire layout.
 
+use std::cell::Cell;
 use std::ops::{Deref, DerefMut};
 
 use ref_cast::{RefCastCustom, ref_cast_custom};
-use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
 use crate::Value;
 use crate::codec::{Decoder, Encoder};
@@ -13,6 +14,7 @@ use crate::edit::cursor::{cursor, model};
 use crate::error::Result;
 use crate::model::{Codec, Node};
 use crate::schema::{SchemaBuilder, Type};
+use crate::value::same::same_form;
 
 /// What `#[model(serde)]` needs of a type.
 pub trait Foreign: Serialize + DeserializeOwned + Send + Sync + 'static {}
@@ -23,8 +25,22 @@ impl<T: Serialize + DeserializeOwned + Send + Sync + 'static> Foreign for T {}
 ///
 /// A field needs only `#[model(serde)]`. This wrapper is for items and keys, as in
 /// `HashMap<Serde<Uuid>, User>`. A value counts by its serialized form, and an edit fails if that
-/// does not deserialize again.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, RefCastCustom)]
+/// does not deserialize again. The wrapper serializes as its content does.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    RefCastCustom,
+    Serialize,
+    Deserialize,
+)]
+#[serde(transparent)]
 #[repr(transparent)]
 pub struct Serde<T>(pub T);
 
@@ -85,15 +101,21 @@ impl<T: Foreign> Codec for Serde<T> {
 
     fn encode(this: &Self, out: &mut Encoder) {
         let encoded = Value::from_serde(&this.0).and_then(|value| {
+            out.foreign_values += 1;
             Value::encode(&value, out);
             out.check()?;
-            if out.is_checking() { value.to_serde::<T>().map(drop) } else { Ok(()) }
+            if out.checks_foreign { value.to_serde::<T>().map(drop) } else { Ok(()) }
         });
         encoded.unwrap_or_else(|error| out.fail(error));
     }
 
     fn decode(input: &mut Decoder<'_>) -> Result<Self> {
-        Value::decode(input)?.to_serde().map(Self)
+        let form = Value::decode(input)?;
+        let value = form.to_serde()?;
+        if FORMS_SURVIVE.get() {
+            FORMS_SURVIVE.set(Value::from_serde(&value).is_ok_and(|own| own.is_identical(&form)));
+        }
+        Ok(Self(value))
     }
 
     fn describe(_: &mut SchemaBuilder) -> Type {
@@ -103,8 +125,38 @@ impl<T: Foreign> Codec for Serde<T> {
 
 impl<T: Foreign> Node for Serde<T> {
     fn identical(&self, other: &dyn Node) -> Option<bool> {
-        Some((self as &dyn Node).to_bytes() == other.to_bytes())
+        let form = Value::from_serde(&self.0);
+        Some(form.is_ok_and(|form| has_form::<T>(other, &form)))
     }
+
+    fn copies_to(&self, copy: &dyn Node) -> bool {
+        let form = Value::from_serde(&self.0).ok().and_then(|form| decode_again::<T>(&form));
+        form.is_some_and(|form| has_form::<T>(copy, &form))
+    }
+}
+
+fn has_form<T: Foreign>(node: &dyn Node, form: &Value) -> bool {
+    let own = node.cast::<Serde<T>>().and_then(|value| Value::from_serde(value).ok());
+    own.is_some_and(|own| same_form(&own, form, || decode_again::<T>(form)))
+}
+
+/// The form of the `T` that `form` deserializes to.
+fn decode_again<T: Foreign>(form: &Value) -> Option<Value> {
+    Value::from_serde(&form.to_serde::<T>().ok()?).ok()
+}
+
+thread_local! {
+    /// True only within [`track_forms`]. Decoders are made in too many places to carry this.
+    static FORMS_SURVIVE: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Runs `decode`, and clears `survive` unless each foreign value that it decodes serializes as the
+/// form that it came from. Only then can a typed mirror tell what its parent's digest should be.
+pub fn track_forms<R>(survive: &mut bool, decode: impl FnOnce() -> R) -> R {
+    let outer = FORMS_SURVIVE.replace(*survive);
+    let result = decode();
+    *survive = FORMS_SURVIVE.replace(outer);
+    result
 }
 
 model!([T: Foreign] Serde<T> => SerdeCursor<T>);

@@ -7,7 +7,7 @@ use crate::CursorOf;
 use crate::codec::{Decoder, Encoder};
 use crate::cursors::{Many, Path};
 use crate::edit::cursor::{cursor, get_and_set, model};
-use crate::edit::journal::Site;
+use crate::edit::journal::{Mode, Site};
 use crate::edit::op::Kind;
 use crate::edit::path::Step;
 use crate::error::{EditError, Result};
@@ -149,7 +149,8 @@ pub(crate) fn move_item<L: List>(
     let (first, last) = (from.min(to), from.max(to));
     let moved = list.item(last).ok_or_else(|| EditError::out_of_range(last, list.count()))?;
     let mut others = (first..last).filter_map(|index| list.item(index));
-    if !site.is_proposal() && others.all(|other| identical(Codec::node(other), Codec::node(moved)))
+    if site.journal.mode == Mode::Commit
+        && others.all(|other| identical(Codec::node(other), Codec::node(moved)))
     {
         return Ok(());
     }

@@ -6,6 +6,7 @@ pub(crate) mod json_read;
 mod json_write;
 mod map;
 pub(crate) mod order;
+pub(crate) mod same;
 mod ser;
 
 use std::ops::Index;

@@ -2,13 +2,14 @@
 
 use serde::ser::{self, Serialize};
 
-use super::order::key_to_text;
+use super::order::{compare_keys, compare_members, key_to_text};
 use super::{Map, Value};
 use crate::error::{EditError, EditErrorKind};
 
 impl Value {
     /// The dynamic form of any serde type: what `serde_json` would make of it, except that bytes,
-    /// 128-bit integers, every float and any map key are kept.
+    /// 128-bit integers, every float and any map key are kept, and that a `HashMap` or a `HashSet`
+    /// comes out sorted.
     pub fn from_serde<T: Serialize + ?Sized>(value: &T) -> Result<Self, EditError> {
         value.serialize(Builder).map_err(EditError::from)
     }
@@ -54,6 +55,15 @@ impl From<Fault> for EditError {
 type Built = Result<Value, Fault>;
 
 struct Builder;
+
+/// Whether `I` is a hash map or a hash set, whose order means nothing and differs between equal
+/// values. A type's name is not promised, so a miss must only cost work.
+fn is_hash_container<I>() -> bool {
+    let name = std::any::type_name::<I>().trim_start_matches('&');
+    let path = name.split('<').next().unwrap_or(name);
+    (path.starts_with("std::collections::") || path.starts_with("hashbrown::"))
+        && (path.ends_with("::HashMap") || path.ends_with("::HashSet"))
+}
 
 fn tagged(variant: Option<&str>, content: Value) -> Built {
     Ok(match variant {
@@ -123,6 +133,30 @@ impl ser::Serializer for Builder {
         value: &T,
     ) -> Built {
         tagged(Some(variant), value.serialize(self)?)
+    }
+
+    fn collect_seq<I: IntoIterator<Item: Serialize>>(self, items: I) -> Built {
+        let mut items: Vec<_> =
+            items.into_iter().map(|item| item.serialize(Builder)).collect::<Result<_, _>>()?;
+        if is_hash_container::<I>() {
+            items.sort_by(compare_members);
+        }
+        Ok(items.into())
+    }
+
+    fn collect_map<K: Serialize, V: Serialize, I: IntoIterator<Item = (K, V)>>(
+        self,
+        entries: I,
+    ) -> Built {
+        let mut parts = Parts::default();
+        for (key, value) in entries {
+            ser::SerializeMap::serialize_entry(&mut parts, &key, &value)?;
+        }
+        let mut map = parts.into_map()?;
+        if let (Value::Map(map), true) = (&mut map, is_hash_container::<I>()) {
+            map.0.sort_unstable_by(|a, _, b, _| compare_keys(a, b));
+        }
+        Ok(map)
     }
 
     fn serialize_seq(self, _: Option<usize>) -> Result<Parts, Fault> {

@@ -9,9 +9,11 @@ mod derive;
 #[cfg(unix)]
 mod examples;
 mod faults;
+mod foreign;
 mod hostile;
 mod lag;
 mod limits;
+mod long_lists;
 mod mirroring;
 mod oracle;
 mod proposals;

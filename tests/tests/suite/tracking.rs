@@ -307,3 +307,62 @@ fn a_parent_can_share_its_dirty_flag_and_errors() {
     let private = serve(Shop::default());
     assert_eq!(follow::<Shop, _>(&private, Format::Xml).is_changed(), None);
 }
+
+#[test]
+fn going_back_is_never_rejected_as_invalid() {
+    let mut model = Tracked::new(Form::default());
+    model.keep_history(9);
+    model.reject_invalid(true);
+    let fill_in = |model: &mut Tracked<Form>| model.edit(|form| form.name().set("Ada")).unwrap();
+
+    fill_in(&mut model);
+    assert!(model.edit(|form| form.name().set("")).is_err());
+    model.undo().unwrap();
+    assert_eq!((model.read(), model.is_valid()), (&Form::default(), false));
+    model.redo().unwrap();
+    model.revert_changes().unwrap();
+    assert_eq!(model.read(), &Form::default());
+    fill_in(&mut model);
+    model.revert_changes_at(|form| form.name()).unwrap();
+    assert_eq!(model.read(), &Form::default());
+
+    // The model has never held 5 to 0.
+    model.edit(|form| form.range().set(Range { from: 5, to: 9 })).unwrap();
+    let error = model.revert_changes_at(|form| form.range().to()).unwrap_err();
+    assert_eq!(error.to_string(), "invalid: /range: runs backwards");
+}
+
+#[test]
+fn a_vetoed_revert_leaves_its_changes_to_a_later_one() {
+    let start = r#"{"z":1,"a":[1,2,3],"m":3}"#;
+    let mut model = Tracked::new(json(start));
+    let edit = model.edit(|map| {
+        map.remove_key("z");
+        map.insert_key("z", 1);
+        map.key("a").remove(1);
+    });
+    edit.unwrap();
+    let hook = model.before_change(|map| map, |_| Err("no".into()));
+    assert!(model.revert_changes().is_err());
+    drop(hook);
+    assert!(model.revert_changes_at(|map| map.key("z")).unwrap().is_empty());
+    model.revert_changes().unwrap();
+    assert_eq!(model.read().to_string(), start);
+}
+
+#[test]
+fn generic_code_can_replace_a_model_by_its_differences() {
+    fn reload<T: Model>(parent: &Parent<T>, loaded: T) -> bool {
+        !parent.set_by_diff(loaded).unwrap().is_empty()
+    }
+    let parent = serve(Box::new(shop(100)));
+    let mirror = follow::<Shop, _>(&parent, Format::Binary);
+    let changes = mirror.changes();
+    assert!(!reload(&parent, Box::new(shop(100))));
+    assert!(reload(&parent, Box::new(Shop { name: "Corner".into(), ..shop(100) })));
+    let operations = changes.recv().unwrap().operations().unwrap();
+    assert_eq!(
+        Vec::from_iter(operations.iter().map(ToString::to_string)),
+        [r#"set /name "Corner""#]
+    );
+}

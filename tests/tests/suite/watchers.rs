@@ -159,3 +159,47 @@ fn a_watcher_may_drop_the_last_handle() {
     assert_eq!(changes.iter().count(), 1);
     parent.close(PATIENCE).unwrap();
 }
+
+#[test]
+fn a_predicate_before_and_silences_the_whole_group() {
+    let mut model = Tracked::new(shop(0));
+    let (calls, seen) = Seen::pair();
+    let _watch = model
+        .watching(|shop| shop.name())
+        .when(|name| name.new.is_some_and(|name| !name.is_empty()))
+        .and(|shop| shop.note())
+        .call(move |shop| calls.push(shop.note.clone()));
+    model.edit(|shop| shop.note().set(Some("unheard".into()))).unwrap();
+    assert_eq!(seen.take(), []);
+    model.edit(|shop| shop.name().set("Corner")).unwrap();
+    model.edit(|shop| shop.note().set(None)).unwrap();
+    assert_eq!(seen.take(), [Some("unheard".into()), None]);
+}
+
+#[test]
+fn each_member_after_or_has_its_own_predicate_and_scope() {
+    let mut model = Tracked::new(shop(1));
+    let (calls, seen) = Seen::pair();
+    let _watch = model
+        .watching(|shop| shop.name())
+        .when(|name| name.new.is_some_and(|name| name.len() > 3))
+        .or(|shop| shop.goods())
+        .scope(Scope::Own)
+        .or(|shop| shop.note())
+        .when(|note| note.old == Some(&None))
+        .call(move |_| calls.push(()));
+    assert_eq!(seen.take().len(), 1);
+    let mut calls_after = |edit: fn(&mut pipemirror_model::CursorOf<'_, crate::Shop>)| {
+        model.edit(edit).unwrap();
+        seen.take().len()
+    };
+    assert_eq!(calls_after(|shop| shop.name().set("Co")), 0);
+    assert_eq!(calls_after(|shop| shop.goods().at(0).count().set(1)), 0);
+    assert_eq!(calls_after(|shop| shop.goods().pop()), 1);
+    assert_eq!(calls_after(|shop| shop.note().set(Some("a".into()))), 1);
+    assert_eq!(calls_after(|shop| shop.note().set(Some("b".into()))), 0);
+    assert_eq!(
+        calls_after(|shop| shop.set(crate::Shop { name: "Corner".into(), ..crate::shop(2) })),
+        1
+    );
+}
