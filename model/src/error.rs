@@ -1,6 +1,7 @@
 //! Why an edit or a conversion failed, and where.
 
 use std::fmt;
+use std::time::Duration;
 
 use crate::{Pointer, Violation};
 
@@ -44,6 +45,21 @@ pub enum EditErrorKind {
         /// Its value.
         limit: usize,
     },
+    /// One of the [`Limits`](crate::Limits) on time was exceeded.
+    #[error("over the `{name}` limit of {limit:?}")]
+    #[non_exhaustive]
+    TimeLimit {
+        /// The field of `Limits`.
+        name: &'static str,
+        /// Its value.
+        limit: Duration,
+    },
+    /// What was asked is well formed, but cannot be done here.
+    #[error("{0}")]
+    Unsupported(String),
+    /// Your own code, such as an equality or a `Serialize`, panicked with this message.
+    #[error("reading the model panicked: {0}")]
+    Panicked(String),
     /// Encoded data, a pointer or a patch breaks the rules of its format.
     #[error("{0}")]
     Malformed(String),
@@ -113,6 +129,18 @@ impl EditError {
     #[cold]
     pub fn limit(name: &'static str, limit: usize) -> Self {
         EditErrorKind::Limit { name, limit }.into()
+    }
+
+    #[doc(hidden)]
+    #[cold]
+    pub fn time_limit(name: &'static str, limit: Duration) -> Self {
+        EditErrorKind::TimeLimit { name, limit }.into()
+    }
+
+    #[doc(hidden)]
+    #[cold]
+    pub fn unsupported(what: impl fmt::Display) -> Self {
+        EditErrorKind::Unsupported(what.to_string()).into()
     }
 
     #[doc(hidden)]

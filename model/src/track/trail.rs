@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::tree::Tree;
-use crate::edit::op::Op;
+use crate::edit::op::{Kind, Op};
 use crate::edit::path::Step;
 use crate::edit::shift::{LAST_INDEX, Shift};
 
@@ -19,6 +19,8 @@ pub(crate) type Trail = Tree<Write>;
 pub(crate) enum Write {
     /// Anything at or beneath this place may differ. Such a tree has no parts.
     Replaced,
+    /// Like `Replaced`, for a key that the copy lacks. If it goes again, it leaves no trace.
+    Added,
     /// A list whose items have come, gone or moved.
     Shifted(Origins),
 }
@@ -29,11 +31,11 @@ impl Trail {
     }
 
     pub(crate) fn is_replaced(&self) -> bool {
-        self.value == Some(Write::Replaced)
+        matches!(self.value, Some(Write::Replaced | Write::Added))
     }
 
     pub(crate) fn add(&mut self, op: Op<'_>) {
-        let mut tree = self;
+        let mut tree = &mut *self;
         for step in Step::all(op.path) {
             if tree.is_replaced() {
                 return;
@@ -41,8 +43,12 @@ impl Trail {
             tree = tree.part_or_new(step);
         }
         match op.shift() {
+            None if op.kind == Kind::Insert && tree.is_empty() => *tree = Self::of(Write::Added),
+            None if op.kind == Kind::Remove && tree.value == Some(Write::Added) => {
+                self.prune_after(op.path, |tree| *tree = Self::default());
+            }
+            _ if tree.is_replaced() => {}
             None => *tree = Self::everything(),
-            Some(_) if tree.is_replaced() => {}
             Some(shift) => {
                 let mut origins = tree.take_origins();
                 origins.follow(shift);
@@ -55,7 +61,7 @@ impl Trail {
     fn take_origins(&mut self) -> Origins {
         match self.value.take() {
             Some(Write::Shifted(origins)) => origins,
-            Some(Write::Replaced) | None => Origins::unmoved(),
+            Some(Write::Replaced | Write::Added) | None => Origins::unmoved(),
         }
     }
 
@@ -63,7 +69,7 @@ impl Trail {
     pub(crate) fn runs(&self, len: usize) -> Vec<Run> {
         match &self.value {
             None => Origins::unmoved().within(len),
-            Some(Write::Replaced) => vec![Run { positions: 0..len, origin: None }],
+            Some(Write::Replaced | Write::Added) => vec![Run { positions: 0..len, origin: None }],
             Some(Write::Shifted(origins)) => origins.within(len),
         }
     }

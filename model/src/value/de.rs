@@ -2,8 +2,10 @@
 
 use std::fmt;
 
-use serde::de::value::{MapAccessDeserializer, MapDeserializer, SeqDeserializer};
-use serde::de::{self, Deserialize, DeserializeOwned, Deserializer, IntoDeserializer, Visitor};
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{
+    self, Deserialize, DeserializeOwned, DeserializeSeed, Deserializer, IntoDeserializer, Visitor,
+};
 use serde::forward_to_deserialize_any;
 
 use super::order::key_from_text;
@@ -12,7 +14,7 @@ use super::{Map, Value};
 use crate::error::EditError;
 
 impl Value {
-    /// The serde type whose dynamic form this is.
+    /// The serde type whose dynamic form this is. An error has the path of what does not fit.
     pub fn to_serde<T: DeserializeOwned>(&self) -> Result<T, EditError> {
         T::deserialize(Reader(self)).map_err(EditError::from)
     }
@@ -20,14 +22,71 @@ impl Value {
 
 impl de::Error for Fault {
     fn custom<T: fmt::Display>(message: T) -> Self {
-        Self(message.to_string())
+        Self::new(message)
     }
 }
 
 struct Reader<'a>(&'a Value);
 
-fn entries(map: &Map) -> impl Iterator<Item = (KeyReader<'_>, Reader<'_>)> {
-    map.iter().map(|(key, value)| (KeyReader(key), Reader(value)))
+/// A list's items, each of which puts its index in front of its errors.
+struct Items<'a> {
+    items: &'a [Value],
+    next: usize,
+}
+
+impl<'de> de::SeqAccess<'de> for Items<'_> {
+    type Error = Fault;
+
+    fn next_element_seed<S: DeserializeSeed<'de>>(
+        &mut self,
+        seed: S,
+    ) -> Result<Option<S::Value>, Fault> {
+        let index = self.next;
+        let Some(item) = self.items.get(index) else { return Ok(None) };
+        self.next += 1;
+        seed.deserialize(Reader(item)).map(Some).map_err(|fault| fault.under(index))
+    }
+
+    fn size_hint(&self) -> Option<usize> {
+        Some(self.items.len() - self.next)
+    }
+}
+
+/// A map's entries, each of which puts its key in front of its errors.
+struct Entries<'a> {
+    map: &'a Map,
+    next: usize,
+}
+
+impl<'de> de::MapAccess<'de> for Entries<'_> {
+    type Error = Fault;
+
+    fn next_key_seed<S: DeserializeSeed<'de>>(
+        &mut self,
+        seed: S,
+    ) -> Result<Option<S::Value>, Fault> {
+        let Some((key, _)) = self.map.get_index(self.next) else { return Ok(None) };
+        seed.deserialize(KeyReader(key)).map(Some)
+    }
+
+    fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value, Fault> {
+        let entry = self.map.get_index(self.next);
+        let (key, value) = entry.ok_or_else(|| Fault::new("a value was read without its key"))?;
+        self.next += 1;
+        seed.deserialize(Reader(value)).map_err(|fault| fault.under(key))
+    }
+
+    fn size_hint(&self) -> Option<usize> {
+        Some(self.map.len() - self.next)
+    }
+}
+
+/// Refuses what a visitor has left unread, such as a third item for a pair.
+fn all_read<T>(value: T, read: usize, len: usize) -> Result<T, Fault> {
+    if read < len {
+        return Err(de::Error::invalid_length(len, &format!("{read} elements").as_str()));
+    }
+    Ok(value)
 }
 
 impl<'de> Deserializer<'de> for Reader<'_> {
@@ -47,9 +106,13 @@ impl<'de> Deserializer<'de> for Reader<'_> {
             Value::Text(text) => visitor.visit_str(text),
             Value::Bytes(bytes) => visitor.visit_bytes(bytes),
             Value::List(items) => {
-                SeqDeserializer::new(items.iter().map(Reader)).deserialize_any(visitor)
+                let mut access = Items { items, next: 0 };
+                all_read(visitor.visit_seq(&mut access)?, access.next, items.len())
             }
-            Value::Map(map) => MapDeserializer::new(entries(map)).deserialize_any(visitor),
+            Value::Map(map) => {
+                let mut access = Entries { map, next: 0 };
+                all_read(visitor.visit_map(&mut access)?, access.next, map.len())
+            }
         }
     }
 
@@ -74,7 +137,7 @@ impl<'de> Deserializer<'de> for Reader<'_> {
         match self.0 {
             Value::Text(variant) => visitor.visit_enum(variant.as_str().into_deserializer()),
             Value::Map(map) if map.len() == 1 => {
-                visitor.visit_enum(MapAccessDeserializer::new(MapDeserializer::new(entries(map))))
+                visitor.visit_enum(MapAccessDeserializer::new(Entries { map, next: 0 }))
             }
             _ => self.deserialize_any(visitor),
         }
@@ -124,20 +187,6 @@ impl<'de> Deserializer<'de> for KeyReader<'_> {
 
     forward_to_deserialize_any!(char str string bytes byte_buf unit_struct identifier ignored_any);
 }
-
-macro_rules! into_itself {
-    ($($reader:ident),*) => {$(
-        impl IntoDeserializer<'_, Fault> for $reader<'_> {
-            type Deserializer = Self;
-
-            fn into_deserializer(self) -> Self {
-                self
-            }
-        }
-    )*};
-}
-
-into_itself!(Reader, KeyReader);
 
 impl<'de> Deserialize<'de> for Value {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

@@ -4,6 +4,7 @@ use serde::ser::{self, Serialize};
 
 use super::order::{compare_keys, compare_members, key_to_text};
 use super::{Map, Value};
+use crate::Pointer;
 use crate::error::{EditError, EditErrorKind};
 
 impl Value {
@@ -35,20 +36,34 @@ impl Serialize for Value {
     }
 }
 
-/// What a foreign type's serde code reported.
+/// What a foreign type's serde code reported, and where in its value.
 #[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-pub(super) struct Fault(pub(super) String);
+#[error("{}", .0.1)]
+pub(super) struct Fault(Box<(Pointer, String)>);
+
+impl Fault {
+    pub(super) fn new(message: impl ToString) -> Self {
+        Self(Box::new((Pointer::root(), message.to_string())))
+    }
+
+    /// Puts a key or an index in front of the path.
+    #[cold]
+    pub(super) fn under(mut self, token: impl ToString) -> Self {
+        self.0.0 = Pointer::root().child(&token.to_string()).join(&self.0.0);
+        self
+    }
+}
 
 impl ser::Error for Fault {
     fn custom<T: std::fmt::Display>(message: T) -> Self {
-        Self(message.to_string())
+        Self::new(message)
     }
 }
 
 impl From<Fault> for EditError {
     fn from(fault: Fault) -> Self {
-        EditErrorKind::Foreign(fault.0).into()
+        let (path, message) = *fault.0;
+        Self::from(EditErrorKind::Foreign(message)).under(&path)
     }
 }
 
@@ -217,7 +232,7 @@ impl Parts {
         let count = self.keys.len();
         let map: Map = self.keys.into_iter().zip(self.values).collect();
         if map.len() < count {
-            return Err(Fault("two keys of a map have the same text".into()));
+            return Err(Fault::new("two keys of a map have the same text"));
         }
         tagged(self.variant, map.into())
     }

@@ -113,7 +113,9 @@ fn a_commit_that_does_not_fit_leaves_the_last_good_model() {
         it.at(1).push("not an address");
     });
     edit.unwrap();
-    assert_contains(mirror.wait_closed().unwrap_err(), "invalid IP address");
+    let error = mirror.wait_closed().unwrap_err();
+    assert_contains(&error, "/1/1: ");
+    assert_contains(&error, "invalid IP address");
     assert_eq!((mirror.state(), mirror.seq(), mirror.read().0), (State::Lost, 0, 1));
 }
 
