@@ -35,9 +35,11 @@ pub(crate) fn bars(title: &str, results: &Results<1>) -> Result<String, fmt::Err
         let middle = top + BAR_HEIGHT / 2;
         let is_ours = [PIPEMIRROR, PIPEMIRROR_XML].contains(&name.as_str());
         let fill = if is_ours { "#2f7ed8" } else { "#b0b7bf" };
-        let (length, median) = (figure.median() * scale, Rounded(figure.median()));
+        let length = figure.median() * scale;
+        let median = Rounded(figure.median());
         let [least, most] = [figure.min(), figure.max()].map(|value| BARS_LEFT + value * scale);
-        let (name_end, value_start) = (BARS_LEFT - GAP, most + GAP);
+        let name_end = BARS_LEFT - GAP;
+        let value_start = most + GAP;
         writeln!(
             svg,
             r#"<text x="{name_end}" y="{middle}" dy="0.35em" text-anchor="end">{name}</text>

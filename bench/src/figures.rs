@@ -117,7 +117,9 @@ mod tests {
 
     fn figure(runs: &[Option<f64>]) -> Figure {
         let mut figure = Figure::default();
-        runs.iter().for_each(|&run| figure.add(run));
+        for &run in runs.iter() {
+            figure.add(run);
+        }
         figure
     }
 

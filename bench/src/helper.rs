@@ -5,37 +5,8 @@ use std::io::{self, BufRead, BufReader, Write};
 use std::process::{Child, ChildStdin, ChildStdout, Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
-use clap::Subcommand;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-
-use crate::sections::{idle, memory};
-use crate::session;
-use crate::work::{Document, Table};
-
-/// What a helper process does.
-#[derive(Subcommand)]
-pub(crate) enum Role {
-    #[command(hide = true)]
-    FollowTable { contender: String },
-    #[command(hide = true)]
-    FollowDocument { contender: String },
-    #[command(hide = true)]
-    MemoryParent,
-    #[command(hide = true)]
-    IdleParent,
-}
-
-impl Role {
-    pub(crate) fn play(&self) -> Result<()> {
-        match self {
-            Self::FollowTable { contender } => session::follow::<Table>(contender),
-            Self::FollowDocument { contender } => session::follow::<Document>(contender),
-            Self::MemoryParent => memory::parent(),
-            Self::IdleParent => idle::parent(),
-        }
-    }
-}
 
 /// In a helper: answers the process that started it.
 pub(crate) fn say(value: &impl Serialize) -> Result<()> {
@@ -66,7 +37,7 @@ pub(crate) struct Helper {
 }
 
 impl Helper {
-    /// Starts this program in the [`Role`] that `args` spell.
+    /// Starts this program in the [role](crate::role) that `args` spell.
     pub(crate) fn start(args: &[&str]) -> Result<Self> {
         Self::spawn(Command::new(env::current_exe()?).args(args))
     }
@@ -106,7 +77,7 @@ impl Helper {
 
 impl Drop for Helper {
     fn drop(&mut self) {
-        _ = self.process.kill();
-        _ = self.process.wait();
+        let _may_have_ended = self.process.kill();
+        let _may_be_reaped = self.process.wait();
     }
 }

@@ -10,24 +10,42 @@ mod helper;
 mod options;
 mod relay;
 mod report;
+mod role;
 mod sections;
 mod session;
 mod system;
 mod work;
 
 use anyhow::Result;
-use clap::Parser;
+use clap::{Parser, ValueEnum};
 
 use crate::options::Options;
 use crate::report::Report;
+use crate::role::Role;
+use crate::sections::Section;
+
+/// Compares pipemirror with hand-written messages and with its peers, and prints Markdown.
+#[derive(Parser)]
+struct Arguments {
+    /// Run only these sections
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
+    sections: Vec<Section>,
+
+    #[command(flatten)]
+    options: Options,
+
+    #[command(subcommand)]
+    role: Option<Role>,
+}
 
 fn main() -> Result<()> {
-    let options = Options::parse();
-    if let Some(role) = &options.role {
+    let Arguments { sections, options, role } = Arguments::parse();
+    if let Some(role) = role {
         return role.play();
     }
+    let sections = if sections.is_empty() { Section::value_variants() } else { &sections };
     let mut report = Report::begin(&options)?;
-    for section in options.sections() {
+    for section in sections {
         section.run(&options, &mut report)?;
     }
     report.end();

@@ -1,23 +1,16 @@
-//! The command line.
+//! The options that say how to measure. `main` chooses what.
 
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+use clap::Args;
 use clap::builder::PossibleValuesParser;
-use clap::{Parser, ValueEnum};
 
 use crate::contenders::{Contested, Entry};
-use crate::helper::Role;
-use crate::sections::Section;
 use crate::work::Table;
 
-/// Compares pipemirror with hand-written messages and with its peers, and prints Markdown.
-#[derive(Parser)]
+#[derive(Args)]
 pub(crate) struct Options {
-    /// Run only these sections
-    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
-    sections: Vec<Section>,
-
     /// Run only these contenders, in the sections that compare contenders
     #[arg(long, value_name = "NAME,...", value_delimiter = ',', value_parser = contender_names())]
     contenders: Vec<String>,
@@ -41,9 +34,6 @@ pub(crate) struct Options {
     /// Where pipemirror-parent and pipemirror-child are [default: build them with cargo]
     #[arg(long, value_name = "DIR")]
     pub(crate) binaries: Option<PathBuf>,
-
-    #[command(subcommand)]
-    pub(crate) role: Option<Role>,
 }
 
 fn contender_names() -> PossibleValuesParser {
@@ -51,10 +41,6 @@ fn contender_names() -> PossibleValuesParser {
 }
 
 impl Options {
-    pub(crate) fn sections(&self) -> &[Section] {
-        if self.sections.is_empty() { Section::value_variants() } else { &self.sections }
-    }
-
     /// The chosen contenders that can do this work.
     pub(crate) fn entries<W: Contested>(&self) -> Vec<Entry<W>> {
         let is_chosen = |entry: &Entry<W>| {

@@ -21,7 +21,8 @@ pub(crate) struct Relay {
 impl Relay {
     /// Invites a child to the relay, in place of `parent`. It ends when both sides have closed.
     pub(crate) fn stand_before(&self, parent: &str, invite: Invite<'_>) -> Result<()> {
-        let (child, parent) = (accept(invite)?, UnixStream::connect(parent)?);
+        let child = accept(invite)?;
+        let parent = UnixStream::connect(parent)?;
         forward(parent.try_clone()?, child.try_clone()?, Arc::clone(&self.bytes));
         forward(child, parent, Arc::default());
         Ok(())

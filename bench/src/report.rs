@@ -86,7 +86,8 @@ impl Report {
     pub(crate) fn target(&mut self, what: &str, measured: Option<f64>, bound: Bound) {
         let Some(measured) = measured else { return };
         let verdict = if bound.admits(measured) { "met" } else { "**missed**" };
-        let (bound, measured) = (bound.to_string(), Rounded(measured).to_string());
+        let bound = bound.to_string();
+        let measured = Rounded(measured).to_string();
         self.targets.push(vec![what.into(), bound, measured, verdict.into()]);
     }
 
@@ -107,11 +108,15 @@ fn print_table(header: &[String], rows: &[Vec<String>]) {
     };
     let widths: Vec<_> = (0..header.len()).map(width).collect();
     let print = |row: &[String]| {
-        row.iter().zip(&widths).for_each(|(cell, &width)| print!("| {cell:width$} "));
+        for (cell, &width) in row.iter().zip(&widths) {
+            print!("| {cell:width$} ");
+        }
         println!("|");
     };
     print(header);
     print(&widths.iter().map(|&width| "-".repeat(width)).collect::<Vec<_>>());
-    rows.iter().for_each(|row| print(row));
+    for row in rows.iter() {
+        print(row);
+    }
     println!();
 }

@@ -21,7 +21,10 @@ impl Children {
     }
 
     pub(crate) fn invite(&mut self, address: &str) -> Result<()> {
-        self.0.iter_mut().try_for_each(|child| child.send(&address))
+        for child in &mut self.0 {
+            child.send(&address)?;
+        }
+        Ok(())
     }
 
     pub(crate) fn pids(&self) -> Vec<u32> {
@@ -58,9 +61,10 @@ impl<C: ?Sized> Session<C> {
     where
         C: Contender<Table>,
     {
-        (0..count)
-            .step_by(BATCH)
-            .try_for_each(|done| self.contender.commit(changes.batch(BATCH.min(count - done))))
+        for done in (0..count).step_by(BATCH) {
+            self.contender.commit(changes.batch(BATCH.min(count - done)))?;
+        }
+        Ok(())
     }
 
     /// Checks every child's model, and gives `measured` back if the run counts.

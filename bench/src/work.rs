@@ -134,8 +134,11 @@ impl Changes {
 
     /// The checksum of the table after the changes so far, worked out without any contender.
     pub(crate) fn checksum(&self) -> u64 {
-        let (mut table, mut again) = (self.table(), Self::within(self.hot_rows, self.rows));
-        (0..self.made).for_each(|_| table.apply(again.one()));
+        let mut table = self.table();
+        let mut again = Self::within(self.hot_rows, self.rows);
+        for _ in 0..self.made {
+            table.apply(again.one());
+        }
         table.checksum()
     }
 }

@@ -4,8 +4,8 @@ use std::io::{Read, Write};
 
 use anyhow::Result;
 
+use super::contender::{Contender, Delivery, Invite};
 use super::socket::Socket;
-use super::{Contender, Delivery, Invite};
 use crate::work::{SetPrice, Table, Work};
 
 pub(crate) struct Bare {
@@ -29,7 +29,10 @@ impl Contender<Table> for Bare {
     }
 
     fn commit(&mut self, changes: &[SetPrice]) -> Result<()> {
-        changes.iter().try_for_each(|&change| self.send(change, false))
+        for &change in changes {
+            self.send(change, false)?;
+        }
+        Ok(())
     }
 
     fn commit_acked(&mut self, change: &SetPrice) -> Result<()> {

@@ -5,8 +5,8 @@ use std::io::Write;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
+use super::contender::{Contender, Delivery, Invite};
 use super::socket::Socket;
-use super::{Contender, Delivery, Invite};
 use crate::work::{SetPrice, Table, Work};
 
 #[derive(Serialize, Deserialize)]

@@ -8,8 +8,8 @@ use anyhow::{Context, Result, bail};
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, Writer};
 
+use super::contender::{Contender, Delivery, Invite};
 use super::socket::Socket;
-use super::{Contender, Delivery, Invite};
 use crate::work::{SetPrice, Table, Work};
 
 pub(crate) struct HandXml {
@@ -46,7 +46,9 @@ fn parse(line: &str) -> Result<(SetPrice, bool)> {
     let Event::Empty(element) = Reader::from_str(line).read_event()? else {
         bail!("not a message: {line}");
     };
-    let (mut row, mut price, mut wants_ack) = (None, None, false);
+    let mut row = None;
+    let mut price = None;
+    let mut wants_ack = false;
     for attribute in element.attributes().with_checks(false) {
         let attribute = attribute?;
         match attribute.key.0 {
@@ -66,7 +68,10 @@ impl Contender<Table> for HandXml {
     }
 
     fn commit(&mut self, changes: &[SetPrice]) -> Result<()> {
-        changes.iter().try_for_each(|&change| self.send(change, false))
+        for &change in changes {
+            self.send(change, false)?;
+        }
+        Ok(())
     }
 
     fn commit_acked(&mut self, change: &SetPrice) -> Result<()> {

@@ -1,6 +1,7 @@
 //! The ways to keep a model the same in two processes.
 
 mod bare;
+mod contender;
 mod hand_bincode;
 mod hand_xml;
 #[cfg(feature = "peers")]
@@ -12,6 +13,7 @@ use std::fmt;
 
 use anyhow::{Context, Result};
 
+pub(crate) use self::contender::{Contender, Delivery, Invite};
 use self::pipemirror::{Binary, Xml};
 use crate::work::{Document, Table, Work};
 
@@ -23,40 +25,6 @@ pub(crate) const HAND_XML: &str = "hand-xml";
 pub(crate) const REMOC: &str = "remoc";
 pub(crate) const YRS: &str = "yrs";
 pub(crate) const ZBUS: &str = "zbus";
-
-/// Tells the waiting child process where to connect.
-pub(crate) type Invite<'a> = &'a mut dyn FnMut(&str) -> Result<()>;
-
-/// How the commits of a run reached the child.
-#[derive(PartialEq)]
-pub(crate) enum Delivery {
-    EveryCommit,
-    /// It skipped some, so the run does not count.
-    Snapshot,
-}
-
-/// A value of this is the parent's end, and [`follow`](Self::follow) is the child's. Both keep a
-/// model, and both apply every change to it.
-pub(crate) trait Contender<W: Work> {
-    /// Listens, invites the child, and returns once the child has said that it holds `model`.
-    fn serve(model: W, invite: Invite<'_>) -> Result<Self>
-    where
-        Self: Sized;
-
-    /// Makes a commit of each change. It may buffer them, and waits only if the child is far behind.
-    fn commit(&mut self, changes: &[W::Change]) -> Result<()>;
-
-    /// Makes one commit, and returns once the child has applied it, and so all before it.
-    fn commit_acked(&mut self, change: &W::Change) -> Result<()>;
-
-    /// Tells the child that no more will come.
-    fn close(self: Box<Self>) -> Result<Delivery>;
-
-    /// Follows the parent at `address` until it closes, and returns the model's checksum.
-    fn follow(address: &str) -> Result<u64>
-    where
-        Self: Sized;
-}
 
 type Serve<W> = fn(W, Invite<'_>) -> Result<Box<dyn Contender<W>>>;
 
@@ -90,7 +58,7 @@ impl<W: Work> fmt::Display for Entry<W> {
 
 /// Work, with the contenders that can do it.
 pub(crate) trait Contested: Work {
-    /// The [`Role`](crate::helper::Role) of its children, as the command line spells it.
+    /// The [`Role`](crate::role::Role) of its children, as the command line spells it.
     const CHILD_ROLE: &str;
 
     fn entries() -> Vec<Entry<Self>>;

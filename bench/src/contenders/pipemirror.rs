@@ -7,7 +7,7 @@ use crossbeam_channel::Receiver;
 use pipemirror_child::Mirror;
 use pipemirror_parent::{Event, Format, Parent};
 
-use super::{Contender, Delivery, Invite};
+use super::contender::{Contender, Delivery, Invite};
 use crate::work::Work;
 
 /// An edit never waits, so a loop of nothing but edits can push a child off the log. The loop stays

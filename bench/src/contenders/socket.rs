@@ -5,7 +5,7 @@ use std::os::unix::net::{UnixListener, UnixStream};
 
 use anyhow::{Context, Result};
 
-use super::Invite;
+use super::contender::Invite;
 use crate::work::Table;
 
 const BUFFER_BYTES: usize = 64 << 10;

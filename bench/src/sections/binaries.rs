@@ -87,7 +87,8 @@ impl Input {
     fn write(directory: &Path, size: u32) -> Result<Self> {
         let sample = megabytes(serde_json::to_vec(&Table::new(ROWS))?.len() as u64);
         let mut table = Table::new((f64::from(size * ROWS) / sample) as u32);
-        let (path, json) = (directory.join(format!("{size}.json")), serde_json::to_vec(&table)?);
+        let path = directory.join(format!("{size}.json"));
+        let json = serde_json::to_vec(&table)?;
         fs::write(&path, &json)?;
         table.apply(CHANGE);
         Ok(Self { path, megabytes: megabytes(json.len() as u64), checksum: table.checksum() })

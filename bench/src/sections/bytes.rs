@@ -34,7 +34,8 @@ pub(super) fn run(options: &Options, report: &mut Report) -> Result<()> {
 }
 
 fn measure(entry: &Entry<Table>, streamed: usize, alone: usize) -> Result<Option<[f64; 2]>> {
-    let (mut changes, relay) = (Changes::new(ROWS), Relay::default());
+    let mut changes = Changes::new(ROWS);
+    let relay = Relay::default();
     let mut children = Children::start::<Table>(entry.name, 1)?;
     let contender = (entry.serve)(changes.table(), &mut |parent| {
         relay.stand_before(parent, &mut |address| children.invite(address))

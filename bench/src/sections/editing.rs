@@ -119,10 +119,12 @@ fn measure(
     // A row's first change also records its accepted value, which is not the steady state.
     session.stream(&mut changes, 5 * ROWS as usize)?;
 
-    let (mut cpu, mut wall) = (Duration::ZERO, Duration::ZERO);
+    let mut cpu = Duration::ZERO;
+    let mut wall = Duration::ZERO;
     for _ in 0..pace.bursts {
         session.contender.wait_for_acks()?;
-        let (cpu_start, wall_start) = (thread_cpu_time()?, Instant::now());
+        let cpu_start = thread_cpu_time()?;
+        let wall_start = Instant::now();
         session.stream(&mut changes, pace.commits)?;
         wall += wall_start.elapsed();
         cpu += thread_cpu_time()? - cpu_start;

@@ -46,7 +46,8 @@ pub(super) fn run(options: &Options, report: &mut Report) -> Result<()> {
 
 /// The process that is measured. It answers with the model's megabytes, and its own.
 pub(crate) fn parent() -> Result<()> {
-    let (commits, mut changes) = (hear::<usize>()?, Changes::new(ROWS));
+    let commits = hear::<usize>()?;
+    let mut changes = Changes::new(ROWS);
     let empty = resident_bytes(process::id())?;
     let growth = || resident_bytes(process::id()).map(|bytes| megabytes(bytes - empty));
     let table = changes.table();

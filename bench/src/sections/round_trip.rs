@@ -69,12 +69,14 @@ fn measure(
         session.contender.commit_acked(&changes.one())?;
     }
 
-    let (mut times, end) = (Vec::new(), Instant::now() + duration);
+    let mut times = Vec::new();
+    let end = Instant::now() + duration;
     while times.is_empty() || Instant::now() < end {
         if let Some(pause) = pause {
             thread::sleep(pause);
         }
-        let (change, start) = (changes.one(), Instant::now());
+        let change = changes.one();
+        let start = Instant::now();
         session.contender.commit_acked(&change)?;
         times.push(start.elapsed());
     }

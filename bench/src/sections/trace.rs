@@ -62,7 +62,9 @@ fn measure(entry: &Entry<Document>, trace: &Trace) -> Result<Option<[f64; 1]>> {
     let (last, earlier) = trace.txns.split_last().context("the trace is empty")?;
     let mut session = Session::start(entry, Document { text: trace.start_content.clone() })?;
     let start = Instant::now();
-    earlier.chunks(BATCH).try_for_each(|batch| session.contender.commit(batch))?;
+    for batch in earlier.chunks(BATCH) {
+        session.contender.commit(batch)?;
+    }
     session.contender.commit_acked(last)?;
     let time = start.elapsed();
     let checksum = Document { text: trace.end_content.clone() }.checksum();

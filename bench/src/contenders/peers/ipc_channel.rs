@@ -4,7 +4,7 @@ use anyhow::{Result, bail};
 use ipc_channel::ipc::{self, IpcOneShotServer, IpcReceiver, IpcSender};
 use serde::{Deserialize, Serialize};
 
-use crate::contenders::{Contender, Delivery, Invite};
+use crate::contenders::contender::{Contender, Delivery, Invite};
 use crate::work::{Row, SetPrice, Table, Work};
 
 #[derive(Serialize, Deserialize)]
@@ -53,7 +53,8 @@ impl Contender<Table> for IpcChannel {
     }
 
     fn follow(address: &str) -> Result<u64> {
-        let ((parent_messages, messages), (acks, parent_acks)) = (ipc::channel()?, ipc::channel()?);
+        let (parent_messages, messages) = ipc::channel()?;
+        let (acks, parent_acks) = ipc::channel()?;
         IpcSender::<ParentEnds>::connect(address.into())?.send((parent_messages, parent_acks))?;
         let Message::Snapshot(rows) = messages.recv()? else { bail!("no snapshot came first") };
         let mut table = Table { rows };

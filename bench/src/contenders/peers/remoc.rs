@@ -11,9 +11,9 @@ use remoc::robs::vec::{ObservableVec, VecEvent, VecSubscription};
 use remoc::{Cfg, Connect, RemoteSend};
 use tokio::runtime::Runtime;
 
-use super::runtime;
+use super::runtime::runtime;
+use crate::contenders::contender::{Contender, Delivery, Invite};
 use crate::contenders::socket::accept;
-use crate::contenders::{Contender, Delivery, Invite};
 use crate::work::{Row, SetPrice, Table, Work};
 
 /// remoc sheds a subscriber whose buffer overflows, so it needs a window too: each commit of this
@@ -40,7 +40,8 @@ struct Link {
 impl Link {
     fn set(&mut self, change: &SetPrice, wants_ack: bool) -> Result<()> {
         let mut item = self.rows.get_mut(change.row as usize).context("no such row")?;
-        (item.0.price, item.1) = (change.price, wants_ack);
+        item.0.price = change.price;
+        item.1 = wants_ack;
         self.commits += 1;
         self.outstanding += usize::from(wants_ack);
         Ok(())
@@ -67,7 +68,8 @@ async fn connect<Out: RemoteSend, In: RemoteSend>(
 
 impl Contender<Table> for Remoc {
     fn serve(table: Table, invite: Invite<'_>) -> Result<Self> {
-        let (runtime, stream) = (runtime()?, accept(invite)?);
+        let runtime = runtime()?;
+        let stream = accept(invite)?;
         let link = runtime.block_on(async {
             let (mut subscriptions, acks) = connect::<VecSubscription<Item>, ()>(stream).await?;
             let items: Vec<_> = table.rows.into_iter().map(|row| (row, false)).collect();

@@ -12,8 +12,8 @@ use yrs::{
     Transact, TransactionMut, Update,
 };
 
+use crate::contenders::contender::{Contender, Delivery, Invite};
 use crate::contenders::socket::{Socket, accept};
-use crate::contenders::{Contender, Delivery, Invite};
 use crate::work::{Document, Keystroke, SetPrice, Table, Work};
 
 const ROOT: &str = "model";
@@ -32,7 +32,8 @@ impl Shared for Table {
     type Handle = Vec<MapRef>;
 
     fn store(self, doc: &Doc) -> Vec<MapRef> {
-        let (array, mut transaction) = (doc.get_or_insert_array(ROOT), doc.transact_mut());
+        let array = doc.get_or_insert_array(ROOT);
+        let mut transaction = doc.transact_mut();
         // Appending walks the list too, so this fills it from the back.
         let mut rows = Vec::new();
         for row in self.rows.into_iter().rev() {
@@ -117,7 +118,10 @@ impl<W: Shared> Contender<W> for Yrs<W> {
     }
 
     fn commit(&mut self, changes: &[W::Change]) -> Result<()> {
-        changes.iter().try_for_each(|change| self.send(&self.transact(change), false))
+        for change in changes {
+            self.send(&self.transact(change), false)?;
+        }
+        Ok(())
     }
 
     fn commit_acked(&mut self, change: &W::Change) -> Result<()> {
@@ -130,7 +134,8 @@ impl<W: Shared> Contender<W> for Yrs<W> {
     }
 
     fn follow(address: &str) -> Result<u64> {
-        let (doc, mut socket) = (Doc::new(), Socket::new(UnixStream::connect(address)?)?);
+        let doc = Doc::new();
+        let mut socket = Socket::new(UnixStream::connect(address)?)?;
         let mut update = Vec::new();
         while socket.has_more()? {
             let (len, wants_ack): (u32, bool) = bincode::deserialize_from(&mut socket.reader)?;

@@ -12,9 +12,9 @@ use zbus::connection::Builder;
 use zbus::message::Type;
 use zbus::{Connection, Guid};
 
-use super::runtime;
+use super::runtime::runtime;
+use crate::contenders::contender::{Contender, Delivery, Invite};
 use crate::contenders::socket::accept;
-use crate::contenders::{Contender, Delivery, Invite};
 use crate::work::{SetPrice, Table, Work};
 
 const PATH: &str = "/table";
@@ -29,7 +29,8 @@ pub(crate) struct Zbus {
 
 impl Contender<Table> for Zbus {
     fn serve(table: Table, invite: Invite<'_>) -> Result<Self> {
-        let (runtime, stream) = (runtime()?, accept(invite)?);
+        let runtime = runtime()?;
+        let stream = accept(invite)?;
         let connection = runtime.block_on(async {
             let connection =
                 Builder::unix_stream(stream).server(Guid::generate()).p2p().build().await?;
