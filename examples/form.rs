@@ -40,11 +40,21 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut lines = io::stdin().lines();
     while let Some(line) = lines.next().transpose()? {
         match line.split_once(' ').unwrap_or((&line, "")) {
-            ("name", text) => _ = form.edit(|account| account.name().set(text))?,
-            ("email", text) => _ = form.edit(|account| account.email().set(text))?,
-            ("undo", _) => _ = form.undo()?,
-            ("redo", _) => _ = form.redo()?,
-            ("revert", _) => _ = form.revert_changes()?,
+            ("name", text) => {
+                form.edit(|account| account.name().set(text))?;
+            }
+            ("email", text) => {
+                form.edit(|account| account.email().set(text))?;
+            }
+            ("undo", _) => {
+                form.undo()?;
+            }
+            ("redo", _) => {
+                form.redo()?;
+            }
+            ("revert", _) => {
+                form.revert_changes()?;
+            }
             ("save", _) if form.is_valid() => {
                 println!("Saved {:?}", form.read());
                 form.accept_changes();

@@ -13,7 +13,7 @@ use tokio::time::timeout;
 
 type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
 
-const PATIENCE: Duration = Duration::from_secs(10);
+const TIMEOUT: Duration = Duration::from_secs(10);
 
 #[derive(Model, Default)]
 struct Download {
@@ -30,15 +30,17 @@ async fn main() -> Result<()> {
     let (viewers, mut counted) = tokio::sync::watch::channel(0);
     let _watch = parent.watch(
         |download| download.viewers(),
-        move |count| _ = viewers.send(count.new.copied().unwrap_or_default()),
+        move |count| {
+            viewers.send_replace(count.new.copied().unwrap_or_default());
+        },
     );
-    timeout(PATIENCE, counted.wait_for(|&count| count > 0)).await??;
+    timeout(TIMEOUT, counted.wait_for(|&count| count > 0)).await??;
 
     for percent in [25, 50, 100] {
         let commit = parent.edit(|download| download.percent().set(percent))?;
-        timeout(PATIENCE, parent.wait_for_acks_async(commit.seq())).await??;
+        timeout(TIMEOUT, parent.wait_for_acks_async(commit.seq())).await??;
     }
-    tokio::task::spawn_blocking(move || parent.close(PATIENCE)).await??;
+    tokio::task::spawn_blocking(move || parent.close(TIMEOUT)).await??;
     viewer.await?
 }
 

@@ -117,7 +117,8 @@ impl Command {
             "undo" => Self::Undo,
             "redo" => Self::Redo,
             "quit" => Self::Quit,
-            _ => Self::Help,
+            "help" => Self::Help,
+            _ => unreachable!("{name} is in COMMANDS, and has no arm here"),
         })
     }
 }
@@ -146,15 +147,14 @@ impl<'a> Words<'a> {
     }
 
     fn pointer(&mut self) -> Result<Pointer, String> {
-        let parsed = match self.0.starts_with('"') {
-            true => {
-                let (text, rest) = JsonReader::new(self.0, 0)
-                    .first()
-                    .map_err(|error| format!("in the pointer, {}", error.cause()))?;
-                self.0 = rest.trim_ascii_start();
-                text.as_str().unwrap_or_default().parse::<Pointer>()
-            }
-            false => self.word()?.parse(),
+        let parsed = if self.0.starts_with('"') {
+            let (text, rest) = JsonReader::new(self.0, 0)
+                .first()
+                .map_err(|error| format!("in the pointer, {}", error.cause()))?;
+            self.0 = rest.trim_ascii_start();
+            text.as_str().unwrap_or_default().parse::<Pointer>()
+        } else {
+            self.word()?.parse()
         };
         parsed.map_err(|error| error.to_string())
     }

@@ -20,7 +20,9 @@ pub enum Edit {
 impl Edit {
     /// Makes the edit. Returns false if it has failed, and with it the whole commit.
     pub fn apply(&self, model: &mut CursorOf<'_, Value>) -> bool {
-        self.try_apply(model).unwrap_or_else(|error| model.__place().fail(error));
+        if let Err(error) = self.try_apply(model) {
+            model.__place().fail(error);
+        }
         !model.__place().has_failed()
     }
 
@@ -52,7 +54,8 @@ impl Edit {
                 )
             }
             Self::Splice(path, at, delete, words) => {
-                let insert = run(words, existing(path)?).map_err(|error| error.under(path))?;
+                let insert =
+                    splice_content(words, existing(path)?).map_err(|error| error.under(path))?;
                 Operation::new(path.clone(), Action::Splice { at: *at, delete: *delete, insert })
             }
             Self::Insert(path, words) => {
@@ -61,9 +64,8 @@ impl Edit {
                 return patch(model, "add", path, ("value", value));
             }
             Self::Remove(path) => {
-                return existing(path)
-                    .map(drop)
-                    .and_then(|()| patch(model, "remove", path, ("value", Value::Null)));
+                existing(path)?;
+                return patch(model, "remove", path, ("value", Value::Null));
             }
             Self::Move(from, to) => {
                 return patch(model, "move", to, ("from", from.as_str().into()));
@@ -78,6 +80,7 @@ impl Edit {
     }
 }
 
+/// Applies a JSON Patch of one step.
 fn patch(
     model: &mut CursorOf<'_, Value>,
     op: &str,
@@ -85,7 +88,8 @@ fn patch(
     argument: (&str, Value),
 ) -> Result<(), EditError> {
     let step = Map::from_iter([("op", op.into()), ("path", path.as_str().into()), argument]);
-    Patch::try_from(&Value::from_iter([step])).map(|patch| model.apply_patch(&patch))
+    model.apply_patch(&Patch::try_from(&Value::from_iter([step]))?);
+    Ok(())
 }
 
 /// The value that `words` stand for, in place of `target` or beside it.
@@ -103,7 +107,7 @@ fn value(words: &str, target: Option<&Value>) -> Result<Value, EditError> {
 }
 
 /// What `words` stand for, to splice into `target`.
-fn run(words: &str, target: &Value) -> Result<Value, EditError> {
+fn splice_content(words: &str, target: &Value) -> Result<Value, EditError> {
     let byte = |item: &Value| u8::try_from(item.as_u64()?).ok();
     match (target, value(words, Some(target))?) {
         (Value::Text(_), text @ Value::Text(_)) => Ok(text),

@@ -7,7 +7,8 @@ pub(crate) fn nearest<'a>(
     word: &str,
     candidates: impl Iterator<Item = &'a str>,
 ) -> Option<&'a str> {
-    let (word, len) = (word.to_lowercase(), word.chars().count());
+    let len = word.chars().count();
+    let word = word.to_lowercase();
     let plausible =
         candidates.filter(|candidate| len < 100 && candidate.chars().count().abs_diff(len) <= 3);
     let scored = plausible
@@ -20,21 +21,27 @@ pub(crate) fn nearest<'a>(
 
 /// The error's message, with the nearest key in `model` if one is missing.
 pub fn explain(error: &EditError, model: &Value) -> String {
-    let (mut here, mut path) = (model, Pointer::root());
-    for token in error.path().tokens().filter(|_| *error.kind() == EditErrorKind::Missing) {
-        match (here.pointer(&Pointer::root().child(&token)), here) {
-            (Some(part), _) => (here, path) = (part, path.child(&token)),
-            (None, Value::List(items)) => {
-                return format!("{error}; the list's length is {}", items.len());
-            }
-            (None, _) => {
-                let keys = here.as_map().into_iter().flat_map(|map| map.keys()).map(String::as_str);
-                return nearest(&token, keys).map_or_else(
-                    || error.to_string(),
-                    |key| format!("{error}; did you mean {}?", path.child(key)),
-                );
-            }
+    if *error.kind() != EditErrorKind::Missing {
+        return error.to_string();
+    }
+    // Follows the error's path as far as the model has it.
+    let mut here = model;
+    let mut path = Pointer::root();
+    for token in error.path().tokens() {
+        if let Some(part) = here.pointer(&Pointer::root().child(&token)) {
+            here = part;
+            path = path.child(&token);
+            continue;
         }
+        if let Some(items) = here.as_list() {
+            return format!("{error}; the list's length is {}", items.len());
+        }
+        if let Some(map) = here.as_map()
+            && let Some(key) = nearest(&token, map.keys().map(String::as_str))
+        {
+            return format!("{error}; did you mean {}?", path.child(key));
+        }
+        break;
     }
     error.to_string()
 }

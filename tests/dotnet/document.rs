@@ -18,7 +18,8 @@ struct Order {
 
 /// Checks that the .NET client reads an `Order` as `model`, and again after a change.
 fn serve<T: Model>(model: &str, root: Option<&str>) {
-    let (program, pipe) = (Program::compile(&["Peer.cs"]), pipe_name());
+    let program = Program::compile(&["Peer.cs"]);
+    let pipe = pipe_name();
     let first = json(model);
     let mut builder = Parent::builder(first.to_model::<T>().unwrap())
         .pipe(format!("dotnet:{pipe}"))
@@ -40,7 +41,8 @@ fn serve<T: Model>(model: &str, root: Option<&str>) {
 
 /// Checks that a mirror reads the .NET server's orders, whose null is `note` in JSON.
 fn follow<T: Model>(note: &str) {
-    let (program, pipe) = (Program::compile(&["Peer.cs"]), pipe_name());
+    let program = Program::compile(&["Peer.cs"]);
+    let pipe = pipe_name();
     let mut server = program.start(&["server", &pipe]);
     assert_eq!(server.line(), "listening");
     let builder = Mirror::<T>::builder().pipe(format!("dotnet:{pipe}")).document(true);
@@ -90,7 +92,8 @@ fn a_dynamic_mirror_follows_a_dotnet_server() {
 #[test]
 #[ignore = "needs Mono"]
 fn the_parent_binary_serves_a_dotnet_client() {
-    let (program, pipe) = (Program::compile(&["Peer.cs"]), pipe_name());
+    let program = Program::compile(&["Peer.cs"]);
+    let pipe = pipe_name();
     let name = format!("dotnet:{pipe}");
     let mut server =
         Running::start(&mut parent(&["--pipe", &name, "--document", "--root", "Order"]));
@@ -108,7 +111,8 @@ fn the_parent_binary_serves_a_dotnet_client() {
 #[test]
 #[ignore = "needs Mono"]
 fn the_child_binary_follows_a_dotnet_server() {
-    let (program, pipe) = (Program::compile(&["Peer.cs"]), pipe_name());
+    let program = Program::compile(&["Peer.cs"]);
+    let pipe = pipe_name();
     let mut server = program.start(&["server", &pipe]);
     assert_eq!(server.line(), "listening");
     let name = format!("dotnet:{pipe}");

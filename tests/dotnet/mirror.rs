@@ -75,7 +75,8 @@ fn verify<T: Model>(parent: &Parent<T>, probe: &Probe) {
 
 fn random_run<T: Model>(model: T, options: &[&str], edit: fn(&mut Dice, &mut CursorOf<'_, T>)) {
     let parent = Parent::builder(model).listen().unwrap();
-    let (probe, mut dice) = (Probe::follow(&parent, options), Dice::new(8));
+    let probe = Probe::follow(&parent, options);
+    let mut dice = Dice::new(8);
     while parent.seq() < 5000 {
         for _ in 0..5 {
             let _may_point_at_nothing = parent.edit(|model| edit(&mut dice, model));

@@ -95,10 +95,15 @@ impl Running {
             .stderr(Stdio::piped())
             .spawn()
             .unwrap();
-        let (out, mut errors) = (process.stdout.take().unwrap(), process.stderr.take().unwrap());
+        let out = process.stdout.take().unwrap();
+        let mut errors = process.stderr.take().unwrap();
         let (sender, lines) = mpsc::channel();
         thread::spawn(move || {
-            BufReader::new(out).lines().map_while(Result::ok).try_for_each(|line| sender.send(line))
+            for line in BufReader::new(out).lines().map_while(Result::ok) {
+                if sender.send(line).is_err() {
+                    break;
+                }
+            }
         });
         let err = Arc::<Mutex<Vec<u8>>>::default();
         let collected = Arc::clone(&err);

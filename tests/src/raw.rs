@@ -18,7 +18,8 @@ impl Raw {
     /// Connects, once a parent is there.
     #[track_caller]
     pub fn connect(pipe: impl AsRef<OsStr>) -> Self {
-        let (address, mut stream) = (Address::resolve(pipe.as_ref()).unwrap(), None);
+        let address = Address::resolve(pipe.as_ref()).unwrap();
+        let mut stream = None;
         eventually("a parent listens", || {
             stream = Stream::connect(&address, PATIENCE).ok();
             stream.is_some()

@@ -48,11 +48,15 @@ fn a_scalar_commit_allocates_nothing() {
     let parent = Parent::builder(vec![Row::default(); 1000]).listen().unwrap();
     let mirror = Mirror::<Vec<Row>>::connect(parent.pipe()).unwrap();
     let commit = |n: usize| parent.edit(|rows| rows.at(n % 1000).price().set(n as f64)).unwrap();
-    (1..50_000).for_each(|n| _ = commit(n));
+    for n in 1..50_000 {
+        commit(n);
+    }
     parent.wait_for_acks(parent.seq(), PATIENCE).unwrap();
 
     let before = COUNTS.get().0;
-    (50_000..150_000).for_each(|n| _ = commit(n));
+    for n in 50_000..150_000 {
+        commit(n);
+    }
     assert_eq!(COUNTS.get().0 - before, 0);
     assert!(before > 0, "the allocator counts");
     mirror.wait_for_seq(149_999, PATIENCE).unwrap();

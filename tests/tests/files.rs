@@ -11,7 +11,9 @@ const XML: &str = "<Shop>\n  <name>Café</name>\n  <sizes><int>1</int></sizes>\n
 /// Runs the parent in a directory that has these files.
 fn run(files: &[(&str, &[u8])], args: &[&str], input: &str) -> Finished {
     let directory = tempfile::tempdir().unwrap();
-    files.iter().for_each(|(name, bytes)| fs::write(directory.path().join(name), bytes).unwrap());
+    for (name, bytes) in files.iter() {
+        fs::write(directory.path().join(name), bytes).unwrap();
+    }
     Finished::run(parent(args).args(["--pipe", &pipe_name()]).current_dir(&directory), input)
 }
 

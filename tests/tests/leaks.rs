@@ -14,7 +14,8 @@ fn threads_and_descriptors() -> [usize; 2] {
 
 #[test]
 fn no_threads_descriptors_zombies_or_files() {
-    let (directory, mut viewer) = (tempfile::tempdir().unwrap(), child(&["--output", "none"]));
+    let directory = tempfile::tempdir().unwrap();
+    let mut viewer = child(&["--output", "none"]);
     let start = threads_and_descriptors();
     for closes in [true, false] {
         let parent = Parent::builder(0_u32).pipe(directory.path().join("pipe")).listen().unwrap();

@@ -71,7 +71,8 @@ impl Drop for Terminal {
     fn drop(&mut self) {
         // A hang-up would not reach the parent if the tests were started with SIGHUP ignored.
         let pid = fs::read_to_string(self.directory.path().join("pid")).unwrap_or_default();
-        if let (Ok(pid), false) = (pid.trim().parse(), self.directory.path().join("after").exists())
+        if let Ok(pid) = pid.trim().parse()
+            && !self.directory.path().join("after").exists()
         {
             signal(pid, "TERM");
         }

@@ -58,7 +58,8 @@ fn the_examples_of_rfc_6902() {
 #[test]
 #[ignore = "needs EDITING_TRACE"]
 fn a_recording_of_real_typing() {
-    let (trace, mut commands) = (data("EDITING_TRACE"), String::new());
+    let trace = data("EDITING_TRACE");
+    let mut commands = String::new();
     for transaction in trace["txns"].as_array().unwrap() {
         let splices = transaction.get("patches").unwrap_or(transaction).as_array().unwrap().iter();
         let splices: String = splices
@@ -76,7 +77,8 @@ fn a_recording_of_real_typing() {
 #[test]
 #[ignore = "needs ISO_3166_2"]
 fn a_real_file_of_several_hundred_kilobytes() {
-    let (start, mut expected) = (data("ISO_3166_2"), data("ISO_3166_2"));
+    let start = data("ISO_3166_2");
+    let mut expected = data("ISO_3166_2");
     let regions = expected["3166-2"].as_array_mut().unwrap();
     regions.remove(0);
     regions[4000]["name"] = "Nowhere in particular".into();

@@ -118,7 +118,8 @@ fn a_long_random_run_of_a_typed_model() {
 #[ignore = "needs Python"]
 fn every_operation_that_arrives_can_be_proposed() {
     let mut dice = Dice::new(2);
-    let (source, copy) = (writable(World::default()), writable(World::default()));
+    let source = writable(World::default());
+    let copy = writable(World::default());
     let mut python = Python::connect(source.pipe(), "");
     python.run(&format!("copy = Mirror({:?}).connect()", copy.pipe()));
     for _ in 0..500 {
@@ -157,7 +158,9 @@ fn it_follows_the_parent_binary_to_its_goodbye() {
     let mut dice = Dice::new(4);
     binary.send("set /list [0]");
     for length in 1..500 {
-        let (at, other, text) = (dice.below(length), dice.below(length), Value::from(dice.text()));
+        let at = dice.below(length);
+        let other = dice.below(length);
+        let text = Value::from(dice.text());
         binary.send(&format!("insert /list/{at} {}", dice.value(2)));
         binary.send(&format!("move /list/{at} /list/{other}"));
         binary.send(&format!("set /key{} {text}", dice.below(20)));

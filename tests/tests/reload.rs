@@ -124,7 +124,8 @@ fn unsaved_changes_that_a_reload_replaces_can_be_had_back() {
 
 #[test]
 fn an_edit_made_while_waiting_for_children_is_not_missed() {
-    let ((_directory, file), pipe) = (file_with("a.toml", "a = 0"), pipe_name());
+    let (_directory, file) = file_with("a.toml", "a = 0");
+    let pipe = pipe_name();
     let args = ["--watch", "--wait", "2", "--timeout", "60", "--pipe", &pipe];
     let _parent = Running::start(parent(&args).arg(&file));
     let follow =

@@ -85,7 +85,8 @@ fn line(root: &str, content: &str) -> String {
 #[test]
 fn each_shape_reads_as_its_model_and_writes_back_the_same() {
     for (content, expected) in MAPPING {
-        let (line, expected) = (line("Model", content), json(expected));
+        let line = line("Model", content);
+        let expected = json(expected);
         assert_eq!(parse(&line, NESTING), Ok(("Model".into(), expected.clone())));
         assert_eq!(read::<Value>(&line).unwrap(), expected);
         assert_eq!(write(&expected).unwrap(), line);

@@ -118,6 +118,7 @@ impl ModelFile {
         let (file, read_back) = Self::parse(path, Some(syntax), bytes.clone())
             .map_err(|cause| format!("the model would not load again as {syntax}: {cause}"))?;
         syntax.check_kept(untyped.as_ref().unwrap_or(model), &read_back)?;
+        // An editor may have saved since the file was read above.
         if stamp(path) != before {
             return Err(EDITED_OUTSIDE.into());
         }

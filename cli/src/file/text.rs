@@ -90,7 +90,8 @@ fn transcode(bytes: &[u8], encoding: &'static Encoding) -> Result<String, Flaw> 
         return Err(Flaw::at(text, at, cause));
     }
     let mut decoder = encoding.new_decoder_without_bom_handling();
-    let (mut text, mut rest) = (String::new(), bytes);
+    let mut text = String::new();
+    let mut rest = bytes;
     loop {
         text.reserve(rest.len() + 4);
         match decoder.decode_to_string_without_replacement(rest, &mut text, true) {
@@ -121,13 +122,16 @@ impl Style {
         // Only XML declares an encoding, and it has references for the characters that one lacks.
         match declared(text.as_bytes()).unwrap_or(UTF_8) {
             // This also stands for ISO-8859-1 and ASCII, in which other readers know less than we do.
-            latin if latin == WINDOWS_1252 => text.chars().fold(Vec::new(), |mut bytes, c| {
-                match u8::try_from(c) {
-                    Ok(byte @ (..0x80 | 0xa0..)) => bytes.push(byte),
-                    _ => bytes.extend(format!("&#{};", u32::from(c)).bytes()),
+            latin if latin == WINDOWS_1252 => {
+                let mut bytes = Vec::new();
+                for c in text.chars() {
+                    match u8::try_from(c) {
+                        Ok(byte @ (..0x80 | 0xa0..)) => bytes.push(byte),
+                        _ => bytes.extend(format!("&#{};", u32::from(c)).bytes()),
+                    }
                 }
                 bytes
-            }),
+            }
             unicode if unicode == UTF_8 => text.into_bytes(),
             legacy => legacy.encode(&text).0.into_owned(),
         }

@@ -101,7 +101,10 @@ fn merge_item(item: &mut Item, old: &Value, new: &Value, path: &Pointer) -> Writ
         (Item::ArrayOfTables(tables), Value::List(new)) if are_maps(new) => {
             merge_sections(tables, old, new, path)
         }
-        (item, _) => new_value(new, path).map(|value| *item = value.into()),
+        (item, _) => {
+            *item = new_value(new, path)?.into();
+            Ok(())
+        }
     }
 }
 
@@ -133,7 +136,9 @@ fn merge_sections(
         tables.push(table);
     }
     if !origins.iter().all(Option::is_some) || !origins.is_sorted() {
-        tables.iter_mut().for_each(|table| place(table, position));
+        for table in tables.iter_mut() {
+            place(table, position);
+        }
     }
     Ok(())
 }
@@ -145,9 +150,11 @@ fn place(table: &mut Table, position: Option<isize>) {
         match item {
             Item::Table(table) => place(table, position),
             Item::ArrayOfTables(tables) => {
-                tables.iter_mut().for_each(|table| place(table, position))
+                for table in tables.iter_mut() {
+                    place(table, position);
+                }
             }
-            _ => {}
+            Item::None | Item::Value(_) => {}
         }
     }
 }
@@ -224,9 +231,9 @@ impl Margins {
         let indentation = self.0[..end].iter().find_map(|(_, above)| above.rsplit_once('\n'));
         let fresh = format!("\n{}", indentation.map_or("    ", |(_, indentation)| indentation));
         // A comment runs to the end of its line, so one must follow it.
-        let gap = |beside: &str, above: &str| match beside.is_empty() || above.starts_with('\n') {
-            true => [beside, above].concat(),
-            false => [beside, &fresh].concat(),
+        let gap = |beside: &str, above: &str| {
+            let ends_the_line = beside.is_empty() || above.starts_with('\n');
+            [beside, if ends_the_line { above } else { &fresh }].concat()
         };
         let mut beside = self.0[0].0.as_str();
         for (item, origin) in array.iter_mut().zip(origins) {
@@ -251,8 +258,12 @@ fn origins(old: &Value, new: &[Value]) -> Vec<Option<usize>> {
     let mut unused: HashSet<_> = equal.into_values().flatten().collect();
     let mut next = 0;
     for origin in &mut origins {
-        *origin = origin.or_else(|| unused.take(&next));
-        next = origin.map_or(next, |origin| origin + 1);
+        if origin.is_none() {
+            *origin = unused.take(&next);
+        }
+        if let Some(origin) = *origin {
+            next = origin + 1;
+        }
     }
     origins
 }
@@ -271,7 +282,8 @@ fn new_item(value: &Value, path: &Pointer) -> Written<Item> {
         Value::List(items) if are_maps(items) => toml_edit::array(),
         _ => return new_value(value, path).map(Item::Value),
     };
-    merge_item(&mut item, &Value::Null, value, path).map(|()| item)
+    merge_item(&mut item, &Value::Null, value, path)?;
+    Ok(item)
 }
 
 fn new_value(value: &Value, path: &Pointer) -> Written<Toml> {

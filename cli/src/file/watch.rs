@@ -15,7 +15,7 @@ use crate::MOST_LINKS;
 const QUIET: Duration = Duration::from_millis(50);
 
 /// How long to wait for a writer that keeps the file open, or never pauses.
-const PATIENCE: Duration = Duration::from_secs(2);
+const LONGEST_WAIT: Duration = Duration::from_secs(2);
 
 /// Gets a message after each save, or why saves may now be missed.
 ///
@@ -23,20 +23,30 @@ const PATIENCE: Duration = Duration::from_secs(2);
 pub fn saves(path: &Path) -> notify::Result<Receiver<notify::Result<()>>> {
     let (sender, events) = crossbeam_channel::unbounded();
     let mut watch = Watch {
-        watcher: notify::recommended_watcher(move |event| _ = sender.send(event))?,
+        watcher: notify::recommended_watcher(move |event| {
+            let _watch_has_ended = sender.send(event);
+        })?,
         events,
         path: std::path::absolute(path)?,
         entries: Vec::new(),
     };
-    watch.aim()?;
+    watch.update_watches()?;
     let (sender, saves) = crossbeam_channel::bounded(1);
     thread::spawn(move || {
         let mut outcome = Ok(());
         while sender.send(outcome).is_ok() && watch.wait_for_save().is_some() {
-            outcome = watch.aim();
+            outcome = watch.update_watches();
         }
     });
     Ok(saves)
+}
+
+/// One event in the course of a save.
+#[derive(Clone, Copy)]
+enum Step {
+    /// The writer is known to have the file open.
+    FileStillOpen,
+    MayBeLast,
 }
 
 struct Watch {
@@ -49,48 +59,60 @@ struct Watch {
 
 impl Watch {
     /// Watches directories, since a save by renaming leaves a watch on the file with the old one.
-    fn aim(&mut self) -> notify::Result<()> {
+    fn update_watches(&mut self) -> notify::Result<()> {
         let old = std::mem::replace(&mut self.entries, entries(&self.path));
-        let (old, new) = (directories(&old), directories(&self.entries));
+        let old = directories(&old);
+        let new = directories(&self.entries);
         for directory in old.difference(&new) {
             let _may_be_gone = self.watcher.unwatch(directory);
         }
         // Also those that were watched already: they may have been replaced.
-        new.iter().try_for_each(|directory| {
+        for directory in new {
             // Only inotify takes a second watch of a directory for the same one.
             if !cfg!(target_os = "linux") {
                 let _may_be_new = self.watcher.unwatch(directory);
             }
-            self.watcher.watch(directory, RecursiveMode::NonRecursive)
-        })
+            self.watcher.watch(directory, RecursiveMode::NonRecursive)?;
+        }
+        Ok(())
     }
 
+    /// Returns when a save is over, or `None` if no more events can come.
     fn wait_for_save(&self) -> Option<()> {
-        let mut is_open = self.events.iter().find_map(|event| self.step(event))?;
-        let (start, mut last) = (Instant::now(), Instant::now());
+        let mut step = self.events.iter().find_map(|event| self.step(event))?;
+        let start = Instant::now();
+        let mut last = start;
         loop {
-            let end = if is_open { last + PATIENCE } else { (last + QUIET).min(start + PATIENCE) };
+            let end = match step {
+                Step::FileStillOpen => last + LONGEST_WAIT,
+                Step::MayBeLast => (last + QUIET).min(start + LONGEST_WAIT),
+            };
             let Ok(event) = self.events.recv_deadline(end) else { return Some(()) };
-            if let Some(still_open) = self.step(event) {
-                (is_open, last) = (still_open, Instant::now());
+            if let Some(next) = self.step(event) {
+                step = next;
+                last = Instant::now();
             }
         }
     }
 
-    /// If the event may be part of a save: whether the writer is known to have the file open still.
-    fn step(&self, event: notify::Result<Event>) -> Option<bool> {
+    /// What the event tells of a save. `None` if it is no part of one.
+    fn step(&self, event: notify::Result<Event>) -> Option<Step> {
         let Some(event) = event.ok().filter(|event| !event.need_rescan()) else {
-            return Some(false);
+            // Events have been lost, and a save may be among them.
+            return Some(Step::MayBeLast);
         };
         let is_ours = |path: &PathBuf| self.entries.iter().any(|entry| entry.starts_with(path));
+        if !event.paths.iter().any(is_ours) {
+            return None;
+        }
         match event.kind {
-            _ if !event.paths.iter().any(is_ours) => None,
-            EventKind::Access(kind) => {
-                (kind == AccessKind::Close(AccessMode::Write)).then_some(false)
-            }
+            EventKind::Access(AccessKind::Close(AccessMode::Write)) => Some(Step::MayBeLast),
+            EventKind::Access(_) => None,
             // Only Linux will tell when it is closed.
-            EventKind::Modify(ModifyKind::Data(_)) => Some(cfg!(target_os = "linux")),
-            _ => Some(false),
+            EventKind::Modify(ModifyKind::Data(_)) if cfg!(target_os = "linux") => {
+                Some(Step::FileStillOpen)
+            }
+            _ => Some(Step::MayBeLast),
         }
     }
 }
@@ -101,12 +123,16 @@ fn directories(entries: &[PathBuf]) -> BTreeSet<&Path> {
 
 /// Each symbolic link on the way to `path`, and then the file or the first name that is missing.
 fn entries(path: &Path) -> Vec<PathBuf> {
-    let (mut entries, mut here, mut ahead) = (Vec::new(), PathBuf::new(), path.to_owned());
+    let mut entries = Vec::new();
+    let mut here = PathBuf::new();
+    let mut ahead = path.to_owned();
     loop {
         let mut components = ahead.components();
         match components.next() {
             None => break,
-            Some(Component::ParentDir) => _ = here.pop(),
+            Some(Component::ParentDir) => {
+                here.pop();
+            }
             Some(Component::CurDir) => {}
             Some(component) => here.push(component),
         }

@@ -51,7 +51,8 @@ pub(super) fn encode(key: &str) -> String {
 }
 
 pub(super) fn decode(name: &str) -> String {
-    let (mut key, mut rest) = (String::with_capacity(name.len()), name);
+    let mut key = String::with_capacity(name.len());
+    let mut rest = name;
     while let Some(next) = rest.chars().next() {
         let escaped = [4, 8].into_iter().find_map(|digits| {
             let c = char::from_u32(hex_after_x(rest, digits)?)?;

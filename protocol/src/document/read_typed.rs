@@ -49,7 +49,7 @@ pub(super) fn value(schema: &Schema, id: Id, element: &Element<'_>) -> Result<Va
             None => Err(unfit()),
         },
         Type::Map { .. } => Err(inexpressible("a map: use a list of structs")),
-        _ => Err(unfit()),
+        Type::List(_) | Type::Set(_) | Type::Array { .. } => Err(unfit()),
     }
 }
 
@@ -107,12 +107,24 @@ fn member(
 
 /// What .NET's null is in a type, if anything.
 fn absent(schema: &Schema, id: Id) -> Option<Value> {
+    if schema.is_nullable(id) {
+        return Some(Value::Null);
+    }
     match &schema.types[id] {
-        _ if schema.is_nullable(id) => Some(Value::Null),
         Type::Text => Some("".into()),
         Type::List(of) if schema.is_byte(*of) => Some(Value::Bytes(Vec::new())),
         Type::List(_) | Type::Set(_) => Some(Value::List(Vec::new())),
         Type::Struct(record) => absent(schema, record.transparent()?.of),
-        _ => None,
+        Type::Any
+        | Type::Foreign { .. }
+        | Type::Option { .. }
+        | Type::Bool
+        | Type::Int { .. }
+        | Type::F32
+        | Type::F64
+        | Type::Char
+        | Type::Array { .. }
+        | Type::Map { .. }
+        | Type::Enum { .. } => None,
     }
 }

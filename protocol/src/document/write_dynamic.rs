@@ -28,6 +28,7 @@ pub(super) struct Writer {
     target: Target,
     /// The prefixes that the enclosing maps declare.
     prefixes: Vec<String>,
+    /// Of the element being written; 1 for the root.
     depth: usize,
 }
 

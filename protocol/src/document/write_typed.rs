@@ -74,15 +74,28 @@ fn items(schema: &Schema, of: Id, items: &[Value]) -> Result<Vec<Element<'static
 }
 
 /// A type without its options and newtypes.
-fn core(schema: &Schema, id: Id) -> &Type {
+fn unwrapped(schema: &Schema, id: Id) -> &Type {
     let mut ty = &schema.types[id];
+    // Bounded, since a newtype can hold an option of itself.
     for _ in &schema.types {
         ty = match ty {
             Type::Option { of, .. } => &schema.types[*of],
             Type::Struct(record) => {
                 record.transparent().map_or(ty, |field| &schema.types[field.of])
             }
-            _ => break,
+            Type::Any
+            | Type::Foreign { .. }
+            | Type::Bool
+            | Type::Int { .. }
+            | Type::F32
+            | Type::F64
+            | Type::Char
+            | Type::Text
+            | Type::List(_)
+            | Type::Set(_)
+            | Type::Array { .. }
+            | Type::Map { .. }
+            | Type::Enum { .. } => break,
         };
     }
     ty
@@ -90,13 +103,13 @@ fn core(schema: &Schema, id: Id) -> &Type {
 
 fn is_value_type(schema: &Schema, id: Id) -> bool {
     use Type::{Bool, Char, Enum, F32, F64, Int};
-    matches!(core(schema, id), Bool | Int { .. } | F32 | F64 | Char | Enum { .. })
+    matches!(unwrapped(schema, id), Bool | Int { .. } | F32 | F64 | Char | Enum { .. })
 }
 
-/// The name of a list's items of this type, or `None` if only their values can tell. `fuel` ends
+/// The name of a list's items of this type, or `None` if only their values can tell. `most_levels` ends
 /// the search in a type that is a list of itself.
-fn type_name(schema: &Schema, id: Id, fuel: usize) -> Option<String> {
-    let name = match core(schema, id) {
+fn type_name(schema: &Schema, id: Id, most_levels: usize) -> Option<String> {
+    let name = match unwrapped(schema, id) {
         Type::Any | Type::Foreign { .. } | Type::Option { .. } => return None,
         Type::Bool => "boolean",
         &Type::Int { bits, signed } => Kind::Int { bits, signed }.name().unwrap_or("decimal"),
@@ -108,7 +121,8 @@ fn type_name(schema: &Schema, id: Id, fuel: usize) -> Option<String> {
         Type::Map { .. } => "anyType",
         Type::List(of) if schema.is_byte(*of) => "base64Binary",
         Type::List(of) | Type::Set(of) | Type::Array { of, .. } => {
-            return type_name(schema, *of, fuel.checked_sub(1)?).map(|item| name::array_of(&item));
+            return type_name(schema, *of, most_levels.checked_sub(1)?)
+                .map(|item| name::array_of(&item));
         }
     };
     Some(name.to_owned())

@@ -19,7 +19,7 @@ mod windows_process;
 
 use std::fmt;
 use std::io;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 #[cfg(unix)]
 pub use {
@@ -86,9 +86,8 @@ impl Stream {
         spinner: &Spinner,
     ) -> io::Result<usize> {
         let read = spinner.wait(|block| {
-            match self
-                .read(buffer, if block { remaining(deadline) } else { Some(Default::default()) })
-            {
+            let timeout = if block { remaining(deadline) } else { Some(Duration::ZERO) };
+            match self.read(buffer, timeout) {
                 Err(error) if error.kind() == io::ErrorKind::TimedOut => None,
                 read => Some(read),
             }

@@ -87,10 +87,12 @@ fn private_directory() -> io::Result<PathBuf> {
         Some(runtime) => runtime.join("pipemirror"),
         None => std::path::absolute(env::temp_dir())?.join(format!("pipemirror-{}", own_uid())),
     };
-    match fs::DirBuilder::new().mode(0o700).create(&directory) {
-        Err(error) if error.kind() != ErrorKind::AlreadyExists => return Err(error),
-        _ => {}
+    if let Err(error) = fs::DirBuilder::new().mode(0o700).create(&directory)
+        && error.kind() != ErrorKind::AlreadyExists
+    {
+        return Err(error);
     }
+    // Another user may have made it first, or put a link there.
     let metadata = directory.symlink_metadata()?;
     if !is_own(&metadata) || metadata.mode() & 0o077 != 0 {
         let why =
@@ -129,8 +131,8 @@ struct DirectoryLock(File);
 
 impl DirectoryLock {
     fn acquire(path: &Path) -> io::Result<Self> {
-        let (directory, end) =
-            (File::open(path.parent().unwrap_or(path))?, Instant::now() + LOCK_TIMEOUT);
+        let directory = File::open(path.parent().unwrap_or(path))?;
+        let end = Instant::now() + LOCK_TIMEOUT;
         // SAFETY: the descriptor is open.
         while unsafe { libc::flock(directory.as_raw_fd(), libc::LOCK_EX | libc::LOCK_NB) } != 0 {
             let error = io::Error::last_os_error();
@@ -160,14 +162,17 @@ pub struct Listener {
     socket: socket::Listener,
     /// The socket file with its device and inode, until it is removed.
     file: Mutex<Option<(PathBuf, u64, u64)>>,
-    /// Shutting one end down wakes `accept`.
-    alarm: (UnixStream, UnixStream),
+    /// Two ends of one connection: `close` shuts the first down, which wakes an `accept` that polls
+    /// the second.
+    close_sender: UnixStream,
+    close_receiver: UnixStream,
 }
 
 impl Listener {
     /// Takes the address, unless a parent is listening there or it holds some other file.
     pub fn bind(Address(path): &Address, any_user: bool) -> io::Result<Self> {
-        let (_lock, alarm) = (DirectoryLock::acquire(path)?, UnixStream::pair()?);
+        let _lock = DirectoryLock::acquire(path)?;
+        let (close_sender, close_receiver) = UnixStream::pair()?;
         if let Ok(metadata) = path.symlink_metadata() {
             // A regular file refuses connections just as a stale socket does.
             if !metadata.file_type().is_socket() {
@@ -193,7 +198,8 @@ impl Listener {
         let listener = Self {
             socket,
             file: Mutex::new(Some((path.clone(), metadata.dev(), metadata.ino()))),
-            alarm,
+            close_sender,
+            close_receiver,
         };
         // Whoever connects before this is still turned away by its credentials.
         fs::set_permissions(path, Permissions::from_mode(if any_user { 0o666 } else { 0o600 }))?;
@@ -206,7 +212,7 @@ impl Listener {
             match self.socket.accept() {
                 Ok(socket) => return Stream::new(socket).map(Some),
                 Err(error) if error.kind() == ErrorKind::WouldBlock => {
-                    poll([self.socket.as_fd(), self.alarm.0.as_fd()], libc::POLLIN, None)?
+                    poll([self.socket.as_fd(), self.close_receiver.as_fd()], libc::POLLIN, None)?
                 }
                 Err(error) => return Err(error),
             }
@@ -216,6 +222,7 @@ impl Listener {
 
     /// Gives up the address.
     pub fn close(&self) {
+        // The file may have been removed and its name taken by another parent, whose file must stay.
         if let Some((path, device, inode)) = self.file.lock().take()
             && path
                 .symlink_metadata()
@@ -223,7 +230,7 @@ impl Listener {
         {
             let _already_gone = fs::remove_file(path);
         }
-        let _already_closed = self.alarm.1.shutdown(Shutdown::Both);
+        let _already_closed = self.close_sender.shutdown(Shutdown::Both);
     }
 }
 
@@ -244,7 +251,8 @@ impl Stream {
         #[cfg(target_vendor = "apple")]
         // SAFETY: the descriptor is open, and the pointer and the size describe one `c_int`.
         unsafe {
-            let (on, size): (libc::c_int, _) = (1, size_of::<libc::c_int>() as libc::socklen_t);
+            let on: libc::c_int = 1;
+            let size = size_of::<libc::c_int>() as libc::socklen_t;
             libc::setsockopt(
                 socket.as_fd().as_raw_fd(),
                 libc::SOL_SOCKET,
@@ -280,7 +288,7 @@ impl Stream {
             if timeout != Some(Duration::ZERO) {
                 poll([self.0.as_fd()], libc::POLLIN, timeout)?;
             }
-            if let Some(read) = settled(self.0.inner().read(buffer), timeout) {
+            if let Some(read) = unless_retryable(self.0.inner().read(buffer), timeout) {
                 return read;
             }
         }
@@ -290,7 +298,7 @@ impl Stream {
     pub fn write(&self, bytes: &[u8], timeout: Option<Duration>) -> io::Result<usize> {
         loop {
             // Never `write_vectored`, which raises SIGPIPE.
-            if let Some(written) = settled(self.0.inner().write(bytes), timeout) {
+            if let Some(written) = unless_retryable(self.0.inner().write(bytes), timeout) {
                 return written;
             }
             poll([self.0.as_fd()], libc::POLLOUT, timeout)?;
@@ -314,14 +322,18 @@ impl Stream {
     /// Ends the connection. The peer can still read what was written.
     pub fn shut_down(&self) {
         // On macOS, `Both` does nothing at all once the peer has closed its direction.
-        let _already_closed =
-            [Shutdown::Write, Shutdown::Read].map(|half| self.0.inner().shutdown(half));
+        for half in [Shutdown::Write, Shutdown::Read] {
+            let _already_closed = self.0.inner().shutdown(half);
+        }
     }
 }
 
 /// The result of a read or a write, unless it is worth waiting and trying again.
 #[inline]
-fn settled(result: io::Result<usize>, timeout: Option<Duration>) -> Option<io::Result<usize>> {
+fn unless_retryable(
+    result: io::Result<usize>,
+    timeout: Option<Duration>,
+) -> Option<io::Result<usize>> {
     match result.as_ref().map_err(io::Error::kind) {
         Err(ErrorKind::WouldBlock | ErrorKind::Interrupted) => {
             (timeout == Some(Duration::ZERO)).then(|| Err(ErrorKind::TimedOut.into()))

@@ -30,17 +30,16 @@ impl Process {
     /// Waits for it to exit, and reaps it. Call this once.
     pub fn wait(&self) -> io::Result<ExitStatus> {
         let mut info = MaybeUninit::<libc::siginfo_t>::zeroed();
-        // SAFETY: `info` is writable. WNOWAIT leaves the pid ours, so `kill` stays safe meanwhile.
-        while unsafe {
-            libc::waitid(
-                libc::P_PID,
-                self.pid as libc::id_t,
-                info.as_mut_ptr(),
-                libc::WEXITED | libc::WNOWAIT,
-            )
-        } != 0
-            && io::Error::last_os_error().kind() == io::ErrorKind::Interrupted
-        {}
+        let pid = self.pid as libc::id_t;
+        // This waits without the lock and without reaping, so the pid stays ours for `kill`.
+        let options = libc::WEXITED | libc::WNOWAIT;
+        loop {
+            // SAFETY: `info` is writable.
+            let result = unsafe { libc::waitid(libc::P_PID, pid, info.as_mut_ptr(), options) };
+            if result == 0 || io::Error::last_os_error().kind() != io::ErrorKind::Interrupted {
+                break;
+            }
+        }
         self.child.lock().take().ok_or(io::ErrorKind::NotFound)?.wait()
     }
 

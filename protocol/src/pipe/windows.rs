@@ -107,10 +107,10 @@ impl Event {
         ));
         // SAFETY: the name ends in NUL, and the new handle is ours.
         let event = unsafe { own(CreateEventW(null(), 1, 0, name.as_ptr())) };
-        match is(&io::Error::last_os_error(), &[ERROR_ALREADY_EXISTS, ERROR_ACCESS_DENIED]) {
-            true => Err(in_use()),
-            false => event.map(Self),
+        if is(&io::Error::last_os_error(), &[ERROR_ALREADY_EXISTS, ERROR_ACCESS_DENIED]) {
+            return Err(in_use());
         }
+        event.map(Self)
     }
 
     fn set(&self) {
@@ -192,7 +192,8 @@ impl Listener {
             PipeListenerOptions::new().path(address.as_os_str()).accept_remote(false).to_owned()?;
         options.security_descriptor =
             Some(SecurityDescriptor::deserialize(&U16CString::from_str_truncate(rights))?);
-        (options.input_buffer_size_hint, options.output_buffer_size_hint) = (BUFFER, BUFFER);
+        options.input_buffer_size_hint = BUFFER;
+        options.output_buffer_size_hint = BUFFER;
         let first = options.create_duplex::<Bytes>().map_err(|error| {
             if is(&error, &[ERROR_ACCESS_DENIED, ERROR_PIPE_BUSY]) { in_use() } else { error }
         })?;
@@ -240,7 +241,8 @@ impl Listener {
                 .map_or(null_mut(), |rights| rights.as_sd().cast_mut()),
             bInheritHandle: 0,
         };
-        let (name, open) = (self.options.path.as_ptr(), PIPE_ACCESS_DUPLEX | FILE_FLAG_OVERLAPPED);
+        let name = self.options.path.as_ptr();
+        let open = PIPE_ACCESS_DUPLEX | FILE_FLAG_OVERLAPPED;
         // SAFETY: the name ends in NUL, `security` outlives the call, and the new handle is ours.
         unsafe {
             let pipe = CreateNamedPipeW(
@@ -259,6 +261,7 @@ impl Listener {
 
     /// Gives up the address.
     pub fn close(&self) {
+        // First, so that a blocked `accept` ends and lets go of the lock.
         self.closed.set();
         *self.waiting.lock() = None;
         *self.claim.lock() = None;
@@ -324,7 +327,8 @@ impl Stream {
 
     /// Reads what has arrived. 0 means that nothing more will.
     pub fn read(&self, buffer: &mut [u8], timeout: Option<Duration>) -> io::Result<usize> {
-        let (bytes, len) = (buffer.as_mut_ptr(), buffer.len().min(BUFFER as usize) as u32);
+        let bytes = buffer.as_mut_ptr();
+        let len = buffer.len().min(BUFFER as usize) as u32;
         loop {
             // SAFETY: `buffer` is writable, and outlives the operation.
             let start = |pipe, state| unsafe { ReadFile(pipe, bytes, len, null_mut(), state) };
@@ -356,12 +360,12 @@ impl Stream {
                 state,
             )
         };
-        self.with_pipe(|pipe| overlapped(pipe, &self.written, &self.stopped, timeout, start))
-            .inspect_err(|error| {
-                if error.kind() == ErrorKind::TimedOut {
-                    self.shut_down();
-                }
-            })
+        let written =
+            self.with_pipe(|pipe| overlapped(pipe, &self.written, &self.stopped, timeout, start));
+        if written.as_ref().is_err_and(|error| error.kind() == ErrorKind::TimedOut) {
+            self.shut_down();
+        }
+        written
     }
 
     /// A Windows pipe closes in both directions at once, so there is nothing to wait for.
@@ -369,6 +373,7 @@ impl Stream {
 
     /// Ends the connection. The peer can still read what was written.
     pub fn shut_down(&self) {
+        // First, so that a blocked read or write ends and lets go of the lock.
         self.stopped.set();
         *self.pipe.write() = None;
     }

@@ -27,7 +27,9 @@ use super::windows::{check, own};
 pub(super) fn user_of(pid: u32) -> io::Result<String> {
     // Aligned for a TOKEN_USER, with room for the longest identifier after it.
     let mut buffer = [0_u64; 32];
-    let (mut token, mut len, mut text) = (null_mut(), 0, null_mut());
+    let mut token = null_mut();
+    let mut len = 0;
+    let mut text = null_mut();
     // SAFETY: each out-pointer is writable, each new handle is owned at once, `buffer` holds a
     // TOKEN_USER once its call has succeeded, and `text` is copied before it is freed.
     unsafe {
@@ -65,7 +67,8 @@ impl Process {
         limits.BasicLimitInformation.LimitFlags = JOB_OBJECT_LIMIT_KILL_ON_JOB_CLOSE;
         // SAFETY: null is allowed for both pointers, and the new handle is ours.
         let job = unsafe { own(CreateJobObjectW(null(), null())) }?;
-        let (info, size) = ((&raw const limits).cast(), size_of_val(&limits) as u32);
+        let info = (&raw const limits).cast();
+        let size = size_of_val(&limits) as u32;
         // SAFETY: the pointer and the size describe `limits`.
         check(unsafe {
             SetInformationJobObject(

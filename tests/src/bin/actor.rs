@@ -2,7 +2,7 @@
 
 use std::error::Error;
 use std::io::stdin;
-use std::process::Command;
+use std::process::{Command, ExitCode};
 
 use pipemirror_child::{Mirror, Model, Value};
 use pipemirror_parent::Parent;
@@ -11,7 +11,7 @@ use pipemirror_tests::{PATIENCE, Raw};
 
 type Outcome<T = ()> = Result<T, Box<dyn Error>>;
 
-fn main() -> std::process::ExitCode {
+fn main() -> ExitCode {
     let args: Vec<String> = std::env::args().skip(1).collect();
     let outcome = match args.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["increment", format] => increment(format),
@@ -26,7 +26,13 @@ fn main() -> std::process::ExitCode {
         }
         _ => Err("unknown role".into()),
     };
-    u8::from(outcome.inspect_err(|error| eprintln!("{error}")).is_err()).into()
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("{error}");
+            ExitCode::FAILURE
+        }
+    }
 }
 
 fn increment(format: &str) -> Outcome {
@@ -58,7 +64,9 @@ fn older(format: &str, pipe: &str) -> Outcome {
         |cards| cards.push(old::Card { points: 4, ..Default::default() }),
     ];
     let mut all_at_once = board.clone();
-    changes.iter().for_each(|change| change(&mut all_at_once.cards));
+    for change in changes.iter() {
+        change(&mut all_at_once.cards);
+    }
     eprintln!("{}", mirror.propose(PATIENCE, |whole| whole.set(all_at_once)).unwrap_err());
     for change in changes {
         change(&mut board.cards);

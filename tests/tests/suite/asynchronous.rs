@@ -23,7 +23,8 @@ fn connecting_acks_verdicts_and_changes() {
             let connect =
                 Mirror::<u32>::builder().pipe(parent.pipe()).format(format).connect_async();
             let (mirror, waited) = zip(connect, parent.wait_for_children_async(1)).await;
-            let (mirror, ()) = (mirror.unwrap(), waited.unwrap());
+            let mirror = mirror.unwrap();
+            let () = waited.unwrap();
             assert!(matches!(events.next().await, Some(Event::Joined(_))));
 
             let changes = mirror.changes_async();

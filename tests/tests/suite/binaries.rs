@@ -32,13 +32,13 @@ fn the_demo_shows_changes_and_acks_in_both_formats() {
         ]);
         let finished = Finished::run(command.arg(binary("pipemirror-child")), "").expect_code(0);
         assert_contains(&finished.out, "seq 1: set /name \"Corner\"\nseq 2: ");
-        [
+        for part in [
             "seq 3 acknowledged by 1 child",
             &format!("format=\"{format}\" epoch"),
             "<text>Corner</text>",
-        ]
-        .into_iter()
-        .for_each(|part| assert_contains(&finished.err, part));
+        ] {
+            assert_contains(&finished.err, part);
+        }
     }
 }
 
@@ -97,9 +97,9 @@ fn a_bad_command_names_its_line_changes_nothing_and_the_next_runs() {
 fn a_group_applies_whole_or_not_at_all() {
     let finished = script("begin\nset /a 1\nremove /b\ncommit\nbegin\nset /a 1\nnonsense\ncommit\nbegin\nset /c 1\nset /d 2\ncommit\nstatus\nget\nbegin").expect_code(1);
     assert_eq!(finished.out, "{\"seq\":1,\"changed\":true,\"children\":[]}\n{\"c\":1,\"d\":2}\n");
-    ["line 3: /b: nothing is there", "line 7 failed", "line 15: `begin` has no"]
-        .into_iter()
-        .for_each(|part| assert_contains(&finished.err, part));
+    for part in ["line 3: /b: nothing is there", "line 7 failed", "line 15: `begin` has no"] {
+        assert_contains(&finished.err, part);
+    }
 }
 
 #[test]
@@ -131,7 +131,11 @@ fn the_json_output_rebuilds_a_typed_parent_with_another_librarys_patches() {
         let mut copy = line()["snapshot"].take();
         for _ in 0..1500 {
             if typed
-                .edit(|world| (0..3).for_each(|_| dice.edit(world)))
+                .edit(|world| {
+                    for _ in 0..3 {
+                        dice.edit(world);
+                    }
+                })
                 .is_ok_and(|commit| !commit.is_empty())
             {
                 let mut update = line();
@@ -180,7 +184,8 @@ fn children_attach_read_propose_and_leave() {
 
 #[test]
 fn out_is_replaced_before_the_ack() {
-    let (typed, directory) = (serve(0_u32), tempfile::tempdir().unwrap());
+    let typed = serve(0_u32);
+    let directory = tempfile::tempdir().unwrap();
     let file = directory.path().join("model.json");
     typed.spawn(child(&["--output", "none", "--out"]).arg(&file)).unwrap();
     typed.wait_for_children(1, PATIENCE).unwrap();

@@ -27,8 +27,9 @@ fn check_xml(format: Format, bytes: &[u8]) {
 }
 
 fn deliver<T: Model, M: Model>(format: Format, bytes: &[u8], piece: usize, expected: &T) {
-    let (replica, mut observer, mut inbox) =
-        (Replica::<M>::new(Limits::default()), None, Inbox::default());
+    let replica = Replica::<M>::new(Limits::default());
+    let mut observer = None;
+    let mut inbox = Inbox::default();
     let mut line = Vec::new();
     Welcome {
         format,
@@ -71,7 +72,8 @@ fn conform<T: Model + Clone>(values: impl IntoIterator<Item = T>) {
         .into_iter()
         .flat_map(|value| Format::all().map(move |format| (value.clone(), format)))
     {
-        let (mut model, mut out) = (Tracked::new(vec![value.clone()]), Encoder::default());
+        let mut model = Tracked::new(vec![value.clone()]);
+        let mut out = Encoder::default();
         write_latest(format, &model, &mut out);
         for _ in 0..2 {
             model.edit(|list| list.push(value.clone())).unwrap();
@@ -136,7 +138,8 @@ fn any_key_and_any_variant_will_do() {
 fn typed_and_dynamic_mirrors_equal_the_parent_after_any_operations() {
     for (seed, format) in (0..60).flat_map(|seed| Format::all().map(move |format| (seed, format))) {
         let mut dice = Dice::new(seed);
-        let (mut world, mut out) = (Tracked::new(dice.world()), Encoder::default());
+        let mut world = Tracked::new(dice.world());
+        let mut out = Encoder::default();
         write_latest(format, &world, &mut out);
         for _ in 0..dice.below(80) {
             let commit = world.edit(|world| {
@@ -204,13 +207,19 @@ pub(crate) fn every_up() -> Vec<Up> {
 
 #[test]
 fn every_message_comes_back_as_it_was_sent() {
-    let (schema, limits) = (Schema::of::<Value>(), Limits::default());
+    let schema = Schema::of::<Value>();
+    let limits = Limits::default();
     for format in Format::all() {
-        let (wire, mut out, mut inbox) = (format.wire(), Encoder::default(), Inbox::default());
-        every_down().iter().for_each(|message| {
-            wire.write_down(message, Source { schema: &schema, limits: &limits }, &mut out).unwrap()
-        });
-        every_up().iter().for_each(|message| wire.write_up(message, &mut out));
+        let wire = format.wire();
+        let mut out = Encoder::default();
+        let mut inbox = Inbox::default();
+        for message in every_down().iter() {
+            wire.write_down(message, Source { schema: &schema, limits: &limits }, &mut out)
+                .unwrap();
+        }
+        for message in every_up().iter() {
+            wire.write_up(message, &mut out);
+        }
         check_xml(format, &out.bytes);
         inbox.push(&out.bytes);
         for message in every_down() {

@@ -132,7 +132,11 @@ fn an_edit_that_changes_nothing_takes_no_sequence_number() {
         |shop| shop.goods().at(0).price().set(f64::NAN),
         |shop| shop.goods().move_item(0, 1),
         |shop| shop.stock().remove("nothing"),
-        |shop| ["a", "b", ""].into_iter().for_each(|name| shop.name().set(name)),
+        |shop| {
+            for name in ["a", "b", ""] {
+                shop.name().set(name);
+            }
+        },
         |shop| {
             shop.goods().push(Goods::default());
             shop.goods().pop();
@@ -198,7 +202,8 @@ fn a_diff_finds_shifts_among_repeated_items() {
 fn a_diff_always_arrives() {
     for seed in 0..500 {
         let mut dice = Dice::new(seed);
-        let (mut world, target) = (Tracked::new(dice.world()), dice.world());
+        let mut world = Tracked::new(dice.world());
+        let target = dice.world();
         world.edit(|world| world.set_by_diff(target.clone())).unwrap();
         assert_same(world.read(), &target, seed);
     }
@@ -341,7 +346,9 @@ fn foreign_types_pass_whatever_their_serde_attributes() {
     parent.edit(|it| it.by_id().at(&Serde(id)).set(loose)).unwrap();
     parent.edit(|it| it.id().update(|id| uuid::Uuid::from_u128(id.as_u128() + 1))).unwrap();
     crate::sync(&parent);
-    mirrors.iter().for_each(|mirror| assert_eq!(*mirror.read(), *parent.read()));
+    for mirror in mirrors.iter() {
+        assert_eq!(*mirror.read(), *parent.read());
+    }
     assert_eq!(
         Value::from_model(&*parent.read()).unwrap()["id"],
         "00000000-0000-0000-0000-000000000008".into()

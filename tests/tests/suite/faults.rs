@@ -72,7 +72,9 @@ fn stuck_and_malformed_children_hold_up_nobody() {
     }
 
     let mirror = follow::<String, _>(&parent, Format::Binary);
-    (0..100).for_each(|n| _ = parent.edit(|text| text.set(n.to_string().repeat(50_000))).unwrap());
+    for n in 0..100 {
+        parent.edit(|text| text.set(n.to_string().repeat(50_000))).unwrap();
+    }
     sync(&parent);
     assert_eq!(*mirror.read(), *parent.read());
     parent.close(PATIENCE).unwrap();
@@ -81,7 +83,8 @@ fn stuck_and_malformed_children_hold_up_nobody() {
 #[test]
 fn a_child_that_asks_without_reading_is_dropped() {
     let parent = serve(());
-    let (events, child) = (parent.events(), Raw::greet(parent.pipe(), "<hello/>"));
+    let events = parent.events();
+    let child = Raw::greet(parent.pipe(), "<hello/>");
     let pings = "<ping/>\n".repeat(1000);
     assert!((0..10_000).any(|_| !child.try_send(pings.as_bytes())));
     assert!(events.iter().any(
@@ -129,8 +132,8 @@ fn a_commit_that_does_not_apply_leaves_the_mirror_untouched_and_brings_a_snapsho
 #[test]
 fn the_parent_answers_a_resync_and_a_wrong_digest_with_a_snapshot() {
     let parent = serve(7_u8);
-    let (events, mut child) =
-        (parent.events(), Raw::greet(parent.pipe(), r#"<hello acks="true"/>"#));
+    let events = parent.events();
+    let mut child = Raw::greet(parent.pipe(), r#"<hello acks="true"/>"#);
     let snapshot = child.line();
     child.send("<resync>it \u{9b}broke</resync>");
     assert_eq!(child.line(), snapshot);
@@ -173,7 +176,8 @@ fn heartbeats_drop_a_hung_child_and_keep_a_quiet_one() {
 
 #[test]
 fn only_one_parent_gets_a_name() {
-    let (pipe, start) = (pipe_name(), Barrier::new(4));
+    let pipe = pipe_name();
+    let start = Barrier::new(4);
     for _ in 0..20 {
         // What a crash leaves behind.
         #[cfg(unix)]
@@ -233,7 +237,8 @@ fn a_child_that_dies_before_connecting_is_reported_at_once() {
 #[test]
 fn restarts_stop_at_their_cap() {
     let parent = serve(());
-    let (events, mut failing) = (parent.events(), child(&["--no-such-option"]));
+    let events = parent.events();
+    let mut failing = child(&["--no-such-option"]);
     failing.stderr(std::process::Stdio::null());
     parent.launch(Launch::new(failing).restart(2).back_off(MOMENT / 10, MOMENT)).unwrap();
     assert!(matches!(parent.wait_for_children(1, PATIENCE), Err(Error::ExitedEarly { .. })));

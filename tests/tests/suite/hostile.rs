@@ -11,7 +11,8 @@ fn mutated_input_never_panics_or_breaks_a_model() {
         let accepted = (0..3000).filter(|_| {
             let mut input = seeds[dice.usize(..seeds.len())].clone();
             for _ in 0..dice.usize(1..4) {
-                let (at, other) = (dice.usize(..input.len()), dice.usize(..input.len()));
+                let at = dice.usize(..input.len());
+                let other = dice.usize(..input.len());
                 match dice.u8(..4) {
                     0 => input[at] = dice.u8(..),
                     1 => input[at] = input[other],

@@ -30,11 +30,15 @@ fn bump(parent: &Parent<Pair>) -> Result<u64, pipemirror_model::EditError> {
 fn a_child_that_falls_off_the_log_gets_a_snapshot_and_is_told() {
     for format in Format::all() {
         let parent = serve(LagPolicy::Snapshot);
-        let (mirror, events) = (follow::<Pair, _>(&parent, format), parent.events());
-        let ((calls, seen), changes) = (Seen::pair(), mirror.changes());
+        let mirror = follow::<Pair, _>(&parent, format);
+        let events = parent.events();
+        let (calls, seen) = Seen::pair();
+        let changes = mirror.changes();
         let _unchanged = mirror.watch(|pair| pair._1(), move |_| calls.push(()));
         let stall = mirror.read();
-        (0..5000).for_each(|_| _ = bump(&parent).unwrap());
+        for _ in 0..5000 {
+            bump(&parent).unwrap();
+        }
         drop(stall);
         sync(&parent);
         assert_eq!((mirror.read().0, mirror.state(), seen.take().len()), (5000, State::Live, 1));
@@ -46,11 +50,14 @@ fn a_child_that_falls_off_the_log_gets_a_snapshot_and_is_told() {
 #[test]
 fn a_child_that_is_always_slower_still_makes_progress() {
     let parent = serve(LagPolicy::Snapshot);
-    let (mirror, editor) = (follow::<Pair, _>(&parent, Format::Binary), parent.clone());
+    let mirror = follow::<Pair, _>(&parent, Format::Binary);
+    let editor = parent.clone();
     let (report, progress) = mpsc::channel();
     // Each step of the mirror takes as long as a whole log of commits.
     let _slow = mirror.watching(|pair| pair._0()).when(|n| !n.initial).call(move |n| {
-        (0..1000).for_each(|_| _ = bump(&editor));
+        for _ in 0..1000 {
+            let _may_fail = bump(&editor);
+        }
         let _ended = report.send(n.seq);
     });
     bump(&parent).unwrap();
@@ -67,7 +74,9 @@ fn the_disconnect_policy_drops_it_and_says_why() {
     let mut child = Raw::greet(parent.pipe(), r#"<hello acks="true"/>"#);
     child.line();
     let events = parent.events();
-    (0..5000).for_each(|_| _ = bump(&parent).unwrap());
+    for _ in 0..5000 {
+        bump(&parent).unwrap();
+    }
     assert!(events.iter().any(
         |event| matches!(event, Event::Lost { reason, .. } if reason.contains("`log_bytes` limit of 4096"))
     ));
@@ -78,8 +87,11 @@ fn the_disconnect_policy_drops_it_and_says_why() {
 fn back_pressure_delivers_every_commit_or_times_out() {
     let parent = serve(LagPolicy::BackPressure(PATIENCE));
     let mirror = follow::<Pair, _>(&parent, Format::Xml);
-    let (_viewer, changes) = (Raw::greet(parent.pipe(), "<hello/>"), mirror.changes());
-    (0..20_000).for_each(|_| _ = bump(&parent).unwrap());
+    let _viewer = Raw::greet(parent.pipe(), "<hello/>");
+    let changes = mirror.changes();
+    for _ in 0..20_000 {
+        bump(&parent).unwrap();
+    }
     sync(&parent);
     assert!(changes.try_iter().map(|update| update.seq()).eq(1..=20_000));
 
@@ -99,7 +111,9 @@ fn an_unread_receiver_is_bounded_and_says_that_it_lagged() {
     let mirror =
         Mirror::<Pair>::builder().pipe(parent.pipe()).limits(small_log()).connect().unwrap();
     let changes = mirror.changes();
-    (0..5000).for_each(|_| _ = bump(&parent).unwrap());
+    for _ in 0..5000 {
+        bump(&parent).unwrap();
+    }
     sync(&parent);
     let held: Vec<_> = changes.try_iter().collect();
     assert!(held.len() < 100 && held.last().unwrap().is_lagged());
@@ -113,14 +127,18 @@ fn a_returning_child_gets_only_what_it_missed_while_the_log_has_it() {
     first.send(r#"<hello format="binary"/>"#);
     let epoch =
         first.line().split("epoch=\"").nth(1).unwrap().split('"').next().unwrap().to_owned();
-    (0..3).for_each(|_| _ = bump(&parent).unwrap());
+    for _ in 0..3 {
+        bump(&parent).unwrap();
+    }
     let next_after = |epoch: &str, seq: u64| {
         Raw::greet(parent.pipe(), &format!(r#"<hello epoch="{epoch}" resume="{seq}"/>"#)).line()
     };
     assert_contains(next_after(&epoch, 1), r#"<commit seq="2">"#);
     assert_contains(next_after("1", 1), r#"<snapshot seq="3">"#);
     assert_contains(next_after(&epoch, 4), r#"<snapshot seq="3">"#);
-    (0..5000).for_each(|_| _ = bump(&parent).unwrap());
+    for _ in 0..5000 {
+        bump(&parent).unwrap();
+    }
     assert_contains(next_after(&epoch, 1), r#"<snapshot seq="5003">"#);
 }
 
@@ -131,7 +149,8 @@ fn a_reconnecting_mirror_follows_the_next_parent() {
         |text: &str| Parent::builder((5_u32, text.to_owned())).pipe(&pipe).listen().unwrap();
     let first = listen("first");
     let mirror = Mirror::<Pair>::builder().pipe(&pipe).reconnect(true).connect().unwrap();
-    let ((calls, seen), events) = (Seen::pair(), mirror.events());
+    let (calls, seen) = Seen::pair();
+    let events = mirror.events();
     let _watch = mirror.watch(|pair| pair._1(), move |text| calls.push(text.new.unwrap().clone()));
     bump(&first).unwrap();
     first.close(PATIENCE).unwrap();

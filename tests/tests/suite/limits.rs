@@ -78,7 +78,9 @@ fn commit_bytes_and_a_snapshot_in_chunks() {
         "over the `commit_bytes` limit of 1000",
     );
     parent.edit(|text| text.set("x".repeat(992))).unwrap();
-    (0..5).for_each(|_| _ = parent.edit(|text| text.push_str(&"y".repeat(900))).unwrap());
+    for _ in 0..5 {
+        parent.edit(|text| text.push_str(&"y".repeat(900))).unwrap();
+    }
     let _late: Vec<_> = Format::all().map(connect).collect();
     assert_eq!(parent.verify(PATIENCE).unwrap(), 4);
 
@@ -138,7 +140,8 @@ fn declared_lengths_spend_no_memory() {
         (&[&[12, 2, 0, 8][..], &huge].concat(), "ends early"),
         (&deep, "`nesting` limit of 128"),
     ] {
-        let (mut child, mut liar) = (capped("pipemirror-child", &pipe), Raw::accept(&listener));
+        let mut child = capped("pipemirror-child", &pipe);
+        let mut liar = Raw::accept(&listener);
         liar.line();
         liar.send(&crate::faults::WELCOME.replace("xml", "binary"));
         liar.try_send(lie);
@@ -163,7 +166,8 @@ fn snapshots_are_shared_and_under_one_budget() {
         .limits(limits(|limits| limits.snapshot_bytes = 9 << 20))
         .listen()
         .unwrap();
-    let (events, mut stalled) = (parent.events(), Vec::new());
+    let events = parent.events();
+    let mut stalled = Vec::new();
     let mut stall = |count| {
         stalled.extend((0..count).map(|_| Raw::greet(parent.pipe(), "<hello/>")));
         parent.wait_for_children(stalled.len(), PATIENCE).unwrap();

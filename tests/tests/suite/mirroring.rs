@@ -14,12 +14,15 @@ use crate::{Goods, Seen, Shop, follow, serve, shop, sync};
 fn early_and_late_joiners_in_any_format_end_up_the_same() {
     let mut dice = Dice::new(1);
     let parent = serve(dice.world());
-    let (mut typed, mut dynamic) = (Vec::<Mirror<World>>::new(), Vec::<Mirror<Value>>::new());
+    let mut typed = Vec::<Mirror<World>>::new();
+    let mut dynamic = Vec::<Mirror<Value>>::new();
     for format in Format::all().chain(Format::all()) {
         typed.push(follow(&parent, format));
         dynamic.push(follow(&parent, format));
         assert_eq!(dynamic.last().unwrap().seq(), parent.seq(), "connect returns in sync");
-        (0..500).for_each(|_| _ = parent.edit(|world| dice.edit(world)));
+        for _ in 0..500 {
+            let _may_fail = parent.edit(|world| dice.edit(world));
+        }
     }
     assert_eq!(parent.verify(PATIENCE).unwrap(), 8);
     parent.close(PATIENCE).unwrap();
@@ -42,9 +45,14 @@ fn nobody_sees_half_a_commit_or_a_commit_before_its_snapshot() {
         for format in Format::all().chain(Format::all()) {
             let parent = &parent;
             scope.spawn(move || {
-                (0..500).for_each(|n| {
-                    _ = parent.edit(|lists| _ = (lists._0().push(n), lists._1().push(n))).unwrap()
-                });
+                for n in 0..500 {
+                    parent
+                        .edit(|lists| {
+                            lists._0().push(n);
+                            lists._1().push(n);
+                        })
+                        .unwrap();
+                }
             });
             scope.spawn(move || {
                 let mirror = follow::<(Vec<u32>, Vec<u32>), _>(parent, format);
@@ -84,7 +92,9 @@ fn changes_lists_each_commit_and_ends_with_the_mirror() {
     parent.edit(|shop| shop.goods().push(Goods::default())).unwrap();
     // Nobody waits for an ack here, and the commits flow all the same.
     sync(&parent);
-    (1..4).for_each(|n| _ = parent.edit(|shop| shop.goods().at(0).count().set(n)).unwrap());
+    for n in 1..4 {
+        parent.edit(|shop| shop.goods().at(0).count().set(n)).unwrap();
+    }
     mirror.wait_for_seq(4, PATIENCE).unwrap();
     drop(parent);
     let updates: Vec<_> = changes

@@ -46,7 +46,8 @@ fn eight_processes_increment_one_counter() {
 fn a_proposal_does_what_the_same_edit_would_do_on_the_parent() {
     for format in Format::all() {
         let start = Dice::new(0).world();
-        let (parent, mut twin) = (writable(start.clone()), pipemirror_model::Tracked::new(start));
+        let parent = writable(start.clone());
+        let mut twin = pipemirror_model::Tracked::new(start);
         let mirror = follow::<World, _>(&parent, format);
         for seed in 0..400 {
             let verdict = mirror.propose(PATIENCE, |world| Dice::new(seed).edit(world));
@@ -87,11 +88,14 @@ fn children_write_only_where_they_are_allowed() {
     let forbidden: [fn(&mut CursorOf<'_, Shop>); 3] = [
         |shop| shop.goods().at(0).set(Goods::default()),
         |shop| shop.goods().clear(),
-        |shop| _ = (shop.goods().at(0).count().set(2), shop.stock().insert("teapot".into(), 1)),
+        |shop| {
+            shop.goods().at(0).count().set(2);
+            shop.stock().insert("teapot".into(), 1);
+        },
     ];
-    forbidden
-        .into_iter()
-        .for_each(|edit| assert_contains(refusal(mirror.propose(PATIENCE, edit)), "read-only"));
+    for edit in forbidden {
+        assert_contains(refusal(mirror.propose(PATIENCE, edit)), "read-only");
+    }
     assert_eq!((parent.seq(), &*mirror.read()), (2, &*parent.read()));
 }
 
@@ -106,8 +110,8 @@ fn a_refusal_has_its_reason() {
     let _bomb =
         parent.before_change(|shop| shop.stock(), |_| std::panic::resume_unwind(Box::new(())));
     for format in Format::all() {
-        let (typed, dynamic) =
-            (follow::<Shop, _>(&parent, format), follow::<Value, _>(&parent, format));
+        let typed = follow::<Shop, _>(&parent, format);
+        let dynamic = follow::<Value, _>(&parent, format);
         assert_eq!(
             refusal(typed.propose(PATIENCE, |shop| shop.name().set("!"))),
             "invalid: /name: too loud"
@@ -147,7 +151,14 @@ fn a_proposal_conflicts_only_with_what_it_relies_on() {
         (price, |shop| shop.goods().remove(2), true),
         (price, |shop| shop.goods().clear(), true),
         (push, push, true),
-        (price, |shop| _ = (shop.goods().remove(0), shop.goods().at(1).price().set(5.0)), true),
+        (
+            price,
+            |shop| {
+                shop.goods().remove(0);
+                shop.goods().at(1).price().set(5.0);
+            },
+            true,
+        ),
         (|shop| shop.stock().insert("a".into(), 1), |shop| shop.stock().remove("a"), true),
         (|shop| shop.name().set("x"), price, false),
         (|shop| shop.goods().at(2).count().set(1), price, false),
@@ -186,7 +197,9 @@ fn a_base_older_than_the_log_conflicts_and_a_key_has_one_spelling() {
         .writable(|all| all)
         .listen()
         .unwrap();
-    (1..100).for_each(|n| _ = parent.edit(|pair| pair._0().set(n)).unwrap());
+    for n in 1..100 {
+        parent.edit(|pair| pair._0().set(n)).unwrap();
+    }
     let mut child = Raw::greet(parent.pipe(), "<hello/>");
     child.line();
     for (base, path, outcome) in [
@@ -230,11 +243,13 @@ fn large_proposals_and_large_commits_can_cross() {
     let large = |n: u8| n.to_string().repeat(2 << 20);
     thread::scope(|scope| {
         scope.spawn(|| {
-            (0..5).for_each(|n| _ = parent.edit(|pair| pair._0().set(large(n))).unwrap())
+            for n in 0..5 {
+                parent.edit(|pair| pair._0().set(large(n))).unwrap();
+            }
         });
-        (0..5).for_each(|n| {
-            _ = mirror.propose_retrying(PATIENCE, |pair| pair._1().set(large(n))).unwrap()
-        });
+        for n in 0..5 {
+            mirror.propose_retrying(PATIENCE, |pair| pair._1().set(large(n))).unwrap();
+        }
     });
     sync(&parent);
     assert!(*mirror.read() == (large(4), large(4)));

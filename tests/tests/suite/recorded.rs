@@ -39,38 +39,39 @@ enum Variant {
 fn edit(parent: &Parent<Pinned>, step: usize) {
     let commit = parent.edit(|it| match step {
         0 => it.numbers().set((true, 251, -1, 1 << 40, i128::MIN, 0.1, -f64::NAN, '😀')),
-        1 => _ = (it.text().set(" \0é\r\n"), it.text().splice(2..3, "<_x0041_>")),
+        1 => {
+            it.text().set(" \0é\r\n");
+            it.text().splice(2..3, "<_x0041_>");
+        }
         2 => {
-            _ = (
-                it.list().extend([None, Some(None), Some(Some(300))]),
-                it.list().move_item(2, 0),
-                it.list().at(0).some().some().set(1),
-            )
+            it.list().extend([None, Some(None), Some(Some(300))]);
+            it.list().move_item(2, 0);
+            it.list().at(0).some().some().set(1);
         }
         3 => {
-            _ = (
-                it.bytes().extend([0, 255]),
-                it.bytes().at(0).set(1),
-                it.set().insert("b".into()),
-                it.set().insert("a".into()),
-            )
+            it.bytes().extend([0, 255]);
+            it.bytes().at(0).set(1);
+            it.set().insert("b".into());
+            it.set().insert("a".into());
         }
-        4 => [(10, Variant::Unit), (-1, Variant::Newtype(1)), (9, Variant::Named { a: 1, b: 2 })]
-            .into_iter()
-            .for_each(|(key, value)| it.map().insert(key, value)),
-        5 => _ = (it.map().at(&9).named().b().set(3), it.map().remove(&10), it.set().remove("b")),
+        4 => {
+            it.map().insert(10, Variant::Unit);
+            it.map().insert(-1, Variant::Newtype(1));
+            it.map().insert(9, Variant::Named { a: 1, b: 2 });
+        }
+        5 => {
+            it.map().at(&9).named().b().set(3);
+            it.map().remove(&10);
+            it.set().remove("b");
+        }
         6 => {
-            _ = (
-                it.value().set(json(r#"{"z": [null, false, true, 1, -1, 0.5, "t"], "y": 0}"#)),
-                it.value().insert_key("x", Value::Bytes(vec![1])),
-            )
+            it.value().set(json(r#"{"z": [null, false, true, 1, -1, 0.5, "t"], "y": 0}"#));
+            it.value().insert_key("x", Value::Bytes(vec![1]));
         }
         _ => {
-            _ = (
-                it.value().remove_key("y"),
-                it.value().key("z").remove(0),
-                it.foreign().set(std::time::Duration::from_millis(1500)),
-            )
+            it.value().remove_key("y");
+            it.value().key("z").remove(0);
+            it.foreign().set(std::time::Duration::from_millis(1500));
         }
     });
     commit.unwrap();
@@ -116,7 +117,9 @@ fn a_conversation() {
         let welcome = child.line();
         let epoch = welcome.split("epoch=\"").nth(1).unwrap().split('"').next().unwrap();
         parent.wait_for_children(1, PATIENCE).unwrap();
-        (0..STEPS).for_each(|step| edit(&parent, step));
+        for step in 0..STEPS {
+            edit(&parent, step);
+        }
         sync(&parent);
         let rest = thread::scope(|scope| {
             scope.spawn(|| parent.close(PATIENCE).unwrap());
@@ -139,12 +142,14 @@ fn a_conversation() {
 #[test]
 fn the_other_messages() {
     for format in Format::all() {
-        let (mut out, source) =
-            (Encoder::default(), Source { schema: &Schema::default(), limits: &Limits::default() });
-        every_down()
-            .iter()
-            .for_each(|message| format.wire().write_down(message, source, &mut out).unwrap());
-        every_up().iter().for_each(|message| format.wire().write_up(message, &mut out));
+        let mut out = Encoder::default();
+        let source = Source { schema: &Schema::default(), limits: &Limits::default() };
+        for message in &every_down() {
+            format.wire().write_down(message, source, &mut out).unwrap();
+        }
+        for message in &every_up() {
+            format.wire().write_up(message, &mut out);
+        }
         recorded(&format!("messages.{format}"), &out.bytes);
     }
 }

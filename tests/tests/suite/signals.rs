@@ -212,11 +212,9 @@ fn another_user_is_refused_by_both_sides_unless_a_hook_admits_it() {
     const NOBODY: u32 = 65534;
     let directory = tempfile::tempdir().unwrap();
     fs::set_permissions(&directory, fs::Permissions::from_mode(0o755)).unwrap();
-    let (pipe, actor, viewer) = (
-        directory.path().join("pipe"),
-        directory.path().join("actor"),
-        directory.path().join("child"),
-    );
+    let pipe = directory.path().join("pipe");
+    let actor = directory.path().join("actor");
+    let viewer = directory.path().join("child");
     fs::copy(binary("actor"), &actor).unwrap();
     fs::copy(binary("pipemirror-child"), &viewer).unwrap();
     let as_nobody = |program: &Path, first: &str| {

@@ -123,7 +123,9 @@ fn commits_outside_a_view_cost_it_next_to_nothing() {
     stopped.line();
     stopped.send(r#"<ack seq="0"/>"#);
     let live = view::<Goods, _>(&parent, "/plugins/a", Format::Binary).unwrap();
-    (0..10_000).for_each(|n| _ = parent.edit(|host| host.secret_key().set(n.to_string())).unwrap());
+    for n in 0..10_000 {
+        parent.edit(|host| host.secret_key().set(n.to_string())).unwrap();
+    }
     sync(&parent);
     live.wait_for_seq(10_000, PATIENCE).unwrap();
     parent.edit(|host| host.plugins().at("a").count().set(1)).unwrap();
@@ -180,15 +182,16 @@ fn nothing_outside_a_confinement_crosses_the_pipe() {
     while heard.matches("<verdict").count() < 3 || !heard.contains("5.0") {
         heard += &confined.line();
     }
-    ["invalid", "vetoed", "read-only", "<status"]
-        .into_iter()
-        .for_each(|part| assert_contains(&heard, part));
+    for part in ["invalid", "vetoed", "read-only", "<status"] {
+        assert_contains(&heard, part);
+    }
     assert!(!heard.contains("secret") && !heard.contains("Host"), "{heard}");
 }
 
 #[test]
 fn a_launch_can_confine_its_child() {
-    let (parent, directory) = (serve(host()), tempfile::tempdir().unwrap());
+    let parent = serve(host());
+    let directory = tempfile::tempdir().unwrap();
     let mut command = child(&["--once"]);
     command.stdout(std::fs::File::create(directory.path().join("out")).unwrap());
     parent.launch(Launch::new(command).confine("/plugins/a".parse().unwrap())).unwrap();
@@ -203,8 +206,10 @@ fn a_launch_can_confine_its_child() {
 #[test]
 #[cfg(unix)]
 fn a_confinement_outlives_its_launcher() {
-    let (parent, directory) = (serve(host()), tempfile::tempdir().unwrap());
-    let (events, file) = (parent.events(), directory.path().join("launch"));
+    let parent = serve(host());
+    let directory = tempfile::tempdir().unwrap();
+    let events = parent.events();
+    let file = directory.path().join("launch");
     let mut launcher = std::process::Command::new("sh");
     launcher.args(["-c", r#"printf %s "$PIPEMIRROR_LAUNCH" >"$0""#]).arg(&file);
     parent.launch(Launch::new(launcher).confine("/plugins/a".parse().unwrap())).unwrap();

@@ -102,8 +102,8 @@ impl Args {
 }
 
 fn edit(line: &str) -> Result<Edit, String> {
-    match Command::parse(line)? {
-        Some(Command::Edit(edit)) => Ok(edit),
-        _ => Err("expected set, insert, push, remove, move, splice or a JSON Patch".into()),
-    }
+    let Some(Command::Edit(edit)) = Command::parse(line)? else {
+        return Err("expected set, insert, push, remove, move, splice or a JSON Patch".into());
+    };
+    Ok(edit)
 }

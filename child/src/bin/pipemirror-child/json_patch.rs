@@ -23,16 +23,19 @@ pub(crate) fn json_patch(operations: &[Operation], after: &Value) -> Value {
                 step("move", &item(*to), Some(("from", item(*from).as_str().into())))
             }
             Action::Splice { at, delete, insert: Value::List(items) } => {
-                (0..*delete).for_each(|_| step("remove", &item(*at), None));
-                (*at..).zip(items).for_each(|(index, new)| step("add", &item(index), value(new)));
+                for _ in 0..*delete {
+                    step("remove", &item(*at), None);
+                }
+                for (index, new) in (*at..).zip(items) {
+                    step("add", &item(index), value(new));
+                }
             }
             // A patch cannot splice text, so the text's last splice stands for its final value.
             _ => {
                 let destination = operations[index + 1..].iter().try_fold(path.clone(), follow);
-                destination
-                    .and_then(|path| after.pointer(&path))
-                    .into_iter()
-                    .for_each(|text| step("replace", path, value(text)));
+                if let Some(text) = destination.and_then(|path| after.pointer(&path)) {
+                    step("replace", path, value(text));
+                }
             }
         }
     }

@@ -102,7 +102,11 @@ fn connect(args: &Args, output: Output) -> Result<Mirror<Value>, Error> {
 /// Returns whether the parent agreed.
 fn propose(mirror: &Mirror<Value>, args: &Args) -> Result<bool, Error> {
     let verdict = mirror.propose_retrying(args.timeout, |model| {
-        _ = args.propose.iter().all(|edit| edit.apply(model))
+        for edit in &args.propose {
+            if !edit.apply(model) {
+                break;
+            }
+        }
     });
     match &verdict {
         Ok(commit) if commit.is_empty() => complain("nothing changed"),

@@ -29,8 +29,12 @@ impl Printer {
         if self.pending.len() + line.len() >= WHOLE_WRITE {
             self.write_pending()?;
         }
-        self.pending =
-            if self.pending.is_empty() { line } else { std::mem::take(&mut self.pending) + &line };
+        if self.pending.is_empty() {
+            // A snapshot may be large, so it is moved and not copied.
+            self.pending = line;
+        } else {
+            self.pending.push_str(&line);
+        }
         self.pending.push('\n');
         Ok(())
     }
@@ -47,9 +51,12 @@ impl Observer<Value> for Printer {
         let seq = update.seq();
         match self.output {
             Output::Text => match update.operations() {
-                Some(operations) => operations
-                    .iter()
-                    .try_for_each(|operation| self.line(format!("seq {seq}: {operation}"))),
+                Some(operations) => {
+                    for operation in operations {
+                        self.line(format!("seq {seq}: {operation}"))?;
+                    }
+                    Ok(())
+                }
                 None => self.line(format!("seq {seq}: {model}")),
             },
             Output::Json => self.line(match update.operations() {
@@ -58,7 +65,7 @@ impl Observer<Value> for Printer {
                 }
                 None => format!(r#"{{"seq":{seq},"snapshot":{model}}}"#),
             }),
-            _ => Ok(()),
+            Output::Final | Output::Tree | Output::None => Ok(()),
         }
     }
 

@@ -41,10 +41,18 @@ impl<'a> Children<'a> {
     pub(crate) fn start(&mut self) -> bool {
         let started = if self.args.command.is_empty() { 0 } else { self.args.children };
         let wanted = self.args.wait.unwrap_or(started);
-        let launched = (0..started).try_for_each(|_| self.parent.launch(self.launch()).map(drop));
-        let ready = launched
-            .and_then(|()| self.patiently(|parent, slice| parent.wait_for_children(wanted, slice)));
-        ready.map_err(|error| self.fail(error)).is_ok()
+        if let Err(error) = self.launch_and_wait(started, wanted) {
+            self.fail(error);
+            return false;
+        }
+        true
+    }
+
+    fn launch_and_wait(&mut self, started: usize, wanted: usize) -> Result<(), Error> {
+        for _ in 0..started {
+            self.parent.launch(self.launch())?;
+        }
+        self.wait_or_signal(|parent, slice| parent.wait_for_children(wanted, slice))
     }
 
     fn launch(&self) -> Launch {
@@ -64,7 +72,7 @@ impl<'a> Children<'a> {
     /// Waits until every child has acknowledged.
     pub(crate) fn sync(&mut self) -> Result<(), Error> {
         let seq = self.parent.seq();
-        self.patiently(|parent, slice| parent.wait_for_acks(seq, slice))
+        self.wait_or_signal(|parent, slice| parent.wait_for_acks(seq, slice))
     }
 
     /// Runs `step`. If that commits, a person is shown each child's ack, timed from its start.
@@ -72,15 +80,18 @@ impl<'a> Children<'a> {
         if !terminal::is_interactive() {
             return step(self);
         }
-        let (start, before) = (Instant::now(), self.parent.seq());
+        let start = Instant::now();
+        let before = self.parent.seq();
         let result = step(self);
-        let (seq, end) = (self.parent.seq(), Instant::now() + ACK_WAIT);
+        let seq = self.parent.seq();
+        let end = Instant::now() + ACK_WAIT;
         let mut awaited = if seq == before { Vec::new() } else { self.parent.children() };
         // A viewer never acknowledges.
         awaited.retain(|child| child.acked.is_some());
         while !awaited.is_empty() && Instant::now() < end {
             let _events_tell_of_losses = self.parent.wait_for_acks(seq, ACK_SLICE);
-            let (took, mut now) = (start.elapsed(), self.parent.children());
+            let took = start.elapsed();
+            let mut now = self.parent.children();
             now.retain(|child| awaited.iter().any(|awaited| awaited.id == child.id));
             for child in now.extract_if(.., |child| child.acked >= Some(seq)) {
                 say(format_args!("seq {seq} acknowledged by child {} after {took:.1?}", child.id));
@@ -94,29 +105,30 @@ impl<'a> Children<'a> {
     }
 
     /// Waits for the timeout, or until a signal, which the main loop then finds.
-    fn patiently(
+    fn wait_or_signal(
         &mut self,
         wait: impl Fn(&Parent<Value>, Duration) -> Result<(), Error>,
     ) -> Result<(), Error> {
         let start = Instant::now();
         loop {
             let left = self.args.timeout.saturating_sub(start.elapsed());
-            let outcome = self.forgive(wait(self.parent, left.min(SLICE)));
+            let outcome = self.without_allowed_losses(wait(self.parent, left.min(SLICE)));
             self.report_events();
             let unfinished = match &outcome {
                 Err(Error::Unacknowledged { lost, .. }) => lost.is_empty(),
                 other => matches!(other, Err(Error::TooFewChildren { .. })),
             };
-            match unfinished {
-                true if !self.signals.is_empty() => return Ok(()),
-                true if left > SLICE => {}
-                _ => return outcome,
+            if unfinished && !self.signals.is_empty() {
+                return Ok(());
+            }
+            if !unfinished || left <= SLICE {
+                return outcome;
             }
         }
     }
 
     /// A child that attached itself may leave at any time, and one that is restarted may fail.
-    fn forgive(&self, mut outcome: Result<(), Error>) -> Result<(), Error> {
+    fn without_allowed_losses(&self, mut outcome: Result<(), Error>) -> Result<(), Error> {
         if let Err(Error::Unacknowledged { behind, lost, .. }) = &mut outcome {
             lost.retain(|child| child.started && !self.args.restart);
             if behind.is_empty() && lost.is_empty() {
@@ -137,12 +149,15 @@ impl<'a> Children<'a> {
             | Event::Refused { .. }
             | Event::Lost { .. } => say(event),
             Event::Joined(_) | Event::Left(_) if terminal::is_interactive() => say(event),
+            // `Event` is non-exhaustive, so the others cannot be listed.
             _ => {}
         }
     }
 
     fn report_events(&mut self) {
-        self.events.clone().try_iter().for_each(|event| self.report(&event));
+        while let Ok(event) = self.events.try_recv() {
+            self.report(&event);
+        }
     }
 
     fn fail(&mut self, why: impl std::fmt::Display) {
@@ -152,9 +167,11 @@ impl<'a> Children<'a> {
 
     /// Says goodbye. Returns whether every child and every wait did well.
     pub(crate) fn close(mut self) -> bool {
-        let closed = self.forgive(self.parent.close(self.args.timeout));
+        let closed = self.without_allowed_losses(self.parent.close(self.args.timeout));
         self.report_events();
-        closed.unwrap_or_else(|error| self.fail(error));
+        if let Err(error) = closed {
+            self.fail(error);
+        }
         !self.failed
     }
 }

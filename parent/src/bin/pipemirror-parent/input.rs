@@ -25,13 +25,18 @@ pub(crate) fn lines(script: Option<&Path>) -> Result<Receiver<Line>, String> {
     thread::spawn(move || {
         let mut source = BufReader::new(source);
         for number in 1.. {
-            let (text, goes_on) = match read_line(&mut source) {
+            match read_line(&mut source, number) {
+                Ok(Some(line)) => {
+                    if sender.send(line).is_err() {
+                        break;
+                    }
+                }
                 Ok(None) => break,
-                Ok(Some(text)) => (text, true),
-                Err(error) => (Err(format!("cannot read it: {error}")), false),
-            };
-            if sender.send(Line { number, text }).is_err() || !goes_on {
-                break;
+                Err(error) => {
+                    let text = Err(format!("cannot read it: {error}"));
+                    let _parent_has_ended = sender.send(Line { number, text });
+                    break;
+                }
             }
         }
     });
@@ -42,7 +47,8 @@ pub(crate) fn lines(script: Option<&Path>) -> Result<Receiver<Line>, String> {
 fn open(path: &Path) -> io::Result<Box<dyn Read + Send>> {
     let file = File::open(path)?;
     // Looking at the start of a pipe would wait for its first command.
-    let (is_regular, mut source) = (file.metadata()?.is_file(), BufReader::new(file));
+    let is_regular = file.metadata()?.is_file();
+    let mut source = BufReader::new(file);
     if !is_regular || !text::is_wide(source.fill_buf()?) {
         return Ok(Box::new(source));
     }
@@ -50,21 +56,28 @@ fn open(path: &Path) -> io::Result<Box<dyn Read + Send>> {
     Ok(Box::new(io::Cursor::new(script)))
 }
 
-fn read_line(source: &mut impl BufRead) -> io::Result<Option<Result<String, String>>> {
-    let (mut line, limit) = (Vec::new(), Limits::default().commit_bytes);
+/// `None` at the end of the input. After an `Err`, nothing more can be read.
+fn read_line(source: &mut impl BufRead, number: usize) -> io::Result<Option<Line>> {
+    let mut line = Vec::new();
+    let limit = Limits::default().commit_bytes;
     if source.take(limit as u64 + 1).read_until(b'\n', &mut line)? == 0 {
         return Ok(None);
     }
     if line.len() > limit && !line.ends_with(b"\n") {
         source.skip_until(b'\n')?;
-        return Ok(Some(Err(format!("the line is {}", EditError::limit("commit_bytes", limit)))));
+        let text = Err(format!("the line is {}", EditError::limit("commit_bytes", limit)));
+        return Ok(Some(Line { number, text }));
     }
+    Ok(Some(Line { number, text: decode(line) }))
+}
+
+fn decode(mut line: Vec<u8>) -> Result<String, String> {
     if line.starts_with("\u{feff}".as_bytes()) {
         line.drain(..3);
     }
     // Several commands would pass for one, with the others as its text.
     if line.trim_ascii().contains(&b'\r') {
-        return Ok(Some(Err("a line ends in a lone CR: save it with LF or CR LF".into())));
+        return Err("a line ends in a lone CR: save it with LF or CR LF".into());
     }
-    Ok(Some(String::from_utf8(line).map_err(|_| "the line is not UTF-8".to_owned())))
+    String::from_utf8(line).map_err(|_| "the line is not UTF-8".to_owned())
 }

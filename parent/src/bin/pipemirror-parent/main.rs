@@ -66,15 +66,19 @@ fn run(args: &Args) -> Result<bool, Failure> {
         return Ok(children.close());
     }
 
-    let (stays, mut prompt) = (args.stay || args.watch, None);
+    let stays = args.stay || args.watch;
+    let mut prompt = None;
     if is_prompted && signals.is_empty() {
         let (opened, typed) = Prompt::open(&parent, stays)?;
         say(format_args!("serving on {}; `help` lists the commands", parent.pipe().display()));
-        prompt.insert(opened).ask(false);
+        opened.ask_for_command();
+        prompt = Some(opened);
         lines = typed;
     }
-    let (mut shell, events) = (Shell::new(&parent, Storage::new(&parent, file)), children.events());
+    let mut shell = Shell::new(&parent, Storage::new(&parent, file));
+    let events = children.events();
     loop {
+        // In order of urgency, so that a long script holds up neither a signal nor a report.
         select_biased! {
             recv(signals) -> _ => break,
             recv(events) -> event => children.report(&event?),
@@ -91,7 +95,11 @@ fn run(args: &Args) -> Result<bool, Failure> {
                     if next == Next::Quit || !signals.is_empty() {
                         break;
                     }
-                    prompt.iter().for_each(|prompt| prompt.ask(shell.is_in_group()));
+                    match &prompt {
+                        Some(prompt) if shell.is_in_group() => prompt.ask_for_group_command(),
+                        Some(prompt) => prompt.ask_for_command(),
+                        None => {}
+                    }
                 }
                 Err(_) if stays => {
                     shell.end_of_input();
@@ -103,7 +111,8 @@ fn run(args: &Args) -> Result<bool, Failure> {
     }
     drop(prompt);
     shell.end_of_input();
-    Ok(children.close() & shell.succeeded())
+    let children_did_well = children.close();
+    Ok(children_did_well && shell.succeeded())
 }
 
 /// The starting model. It has its schema before any child can propose an edit.
@@ -143,6 +152,8 @@ fn listen(
 /// Gets a message for SIGINT, SIGTERM and SIGHUP, or Ctrl-C on Windows.
 fn signals() -> Result<Receiver<()>, ctrlc::Error> {
     let (sender, receiver) = crossbeam_channel::bounded(1);
-    ctrlc::set_handler(move || _ = sender.try_send(()))?;
+    ctrlc::set_handler(move || {
+        let _one_is_waiting_already = sender.try_send(());
+    })?;
     Ok(receiver)
 }

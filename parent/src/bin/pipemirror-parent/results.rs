@@ -13,7 +13,9 @@ pub(crate) fn value(value: &Value) -> String {
 }
 
 pub(crate) fn status(parent: &Parent<Value>) -> String {
-    let (seq, changed, children) = (parent.seq(), parent.is_changed(), parent.children());
+    let seq = parent.seq();
+    let changed = parent.is_changed();
+    let children = parent.children();
     if is_interactive() {
         let changes = if changed { "unsaved changes" } else { "no unsaved changes" };
         let rows = children.iter().map(|child| match child.lag {
@@ -22,13 +24,14 @@ pub(crate) fn status(parent: &Parent<Value>) -> String {
         });
         return format!(
             "seq {seq}, {changes}, {}{}",
-            headcount(children.len()),
+            children_in_words(children.len()),
             rows.collect::<String>()
         );
     }
     let child = |child: ChildInfo| {
-        let (pid, format, acked) =
-            (child.pid.into(), child.format.to_string().into(), child.acked.into());
+        let pid = child.pid.into();
+        let format = child.format.to_string().into();
+        let acked = child.acked.into();
         Map::from_iter([
             ("pid", pid),
             ("format", format),
@@ -45,16 +48,18 @@ pub(crate) fn status(parent: &Parent<Value>) -> String {
     .to_string()
 }
 
-pub(crate) fn headcount(children: usize) -> String {
+pub(crate) fn children_in_words(children: usize) -> String {
     format!("{children} {}", if children == 1 { "child" } else { "children" })
 }
 
 pub(crate) fn changes(parent: &Parent<Value>) -> String {
     let changes = parent.changed_paths();
-    match is_interactive() {
-        true if changes.is_empty() => "no unsaved changes".into(),
-        true => changes.iter().map(change_as_text).collect::<Vec<_>>().join("\n"),
-        false => Value::from_iter(changes.into_iter().map(change_as_json)).to_string(),
+    if !is_interactive() {
+        Value::from_iter(changes.into_iter().map(change_as_json)).to_string()
+    } else if changes.is_empty() {
+        "no unsaved changes".into()
+    } else {
+        changes.iter().map(change_as_text).collect::<Vec<_>>().join("\n")
     }
 }
 

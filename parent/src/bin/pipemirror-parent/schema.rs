@@ -16,7 +16,8 @@ const MOST_FAULTS: usize = 10;
 pub(crate) fn enforce(path: &Path, model: &mut Tracked<Value>) -> Result<(), String> {
     let location = path.canonicalize().map_err(|error| in_file(path, error))?;
     let url = Url::from_file_path(location).map_err(|()| in_file(path, "the path has no URL"))?;
-    let (mut compiler, mut schemas) = (Compiler::new(), Schemas::new());
+    let mut compiler = Compiler::new();
+    let mut schemas = Schemas::new();
     compiler.use_loader(Box::new(LocalFiles));
     let schema = compiler.compile(url.as_str(), &mut schemas).map_err(|error| {
         // It lays its causes out as a tree, and a message is one line.
@@ -39,10 +40,10 @@ pub(crate) fn enforce(path: &Path, model: &mut Tracked<Value>) -> Result<(), Str
     );
     model.reject_invalid(true);
     let faults: Vec<_> = model.errors().iter().map(ToString::to_string).collect();
-    match faults.is_empty() {
-        true => Ok(()),
-        false => Err(format!("the model breaks {}: {}", path.display(), faults.join("; "))),
+    if !faults.is_empty() {
+        return Err(format!("the model breaks {}: {}", path.display(), faults.join("; ")));
     }
+    Ok(())
 }
 
 /// Adds each broken rule, with its place in the model.
@@ -61,7 +62,9 @@ fn collect(error: &ValidationError<'_, '_>, faults: &mut Vec<String>) {
         let keyword = error.kind.keyword_path().map(|path| format!("/{path}")).unwrap_or_default();
         faults.push(format!("{place}: {} (rule #{holder}{keyword})", error.kind));
     }
-    error.causes.iter().for_each(|cause| collect(cause, faults));
+    for cause in error.causes.iter() {
+        collect(cause, faults);
+    }
 }
 
 /// The value as it would be printed.

@@ -1,5 +1,6 @@
 //! Runs commands on the model.
 
+use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
 use std::time::Instant;
 
@@ -23,11 +24,27 @@ struct Group {
     begun: usize,
     edits: Vec<(usize, Edit)>,
     /// A line in it that was bad, so that none of it may apply.
-    spoiled: Option<usize>,
+    bad_line: Option<usize>,
 }
 
-/// A line number, and what went wrong there.
-type Fault = (usize, String);
+/// What went wrong, and on which line.
+struct Fault {
+    line: usize,
+    cause: String,
+}
+
+impl Fault {
+    fn new(line: usize, cause: impl Display) -> Self {
+        Self { line, cause: cause.to_string() }
+    }
+}
+
+/// What is left to do after a command.
+enum Outcome {
+    Done,
+    Print(String),
+    Quit,
+}
 
 pub(crate) struct Shell<'a> {
     parent: &'a Parent<Value>,
@@ -55,19 +72,22 @@ impl<'a> Shell<'a> {
 
     pub(crate) fn run(&mut self, Line { number, text }: Line, children: &mut Children<'_>) -> Next {
         let outcome = match text.and_then(|text| Command::parse(&text)) {
-            Ok(Some(Command::Quit)) => return Next::Quit,
             Ok(Some(command)) => self.execute(number, command, children),
-            Ok(None) => Ok(None),
-            Err(cause) => Err((number, cause)),
+            Ok(None) => Ok(Outcome::Done),
+            Err(cause) => Err(Fault::new(number, cause)),
         };
-        match outcome.map(|result| result.map(print)) {
-            Ok(Some(Err(error))) => {
-                if error.kind() != ErrorKind::BrokenPipe {
-                    self.fail((number, format!("cannot write the result: {error}")));
+        match outcome {
+            Ok(Outcome::Done) => {}
+            Ok(Outcome::Quit) => return Next::Quit,
+            Ok(Outcome::Print(result)) => {
+                if let Err(error) = print(result) {
+                    // A reader that has had enough, such as `head`, is no failure.
+                    if error.kind() != ErrorKind::BrokenPipe {
+                        self.fail(Fault::new(number, format!("cannot write the result: {error}")));
+                    }
+                    return Next::Quit;
                 }
-                return Next::Quit;
             }
-            Ok(_) => {}
             Err(fault) => self.fail(fault),
         }
         Next::Continue
@@ -75,93 +95,132 @@ impl<'a> Shell<'a> {
 
     pub(crate) fn end_of_input(&mut self) {
         if let Some(group) = self.group.take() {
-            self.fail((
-                group.begun,
-                "`begin` has no `commit`, so none of the group applied".into(),
-            ));
+            let cause = "`begin` has no `commit`, so none of the group applied";
+            self.fail(Fault::new(group.begun, cause));
         }
     }
 
-    fn fail(&mut self, (number, cause): Fault) {
-        match terminal::is_interactive() {
-            true => terminal::error(cause),
-            false => terminal::error(format_args!("line {number}: {cause}")),
+    fn fail(&mut self, Fault { line, cause }: Fault) {
+        if terminal::is_interactive() {
+            terminal::error(cause);
+        } else {
+            terminal::error(format_args!("line {line}: {cause}"));
         }
         self.failed = true;
-        self.group.iter_mut().for_each(|group| _ = group.spoiled.get_or_insert(number));
+        if let Some(group) = &mut self.group
+            && group.bad_line.is_none()
+        {
+            group.bad_line = Some(line);
+        }
     }
 
-    /// Returns what to print, if anything.
     fn execute(
         &mut self,
-        number: usize,
+        line: usize,
         command: Command,
         children: &mut Children<'_>,
-    ) -> Result<Option<String>, Fault> {
-        let (parent, here) =
-            (self.parent, |cause: &dyn std::fmt::Display| (number, cause.to_string()));
-        let stepped = |commit: Result<Commit, EditError>, nothing: &str| match commit {
-            Ok(commit) if commit.is_empty() => Err(here(&nothing)),
-            other => other.map(drop).map_err(|error| here(&error)),
-        };
-        match (command, &mut self.group) {
-            (Command::Get(path), _) => {
-                let model = parent.read();
-                let missing = || here(&explain(&EditError::missing().under(&path), &model));
-                return model
-                    .pointer(&path)
-                    .map(|value| Some(results::value(value)))
-                    .ok_or_else(missing);
-            }
-            (Command::Status, _) => return Ok(Some(results::status(parent))),
-            (Command::Changes, _) => return Ok(Some(results::changes(parent))),
-            (Command::Help, _) => return Ok(Some(results::help())),
-            (Command::Sync, _) => sync(parent, children).map_err(|error| here(&error))?,
-            (Command::Edit(edit), Some(group)) => group.edits.push((number, edit)),
-            (Command::Edit(edit), None) => self.commit(number, &[(number, edit)])?,
-            (Command::Begin, None) => {
-                self.group = Some(Group { begun: number, edits: Vec::new(), spoiled: None })
-            }
-            (Command::Commit | Command::Abort, None) => {
-                return Err(here(&"there is no group: start one with `begin`"));
-            }
-            (Command::Abort, _) => self.group = None,
-            (Command::Commit, group) => match group.take() {
-                Some(Group { spoiled: Some(bad), .. }) => {
-                    let line = if terminal::is_interactive() {
-                        "a line".into()
-                    } else {
-                        format!("line {bad}")
-                    };
-                    return Err(here(&format_args!("{line} failed, so none of the group applied")));
-                }
-                group => {
-                    group.into_iter().try_for_each(|group| self.commit(number, &group.edits))?
-                }
-            },
-            (_, Some(_)) => {
-                return Err(here(&"this cannot be part of a group: `commit` or `abort` first"));
-            }
-            (Command::Accept, _) => parent.accept_changes().map_err(|error| here(&error))?,
-            (Command::Revert, _) => _ = parent.revert_changes().map_err(|error| here(&error))?,
-            (Command::Undo, _) => stepped(parent.undo(), "there is nothing to undo")?,
-            (Command::Redo, _) => stepped(parent.redo(), "there is nothing to redo")?,
-            (Command::Save(path), _) => {
-                self.storage.save(path.as_deref()).map_err(|cause| (number, cause))?
-            }
-            (Command::Quit, _) => unreachable!("`run` has dealt with it"),
+    ) -> Result<Outcome, Fault> {
+        let parent = self.parent;
+        if self.is_in_group() && !may_be_in_group(&command) {
+            let cause = "this cannot be part of a group: `commit` or `abort` first";
+            return Err(Fault::new(line, cause));
         }
-        Ok(None)
+        match command {
+            Command::Get(path) => {
+                let model = parent.read();
+                let Some(value) = model.pointer(&path) else {
+                    let missing = EditError::missing().under(&path);
+                    return Err(Fault::new(line, explain(&missing, &model)));
+                };
+                return Ok(Outcome::Print(results::value(value)));
+            }
+            Command::Status => return Ok(Outcome::Print(results::status(parent))),
+            Command::Changes => return Ok(Outcome::Print(results::changes(parent))),
+            Command::Help => return Ok(Outcome::Print(results::help())),
+            Command::Quit => return Ok(Outcome::Quit),
+            Command::Sync => sync(parent, children).map_err(|error| Fault::new(line, error))?,
+            Command::Edit(edit) => match &mut self.group {
+                Some(group) => group.edits.push((line, edit)),
+                None => self.commit(line, &[(line, edit)])?,
+            },
+            Command::Begin => {
+                self.group = Some(Group { begun: line, edits: Vec::new(), bad_line: None });
+            }
+            Command::Abort => {
+                self.end_group(line)?;
+            }
+            Command::Commit => self.commit_group(line)?,
+            Command::Accept => parent.accept_changes().map_err(|error| Fault::new(line, error))?,
+            Command::Revert => {
+                parent.revert_changes().map_err(|error| Fault::new(line, error))?;
+            }
+            Command::Undo => check_step(line, parent.undo(), "there is nothing to undo")?,
+            Command::Redo => check_step(line, parent.redo(), "there is nothing to redo")?,
+            Command::Save(path) => {
+                self.storage.save(path.as_deref()).map_err(|cause| Fault::new(line, cause))?;
+            }
+        }
+        Ok(Outcome::Done)
     }
 
-    /// Makes one commit. A failure is put on the edit that caused it, or else on line `number`.
-    fn commit(&self, number: usize, edits: &[(usize, Edit)]) -> Result<(), Fault> {
-        let mut culprit = None;
-        let commit =
-            self.parent.edit(|model| culprit = edits.iter().find(|(_, edit)| !edit.apply(model)));
-        commit.map(drop).map_err(|error| {
-            (culprit.map_or(number, |(line, _)| *line), explain(&error, &self.parent.read()))
-        })
+    fn end_group(&mut self, line: usize) -> Result<Group, Fault> {
+        let no_group = || Fault::new(line, "there is no group: start one with `begin`");
+        self.group.take().ok_or_else(no_group)
+    }
+
+    fn commit_group(&mut self, line: usize) -> Result<(), Fault> {
+        let group = self.end_group(line)?;
+        let Some(bad) = group.bad_line else { return self.commit(line, &group.edits) };
+        // Lines at the prompt have no numbers that a person could see.
+        let bad = if terminal::is_interactive() { "a line".into() } else { format!("line {bad}") };
+        Err(Fault::new(line, format!("{bad} failed, so none of the group applied")))
+    }
+
+    /// Makes one commit. A failure is put on the edit that caused it, or else on `line`.
+    fn commit(&self, line: usize, edits: &[(usize, Edit)]) -> Result<(), Fault> {
+        let mut failed_line = line;
+        let commit = self.parent.edit(|model| {
+            for (line, edit) in edits {
+                if !edit.apply(model) {
+                    failed_line = *line;
+                    break;
+                }
+            }
+        });
+        match commit {
+            Ok(_) => Ok(()),
+            Err(error) => Err(Fault::new(failed_line, explain(&error, &self.parent.read()))),
+        }
+    }
+}
+
+/// A group holds only edits. Other commands may come between them if they change nothing.
+fn may_be_in_group(command: &Command) -> bool {
+    match command {
+        Command::Edit(_)
+        | Command::Commit
+        | Command::Abort
+        | Command::Get(_)
+        | Command::Sync
+        | Command::Status
+        | Command::Changes
+        | Command::Help
+        | Command::Quit => true,
+        Command::Begin
+        | Command::Accept
+        | Command::Revert
+        | Command::Undo
+        | Command::Redo
+        | Command::Save(_) => false,
+    }
+}
+
+/// An undo or a redo that had nothing to do is a failure.
+fn check_step(line: usize, commit: Result<Commit, EditError>, nothing: &str) -> Result<(), Fault> {
+    match commit {
+        Ok(commit) if commit.is_empty() => Err(Fault::new(line, nothing)),
+        Ok(_) => Ok(()),
+        Err(error) => Err(Fault::new(line, error)),
     }
 }
 
@@ -174,14 +233,15 @@ fn sync(
     parent: &Parent<Value>,
     children: &mut Children<'_>,
 ) -> Result<(), pipemirror_parent::Error> {
-    let (start, seq) = (Instant::now(), parent.seq());
+    let start = Instant::now();
+    let seq = parent.seq();
     children.sync()?;
     let waited = start.elapsed();
     let count = parent.children().iter().filter(|child| child.acked >= Some(seq)).count();
     if count > 0 {
         say(format_args!(
             "seq {seq} acknowledged by {} after {waited:.0?}",
-            results::headcount(count)
+            results::children_in_words(count)
         ));
     }
     Ok(())

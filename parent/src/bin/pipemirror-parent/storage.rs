@@ -48,11 +48,11 @@ impl<'a> Storage<'a> {
         let Some(file) = &mut self.file else { return };
         let name = file.path().display().to_string();
         match reload(self.parent, file) {
-            Ok(None) => {}
-            Ok(Some((commit, false))) => {
+            Ok(Reloaded::NoChange) => {}
+            Ok(Reloaded::Committed(commit)) => {
                 say(format_args!("reloaded {name} as seq {}", commit.seq()))
             }
-            Ok(Some((commit, true))) => say(format_args!(
+            Ok(Reloaded::ReplacedUnsaved(commit)) => say(format_args!(
                 "reloaded {name} as seq {}, in place of unsaved changes; `undo` brings them back",
                 commit.seq()
             )),
@@ -63,15 +63,29 @@ impl<'a> Storage<'a> {
     }
 }
 
-/// Returns the commit if there was one, and whether it replaced unsaved changes.
-fn reload(parent: &Parent<Value>, file: &mut ModelFile) -> Result<Option<(Commit, bool)>, Failure> {
-    let Some((edited, model)) = file.reload()? else { return Ok(None) };
-    let (before, was_changed) = (parent.seq(), parent.is_changed());
+enum Reloaded {
+    NoChange,
+    Committed(Commit),
+    /// The commit has replaced changes that were not saved.
+    ReplacedUnsaved(Commit),
+}
+
+fn reload(parent: &Parent<Value>, file: &mut ModelFile) -> Result<Reloaded, Failure> {
+    let Some((edited, model)) = file.reload()? else { return Ok(Reloaded::NoChange) };
+    let before = parent.seq();
+    let was_changed = parent.is_changed();
     let commit = parent.edit(|root| root.set_by_diff(model))?;
     *file = edited;
     // A child's proposal can come on either side of the commit, and is not in the file.
     let _stays_unsaved = parent.accept_changes_after::<Failure>(|_| {
         if parent.seq() == commit.seq() { Ok(()) } else { Err("a proposal followed".into()) }
     });
-    Ok((!commit.is_empty()).then_some((commit, was_changed || commit.seq() > before + 1)))
+    let follows_a_proposal = commit.seq() > before + 1;
+    Ok(if commit.is_empty() {
+        Reloaded::NoChange
+    } else if was_changed || follows_a_proposal {
+        Reloaded::ReplacedUnsaved(commit)
+    } else {
+        Reloaded::Committed(commit)
+    })
 }

@@ -20,7 +20,7 @@ use crossbeam_channel::{Receiver, Select};
 use pipemirror_child::{Event, Mirror, Ref, State, Update, Value};
 
 use self::keys::Key;
-use self::notes::GLOW;
+use self::notes::HIGHLIGHT;
 use self::paint::{Header, Palette};
 pub(crate) use self::terminal::check_terminal;
 use self::terminal::{Input, Screen};
@@ -37,9 +37,12 @@ const FOLLOWING_LOCKED: Duration = Duration::from_millis(2);
 pub(crate) fn show(mirror: &Mirror<Value>, pipe: &str, root: &str) -> io::Result<()> {
     let (mut screen, inputs) = Screen::open()?;
     let palette = Palette::from_env();
-    let (mut view, mut keys) = (View::new(root), Vec::<Key>::new());
-    let (mut updates, events) = (mirror.changes(), mirror.events());
-    let (mut interruption, mut flooded_until) = (None, None);
+    let mut view = View::new(root);
+    let mut keys = Vec::<Key>::new();
+    let mut updates = mirror.changes();
+    let events = mirror.events();
+    let mut interruption = None;
+    let mut overloaded_until = None;
     loop {
         for event in events.try_iter() {
             match event {
@@ -53,7 +56,8 @@ pub(crate) fn show(mirror: &Mirror<Value>, pipe: &str, root: &str) -> io::Result
             return Ok(());
         }
 
-        let (now, body) = (Instant::now(), paint::body_size(screen.size()?));
+        let now = Instant::now();
+        let body = paint::body_size(screen.size()?);
         let mut followed_all = follow(&mut view, &updates, FOLLOWING);
         let model = mirror.read();
         followed_all = followed_all && follow(&mut view, &updates, FOLLOWING_LOCKED);
@@ -62,13 +66,17 @@ pub(crate) fn show(mirror: &Mirror<Value>, pipe: &str, root: &str) -> io::Result
         let backlog = (!followed_all).then(|| std::mem::replace(&mut updates, mirror.changes()));
         let page = view.page(&model, keys.drain(..), body, now);
         drop(model);
-        flooded_until = backlog.map(|_| now + GLOW).or(flooded_until).filter(|&end| end > now);
+        if backlog.is_some() {
+            overloaded_until = Some(now + HIGHLIGHT);
+        }
+        drop(backlog);
+        overloaded_until = overloaded_until.filter(|&end| end > now);
 
-        let flood = flooded_until.map(|_| "too many changes to highlight them all");
-        let header = Header { pipe, state, seq, remark: interruption.as_deref().or(flood) };
+        let overload = overloaded_until.map(|_| "too many changes to highlight them all");
+        let header = Header { pipe, state, seq, remark: interruption.as_deref().or(overload) };
         screen.draw(|frame| paint::paint(frame, &header, &page, &palette))?;
 
-        let redraw_at = page.fades_at.into_iter().chain(flooded_until).min();
+        let redraw_at = page.fades_at.into_iter().chain(overloaded_until).min();
         let first = inputs.recv_timeout(FRAME).ok();
         if first.is_none() {
             let mut select = Select::new();
@@ -76,8 +84,12 @@ pub(crate) fn show(mirror: &Mirror<Value>, pipe: &str, root: &str) -> io::Result
             select.recv(&updates);
             select.recv(&events);
             match redraw_at {
-                Some(deadline) => _ = select.ready_deadline(deadline),
-                None => _ = select.ready(),
+                Some(deadline) => {
+                    let _redraws_either_way = select.ready_deadline(deadline);
+                }
+                None => {
+                    select.ready();
+                }
             }
         }
         for input in first.into_iter().chain(inputs.try_iter()) {
@@ -93,7 +105,8 @@ pub(crate) fn show(mirror: &Mirror<Value>, pipe: &str, root: &str) -> io::Result
 
 /// Tells the view what has changed. Returns whether it learned all of it within `budget`.
 fn follow(view: &mut View, updates: &Receiver<Update>, budget: Duration) -> bool {
-    let (start, mut has_time) = (Instant::now(), true);
+    let start = Instant::now();
+    let mut has_time = true;
     for update in updates.try_iter() {
         if update.is_lagged() {
             return false;

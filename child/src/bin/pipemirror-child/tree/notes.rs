@@ -8,7 +8,7 @@ use pipemirror_child::{Action, Operation, Value};
 use crate::reorder::{index_after, reorders};
 
 /// How long a change is highlighted.
-pub(super) const GLOW: Duration = Duration::from_millis(1500);
+pub(super) const HIGHLIGHT: Duration = Duration::from_millis(1500);
 
 /// Of the items that one splice adds, this many are highlighted: more than a screenful.
 const MOST_NEW_ITEMS: usize = 256;
@@ -37,8 +37,9 @@ impl Notes {
     }
 
     pub(super) fn record(&mut self, Operation { path, action, .. }: &Operation, now: Instant) {
-        let until = Some(now + GLOW);
-        let (mut notes, mut tokens) = (self, path.tokens().peekable());
+        let until = Some(now + HIGHLIGHT);
+        let mut notes = self;
+        let mut tokens = path.tokens().peekable();
         notes.touched_until = until;
         while let Some(token) = tokens.next() {
             if tokens.peek().is_none() && matches!(action, Action::Insert(..) | Action::Remove) {
@@ -65,13 +66,16 @@ impl Notes {
         };
         for index in arrivals.take(MOST_NEW_ITEMS) {
             let item = notes.entry(index.to_string());
-            (item.new_until, item.touched_until) = (until, until);
+            item.new_until = until;
+            item.touched_until = until;
         }
     }
 
     pub(super) fn forget_folds(&mut self) {
         self.open = None;
-        self.items.values_mut().for_each(Self::forget_folds);
+        for item in self.items.values_mut() {
+            item.forget_folds();
+        }
     }
 
     /// Drops the notes that no longer show. Returns whether any are left.
@@ -83,11 +87,12 @@ impl Notes {
 
 #[test]
 fn pruning_keeps_only_folds_and_fresh_changes() {
-    let (mut notes, start) = (Notes::default(), Instant::now());
+    let mut notes = Notes::default();
+    let start = Instant::now();
     let set = |path: &str| Operation::new(path.parse().unwrap(), Action::Set(Value::Null));
     notes.entry("folded").entry("inner").open = Some(false);
     notes.record(&set("/old/0"), start);
-    notes.record(&set("/fresh/0"), start + GLOW);
-    notes.prune(start + GLOW);
+    notes.record(&set("/fresh/0"), start + HIGHLIGHT);
+    notes.prune(start + HIGHLIGHT);
     assert_eq!(["folded", "old", "fresh"].map(|key| notes.get(key).is_some()), [true, false, true]);
 }

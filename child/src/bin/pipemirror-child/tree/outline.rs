@@ -49,11 +49,9 @@ impl Node<'_> {
     }
 
     /// An open row leaves it to the rows beneath to show their own changes.
-    pub(super) fn glows_until(&self) -> Option<Instant> {
-        let own = |notes: &Notes| match self.is_open {
-            true => notes.reshaped_until,
-            false => notes.touched_until,
-        };
+    pub(super) fn highlighted_until(&self) -> Option<Instant> {
+        let own =
+            |notes: &Notes| if self.is_open { notes.reshaped_until } else { notes.touched_until };
         self.new_until.max(self.notes.and_then(own))
     }
 }

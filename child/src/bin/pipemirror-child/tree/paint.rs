@@ -81,21 +81,22 @@ fn header_line(header: &Header<'_>, palette: &Palette, width: usize) -> Line<'st
 }
 
 fn row_line<'a>(row: &'a Row, has_cursor: bool, palette: &Palette) -> Line<'a> {
-    let glow = row.is_changed.then(|| palette.of(Color::Yellow).bold());
-    let plain = glow.unwrap_or_default();
+    let highlight = row.is_changed.then(|| palette.of(Color::Yellow).bold());
+    let plain = highlight.unwrap_or_default();
     let fold = match row.is_open {
         Some(true) => '▾',
         Some(false) => '▸',
         None => ' ',
     };
-    let (mark, indent) = (if row.is_changed { '●' } else { ' ' }, row.depth * 2);
+    let mark = if row.is_changed { '●' } else { ' ' };
+    let indent = row.depth * 2;
     let mut line = Line::from_iter([
         Span::styled(format!("{mark} {:indent$}{fold} ", ""), plain),
         Span::styled(&row.label, if has_cursor { plain.reversed() } else { plain }),
         Span::styled(": ", plain),
     ]);
     let piece = |(kind, text): &'a (Kind, String)| {
-        Span::styled(text, glow.unwrap_or_else(|| palette.piece(*kind)))
+        Span::styled(text, highlight.unwrap_or_else(|| palette.piece(*kind)))
     };
     line.extend(row.value.iter().map(piece));
     line

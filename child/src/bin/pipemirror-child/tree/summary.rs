@@ -53,7 +53,9 @@ impl Line {
     fn value(&mut self, value: &Value) {
         match value {
             Value::Text(text) => {
-                ["\"", text, "\""].into_iter().for_each(|it| self.push(Kind::Text, it))
+                for it in ["\"", text, "\""] {
+                    self.push(Kind::Text, it);
+                }
             }
             Value::Int(int) => self.push(Kind::Number, &int.to_string()),
             Value::Float(float) => self.push(Kind::Number, &format!("{float:?}")),

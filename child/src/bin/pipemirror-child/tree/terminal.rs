@@ -62,14 +62,19 @@ pub(super) struct Screen(
 impl Screen {
     pub(super) fn open() -> io::Result<(Self, Receiver<Input>)> {
         let (sender, inputs) = crossbeam_channel::unbounded();
-        let (on_signal, on_panic) = (sender.clone(), sender.clone());
-        ctrlc::set_handler(move || _ = on_signal.send(Input::Leave)).map_err(io::Error::other)?;
+        let on_signal = sender.clone();
+        let on_panic = sender.clone();
+        ctrlc::set_handler(move || {
+            let _view_has_ended = on_signal.send(Input::Leave);
+        })
+        .map_err(io::Error::other)?;
         // The report would otherwise vanish with the alternate screen.
         let report = panic::take_hook();
         panic::set_hook(Box::new(move |info| {
             restore();
             report(info);
-            _ = on_panic.send(Input::Failed(io::Error::other("a thread panicked")));
+            let _view_has_ended =
+                on_panic.send(Input::Failed(io::Error::other("a thread panicked")));
         }));
 
         let backend = CrosstermBackend::new(BufWriter::new(io::stdout()));

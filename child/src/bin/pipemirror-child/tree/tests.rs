@@ -10,7 +10,7 @@ use ratatui::layout::Size;
 use ratatui::style::Color;
 
 use super::keys::Key::{self, *};
-use super::notes::GLOW;
+use super::notes::HIGHLIGHT;
 use super::paint::{Header, Palette, body_size, paint};
 use super::view::View;
 
@@ -99,7 +99,8 @@ fn the_first_screen() {
 #[test]
 fn the_header_tells_why_the_link_is_down() {
     let mut scene = Scene::new(Value::Null);
-    (scene.header.state, scene.header.remark) = (State::Reconnecting, Some("it vanished"));
+    scene.header.state = State::Reconnecting;
+    scene.header.remark = Some("it vanished");
     assert_eq!(scene.lines(&[])[0], " reconnecting  seq 7  it vanished  shop");
 }
 
@@ -129,8 +130,8 @@ fn a_change_glows_on_the_nearest_row_and_fades() {
     assert_eq!(scene.highlighted(), ["▸ 1: {price: 5}"]);
     scene.rows(&[Deeper]);
     assert_eq!(scene.highlighted(), ["price: 5"]);
-    assert_eq!(scene.fades_at, Some(scene.now + GLOW));
-    scene.now += GLOW;
+    assert_eq!(scene.fades_at, Some(scene.now + HIGHLIGHT));
+    scene.now += HIGHLIGHT;
     assert_eq!((scene.highlighted(), scene.fades_at), (vec![], None));
 }
 
@@ -139,7 +140,7 @@ fn a_new_value_glows_whole_and_a_removal_on_its_map() {
     let mut scene = Scene::new(json(r#"{"a": 1}"#));
     scene.commit("/b", Action::Insert(json("[2]"), Position::Last), r#"{"a": 1, "b": [2]}"#);
     assert_eq!(scene.highlighted(), ["▾ model: 2 keys", "▾ b: 1 item", "0: 2"]);
-    scene.now += GLOW;
+    scene.now += HIGHLIGHT;
     scene.commit("/a", Action::Remove, r#"{"b": [2]}"#);
     assert_eq!(scene.highlighted(), ["▾ model: 1 key"]);
 }

@@ -7,7 +7,7 @@ use pipemirror_child::{Operation, Pointer, Value};
 use ratatui::layout::Size;
 
 use super::keys::Key;
-use super::notes::{GLOW, Notes};
+use super::notes::{HIGHLIGHT, Notes};
 use super::outline::{Outline, Place, Step};
 use super::summary::{Kind, printable, summary};
 use crate::reorder::{index_after, reorders};
@@ -45,7 +45,8 @@ pub(super) struct View {
 
 impl View {
     pub(super) fn new(root: &str) -> Self {
-        let (notes, pruned_at) = (Notes::default(), Instant::now());
+        let notes = Notes::default();
+        let pruned_at = Instant::now();
         Self { root: root.to_owned(), notes, pruned_at, levels: 2, cursor: Vec::new(), line: 0 }
     }
 
@@ -71,19 +72,21 @@ impl View {
         size: Size,
         now: Instant,
     ) -> Page {
-        if now > self.pruned_at + GLOW {
+        if now > self.pruned_at + HIGHLIGHT {
             self.notes.prune(now);
             self.pruned_at = now;
         }
-        let (width, height) = (usize::from(size.width), usize::from(size.height.max(1)));
-        let mut places = self.settle(model, height);
+        let width = usize::from(size.width);
+        let height = usize::from(size.height.max(1));
+        let mut places = self.lay_out(model, height);
         for key in keys {
             self.press(key, model, &places, height);
-            places = self.settle(model, height);
+            places = self.lay_out(model, height);
         }
 
         let outline = self.outline(model);
-        let glow = |place: &Place| outline.node(place).glows_until().filter(|&end| end > now);
+        let highlight =
+            |place: &Place| outline.node(place).highlighted_until().filter(|&end| end > now);
         let row = |place: &Place| {
             let node = outline.node(place);
             let label = match (node.key, place.last()) {
@@ -98,7 +101,7 @@ impl View {
                 is_open: (node.len() > 0).then_some(node.is_open),
                 label,
                 value: summary(node.value, node.is_open, width),
-                is_changed: glow(place).is_some(),
+                is_changed: highlight(place).is_some(),
             }
         };
         let inner =
@@ -107,7 +110,7 @@ impl View {
             rows: places.iter().map(row).collect(),
             cursor: self.line,
             pointer: printable(&format!("{}{inner}", self.root), width),
-            fades_at: places.iter().filter_map(glow).min(),
+            fades_at: places.iter().filter_map(highlight).min(),
         }
     }
 
@@ -116,7 +119,7 @@ impl View {
     }
 
     /// Puts the cursor on a row that exists, and returns the rows that fill the screen around it.
-    fn settle(&mut self, model: &Value, height: usize) -> Vec<Place> {
+    fn lay_out(&mut self, model: &Value, height: usize) -> Vec<Place> {
         let outline = self.outline(model);
         let cursor = outline.find(&self.cursor);
         let mut below: Vec<_> =
@@ -126,13 +129,15 @@ impl View {
         let mut places: Vec<_> = above.take(room_above).collect();
         places.reverse();
         below.truncate(height - places.len());
-        (self.cursor, self.line) = (outline.address(&cursor), places.len());
+        self.cursor = outline.address(&cursor);
+        self.line = places.len();
         places.extend(below);
         places
     }
 
     fn press(&mut self, key: Key, model: &Value, places: &[Place], height: usize) {
-        let (outline, place) = (self.outline(model), &places[self.line]);
+        let outline = self.outline(model);
+        let place = &places[self.line];
         let node = outline.node(place);
         let up = |count| successors(Some(place.clone()), |it| outline.previous(it)).take(count + 1);
         let down = |count| successors(Some(place.clone()), |it| outline.next(it)).take(count + 1);
@@ -152,7 +157,8 @@ impl View {
         };
         if let Some(target) = target {
             let line = line.unwrap_or_else(|| places.partition_point(|shown| *shown < target));
-            (self.cursor, self.line) = (outline.address(&target), line);
+            self.cursor = outline.address(&target);
+            self.line = line;
         }
     }
 
@@ -164,10 +170,7 @@ impl View {
     /// Counts from the depth that is on the screen, so that each press shows.
     fn fold_all(&mut self, key: Key, places: &[Place]) {
         let deepest = places.iter().map(Vec::len).max().unwrap_or_default();
-        self.levels = match key {
-            Key::Deeper => deepest + 1,
-            _ => deepest.saturating_sub(1),
-        };
+        self.levels = if key == Key::Deeper { deepest + 1 } else { deepest.saturating_sub(1) };
         self.notes.forget_folds();
     }
 }

@@ -25,9 +25,12 @@ pub(super) fn complete(line: &str, model: &Value) -> (usize, Vec<Pair>) {
 
 /// A blank at the end starts an empty word. One inside quotes starts none.
 fn word_starts(line: &str) -> Vec<usize> {
-    let (mut starts, mut quoted, mut escaped) = (vec![0], false, false);
+    let mut starts = vec![0];
+    let mut quoted = false;
+    let mut escaped = false;
     for (at, c) in line.char_indices() {
         if c == ' ' && !quoted {
+            // Several blanks in a row start only one word.
             starts.pop_if(|start| *start == at);
             starts.push(at + 1);
         }

@@ -19,7 +19,8 @@ impl Progress {
         Self(is_capable().then(|| {
             let (running, ended) = crossbeam_channel::bounded(0);
             let ticker = thread::spawn(move || {
-                let (start, mut line) = (Instant::now(), String::new());
+                let start = Instant::now();
+                let mut line = String::new();
                 while ended.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
                     line =
                         format!("{}... {:.1} s", Printable(&step), start.elapsed().as_secs_f32());

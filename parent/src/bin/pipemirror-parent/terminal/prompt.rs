@@ -52,17 +52,24 @@ impl Prompt {
         INTERACTIVE.store(true, Relaxed);
         let mut reader = Reader { editor, parent: parent.clone(), stays, pasted: Vec::new() };
         thread::spawn(move || {
-            let texts = requested.iter().map_while(|prompt| reader.command(prompt));
-            (1..)
-                .zip(texts)
-                .try_for_each(|(number, text)| sender.send(Line { number, text: Ok(text) }))
+            for (number, prompt) in (1..).zip(requested) {
+                let Some(text) = reader.command(prompt) else { break };
+                if sender.send(Line { number, text: Ok(text) }).is_err() {
+                    break;
+                }
+            }
         });
         Ok((prompt, lines))
     }
 
     /// Asks for one line.
-    pub(crate) fn ask(&self, in_group: bool) {
-        let _input_has_ended = self.requests.send(if in_group { "group> " } else { "> " });
+    pub(crate) fn ask_for_command(&self) {
+        let _input_has_ended = self.requests.send("> ");
+    }
+
+    /// Asks for one line, after `begin`.
+    pub(crate) fn ask_for_group_command(&self) {
+        let _input_has_ended = self.requests.send("group> ");
     }
 }
 
