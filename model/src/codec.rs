@@ -56,23 +56,13 @@ impl Encoder {
     /// Writes a number, a `bool` or a `char`.
     #[inline]
     pub fn scalar<T: Serialize + Copy>(&mut self, value: T) {
-        let written = bincode::DefaultOptions::new().serialize_into(&mut self.bytes, &value);
-        written.expect("a vector accepts every write");
+        write_scalar(&mut self.bytes, value);
     }
 
     /// Writes a length, an index or a tag.
     #[inline(always)]
     pub fn number(&mut self, number: usize) {
-        match u16::try_from(number).map(u16::to_le_bytes) {
-            Ok([byte @ ..FIRST_LONG, 0]) => self.bytes.push(byte),
-            Ok([low, high]) => self.raw(&[FIRST_LONG, low, high]),
-            Err(_) => self.long_number(number),
-        }
-    }
-
-    #[inline(never)]
-    fn long_number(&mut self, number: usize) {
-        self.scalar(number as u64);
+        write_number(&mut self.bytes, number);
     }
 
     /// Writes several.
@@ -148,6 +138,27 @@ impl Encoder {
     pub fn check(&mut self) -> Result<()> {
         if self.error.is_none() { Ok(()) } else { self.error.take().map_or(Ok(()), Err) }
     }
+}
+
+#[inline]
+fn write_scalar<T: Serialize + Copy>(out: &mut Vec<u8>, value: T) {
+    let written = bincode::DefaultOptions::new().serialize_into(out, &value);
+    written.expect("a vector accepts every write");
+}
+
+/// Writes what bincode would. The two short forms are spelled out, because every edit uses them.
+#[inline(always)]
+pub(crate) fn write_number(out: &mut Vec<u8>, number: usize) {
+    match u16::try_from(number).map(u16::to_le_bytes) {
+        Ok([byte @ ..FIRST_LONG, 0]) => out.push(byte),
+        Ok([low, high]) => out.extend_from_slice(&[FIRST_LONG, low, high]),
+        Err(_) => write_long_number(out, number),
+    }
+}
+
+#[inline(never)]
+fn write_long_number(out: &mut Vec<u8>, number: usize) {
+    write_scalar(out, number as u64);
 }
 
 /// Reads values from a slice.

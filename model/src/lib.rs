@@ -72,6 +72,7 @@ mod limits;
 mod model;
 mod operation;
 mod patch;
+mod path;
 mod pointer;
 mod schema;
 mod shared;
@@ -116,30 +117,38 @@ pub mod cursors {
     pub use crate::types::tuple::TupleCursor;
 }
 
-/// For the derive's output and for our other crates. Any release may change it.
+/// What our other crates and our tests use. Any release may change it.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::__own_node as own_node;
     pub use crate::__watch_methods as watch_methods;
     pub use crate::codec::{Decoder, Encoder};
-    pub use crate::edit::cursor::Place;
-    pub use crate::edit::journal::{Journal, Mode, Site};
+    pub use crate::edit::journal::Mode;
     pub use crate::edit::op::{Kind, Op};
-    pub use crate::edit::path::Step;
     pub use crate::edit::selector::select;
     pub use crate::edit::shift::Shift;
     pub use crate::error::Printable;
-    pub use crate::model::{Codec, FieldEquality, Node, Shape};
+    pub use crate::model::Codec;
+    pub use crate::path::EncodedPath;
     pub use crate::pointer::parse_index;
-    pub use crate::schema::{
-        Field, Id, Leniency, ParentForm, Record, Schema, SchemaBuilder, Type, View,
-    };
+    pub use crate::schema::{Field, Id, Leniency, ParentForm, Record, Schema, Type, View};
     pub use crate::shared::{Shared, Writing};
-    pub use crate::store::{Store, Transaction, cannot_fail, infallible};
-    pub use crate::track::validation::collect;
+    pub use crate::store::{Store, cannot_fail, infallible};
     pub use crate::track::watch::{Host, Request};
-    pub use crate::track::watchers::{panic_text, shield};
+    pub use crate::track::watchers::panic_text;
     pub use crate::tracked::Revision;
-    pub use crate::types::foreign::{Foreign, track_forms};
+    pub use crate::types::foreign::track_forms;
     pub use crate::value::json_read::{JsonReader, exact_float, line_and_column};
+}
+
+/// What the output of `#[derive(Model)]` names. Any release may change it.
+#[doc(hidden)]
+pub mod __derive {
+    pub use crate::codec::{Decoder, Encoder};
+    pub use crate::edit::cursor::Place;
+    pub use crate::edit::journal::Site;
+    pub use crate::model::{Codec, FieldEquality, Node, Shape};
+    pub use crate::path::Step;
+    pub use crate::schema::{Field, Record, SchemaBuilder, Type};
+    pub use crate::track::validation::collect;
+    pub use crate::types::foreign::Foreign;
 }

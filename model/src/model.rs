@@ -6,8 +6,8 @@ use std::ops::{ControlFlow, Range};
 use crate::codec::{Decoder, Encoder};
 use crate::edit::journal::Site;
 use crate::edit::op::Kind;
-use crate::edit::path::Step;
 use crate::error::{EditError, Result};
+use crate::path::{EncodedKey, EncodedPath, Step};
 use crate::schema::{SchemaBuilder, Type};
 use crate::{Cursor, Place, Selector};
 
@@ -106,7 +106,7 @@ pub enum Shape {
 pub type FieldEquality = fn(&dyn Node, &dyn Node) -> bool;
 
 /// Receives each encoded key with its value.
-pub(crate) type EntryVisitor<'v> = dyn FnMut(&[u8], &dyn Node) -> ControlFlow<()> + 'v;
+pub(crate) type EntryVisitor<'v> = dyn FnMut(&EncodedKey, &dyn Node) -> ControlFlow<()> + 'v;
 
 /// A value in a model, whatever its type.
 pub trait Node: Whole {
@@ -141,7 +141,7 @@ pub trait Node: Whole {
     }
 
     /// The index of a key, in a map whose order is part of its value.
-    fn position(&self, _key: &[u8]) -> Option<usize> {
+    fn position(&self, _key: &EncodedKey) -> Option<usize> {
         None
     }
 
@@ -154,7 +154,7 @@ pub trait Node: Whole {
     fn operate(
         &mut self,
         kind: Kind,
-        _key: &[u8],
+        _key: Option<&EncodedKey>,
         _payload: Decoder<'_>,
         _site: Site<'_>,
     ) -> Result<()> {
@@ -220,8 +220,8 @@ impl dyn Node {
     }
 
     /// The value at an encoded path.
-    pub fn find(&self, path: &[u8]) -> Option<&dyn Node> {
-        Step::all(path).try_fold(self, |node, step| node.part(step))
+    pub fn find(&self, path: &EncodedPath) -> Option<&dyn Node> {
+        path.steps().try_fold(self, |node, step| node.part(step))
     }
 
     /// Visits every part.
@@ -250,9 +250,7 @@ impl dyn Node {
 }
 
 /// The members of [`Codec`] for a type that is its own node.
-#[doc(hidden)]
-#[macro_export]
-macro_rules! __own_node {
+macro_rules! own_node {
     () => {
         type Node = Self;
 
@@ -267,3 +265,5 @@ macro_rules! __own_node {
         }
     };
 }
+
+pub(crate) use own_node;

@@ -11,6 +11,7 @@ use crate::edit::journal::Mode;
 use crate::edit::selector::select;
 use crate::error::{EditError, EditErrorKind, Result};
 use crate::model::Node;
+use crate::path::{EncodedPath, EncodedPathBuf};
 use crate::store::{Store, Transaction, cannot_fail, infallible};
 use crate::track::compare::Comparer;
 use crate::track::dirty::Dirty;
@@ -78,7 +79,7 @@ pub enum Revision<'a> {
     Undo,
     Redo,
     /// Back to the accepted value at an encoded path.
-    Revert(&'a [u8]),
+    Revert(&'a EncodedPath),
 }
 
 impl Revision<'_> {
@@ -183,7 +184,7 @@ impl<T: Model> Tracked<T> {
 
     /// Whether the model differs from the accepted one. This goes by value: A to B to A is clean.
     pub fn is_changed(&self) -> bool {
-        self.__is_changed_at(&[])
+        self.__is_changed_at(EncodedPath::ROOT)
     }
 
     /// Whether the selected value differs from the accepted one.
@@ -207,7 +208,7 @@ impl<T: Model> Tracked<T> {
 
     /// Restores the accepted model exactly, in an ordinary commit of the differences.
     pub fn revert_changes(&mut self) -> Result<Commit> {
-        self.revise(Revision::Revert(&[]))
+        self.revise(Revision::Revert(EncodedPath::ROOT))
     }
 
     /// Restores the selected value. A map's entry is put back or removed as needed; for a list's
@@ -284,7 +285,7 @@ impl<T: Model> Tracked<T> {
 
     /// Every validator's messages.
     pub fn errors(&self) -> Vec<Violation> {
-        self.__errors_at(&[])
+        self.__errors_at(EncodedPath::ROOT)
     }
 
     /// The messages for the selected value and everything beneath it.
@@ -314,14 +315,14 @@ impl<T: Model> Tracked<T> {
         self.__revise(revision).inspect(|&commit| self.notify(commit))
     }
 
-    fn revert(&mut self, path: &[u8]) -> Result<Commit> {
+    fn revert(&mut self, path: &EncodedPath) -> Result<Commit> {
         let commit = self.commit(Some(Revision::Revert(path)), |transaction, dirty| {
             let (root, schema, journal) = transaction.parts();
             let reverted = dirty.revert(root, path, journal.root());
             reverted.map_err(|error| error.under(&schema.pointer(path)))
         })?;
         // A computed field is computed again, and may not come out as it was accepted.
-        if path.is_empty() && !self.store.schema.computes {
+        if path.is_root() && !self.store.schema.computes {
             self.dirty.get_mut().reverted();
         }
         Ok(commit)
@@ -354,7 +355,7 @@ impl<T: Model> Tracked<T> {
         }
         if self.validation.is_needed() || !self.hooks.is_empty() {
             let (store, dirty) = (transaction.store(), self.dirty.get_mut());
-            let rejects = |path: &[u8]| match revision {
+            let rejects = |path: &EncodedPath| match revision {
                 _ if !self.rejects_invalid => false,
                 None => true,
                 Some(Revision::Undo | Revision::Redo) => false,
@@ -383,7 +384,7 @@ fn encode_within<T: Model>(model: &T, limits: Limits) -> Result<Encoder> {
 fn vet<T: Model>(
     store: &Store<T>,
     validation: &mut Validation,
-    rejects: impl Fn(&[u8]) -> bool,
+    rejects: impl Fn(&EncodedPath) -> bool,
     hooks: &Watchers,
 ) -> Result<()> {
     let ops = store.journal.ops();
@@ -391,14 +392,17 @@ fn vet<T: Model>(
     if let Some(checked) = &checked {
         let rejected = checked.findings.filter(rejects);
         if !rejected.is_empty() {
-            return Err(EditErrorKind::Invalid(rejected.violations(&store.schema, &[])).into());
+            return Err(EditErrorKind::Invalid(
+                rejected.violations(&store.schema, EncodedPath::ROOT),
+            )
+            .into());
         }
     }
     if !hooks.is_empty() {
         let now = store.now();
         let next =
             Moment { seq: now.seq + 1, round: now.round + 1, comparer: Comparer::Plain, ..now };
-        let vetoed = |(path, reason): (Vec<u8>, _)| {
+        let vetoed = |(path, reason): (EncodedPathBuf, _)| {
             EditError::from(EditErrorKind::Vetoed(reason)).under(&store.schema.pointer(&path))
         };
         hooks.consult(next, &store.journal).map_err(vetoed)?;
@@ -443,12 +447,12 @@ impl<T: Model> Tracked<T> {
         outcome.unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     }
 
-    pub fn __is_changed_at(&self, path: &[u8]) -> bool {
+    pub fn __is_changed_at(&self, path: &EncodedPath) -> bool {
         let comparer = Comparer::Saved(&self.store.equalities);
         self.dirty.lock().is_changed_at(self.store.root(), path, comparer)
     }
 
-    pub fn __errors_at(&self, path: &[u8]) -> Vec<Violation> {
+    pub fn __errors_at(&self, path: &EncodedPath) -> Vec<Violation> {
         self.validation.findings.violations(&self.store.schema, path)
     }
 

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crossbeam_channel::Receiver;
-use pipemirror_model::__private::{Shared, cannot_fail, infallible};
+use pipemirror_model::__private::{EncodedPath, Shared, cannot_fail, infallible};
 use pipemirror_protocol::__private::deadline;
 
 use crate::builder::Settings;
@@ -148,8 +148,8 @@ impl<T: Model> Parent<T> {
             return Err(Error::Model(EditErrorKind::Reentrant.into()));
         }
         let (server, waker) = (&self.0.server, Arc::clone(&self.0.server));
-        let _watch =
-            Watch::<T, T>::__new(self, Vec::new()).derived(move |_| waker.signal.notify(), |_| ());
+        let _watch = Watch::<T, T>::__new(self, EncodedPath::ROOT.to_owned())
+            .derived(move |_| waker.signal.notify(), |_| ());
         let check = || {
             let closed = server.check_open().err().map(|error| Err(error.into()));
             condition(&self.read()).then_some(Ok(())).or(closed)

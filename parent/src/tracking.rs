@@ -1,6 +1,6 @@
 //! `Parent<T>`: what it offers of `Tracked<T>`.
 
-use pipemirror_model::__private::{Host, Request, Revision, select, watch_methods};
+use pipemirror_model::__private::{EncodedPath, Host, Request, Revision, select, watch_methods};
 
 use crate::cursors::One;
 use crate::owner::commit;
@@ -45,7 +45,7 @@ impl<T: Model> Parent<T> {
 
     /// See [`Tracked::revert_changes`].
     pub fn revert_changes(&self) -> Result<Commit, EditError> {
-        self.revise(Revision::Revert(&[]))
+        self.revise(Revision::Revert(EncodedPath::ROOT))
     }
 
     /// See [`Tracked::revert_changes_at`].

@@ -122,7 +122,7 @@ impl<'a, T: Model> Session<'a, T> {
         let mut transaction = held.store.begin(Mode::Follow);
         if let Payload::Binary(ops) = ops
             && self.adapted.is_none()
-            && Op::all(ops).all(|op| !op.path.is_empty() || op.kind != Kind::Remove)
+            && Op::all(ops).all(|op| !op.path.is_root() || op.kind != Kind::Remove)
         {
             transaction.apply_encoded(ops)?;
             transaction.keep(seq);

@@ -36,7 +36,13 @@ pub(crate) fn expand(model: &Model<'_>) -> TokenStream {
     quote! {
         #[automatically_derived]
         impl #generics __p::Codec for #ty #bounds {
-            __p::own_node!();
+            type Node = Self;
+
+            #[inline]
+            fn node(__this: &Self) -> &Self { __this }
+
+            #[inline]
+            fn node_mut(__this: &mut Self) -> &mut Self { __this }
 
             #[inline]
             fn encode(__this: &Self, __out: &mut __p::Encoder) {

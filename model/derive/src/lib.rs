@@ -61,7 +61,7 @@ pub fn derive_model(input: TokenStream) -> TokenStream {
         #[allow(dead_code, non_snake_case, unreachable_patterns, unused_variables, clippy::all, clippy::pedantic)]
         const _: () = {
             use #krate as __pm;
-            use __pm::__private as __p;
+            use __pm::__derive as __p;
             #codec
             #node
             #cursor

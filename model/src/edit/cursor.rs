@@ -2,9 +2,9 @@
 
 use super::diff::diff;
 use super::journal::{Mode, Site};
-use super::path::Step;
 use crate::error::{EditError, Result};
 use crate::model::{Codec, Model};
+use crate::path::Step;
 use crate::schema::{Leniency, Schema};
 use crate::{Operation, Patch};
 

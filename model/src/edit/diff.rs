@@ -7,11 +7,11 @@ use std::ops::{ControlFlow, Range};
 use super::align::{align, longest_rising, moves, runs, unused};
 use super::journal::{Mode, Site};
 use super::op::Kind;
-use super::path::Step;
 use crate::Position;
 use crate::codec::Encoder;
 use crate::error::{EditError, Result};
 use crate::model::{Node, Shape};
+use crate::path::{EncodedKey, EncodedKeyBuf, Step};
 use crate::track::compare::identical;
 
 /// Shorter text is cheaper to send whole.
@@ -34,9 +34,9 @@ pub(crate) fn diff(target: &mut dyn Node, source: &dyn Node, mut site: Site<'_>)
         _ => match (target.as_text(), source.as_text()) {
             (Some(old), Some(new)) if new.len() >= LONG_TEXT => {
                 let splice = text_splice(old, new);
-                site.perform(target, Kind::SpliceText, &[], &splice)
+                site.perform(target, Kind::SpliceText, None, &splice)
             }
-            _ => site.perform(target, Kind::Set, &[], &source.to_bytes()?),
+            _ => site.perform(target, Kind::Set, None, &source.to_bytes()?),
         },
     }
 }
@@ -76,7 +76,7 @@ fn diff_keys(
         origins = longest_rising(&origins);
     }
     for gone in unused(&origins, old.len()).into_iter().flatten().rev() {
-        site.perform(target, Kind::Remove, &old[gone], &[])?;
+        site.perform(target, Kind::Remove, Some(&old[gone]), &[])?;
     }
     for (index, key) in new.iter().enumerate().filter(|(index, _)| origins[*index].is_none()) {
         let position = if ordered { Position::At(index) } else { Position::Sorted };
@@ -89,7 +89,7 @@ fn diff_keys(
 pub(crate) fn insert_entry(
     target: &mut dyn Node,
     source: &dyn Node,
-    key: &[u8],
+    key: &EncodedKey,
     position: Position,
     mut site: Site<'_>,
 ) -> Result<()> {
@@ -97,13 +97,13 @@ pub(crate) fn insert_entry(
     payload.number(position.code());
     source.part(Step::Key(key)).ok_or_else(EditError::missing)?.encode_whole(&mut payload);
     payload.check()?;
-    site.perform(target, Kind::Insert, key, &payload.bytes)
+    site.perform(target, Kind::Insert, Some(key), &payload.bytes)
 }
 
-fn keys(node: &dyn Node) -> Vec<Vec<u8>> {
+fn keys(node: &dyn Node) -> Vec<EncodedKeyBuf> {
     let mut keys = Vec::new();
     let _ = node.entries(&mut |key, _| {
-        keys.push(key.to_vec());
+        keys.push(key.to_owned());
         ControlFlow::Continue(())
     });
     keys
@@ -150,7 +150,7 @@ pub(crate) fn diff_items(
             added
                 .filter_map(|i| source.part(Step::Index(source_head + i)))
                 .for_each(|item| item.encode_whole(&mut payload));
-            payload.check().and_then(|()| site.perform(target, Kind::Splice, &[], &payload.bytes))
+            payload.check().and_then(|()| site.perform(target, Kind::Splice, None, &payload.bytes))
         };
     for gone in unused(&origins, old.len()).into_iter().rev() {
         splice(target, &mut site, gone, 0..0)?;
@@ -158,7 +158,7 @@ pub(crate) fn diff_items(
     for (from, to) in moves(&origins, &staying) {
         let mut payload = Encoder::default();
         payload.numbers([head + from, head + to]);
-        site.perform(target, Kind::Move, &[], &payload.bytes)?;
+        site.perform(target, Kind::Move, None, &payload.bytes)?;
     }
     for added in runs(origins.iter().map(Option::is_none)) {
         splice(target, &mut site, added.start..added.start, added)?;

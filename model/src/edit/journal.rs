@@ -5,10 +5,10 @@ use std::mem;
 use std::ops::Range;
 
 use super::op::{Kind, Op};
-use super::path::Step;
 use crate::codec::{Decoder, Encoder};
 use crate::error::{EditError, Result};
 use crate::model::{Codec, Node};
+use crate::path::{EncodedKey, EncodedPath, EncodedPathBuf, PathEnd, Step};
 use crate::schema::Schema;
 use crate::track::compare::identical;
 use crate::{Limits, Pointer};
@@ -42,14 +42,16 @@ pub struct Journal {
     pub(crate) mode: Mode,
     pub(crate) limits: Limits,
     /// The path of the newest site. Older sites that are still alive are prefixes of it.
-    path: Encoder,
+    path: EncodedPathBuf,
+    /// Room to encode a key, on its way into `path`.
+    key: Encoder,
     forward: Encoder,
     inverse: Encoder,
     inverses: Vec<Range<usize>>,
     pub(crate) displaced: Displaced,
     /// While inverses are replayed, the values that they put back.
     pub(crate) restoring: Displaced,
-    pub(crate) failure: Option<(Vec<u8>, EditError)>,
+    pub(crate) failure: Option<(EncodedPathBuf, EditError)>,
 }
 
 impl Journal {
@@ -57,7 +59,8 @@ impl Journal {
         Self {
             mode,
             limits,
-            path: Encoder::default(),
+            path: EncodedPathBuf::default(),
+            key: Encoder::default(),
             forward: Encoder::checking(limits.nesting),
             inverse: Encoder::default(),
             inverses: Vec::new(),
@@ -88,7 +91,7 @@ impl Journal {
     /// The site of the whole model.
     #[inline]
     pub fn root(&mut self) -> Site<'_> {
-        Site { journal: self, len: 0, depth: 0 }
+        Site { journal: self, end: EncodedPath::ROOT.end(), depth: 0 }
     }
 
     /// The operations so far.
@@ -205,7 +208,8 @@ impl Encodings<'_> {
 #[derive(Debug)]
 pub struct Site<'a> {
     pub(crate) journal: &'a mut Journal,
-    len: usize,
+    /// Where its path ends, within the journal's.
+    end: PathEnd,
     depth: usize,
 }
 
@@ -213,7 +217,7 @@ impl<'a> Site<'a> {
     /// This site, for a shorter time.
     #[inline]
     pub fn reborrow(&mut self) -> Site<'_> {
-        Site { journal: self.journal, len: self.len, depth: self.depth }
+        Site { journal: self.journal, end: self.end, depth: self.depth }
     }
 
     /// The site of a part.
@@ -225,25 +229,24 @@ impl<'a> Site<'a> {
     #[inline]
     pub(crate) fn into_part(self, step: Step<'_>) -> Self {
         let path = &mut self.journal.path;
-        path.bytes.truncate(self.len);
-        step.write(path);
-        Site { len: path.bytes.len(), depth: self.depth + 1, journal: self.journal }
+        path.truncate(self.end);
+        path.push(step);
+        Site { end: path.end(), depth: self.depth + 1, journal: self.journal }
     }
 
-    /// The site of the entry whose key `key` writes.
-    pub(crate) fn entry(&mut self, key: impl FnOnce(&mut Encoder)) -> Site<'_> {
-        let (len, depth) = (self.len, self.depth + 1);
-        let path = &mut self.journal.path;
-        path.bytes.truncate(len);
-        // The step's code holds the key's length, so it is written last and rotated into place.
-        (path.depth, path.nesting) = (depth, self.journal.limits.nesting);
-        key(path);
-        let key_len = path.bytes.len() - len;
-        path.number(Step::Key(&path.bytes[len..]).code());
-        path.bytes[len..].rotate_left(key_len);
-        let checked = path.check();
+    /// The site of the entry whose key `write_key` writes.
+    pub(crate) fn entry(&mut self, write_key: impl FnOnce(&mut Encoder)) -> Site<'_> {
+        let depth = self.depth + 1;
+        let Journal { path, key, limits, .. } = &mut *self.journal;
+        key.bytes.clear();
+        key.depth = depth;
+        key.nesting = limits.nesting;
+        write_key(key);
+        path.truncate(self.end);
+        path.push(Step::Key(EncodedKey::from_bytes(&key.bytes)));
+        let checked = key.check();
         self.report(checked);
-        Site { len: self.journal.path.bytes.len(), depth, journal: self.journal }
+        Site { end: self.journal.path.end(), depth, journal: self.journal }
     }
 
     /// Keeps the first failure, which fails the whole edit.
@@ -257,7 +260,7 @@ impl<'a> Site<'a> {
     #[cold]
     fn fail(&mut self, error: EditError) {
         let journal = &mut *self.journal;
-        journal.failure.get_or_insert_with(|| (journal.path.bytes[..self.len].to_vec(), error));
+        journal.failure.get_or_insert_with(|| (journal.path.before(self.end).to_owned(), error));
     }
 
     pub(crate) fn is_proposal(&self) -> bool {
@@ -286,7 +289,7 @@ impl<'a> Site<'a> {
         if *mode == Mode::Silent {
             return Ok(true);
         }
-        let path = &path.bytes[..self.len];
+        let path = path.before(self.end);
         let (start, inverse_start) = (forward.bytes.len(), inverse.bytes.len());
         forward.depth = self.depth;
         forward.foreign_values = 0;
@@ -365,14 +368,15 @@ impl<'a> Site<'a> {
     /// Performs an encoded operation, whose path is relative to this site and to `node`.
     #[inline(always)]
     pub fn apply(mut self, mut node: &mut dyn Node, op: Op<'_>) -> Result<()> {
-        let mut path = Decoder::trusting(op.path);
-        while !path.rest().is_empty() {
-            let step = Step::read(&mut path)?;
-            if let (Step::Key(key), true) = (step, op.kind.adds_or_removes_key())
-                && path.rest().is_empty()
+        let mut path = op.path;
+        while let Some((step, rest)) = path.split_first()? {
+            if let Step::Key(key) = step
+                && op.kind.adds_or_removes_key()
+                && rest.is_root()
             {
-                return self.perform(node, op.kind, key, op.payload);
+                return self.perform(node, op.kind, Some(key), op.payload);
             }
+            path = rest;
             node = node.existing_part_mut(step)?;
             match self.journal.mode {
                 Mode::Silent => self.depth += 1,
@@ -381,7 +385,7 @@ impl<'a> Site<'a> {
         }
         match op.kind.adds_or_removes_key() {
             true => Err(EditError::malformed("an insert or a remove without a key")),
-            false => self.perform(node, op.kind, &[], op.payload),
+            false => self.perform(node, op.kind, None, op.payload),
         }
     }
 
@@ -391,7 +395,7 @@ impl<'a> Site<'a> {
         &mut self,
         node: &mut dyn Node,
         kind: Kind,
-        key: &[u8],
+        key: Option<&EncodedKey>,
         payload: &[u8],
     ) -> Result<()> {
         let mut payload = Decoder::new(payload, self.journal.limits.nesting);
@@ -409,7 +413,7 @@ impl<'a> Site<'a> {
         &mut self,
         root: &mut dyn Node,
         ops: &[u8],
-        name: impl Fn(&[u8]) -> Pointer,
+        name: impl Fn(&EncodedPath) -> Pointer,
     ) -> Result<()> {
         let mut input = Decoder::trusting(ops);
         while !input.rest().is_empty() {

@@ -6,6 +6,6 @@ pub(crate) mod diff;
 pub(crate) mod journal;
 mod net;
 pub(crate) mod op;
-pub(crate) mod path;
+
 pub(crate) mod selector;
 pub(crate) mod shift;

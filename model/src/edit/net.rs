@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::journal::Journal;
 use super::op::{Kind, Op};
 use crate::model::Node;
+use crate::path::EncodedPath;
 use crate::track::compare::identical;
 
 impl Journal {
@@ -31,7 +32,7 @@ impl Journal {
         }
 
         // The outermost values that were replaced, each with what undoes the operations inside it.
-        let mut replaced = BTreeMap::<&[u8], Vec<Op<'_>>>::new();
+        let mut replaced = BTreeMap::<&EncodedPath, Vec<Op<'_>>>::new();
         let sets = open.iter().filter(|(op, _)| op.kind == Kind::Set).map(|(op, _)| op.path);
         for path in BTreeSet::from_iter(sets) {
             if replaced.last_key_value().is_none_or(|(outer, _)| !path.starts_with(outer)) {
@@ -42,7 +43,7 @@ impl Journal {
             let Some((outer, inverses)) = replaced.range_mut(..=inverse.path).next_back() else {
                 return false;
             };
-            let Some(path) = inverse.path.strip_prefix(*outer) else { return false };
+            let Some(path) = inverse.path.strip_prefix(outer) else { return false };
             inverses.push(Op { path, ..inverse });
         }
         replaced.into_iter().all(|(path, inverses)| {
@@ -53,7 +54,10 @@ impl Journal {
 
 /// Whether applying `inverses` to `now` would leave it as it is.
 fn is_restored_by(now: &dyn Node, inverses: &[Op<'_>]) -> bool {
-    if let Some(earliest @ Op { kind: Kind::Set, path: [], .. }) = inverses.last() {
+    if let Some(earliest) = inverses.last()
+        && earliest.kind == Kind::Set
+        && earliest.path.is_root()
+    {
         return now.to_bytes().is_ok_and(|now| now == earliest.payload);
     }
     let mut silent = Journal::silent();

@@ -3,6 +3,7 @@
 use super::shift::Shift;
 use crate::codec::{Decoder, Encoder};
 use crate::error::{EditError, Result};
+use crate::path::{EncodedKey, EncodedPath};
 
 /// What an operation does, and so what its payload holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,6 +43,12 @@ impl Kind {
         matches!(self, Self::Insert | Self::Remove)
     }
 
+    /// The key of an insert or a remove. No other operation has one, or suits a map or a set.
+    #[inline]
+    pub(crate) fn entry_key(self, key: Option<&EncodedKey>) -> Result<&EncodedKey> {
+        key.ok_or_else(|| self.unsuited())
+    }
+
     /// What this can be done to.
     pub(crate) fn operand(self) -> &'static str {
         match self {
@@ -65,8 +72,8 @@ impl Kind {
 pub struct Op<'a> {
     /// What it does.
     pub kind: Kind,
-    /// Where, as encoded steps.
-    pub path: &'a [u8],
+    /// Where it applies.
+    pub path: &'a EncodedPath,
     /// Its arguments.
     pub payload: &'a [u8],
 }
@@ -77,7 +84,7 @@ impl<'a> Op<'a> {
     pub fn read(input: &mut Decoder<'a>) -> Result<Self> {
         let tag = input.number()?;
         let kind = *Kind::ALL.get(tag).ok_or_else(|| Decoder::unknown_tag(tag, "an operation"))?;
-        Ok(Self { kind, path: input.blob()?, payload: input.blob()? })
+        Ok(Self { kind, path: EncodedPath::from_bytes(input.blob()?), payload: input.blob()? })
     }
 
     /// The operations of a commit that is known to be well formed.
@@ -99,12 +106,12 @@ impl<'a> Op<'a> {
     #[inline(always)]
     pub(crate) fn write_with(
         kind: Kind,
-        path: &[u8],
+        path: &EncodedPath,
         out: &mut Encoder,
         payload: impl FnOnce(&mut Encoder),
     ) {
         out.number(kind as usize);
-        out.blob(path);
+        out.blob(path.as_bytes());
         out.sized(payload);
     }
 

@@ -3,9 +3,9 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use super::path::Step;
 use crate::Model;
 use crate::codec::Encoder;
+use crate::path::{EncodedKeyBuf, EncodedPathBuf, Step};
 
 /// A typed path, built by a closure such as `|shop| shop.goods().at(0).price()`.
 ///
@@ -38,21 +38,19 @@ pub enum One {}
 pub enum Many {}
 
 /// The [`Selector`] for the library's own types.
-pub struct Path<T, K>(Vec<u8>, PhantomData<fn() -> (T, K)>);
+pub struct Path<T, K>(EncodedPathBuf, PhantomData<fn() -> (T, K)>);
 
 impl<T, K> Path<T, K> {
     /// The selector for a part.
     #[doc(hidden)]
     pub fn __part<P: Model, L>(&self, step: Step<'_>) -> P::Selector<L> {
-        let mut path = Encoder::from(self.0.clone());
-        step.write(&mut path);
-        Selector::__new(Path(path.bytes, PhantomData))
+        Selector::__new(Path(self.0.child(step), PhantomData))
     }
 
     pub(crate) fn entry<P: Model>(&self, key: impl FnOnce(&mut Encoder)) -> P::Selector<K> {
         let mut out = Encoder::default();
         key(&mut out);
-        self.__part::<P, K>(Step::Key(&out.bytes))
+        self.__part::<P, K>(Step::Key(&EncodedKeyBuf::from(out)))
     }
 }
 
@@ -76,11 +74,13 @@ impl<T, K> Clone for Path<T, K> {
 
 impl<T, K> fmt::Debug for Path<T, K> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_list().entries(Step::all(&self.0)).finish()
+        self.0.fmt(f)
     }
 }
 
 /// The encoded path that `select` builds.
-pub fn select<T: Model, K, S: Selector<K>>(select: impl FnOnce(SelectorOf<T>) -> S) -> Vec<u8> {
-    select(Selector::__new(Path(Vec::new(), PhantomData))).__into_path().0
+pub fn select<T: Model, K, S: Selector<K>>(
+    select: impl FnOnce(SelectorOf<T>) -> S,
+) -> EncodedPathBuf {
+    select(Selector::__new(Path(EncodedPathBuf::default(), PhantomData))).__into_path().0
 }

@@ -2,8 +2,7 @@
 
 use std::ops::Range;
 
-/// An index beyond every list, which still encodes as a path's step.
-pub(crate) const LAST_INDEX: usize = usize::MAX >> 2;
+use crate::path::LAST_INDEX;
 
 /// What an operation does to the positions of a list's items.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

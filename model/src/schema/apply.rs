@@ -6,14 +6,14 @@ use crate::codec::Encoder;
 use crate::edit::diff::diff;
 use crate::edit::journal::{Journal, Mode, Site};
 use crate::edit::op::{Kind, Op};
-use crate::edit::path::Step;
 use crate::error::{EditError, Result};
 use crate::model::{Codec, Node};
+use crate::path::{EncodedKeyBuf, EncodedPath, EncodedPathBuf, Step};
 use crate::value::order::compare_members;
 use crate::{Action, Operation, Pointer, Value};
 
 /// An operation in the making: its kind, the key that ends its path if any, and its payload.
-struct Lowered(Kind, Option<Vec<u8>>, Vec<u8>);
+struct Lowered(Kind, Option<EncodedKeyBuf>, Vec<u8>);
 
 impl Schema {
     /// Performs `operation` on `root`, which this schema describes.
@@ -64,10 +64,11 @@ impl Schema {
 
         // The commonest action needs no second buffer.
         if let (Action::Set(value), true) = (action, walk.rest.is_root()) {
-            let (mut bytes, id) = (walk.path, walk.id);
-            let path_len = bytes.bytes.len();
-            self.lower(id, value, leniency, &mut bytes).map_err(at_path)?;
-            let (path, payload) = bytes.bytes.split_at(path_len);
+            let path_len = walk.path.as_bytes().len();
+            let mut buffer = Encoder::from(walk.path.into_bytes());
+            self.lower(walk.id, value, leniency, &mut buffer).map_err(at_path)?;
+            let (path, payload) = buffer.bytes.split_at(path_len);
+            let path = EncodedPath::from_bytes(path);
             return site.apply(root, Op { kind: Kind::Set, path, payload }).map_err(at_path);
         }
 
@@ -83,8 +84,10 @@ impl Schema {
                 .map_err(|error| error.under(&self.pointer(&path)));
         };
         let mut encoded = walk.path;
-        key.inspect(|key| Step::Key(key).write(&mut encoded));
-        site.apply(root, Op { kind, path: &encoded.bytes, payload: &payload }).map_err(at_path)
+        if let Some(key) = key {
+            encoded.push(Step::Key(&key));
+        }
+        site.apply(root, Op { kind, path: &encoded, payload: &payload }).map_err(at_path)
     }
 
     /// The action as one encoded operation, if the type has one for it.
@@ -150,7 +153,10 @@ impl Schema {
                 (kind, None)
             }
             (Type::Set(of), Action::Include(member) | Action::Exclude(member), _) => {
-                let key = self.lower_bytes(*of, member, leniency)?;
+                let mut key = Encoder::default();
+                self.lower(*of, member, leniency, &mut key)?;
+                key.check()?;
+                let key = EncodedKeyBuf::from(key);
                 out.number(0);
                 match (action, node.part(Step::Key(&key))) {
                     (Action::Include(_), None) => (Kind::Insert, Some(key)),
@@ -172,8 +178,8 @@ impl Schema {
         inner: Operation,
         leniency: Leniency,
         site: &Site<'_>,
-    ) -> Result<(Vec<u8>, Vec<u8>)> {
-        let outer: Pointer = self.pointer(&walk.path.bytes);
+    ) -> Result<(EncodedPathBuf, Vec<u8>)> {
+        let outer: Pointer = self.pointer(&walk.path);
         let edit = || {
             let mut value = walk.value()?;
             if let (Value::Bytes(_), Action::Splice { .. }) = (&value, &inner.action) {
@@ -185,7 +191,7 @@ impl Schema {
             self.lower_bytes(walk.id, &value, leniency)
         };
         let bytes = edit().map_err(|error| error.under(&outer))?;
-        Ok((walk.path.bytes, bytes))
+        Ok((walk.path, bytes))
     }
 }
 
@@ -220,10 +226,10 @@ impl Site<'_> {
     pub(crate) fn rewrite(
         mut self,
         mut node: &mut dyn Node,
-        path: &[u8],
+        path: &EncodedPath,
         bytes: &[u8],
     ) -> Result<()> {
-        for step in Step::all(path) {
+        for step in path.steps() {
             (node, self) = (node.existing_part_mut(step)?, self.into_part(step));
         }
         self.claim()?;

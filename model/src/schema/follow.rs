@@ -14,9 +14,9 @@ use super::{Field, Id, Leniency, Named, Record, Schema, Type};
 use crate::codec::Encoder;
 use crate::edit::journal::{Journal, Site};
 use crate::edit::op::{Kind, Op};
-use crate::edit::path::Step;
 use crate::error::{EditError, Result};
 use crate::model::{Node, Shape};
+use crate::path::{EncodedPath, EncodedPathBuf, Step};
 use crate::pointer::parse_index;
 use crate::{Action, Operation, Pointer, Value};
 
@@ -35,12 +35,12 @@ enum Source<'a> {
 /// What an operation on the form means for the typed model.
 struct Effect<'a> {
     /// The innermost typed place that holds all that it changes.
-    path: Vec<u8>,
+    path: EncodedPathBuf,
     source: Source<'a>,
     /// Whether the typed model can take the operation as it is.
     fits: bool,
     /// If that place is a map, the path of the entry that comes or goes.
-    entry: Option<Vec<u8>>,
+    entry: Option<EncodedPathBuf>,
 }
 
 impl ParentForm {
@@ -114,7 +114,7 @@ impl ParentForm {
 
 /// The typed places that have to be built again, by their paths. None lies inside another.
 #[derive(Default)]
-struct Stale<'a>(BTreeMap<Vec<u8>, Source<'a>>);
+struct Stale<'a>(BTreeMap<EncodedPathBuf, Source<'a>>);
 
 impl<'a> Stale<'a> {
     /// Has the typed model `apply` an operation if it can, and otherwise marks the place.
@@ -136,14 +136,14 @@ impl<'a> Stale<'a> {
         }
     }
 
-    fn covers(&self, path: &[u8]) -> bool {
-        let mut before = self.0.range::<[u8], _>((Bound::Unbounded, Bound::Included(path)));
+    fn covers(&self, path: &EncodedPath) -> bool {
+        let mut before = self.0.range::<EncodedPath, _>((Bound::Unbounded, Bound::Included(path)));
         before.next_back().is_some_and(|(outer, _)| path.starts_with(outer))
     }
 
     /// Returns whether there were any.
-    fn remove_within(&mut self, path: &[u8]) -> bool {
-        let after = self.0.range::<[u8], _>((Bound::Included(path), Bound::Unbounded));
+    fn remove_within(&mut self, path: &EncodedPath) -> bool {
+        let after = self.0.range::<EncodedPath, _>((Bound::Included(path), Bound::Unbounded));
         let inside = after.map(|(inner, _)| inner).take_while(|inner| inner.starts_with(path));
         let inside: Vec<_> = inside.cloned().collect();
         for inner in &inside {
@@ -222,14 +222,9 @@ impl<'a: 'm, 'm> Locator<'a, 'm> {
                 return None;
             }
             if is_entry {
-                step.write(&mut self.walk.path);
+                self.walk.path.push(step);
                 let source = Source::Field(self.pointer, field);
-                return Some(Effect {
-                    path: self.walk.path.bytes,
-                    source,
-                    fits: false,
-                    entry: None,
-                });
+                return Some(Effect { path: self.walk.path, source, fits: false, entry: None });
             }
             // Of several names for one field, only one counts.
             if self.form.as_map().is_some_and(|map| field.key_in(map) != Some(token)) {
@@ -245,7 +240,7 @@ impl<'a: 'm, 'm> Locator<'a, 'm> {
 
     fn here(&self, fits: bool) -> Effect<'a> {
         let source = Source::Value(self.pointer.clone(), self.walk.id);
-        Effect { path: self.walk.path.bytes.clone(), source, fits, entry: None }
+        Effect { path: self.walk.path.clone(), source, fits, entry: None }
     }
 
     fn form_part(&self, token: &str) -> Option<&'m Value> {
@@ -287,9 +282,8 @@ impl<'a: 'm, 'm> Locator<'a, 'm> {
             return Some(self.here(false));
         }
         if adds_or_removes {
-            let mut entry = Encoder::from(self.walk.path.bytes.clone());
-            step.write(&mut entry);
-            return Some(Effect { entry: Some(entry.bytes), ..self.here(true) });
+            let entry = Some(self.walk.path.child(step));
+            return Some(Effect { entry, ..self.here(true) });
         }
         if self.enter(step, of, token) { None } else { Some(self.here(false)) }
     }

@@ -3,9 +3,9 @@
 use super::{Field, Id, Record, Schema, Type};
 use crate::codec::Decoder;
 use crate::edit::op::{Kind, Op};
-use crate::edit::path::Step;
 use crate::error::{EditError, Result};
 use crate::model::{Codec, Node};
+use crate::path::{EncodedPath, KEY_NESTING, Step};
 use crate::value::order::{compare_keys, compare_members, key_to_text};
 use crate::{Action, Map, Operation, Pointer, Position, Value};
 
@@ -171,16 +171,18 @@ impl Schema {
                 id
             }
             (Type::Any, Step::Key(key)) => {
-                pointer.push(Decoder::trusting(key).whole(Decoder::text)?);
+                pointer.push(key.text()?);
                 id
             }
             (Type::Map { key, value }, Step::Key(bytes)) => {
-                pointer
-                    .push(&Decoder::new(bytes, nesting).whole(|input| self.lift_key(*key, input))?);
+                pointer.push(
+                    &Decoder::new(bytes.as_bytes(), nesting)
+                        .whole(|input| self.lift_key(*key, input))?,
+                );
                 *value
             }
             (Type::Set(of), Step::Key(member)) => {
-                pointer.push(&self.lift_bytes(*of, member, nesting)?.to_token());
+                pointer.push(&self.lift_bytes(*of, member.as_bytes(), nesting)?.to_token());
                 *of
             }
             (
@@ -193,18 +195,18 @@ impl Schema {
     }
 
     /// The pointer for an encoded path, as far as it makes sense.
-    pub fn pointer(&self, path: &[u8]) -> Pointer {
+    pub fn pointer(&self, path: &EncodedPath) -> Pointer {
         let mut pointer = Pointer::root();
-        let nesting = crate::types::map::KEY_NESTING;
+        let nesting = KEY_NESTING;
         let _partial =
-            Step::all(path).try_fold(0, |id, step| self.lift_step(id, step, &mut pointer, nesting));
+            path.steps().try_fold(0, |id, step| self.lift_step(id, step, &mut pointer, nesting));
         pointer
     }
 
     /// The tokens of a selector's path, with `None` for `each()`.
-    pub fn pattern(&self, path: &[u8]) -> Vec<Option<String>> {
+    pub fn pattern(&self, path: &EncodedPath) -> Vec<Option<String>> {
         let (mut id, mut tokens) = (0, Vec::new());
-        for step in Step::all(path) {
+        for step in path.steps() {
             let mut pointer = Pointer::root();
             id = self.lift_step(id, step, &mut pointer, usize::MAX).unwrap_or(id);
             tokens.extend(pointer.tokens().map(|token| Some(token.into_owned())));
@@ -214,13 +216,15 @@ impl Schema {
     }
 
     /// The dynamic form of the node that is at an encoded path.
-    pub(crate) fn value_of_part(&self, path: &[u8], node: &dyn Node) -> Result<Value> {
+    pub(crate) fn value_of_part(&self, path: &EncodedPath, node: &dyn Node) -> Result<Value> {
         let (mut outer, mut id) = (0, 0);
-        for step in Step::all(path) {
+        for step in path.steps() {
             (outer, id) = (id, self.lift_step(id, step, &mut Pointer::root(), usize::MAX)?);
         }
-        match (&self.types[outer], Step::split_last(path)) {
-            (Type::Set(_), Some((_, Step::Key(member)))) => self.lift_bytes(id, member, usize::MAX),
+        match (&self.types[outer], path.steps().last()) {
+            (Type::Set(_), Some(Step::Key(member))) => {
+                self.lift_bytes(id, member.as_bytes(), usize::MAX)
+            }
             _ => self.value_of(id, node),
         }
     }
@@ -236,17 +240,17 @@ impl Schema {
 
     fn lift_op(&self, op: Op<'_>, nesting: usize) -> Result<Operation> {
         let (mut id, mut path) = (0, Pointer::with_capacity(32));
-        let mut steps = Decoder::trusting(op.path);
+        let mut steps = op.path;
         let mut payload = Decoder::new(op.payload, nesting);
-        while !steps.rest().is_empty() {
-            let step = Step::read(&mut steps)?;
+        while let Some((step, rest)) = steps.split_first()? {
+            steps = rest;
             // In some containers, the last step decides what the action is called.
             let action = match (&self.types[id], step, op.kind) {
                 (&Type::Set(of), Step::Key(member), Kind::Insert) => {
-                    Action::Include(self.lift_bytes(of, member, nesting)?)
+                    Action::Include(self.lift_bytes(of, member.as_bytes(), nesting)?)
                 }
                 (&Type::Set(of), Step::Key(member), Kind::Remove) => {
-                    Action::Exclude(self.lift_bytes(of, member, nesting)?)
+                    Action::Exclude(self.lift_bytes(of, member.as_bytes(), nesting)?)
                 }
                 (&Type::List(of), Step::Index(at), Kind::Set) if self.is_byte(of) => {
                     Action::Splice {
@@ -255,9 +259,7 @@ impl Schema {
                         insert: Value::Bytes(vec![payload.whole(u8::decode)?]),
                     }
                 }
-                (Type::Struct(record), _, Kind::Set)
-                    if record.dynamic && steps.rest().is_empty() =>
-                {
+                (Type::Struct(record), _, Kind::Set) if record.dynamic && rest.is_root() => {
                     id = self.lift_step(id, step, &mut path, nesting)?;
                     Action::Insert(payload.whole(|input| self.lift(id, input))?, Position::Last)
                 }

@@ -5,9 +5,9 @@ use std::borrow::Cow;
 use super::lower::{unknown_field, unknown_variant};
 use super::{Field, Id, Leniency, Named, Record, Schema, Type};
 use crate::codec::Encoder;
-use crate::edit::path::Step;
 use crate::error::{EditError, Result};
 use crate::model::{Node, Shape};
+use crate::path::{EncodedKeyBuf, EncodedPathBuf, Step};
 use crate::pointer::parse_index;
 use crate::{Pointer, Value};
 
@@ -18,7 +18,7 @@ pub(super) struct Walk<'a> {
     /// The value there. `None` when following types alone.
     pub(super) node: Option<&'a dyn Node>,
     pub(super) id: Id,
-    pub(super) path: Encoder,
+    pub(super) path: EncodedPathBuf,
     /// What is left of the pointer, inside a value whose parts have no encoded path.
     pub(super) rest: Pointer,
 }
@@ -33,7 +33,7 @@ impl<'a> Walk<'a> {
     /// A walk that stands at the root.
     #[inline]
     pub(super) fn new(schema: &'a Schema, node: Option<&'a dyn Node>, leniency: Leniency) -> Self {
-        let path = Encoder::from(Vec::with_capacity(32));
+        let path = EncodedPathBuf::with_capacity(32);
         Self { schema, leniency, node, id: 0, path, rest: Pointer::root() }
     }
 
@@ -86,7 +86,7 @@ impl<'a> Walk<'a> {
         if let Some(node) = self.node {
             self.node = Some(node.part(step).ok_or_else(EditError::missing)?);
         }
-        step.write(&mut self.path);
+        self.path.push(step);
         self.id = id;
         Ok(())
     }
@@ -145,22 +145,23 @@ impl<'a> Walk<'a> {
     }
 
     /// The encoded key for a token of the map here, and the type of its value.
-    pub(super) fn key(&self, token: &str) -> Result<(Vec<u8>, Id)> {
+    pub(super) fn key(&self, token: &str) -> Result<(EncodedKeyBuf, Id)> {
         let mut out = Encoder::default();
         let &Type::Map { key, value } = self.ty() else {
             out.blob(token.as_bytes());
-            return Ok((out.bytes, self.id));
+            return Ok((out.into(), self.id));
         };
         self.schema.lower_key(key, token, self.leniency, &mut out)?;
+        let encoded = EncodedKeyBuf::from(out);
         if self.leniency == Leniency::Exact && !self.schema.is_text(key) {
             // Permissions and conflicts go by pointer, so a key must have one spelling.
             let mut spelled = Pointer::root();
-            self.schema.lift_step(self.id, Step::Key(&out.bytes), &mut spelled, usize::MAX)?;
+            self.schema.lift_step(self.id, Step::Key(&encoded), &mut spelled, usize::MAX)?;
             if spelled.tokens().ne([token]) {
                 return Err(EditError::mismatch(format_args!("the key spelled {spelled}"), token));
             }
         }
-        Ok((out.bytes, value))
+        Ok((encoded, value))
     }
 
     /// The dynamic form of the typed value that the walk reached.

@@ -7,9 +7,9 @@ use super::locate::Walk;
 use super::{Field, Id, Leniency, Schema, Type};
 use crate::codec::{Decoder, Encoder};
 use crate::edit::op::{Kind, Op};
-use crate::edit::path::Step;
 use crate::error::{EditError, Result};
 use crate::model::Codec;
+use crate::path::{EncodedPath, EncodedPathBuf, Step};
 use crate::{Pointer, Value};
 
 /// A part of a model that is reached through fields and map keys, and so never moves.
@@ -18,7 +18,7 @@ pub struct View {
     /// Where it is.
     pub pointer: Pointer,
     /// The same, encoded.
-    pub path: Vec<u8>,
+    pub path: EncodedPathBuf,
     /// Its own schema, which tells nothing of the rest.
     pub schema: Arc<Schema>,
     whole: Arc<Schema>,
@@ -36,13 +36,13 @@ impl View {
         let Walk { id, path, .. } = walk.ok_or_else(unreachable)?;
         let schema =
             if pointer.is_root() { Arc::clone(whole) } else { Arc::new(whole.subtree(id)) };
-        Ok(Self { pointer, path: path.bytes, schema, whole: Arc::clone(whole) })
+        Ok(Self { pointer, path, schema, whole: Arc::clone(whole) })
     }
 
     /// Whether this is the whole model.
     #[inline]
     pub fn is_whole(&self) -> bool {
-        self.path.is_empty()
+        self.path.is_root()
     }
 
     /// Appends the operations of a commit that concern this view, relative to it.
@@ -50,8 +50,8 @@ impl View {
         for op in Op::all(ops) {
             if let Some(path) = op
                 .path
-                .strip_prefix(&*self.path)
-                .filter(|path| !path.is_empty() || op.kind != Kind::Insert)
+                .strip_prefix(&self.path)
+                .filter(|path| !path.is_root() || op.kind != Kind::Insert)
             {
                 Op { path, ..op }.write(out);
             } else if let Some(inner) = self.path.strip_prefix(op.path) {
@@ -65,7 +65,8 @@ impl View {
                     _ => continue,
                 };
                 let kind = if value.is_some() { Kind::Set } else { Kind::Remove };
-                Op { kind, path: &[], payload: &value.unwrap_or_default() }.write(out);
+                Op { kind, path: EncodedPath::ROOT, payload: &value.unwrap_or_default() }
+                    .write(out);
             }
         }
         Ok(())
@@ -74,14 +75,14 @@ impl View {
     /// The encoding of what lies at `inner`, within the value for `outer` that `input` holds.
     fn extract(
         &self,
-        outer: &[u8],
+        outer: &EncodedPath,
         mut input: Decoder<'_>,
-        inner: &[u8],
+        inner: &EncodedPath,
     ) -> Result<Option<Vec<u8>>> {
         let schema = &*self.whole;
         let next = |id, step| schema.lift_step(id, step, &mut Pointer::root(), usize::MAX);
-        let mut id = Step::all(outer).try_fold(0, next)?;
-        let mut steps = Step::all(inner);
+        let mut id = outer.steps().try_fold(0, next)?;
+        let mut steps = inner.steps();
         while !matches!(schema.types[id], Type::Any) {
             let Some(step) = steps.next() else {
                 return schema.span(id, &mut input).map(|bytes| Some(bytes.to_vec()));
@@ -123,7 +124,7 @@ impl Schema {
             }
             (&Type::Map { key, value }, Step::Key(wanted)) => {
                 for _ in 0..input.count()? {
-                    if self.span(key, input)? == wanted {
+                    if self.span(key, input)? == wanted.as_bytes() {
                         return Ok(true);
                     }
                     self.span(value, input)?;

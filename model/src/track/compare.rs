@@ -2,9 +2,8 @@
 
 use std::ops::ControlFlow;
 
-use crate::codec::Encoder;
-use crate::edit::path::{self, Step, descend};
 use crate::model::{FieldEquality, Node, Shape};
+use crate::path::{EncodedPath, EncodedPathBuf, Step};
 
 /// Whether two values of one type would encode the same.
 pub(crate) fn identical(a: &dyn Node, b: &dyn Node) -> bool {
@@ -24,12 +23,12 @@ type Closure = Box<dyn Fn(&dyn Node, &dyn Node) -> bool + Send + Sync>;
 
 /// The equalities that were set at run time, by path pattern.
 #[derive(Default)]
-pub(crate) struct Equalities(Vec<(Vec<u8>, Closure)>);
+pub(crate) struct Equalities(Vec<(EncodedPathBuf, Closure)>);
 
 impl Equalities {
     pub(crate) fn set<V: 'static>(
         &mut self,
-        pattern: Vec<u8>,
+        pattern: EncodedPathBuf,
         equal: impl Fn(&V, &V) -> bool + Send + Sync + 'static,
     ) {
         let erased = move |a: &dyn Node, b: &dyn Node| {
@@ -51,9 +50,9 @@ pub(crate) struct Pair<'a> {
 
 impl<'a> Pair<'a> {
     /// `old`, against what `root` holds at `path` now.
-    pub(crate) fn at(old: Option<&'a dyn Node>, root: &'a dyn Node, path: &[u8]) -> Self {
+    pub(crate) fn at(old: Option<&'a dyn Node>, root: &'a dyn Node, path: &EncodedPath) -> Self {
         let whole = Self { old: None, new: Some(root), declared: None };
-        Self { old, ..Step::all(path).fold(whole, |pair, step| pair.part(step)) }
+        Self { old, ..path.steps().fold(whole, |pair, step| pair.part(step)) }
     }
 
     pub(crate) fn part(self, step: Step<'_>) -> Self {
@@ -90,9 +89,13 @@ impl<'a> Comparer<'a> {
     }
 
     /// The equality that the user has given this place, at run time or on its field.
-    fn custom(self, pair: Pair<'_>, path: &[u8]) -> Option<impl Fn(&dyn Node, &dyn Node) -> bool> {
+    fn custom(
+        self,
+        pair: Pair<'_>,
+        path: &EncodedPath,
+    ) -> Option<impl Fn(&dyn Node, &dyn Node) -> bool> {
         let Equalities(closures) = self.equalities()?;
-        let set = closures.iter().rev().find(|(pattern, _)| path::matches(pattern, path));
+        let set = closures.iter().rev().find(|(pattern, _)| pattern.matches(path));
         let declared = pair.declared;
         let equal = move |old: &dyn Node, new: &dyn Node| match set {
             Some((_, equal)) => equal(old, new),
@@ -102,19 +105,19 @@ impl<'a> Comparer<'a> {
     }
 
     /// Whether the user has given this place an equality, which then speaks for all of it.
-    pub(crate) fn is_custom(self, pair: Pair<'_>, path: &[u8]) -> bool {
+    pub(crate) fn is_custom(self, pair: Pair<'_>, path: &EncodedPath) -> bool {
         self.custom(pair, path).is_some()
     }
 
     /// Whether two items can be equal at one position of a list and unequal at another.
     pub(crate) fn depends_on_positions(self) -> bool {
         let patterns = self.equalities().into_iter().flat_map(|Equalities(closures)| closures);
-        let mut steps = patterns.flat_map(|(pattern, _)| Step::all(pattern));
+        let mut steps = patterns.flat_map(|(pattern, _)| pattern.steps());
         steps.any(|step| matches!(step, Step::Index(_)))
     }
 
     /// Whether the pair is equal, or `None` if that depends on its parts.
-    pub(crate) fn verdict(self, pair: Pair<'_>, path: &[u8]) -> Option<bool> {
+    pub(crate) fn verdict(self, pair: Pair<'_>, path: &EncodedPath) -> Option<bool> {
         let (Some(old), Some(new)) = (pair.old, pair.new) else {
             return Some(pair.old.is_none() && pair.new.is_none());
         };
@@ -135,16 +138,16 @@ impl<'a> Comparer<'a> {
     pub(crate) fn differences(
         self,
         pair: Pair<'_>,
-        path: &mut Encoder,
-        visit: &mut dyn FnMut(&[u8]) -> ControlFlow<()>,
+        path: &mut EncodedPathBuf,
+        visit: &mut dyn FnMut(&EncodedPath) -> ControlFlow<()>,
     ) -> ControlFlow<()> {
-        let (old, new) = match (self.verdict(pair, &path.bytes), pair.old, pair.new) {
+        let (old, new) = match (self.verdict(pair, path), pair.old, pair.new) {
             (None, Some(old), Some(new)) => (old, new),
             (Some(true), ..) => return ControlFlow::Continue(()),
-            _ => return visit(&path.bytes),
+            _ => return visit(path),
         };
         let mut compare = |step: Step<'_>| {
-            descend(path, step, |path| self.differences(pair.part(step), path, visit))
+            path.descend(step, |path| self.differences(pair.part(step), path, visit))
         };
         old.parts(&mut |step, _| compare(step))?;
         new.entries(&mut |key, _| match old.part(Step::Key(key)) {
@@ -153,7 +156,7 @@ impl<'a> Comparer<'a> {
         })
     }
 
-    pub(crate) fn differs(self, pair: Pair<'_>, path: &mut Encoder) -> bool {
+    pub(crate) fn differs(self, pair: Pair<'_>, path: &mut EncodedPathBuf) -> bool {
         self.differences(pair, path, &mut |_| ControlFlow::Break(())).is_break()
     }
 }

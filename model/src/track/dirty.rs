@@ -6,6 +6,7 @@ use super::shadow::Shadow;
 use crate::edit::journal::{Journal, Site};
 use crate::error::{EditError, Result};
 use crate::model::Node;
+use crate::path::EncodedPath;
 use crate::schema::Schema;
 use crate::{Pointer, Value};
 
@@ -61,14 +62,14 @@ impl Dirty {
     pub(crate) fn is_changed_at(
         &mut self,
         root: &dyn Node,
-        path: &[u8],
+        path: &EncodedPath,
         comparer: Comparer<'_>,
     ) -> bool {
         self.touched(root).is_some_and(|shadow| shadow.differs_at(root, path, comparer))
     }
 
     /// Whether the place at `path` is exactly as it was accepted. This compares all of it.
-    pub(crate) fn is_as_accepted(&self, root: &dyn Node, path: &[u8]) -> bool {
+    pub(crate) fn is_as_accepted(&self, root: &dyn Node, path: &EncodedPath) -> bool {
         let accepted = self.shadow.copy.as_deref().and_then(|copy| copy.find(path));
         accepted.zip(root.find(path)).is_some_and(|(accepted, now)| identical(accepted, now))
     }
@@ -110,7 +111,7 @@ impl Dirty {
     pub(crate) fn revert(
         &mut self,
         root: &mut dyn Node,
-        path: &[u8],
+        path: &EncodedPath,
         site: Site<'_>,
     ) -> Result<()> {
         let Some(shadow) = self.touched(root) else { return Ok(()) };

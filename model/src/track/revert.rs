@@ -8,21 +8,21 @@ use crate::Position;
 use crate::edit::diff::{diff, diff_items, insert_entry};
 use crate::edit::journal::Site;
 use crate::edit::op::Kind;
-use crate::edit::path::Step;
 use crate::error::{EditError, Result};
 use crate::model::{Node, Shape};
+use crate::path::{EncodedKey, EncodedPath, Step};
 
 /// Reverts the place at `path`, which is relative to `node`, `original` and `trail`.
 pub(super) fn revert_at(
     mut node: &mut dyn Node,
     mut original: &dyn Node,
     trail: &mut Trail,
-    path: &[u8],
+    path: &EncodedPath,
     mut site: Site<'_>,
 ) -> Result<()> {
     // `None` once the path has left the trail, from where on everything has to be compared.
     let mut trail = Some(trail);
-    let mut steps = Step::all(path);
+    let mut steps = path.steps();
     while let Some(step) = steps.next() {
         let (Some(part), true) = (original.part(step), node.part(step).is_some()) else {
             return revert_one_sided(node, original, step, steps, site);
@@ -71,11 +71,11 @@ fn revert_one_sided<'a>(
 fn revert_presence(
     map: &mut dyn Node,
     original: &dyn Node,
-    key: &[u8],
+    key: &EncodedKey,
     mut site: Site<'_>,
 ) -> Result<()> {
     if original.part(Step::Key(key)).is_none() {
-        return site.perform(map, Kind::Remove, key, &[]);
+        return site.perform(map, Kind::Remove, Some(key), &[]);
     }
     let position = match (original.position(key), map.shape()) {
         // As near to its old neighbours as the keys that are there now allow.

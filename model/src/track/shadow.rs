@@ -11,8 +11,8 @@ use crate::Pointer;
 use crate::codec::Encoder;
 use crate::edit::journal::Journal;
 use crate::edit::op::Op;
-use crate::edit::path::Step;
 use crate::model::Node;
+use crate::path::{EncodedPath, EncodedPathBuf};
 
 #[derive(Default)]
 pub(crate) struct Shadow {
@@ -101,52 +101,61 @@ impl Shadow {
     }
 
     /// Whether the copy differs from what `root` holds at `path`.
-    pub(crate) fn differs(&mut self, root: &dyn Node, path: &[u8], comparer: Comparer<'_>) -> bool {
+    pub(crate) fn differs(
+        &mut self,
+        root: &dyn Node,
+        path: &EncodedPath,
+        comparer: Comparer<'_>,
+    ) -> bool {
         self.begin_question();
         let pair = Pair::at(self.copy.as_deref(), root, path);
         let mut survey = Survey { comparer, notes: &mut self.notes, found: None };
-        survey.place(&mut self.suspect, pair, &mut path.to_vec().into()).is_break()
+        survey.place(&mut self.suspect, pair, &mut path.to_owned()).is_break()
     }
 
     /// For a copy of a whole model: whether the place at `path` differs.
     pub(crate) fn differs_at(
         &mut self,
         root: &dyn Node,
-        path: &[u8],
+        path: &EncodedPath,
         comparer: Comparer<'_>,
     ) -> bool {
         self.begin_question();
-        let mut pair = Pair::at(self.copy.as_deref(), root, &[]);
-        let mut reached = Encoder::default();
+        let mut pair = Pair::at(self.copy.as_deref(), root, EncodedPath::ROOT);
+        let mut reached = EncodedPathBuf::default();
         let mut trail = &mut self.suspect;
-        for step in Step::all(path) {
+        for step in path.steps() {
             if trail.is_empty() {
                 return false;
             }
-            match comparer.verdict(pair, &reached.bytes) {
+            match comparer.verdict(pair, &reached) {
                 Some(true) => return false,
                 None if trail.keeps_in_place(step) => {}
                 // The trail does not lead there, so the place is compared in full.
                 Some(false) | None => {
                     let old = self.copy.as_deref().and_then(|copy| copy.find(path));
-                    return comparer.differs(Pair::at(old, root, path), &mut path.to_vec().into());
+                    return comparer.differs(Pair::at(old, root, path), &mut path.to_owned());
                 }
             }
             let Some(part) = trail.part_mut(step) else { return false };
             trail = part;
             pair = pair.part(step);
-            step.write(&mut reached);
+            reached.push(step);
         }
         let mut survey = Survey { comparer, notes: &mut self.notes, found: None };
         survey.place(trail, pair, &mut reached).is_break()
     }
 
     /// For a copy of a whole model: the path of each place that differs.
-    pub(crate) fn differences(&mut self, root: &dyn Node, comparer: Comparer<'_>) -> Vec<Vec<u8>> {
+    pub(crate) fn differences(
+        &mut self,
+        root: &dyn Node,
+        comparer: Comparer<'_>,
+    ) -> Vec<EncodedPathBuf> {
         self.begin_question();
-        let pair = Pair::at(self.copy.as_deref(), root, &[]);
+        let pair = Pair::at(self.copy.as_deref(), root, EncodedPath::ROOT);
         let mut survey = Survey { comparer, notes: &mut self.notes, found: Some(Vec::new()) };
-        let _never_breaks = survey.place(&mut self.suspect, pair, &mut Encoder::default());
+        let _never_breaks = survey.place(&mut self.suspect, pair, &mut EncodedPathBuf::default());
         survey.found.unwrap_or_default()
     }
 

@@ -8,16 +8,15 @@ use std::ops::{ControlFlow, Range};
 
 use super::compare::{Comparer, Pair, identical};
 use super::trail::{Run, Trail, Write};
-use crate::codec::Encoder;
-use crate::edit::path::{Step, descend};
 use crate::model::{Node, Shape};
+use crate::path::{EncodedPathBuf, Step};
 
 /// A list up to this long is cheap enough to compare, or to report, as a whole.
 const SHORT_LIST: usize = 256;
 
 /// What comparing has taught about long lists, by their paths.
 #[derive(Default)]
-pub(crate) struct ListNotes(BTreeMap<Vec<u8>, Note>);
+pub(crate) struct ListNotes(BTreeMap<EncodedPathBuf, Note>);
 
 /// After a shift, every item has to be compared with another, unless these help.
 #[derive(Clone, Default)]
@@ -46,7 +45,7 @@ pub(crate) struct Survey<'a> {
     pub(crate) comparer: Comparer<'a>,
     pub(crate) notes: &'a mut ListNotes,
     /// The path of each place that differs. With `None`, the survey breaks at the first.
-    pub(crate) found: Option<Vec<Vec<u8>>>,
+    pub(crate) found: Option<Vec<EncodedPathBuf>>,
 }
 
 impl Survey<'_> {
@@ -55,12 +54,12 @@ impl Survey<'_> {
         &mut self,
         trail: &mut Trail,
         pair: Pair<'_>,
-        path: &mut Encoder,
+        path: &mut EncodedPathBuf,
     ) -> ControlFlow<()> {
         if trail.is_empty() {
             return ControlFlow::Continue(());
         }
-        match self.comparer.verdict(pair, &path.bytes) {
+        match self.comparer.verdict(pair, path) {
             Some(true) => {
                 *trail = Trail::default();
                 ControlFlow::Continue(())
@@ -83,17 +82,17 @@ impl Survey<'_> {
         step: Step<'_>,
         trail: &mut Trail,
         whole: Pair<'_>,
-        path: &mut Encoder,
+        path: &mut EncodedPathBuf,
     ) -> ControlFlow<()> {
-        descend(path, step, |path| self.place(trail, whole.part(step), path))
+        path.descend(step, |path| self.place(trail, whole.part(step), path))
     }
 
     /// The trail of just the differences, in place of one that suspects all of `pair`.
-    fn narrow(&self, pair: Pair<'_>, path: &mut Encoder) -> Trail {
+    fn narrow(&self, pair: Pair<'_>, path: &mut EncodedPathBuf) -> Trail {
         let mut trail = Trail::default();
-        let base = path.bytes.len();
+        let base = path.end();
         let _never_breaks = self.comparer.differences(pair, path, &mut |path| {
-            trail.find_or_new(&path[base..]).value = Some(Write::Replaced);
+            trail.find_or_new(path.after(base)).value = Some(Write::Replaced);
             ControlFlow::Continue(())
         });
         trail
@@ -105,7 +104,7 @@ impl Survey<'_> {
         &mut self,
         trail: &mut Trail,
         pair: Pair<'_>,
-        path: &mut Encoder,
+        path: &mut EncodedPathBuf,
     ) -> ControlFlow<()> {
         let Some(before) = self.found.as_ref().map(Vec::len) else {
             return ControlFlow::Break(());
@@ -113,7 +112,7 @@ impl Survey<'_> {
         if let (Some(Shape::List(old)), Some(Shape::List(new))) =
             (pair.old.map(Node::shape), pair.new.map(Node::shape))
             && old.min(new) > SHORT_LIST
-            && !self.comparer.is_custom(pair, &path.bytes)
+            && !self.comparer.is_custom(pair, path)
         {
             let (shorter, longer) = (old.min(new), old.max(new));
             let limit = before + shorter / 2;
@@ -131,7 +130,7 @@ impl Survey<'_> {
         }
         if let Some(found) = &mut self.found {
             found.truncate(before);
-            found.push(path.bytes.clone());
+            found.push(path.clone());
         }
         ControlFlow::Continue(())
     }
@@ -146,7 +145,7 @@ impl Survey<'_> {
         trail: &mut Trail,
         pair: Pair<'_>,
         len: usize,
-        path: &mut Encoder,
+        path: &mut EncodedPathBuf,
     ) -> ControlFlow<()> {
         if trail.value.is_some() {
             let mut moved = trail.runs(len);
@@ -174,7 +173,7 @@ impl Survey<'_> {
         trail: &mut Trail,
         pair: Pair<'_>,
         len: usize,
-        path: &mut Encoder,
+        path: &mut EncodedPathBuf,
     ) -> ControlFlow<()> {
         let runs = trail.runs(len);
         trail.prune_parts_after(|step, part| {
@@ -192,13 +191,13 @@ impl Survey<'_> {
         run: &Run,
         trail: &Trail,
         pair: Pair<'_>,
-        path: &mut Encoder,
+        path: &mut EncodedPathBuf,
     ) -> ControlFlow<()> {
         let Run { positions, origin } = run;
         if positions.len() <= SHORT_LIST {
             return positions.clone().try_for_each(|index| self.moved_item(index, pair, path));
         }
-        let mut note = self.notes.0.get(&path.bytes).cloned().unwrap_or_default();
+        let mut note = self.notes.0.get(path).cloned().unwrap_or_default();
         // The copy's positions that the run has left, and those that it has come to.
         let involved = origin.map(|origin| {
             origin.min(positions.start)..(origin + positions.len()).max(positions.end)
@@ -223,15 +222,20 @@ impl Survey<'_> {
         {
             note.uniform = involved;
         }
-        self.notes.0.insert(path.bytes.clone(), note);
+        self.notes.0.insert(path.clone(), note);
         if difference.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
-    fn moved_item(&mut self, index: usize, list: Pair<'_>, path: &mut Encoder) -> ControlFlow<()> {
+    fn moved_item(
+        &mut self,
+        index: usize,
+        list: Pair<'_>,
+        path: &mut EncodedPathBuf,
+    ) -> ControlFlow<()> {
         let step = Step::Index(index);
         if self.found.is_some() {
             self.part(step, &mut Trail::everything(), list, path)
-        } else if descend(path, step, |path| self.comparer.differs(list.part(step), path)) {
+        } else if path.descend(step, |path| self.comparer.differs(list.part(step), path)) {
             ControlFlow::Break(())
         } else {
             ControlFlow::Continue(())

@@ -3,19 +3,18 @@
 use std::ops::ControlFlow;
 
 use super::tree::Tree;
-use crate::codec::Encoder;
 use crate::edit::journal::Site;
 use crate::edit::op::Op;
-use crate::edit::path::{Step, descend};
 use crate::edit::shift::Shift;
 use crate::error::Result;
 use crate::model::Node;
+use crate::path::{EncodedPath, EncodedPathBuf, Step};
 
 /// The struct or enum of which a value is a field, and the field's number.
 type Holder<'a> = Option<(&'a dyn Node, usize)>;
 
 /// Receives a path, its value and that value's holder.
-type Visitor<'a> = dyn FnMut(&[u8], &dyn Node, Holder<'_>) + 'a;
+type Visitor<'a> = dyn FnMut(&EncodedPath, &dyn Node, Holder<'_>) + 'a;
 
 /// A place with a value is new throughout. One without has changed somewhere inside.
 pub(crate) type Touched = Tree<()>;
@@ -30,7 +29,7 @@ impl Touched {
     }
 
     /// With the items that come to or leave the positions that `pinned` gives for a list's path.
-    pub(crate) fn by_and_at(ops: &[u8], pinned: impl Fn(&[u8]) -> Vec<usize>) -> Self {
+    pub(crate) fn by_and_at(ops: &[u8], pinned: impl Fn(&EncodedPath) -> Vec<usize>) -> Self {
         let mut touched = Self::default();
         for op in Op::all(ops) {
             let tree = touched.find_or_new(op.path);
@@ -82,13 +81,14 @@ impl Touched {
 
     /// Updates the computed fields of every touched struct, innermost first.
     pub(crate) fn compute(&self, node: &mut dyn Node, mut site: Site<'_>) -> Result<()> {
-        let mut steps = Encoder::default();
+        // The parts are listed first, because `node` cannot change while they are visited.
+        let mut steps = EncodedPathBuf::default();
         self.touched_parts(node, |step, _, part| {
             if part.shape() != crate::model::Shape::Leaf {
-                step.write(&mut steps);
+                steps.push(step);
             }
         });
-        for step in Step::all(&steps.bytes) {
+        for step in steps.steps() {
             if let Some(tree) = self.within(step) {
                 tree.compute(node.existing_part_mut(step)?, site.part(step))?;
             }
@@ -101,13 +101,13 @@ impl Touched {
         &self,
         node: &dyn Node,
         holder: Holder<'_>,
-        path: &mut Encoder,
+        path: &mut EncodedPathBuf,
         visit: &mut Visitor<'_>,
     ) {
-        visit(&path.bytes, node, holder);
+        visit(path, node, holder);
         self.touched_parts(node, |step, tree, part| {
             let holder = if let Step::Field(field) = step { Some((node, field)) } else { None };
-            descend(path, step, |path| tree.visit(part, holder, path, visit));
+            path.descend(step, |path| tree.visit(part, holder, path, visit));
         });
     }
 }

@@ -7,8 +7,8 @@ use std::ops::Range;
 
 use super::tree::Tree;
 use crate::edit::op::{Kind, Op};
-use crate::edit::path::Step;
-use crate::edit::shift::{LAST_INDEX, Shift};
+use crate::edit::shift::Shift;
+use crate::path::{LAST_INDEX, Step};
 
 /// Each splice costs as much as the list has runs. Beyond this many, the inner ones are forgotten.
 const MOST_RUNS: usize = 256;
@@ -36,7 +36,7 @@ impl Trail {
 
     pub(crate) fn add(&mut self, op: Op<'_>) {
         let mut tree = &mut *self;
-        for step in Step::all(op.path) {
+        for step in op.path.steps() {
             if tree.is_replaced() {
                 return;
             }

@@ -3,9 +3,8 @@
 use std::collections::BTreeMap;
 use std::ops::{ControlFlow, Range};
 
-use crate::codec::Encoder;
-use crate::edit::path::{Step, descend};
-use crate::edit::shift::{LAST_INDEX, Shift};
+use crate::edit::shift::Shift;
+use crate::path::{EncodedKeyBuf, EncodedPath, EncodedPathBuf, LAST_INDEX, Step};
 
 /// A value for this place, and a tree for each part that has any.
 #[derive(Clone, Debug)]
@@ -13,7 +12,7 @@ pub(crate) struct Tree<V> {
     pub(crate) value: Option<V>,
     fields: BTreeMap<usize, Tree<V>>,
     items: Items<Tree<V>>,
-    keys: BTreeMap<Vec<u8>, Tree<V>>,
+    keys: BTreeMap<EncodedKeyBuf, Tree<V>>,
 }
 
 impl<V> Default for Tree<V> {
@@ -63,7 +62,7 @@ impl<V> Tree<V> {
         match step {
             Step::Field(field) => self.fields.entry(field).or_default(),
             Step::Index(index) => self.items.by_key.entry(self.items.key(index)).or_default(),
-            Step::Key(key) => self.keys.entry(key.to_vec()).or_default(),
+            Step::Key(key) => self.keys.entry(key.to_owned()).or_default(),
             Step::Each => unreachable!("a tree holds places, and `each()` names many"),
         }
     }
@@ -85,16 +84,16 @@ impl<V> Tree<V> {
         }
     }
 
-    pub(crate) fn find(&self, path: &[u8]) -> Option<&Self> {
-        Step::all(path).try_fold(self, |tree, step| tree.part(step))
+    pub(crate) fn find(&self, path: &EncodedPath) -> Option<&Self> {
+        path.steps().try_fold(self, |tree, step| tree.part(step))
     }
 
-    pub(crate) fn find_or_new(&mut self, path: &[u8]) -> &mut Self {
-        Step::all(path).fold(self, |tree, step| tree.part_or_new(step))
+    pub(crate) fn find_or_new(&mut self, path: &EncodedPath) -> &mut Self {
+        path.steps().fold(self, |tree, step| tree.part_or_new(step))
     }
 
     /// Changes the tree at `path`, if there is one, and drops what that leaves empty.
-    pub(crate) fn prune_after(&mut self, path: &[u8], change: impl FnOnce(&mut Self)) {
+    pub(crate) fn prune_after(&mut self, path: &EncodedPath, change: impl FnOnce(&mut Self)) {
         fn walk<'a, V>(
             tree: &mut Tree<V>,
             steps: &mut impl Iterator<Item = Step<'a>>,
@@ -107,7 +106,7 @@ impl<V> Tree<V> {
                 tree.take_part(step);
             }
         }
-        walk(self, &mut Step::all(path), change);
+        walk(self, &mut path.steps(), change);
     }
 
     /// Lets `change` work on each part until it breaks, and drops the parts that it leaves empty.
@@ -121,15 +120,15 @@ impl<V> Tree<V> {
         let items = items.map(|(&key, part)| (Step::Index(position(key, offset)), part));
         let keys = self.keys.iter_mut().map(|(key, part)| (Step::Key(key), part));
 
-        let mut emptied = Encoder::default();
+        let mut emptied = EncodedPathBuf::default();
         let flow = fields.chain(items).chain(keys).try_for_each(|(step, part)| {
             let flow = change(step, part);
             if part.is_empty() {
-                step.write(&mut emptied);
+                emptied.push(step);
             }
             flow
         });
-        for step in Step::all(&emptied.bytes) {
+        for step in emptied.steps() {
             self.take_part(step);
         }
         flow
@@ -164,12 +163,16 @@ impl<V> Tree<V> {
     }
 
     /// Visits every value with its path, which starts as `path`.
-    pub(crate) fn places(&self, path: &mut Encoder, visit: &mut impl FnMut(&[u8], &V)) {
+    pub(crate) fn places(
+        &self,
+        path: &mut EncodedPathBuf,
+        visit: &mut impl FnMut(&EncodedPath, &V),
+    ) {
         if let Some(value) = &self.value {
-            visit(&path.bytes, value);
+            visit(path, value);
         }
         for (step, part) in self.parts() {
-            descend(path, step, |path| part.places(path, visit));
+            path.descend(step, |path| part.places(path, visit));
         }
     }
 

@@ -5,11 +5,10 @@ use std::fmt;
 use super::touched::Touched;
 use super::tree::Tree;
 use crate::Pointer;
-use crate::codec::Encoder;
 use crate::edit::op::Op;
-use crate::edit::path::{self, Step};
 use crate::error::Printable;
 use crate::model::Node;
+use crate::path::{EncodedPath, EncodedPathBuf, Step};
 use crate::schema::Schema;
 
 /// One message from a validator.
@@ -63,7 +62,7 @@ pub(crate) struct Checked {
 pub(crate) struct Validation {
     /// Whether any type declares a validator.
     pub(crate) declared: bool,
-    closures: Vec<(Vec<u8>, Closure)>,
+    closures: Vec<(EncodedPathBuf, Closure)>,
     pub(crate) findings: Findings,
 }
 
@@ -74,9 +73,9 @@ impl Validation {
     }
 
     /// Adds a validator, and runs it alone on the places that it names.
-    pub(crate) fn add(&mut self, root: &dyn Node, pattern: Vec<u8>, validator: Closure) {
+    pub(crate) fn add(&mut self, root: &dyn Node, pattern: EncodedPathBuf, validator: Closure) {
         let mut findings = self.findings.clone();
-        expand(root, &mut Step::all(&pattern), &mut Encoder::default(), &mut |path, node| {
+        expand(root, &mut pattern.steps(), &mut EncodedPathBuf::default(), &mut |path, node| {
             let mut messages = Vec::new();
             validator(node, &mut messages);
             if !messages.is_empty() {
@@ -98,11 +97,11 @@ impl Validation {
         Checked { findings: self.run(root, &touched), touched }
     }
 
-    fn positions_named_in(&self, list: &[u8]) -> Vec<usize> {
-        let named = |(pattern, _): &(Vec<u8>, _)| {
-            let mut pattern = Step::all(pattern);
-            let leads_there = Step::all(list)
-                .all(|step| pattern.next().is_some_and(|wanted| wanted.accepts(step)));
+    fn positions_named_in(&self, list: &EncodedPath) -> Vec<usize> {
+        let named = |(pattern, _): &(EncodedPathBuf, _)| {
+            let mut pattern = pattern.steps();
+            let leads_there =
+                list.steps().all(|step| pattern.next().is_some_and(|wanted| wanted.accepts(step)));
             match pattern.next() {
                 Some(Step::Index(index)) if leads_there => Some(index),
                 _ => None,
@@ -113,11 +112,11 @@ impl Validation {
 
     fn run(&self, root: &dyn Node, touched: &Touched) -> Findings {
         let mut findings = Findings::default();
-        touched.visit(root, None, &mut Encoder::default(), &mut |path, node, holder| {
+        touched.visit(root, None, &mut EncodedPathBuf::default(), &mut |path, node, holder| {
             let mut messages = Vec::new();
             holder.inspect(|(holder, field)| holder.validate(Some(*field), &mut messages));
             node.validate(None, &mut messages);
-            let closures = self.closures.iter().filter(|(pattern, _)| path::matches(pattern, path));
+            let closures = self.closures.iter().filter(|(pattern, _)| pattern.matches(path));
             closures.for_each(|(_, validator)| validator(node, &mut messages));
             if !messages.is_empty() {
                 findings.find_or_new(path).value = Some(messages);
@@ -135,7 +134,7 @@ impl Validation {
             });
         }
         forget(&mut self.findings, &touched);
-        findings.places(&mut Encoder::default(), &mut |path, messages| {
+        findings.places(&mut EncodedPathBuf::default(), &mut |path, messages| {
             self.findings.find_or_new(path).value = Some(messages.clone());
         });
     }
@@ -158,12 +157,12 @@ fn forget(findings: &mut Findings, touched: &Touched) {
 fn expand<'a>(
     node: &dyn Node,
     pattern: &mut (impl Iterator<Item = Step<'a>> + Clone),
-    path: &mut Encoder,
-    visit: &mut dyn FnMut(&[u8], &dyn Node),
+    path: &mut EncodedPathBuf,
+    visit: &mut dyn FnMut(&EncodedPath, &dyn Node),
 ) {
-    let Some(wanted) = pattern.next() else { return visit(&path.bytes, node) };
+    let Some(wanted) = pattern.next() else { return visit(path, node) };
     let mut enter = |step: Step<'_>, part: &dyn Node| {
-        path::descend(path, step, |path| expand(part, &mut pattern.clone(), path, visit))
+        path.descend(step, |path| expand(part, &mut pattern.clone(), path, visit))
     };
     match wanted {
         Step::Each => Touched::of(()).touched_parts(node, |step, _, part| enter(step, part)),
@@ -173,9 +172,9 @@ fn expand<'a>(
 
 impl Findings {
     /// Keeps the messages for the places that `keep` accepts.
-    pub(crate) fn filter(&self, keep: impl Fn(&[u8]) -> bool) -> Self {
+    pub(crate) fn filter(&self, keep: impl Fn(&EncodedPath) -> bool) -> Self {
         let mut kept = Self::default();
-        self.places(&mut Encoder::default(), &mut |path, messages| {
+        self.places(&mut EncodedPathBuf::default(), &mut |path, messages| {
             if keep(path) {
                 kept.find_or_new(path).value = Some(messages.clone());
             }
@@ -184,10 +183,10 @@ impl Findings {
     }
 
     /// The messages at and beneath `path`.
-    pub(crate) fn violations(&self, schema: &Schema, path: &[u8]) -> Vec<Violation> {
+    pub(crate) fn violations(&self, schema: &Schema, path: &EncodedPath) -> Vec<Violation> {
         let mut violations = Vec::new();
         if let Some(tree) = self.find(path) {
-            tree.places(&mut path.to_vec().into(), &mut |path, messages| {
+            tree.places(&mut path.to_owned(), &mut |path, messages| {
                 let path = schema.pointer(path);
                 violations.extend(
                     messages.iter().map(|message| Violation::new(path.clone(), message.clone())),

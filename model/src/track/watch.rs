@@ -8,6 +8,7 @@ use super::watchers::{Call, Filter, Member, Plan, Subscription};
 use crate::cursors::One;
 use crate::edit::selector::select;
 use crate::model::Node;
+use crate::path::EncodedPathBuf;
 use crate::{Model, Selector, SelectorOf};
 
 /// A watched value, before and after a commit.
@@ -81,7 +82,7 @@ pub struct Watch<'a, T, V> {
 
 impl<'a, T: Model, V: Model> Watch<'a, T, V> {
     #[doc(hidden)]
-    pub fn __new(host: &'a dyn Host, path: Vec<u8>) -> Self {
+    pub fn __new(host: &'a dyn Host, path: EncodedPathBuf) -> Self {
         let plan = Plan::of(path);
         Self {
             group: WatchGroup { host, plan, filters: Vec::new(), gate: None, model: PhantomData },

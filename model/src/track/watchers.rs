@@ -15,8 +15,8 @@ use super::watch::Scope;
 use crate::codec::Encoder;
 use crate::edit::journal::Journal;
 use crate::edit::op::Op;
-use crate::edit::path::Step;
 use crate::model::Node;
+use crate::path::{EncodedPath, EncodedPathBuf};
 
 /// Beyond this many bytes of operations in one commit, a watched value is compared whole.
 const ROOM: usize = 1 << 20;
@@ -39,7 +39,7 @@ pub(crate) type Filter = Box<dyn FnMut(&Call<'_>) -> bool + Send>;
 
 /// One watched value.
 pub(crate) struct Member {
-    pub(crate) path: Vec<u8>,
+    pub(crate) path: EncodedPathBuf,
     pub(crate) scope: Scope,
 }
 
@@ -53,7 +53,7 @@ pub(crate) struct Plan {
 
 impl Plan {
     /// One value, in the default scope.
-    pub(crate) fn of(path: Vec<u8>) -> Self {
+    pub(crate) fn of(path: EncodedPathBuf) -> Self {
         Self { members: vec![Member { path, scope: Scope::default() }], compares: true }
     }
 
@@ -200,7 +200,7 @@ impl Watchers {
         &self,
         now: Moment<'_>,
         journal: &Journal,
-    ) -> Result<(), (Vec<u8>, String)> {
+    ) -> Result<(), (EncodedPathBuf, String)> {
         let hooks = self.concerned(now.round, Some(Op::all(journal.ops())));
         let ask = |hook: &Arc<Watcher>| {
             hook.call(&mut hook.state.lock(), now)
@@ -248,18 +248,23 @@ impl<V> Tree<V> {
     /// Visits the values around `op` with the operation as they see it, and those that it replaces
     /// or shifts with `None`.
     fn concerned(&self, op: Op<'_>, visit: &mut impl FnMut(&V, Option<Op<'_>>)) {
-        let (mut tree, mut steps) = (self, crate::codec::Decoder::trusting(op.path));
-        while !steps.rest().is_empty() {
-            tree.value.iter().for_each(|value| visit(value, Some(Op { path: steps.rest(), ..op })));
-            let Some(part) = Step::read(&mut steps).ok().and_then(|step| tree.part(step)) else {
-                return;
-            };
+        let mut tree = self;
+        let mut path = op.path;
+        while !path.is_root() {
+            if let Some(value) = &tree.value {
+                visit(value, Some(Op { path, ..op }));
+            }
+            let Ok(Some((step, rest))) = path.split_first() else { return };
+            let Some(part) = tree.part(step) else { return };
             tree = part;
+            path = rest;
         }
         let Some(shift) = op.shift() else {
             return tree.values(&mut |value| visit(value, None));
         };
-        tree.value.iter().for_each(|value| visit(value, Some(Op { path: &[], ..op })));
+        tree.value
+            .iter()
+            .for_each(|value| visit(value, Some(Op { path: EncodedPath::ROOT, ..op })));
         for (_, item) in tree.items(shift.positions()) {
             item.values(&mut |value| visit(value, None));
         }
@@ -272,7 +277,7 @@ impl Probe {
             self.direct = true;
             return self.shadow.suspect_everything();
         };
-        self.direct |= Step::all(op.path).count() == usize::from(op.kind.adds_or_removes_key());
+        self.direct |= op.path.steps().count() == usize::from(op.kind.adds_or_removes_key());
         let mut encoded = Encoder::default();
         op.write(&mut encoded);
         self.shadow.record(&encoded.bytes, ROOM);
@@ -331,7 +336,7 @@ impl Watcher {
 }
 
 /// Runs a user's callback, so that its panic harms nobody else.
-pub fn shield(call: impl FnOnce()) {
+fn shield(call: impl FnOnce()) {
     if let Err(panic) = panic::catch_unwind(AssertUnwindSafe(call)) {
         tracing::error!(panic = panic_text(&*panic), "a callback panicked");
     }

@@ -9,9 +9,9 @@ use crate::cursors::{Many, Path};
 use crate::edit::cursor::{cursor, get_and_set, model};
 use crate::edit::journal::Site;
 use crate::edit::op::Kind;
-use crate::edit::path::Step;
 use crate::error::{EditError, Result};
 use crate::model::{Codec, EntryVisitor, Node, Shape};
+use crate::path::{EncodedKey, Step};
 use crate::schema::{SchemaBuilder, Type};
 use crate::value::order::compare_keys;
 use crate::{Int, Map, Place, Position, Value};
@@ -28,7 +28,7 @@ const LIST: usize = 8;
 const MAP: usize = 9;
 
 impl Codec for Value {
-    crate::__own_node!();
+    crate::model::own_node!();
     const PLAIN: bool = true;
 
     fn encode(this: &Self, out: &mut Encoder) {
@@ -92,10 +92,6 @@ impl Codec for Value {
     }
 }
 
-fn text_key(key: &[u8]) -> Result<&str> {
-    Decoder::trusting(key).whole(Decoder::text)
-}
-
 impl Node for Value {
     fn shape(&self) -> Shape {
         match self {
@@ -108,7 +104,7 @@ impl Node for Value {
     fn part(&self, step: Step<'_>) -> Option<&dyn Node> {
         match (self, step) {
             (Self::List(items), _) => items.part(step),
-            (Self::Map(map), Step::Key(key)) => Some(map.get(text_key(key).ok()?)?),
+            (Self::Map(map), Step::Key(key)) => Some(map.get(key.text().ok()?)?),
             _ => None,
         }
     }
@@ -116,7 +112,7 @@ impl Node for Value {
     fn part_mut(&mut self, step: Step<'_>) -> Option<&mut dyn Node> {
         match (self, step) {
             (Self::List(items), _) => items.part_mut(step),
-            (Self::Map(map), Step::Key(key)) => Some(map.get_mut(text_key(key).ok()?)?),
+            (Self::Map(map), Step::Key(key)) => Some(map.get_mut(key.text().ok()?)?),
             _ => None,
         }
     }
@@ -129,8 +125,8 @@ impl Node for Value {
         Some(other.cast().is_some_and(|other| self.is_identical(other)))
     }
 
-    fn position(&self, key: &[u8]) -> Option<usize> {
-        self.as_map()?.0.get_index_of(text_key(key).ok()?)
+    fn position(&self, key: &EncodedKey) -> Option<usize> {
+        self.as_map()?.0.get_index_of(key.text().ok()?)
     }
 
     fn as_text(&self) -> Option<&str> {
@@ -140,7 +136,7 @@ impl Node for Value {
     fn operate(
         &mut self,
         kind: Kind,
-        key: &[u8],
+        key: Option<&EncodedKey>,
         payload: Decoder<'_>,
         mut site: Site<'_>,
     ) -> Result<()> {
@@ -163,9 +159,9 @@ impl Node for Value {
             }
             (Self::Map(map), Kind::Insert) => {
                 let (position, value) = read_insert(payload, &mut site)?;
-                insert(map, text_key(key)?, position, value, site)
+                insert(map, kind.entry_key(key)?.text()?, position, value, site)
             }
-            (Self::Map(map), Kind::Remove) => remove(map, text_key(key)?, site),
+            (Self::Map(map), Kind::Remove) => remove(map, kind.entry_key(key)?.text()?, site),
             (other, _) => Err(other.unsuited_for(kind)),
         }
     }

@@ -97,7 +97,7 @@ impl<T: Foreign> SerdeCursor<'_, T> {
 }
 
 impl<T: Foreign> Codec for Serde<T> {
-    crate::__own_node!();
+    crate::model::own_node!();
 
     fn encode(this: &Self, out: &mut Encoder) {
         let encoded = Value::from_serde(&this.0).and_then(|value| {

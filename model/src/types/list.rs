@@ -9,9 +9,9 @@ use crate::cursors::{Many, Path};
 use crate::edit::cursor::{cursor, get_and_set, model};
 use crate::edit::journal::{Mode, Site};
 use crate::edit::op::Kind;
-use crate::edit::path::Step;
 use crate::error::{EditError, Result};
 use crate::model::{Codec, Model, Node, Shape};
+use crate::path::{EncodedKey, Step};
 use crate::schema::{SchemaBuilder, Type};
 use crate::track::compare::identical;
 
@@ -303,7 +303,7 @@ macro_rules! items {
                 Some(T::node_mut(self.get_mut(index)?))
             }
 
-            $(fn operate(&mut self, kind: Kind, _: &[u8], payload: Decoder<'_>, site: Site<'_>) -> Result<()> {
+            $(fn operate(&mut self, kind: Kind, _: Option<&EncodedKey>, payload: Decoder<'_>, site: Site<'_>) -> Result<()> {
                 $operate(self, kind, payload, site)
             })?
         }
@@ -331,7 +331,7 @@ items!([T: Model, const N: usize] [T; N], Array, |array| [array, &[]]);
 macro_rules! list_codec {
     ($($list:ident),*) => {$(
         impl<T: Model> Codec for $list<T> {
-            crate::__own_node!();
+            crate::model::own_node!();
             const PLAIN: bool = T::PLAIN;
 
             #[inline]
@@ -394,7 +394,7 @@ impl<T: Model> List for VecDeque<T> {
 }
 
 impl<T: Model, const N: usize> Codec for [T; N] {
-    crate::__own_node!();
+    crate::model::own_node!();
     const PLAIN: bool = T::PLAIN;
 
     fn encode(this: &Self, out: &mut Encoder) {

@@ -10,9 +10,9 @@ use crate::cursors::{Many, Path};
 use crate::edit::cursor::{cursor, get_and_set, model};
 use crate::edit::journal::Site;
 use crate::edit::op::Kind;
-use crate::edit::path::Step;
 use crate::error::{EditError, Result};
 use crate::model::{Codec, EntryVisitor, Model, Node, Shape};
+use crate::path::{EncodedKey, KEY_NESTING, Step};
 use crate::schema::{SchemaBuilder, Type};
 use crate::{CursorOf, Place, Position};
 
@@ -67,11 +67,8 @@ pub(crate) fn read_insert<V: Codec>(
     Ok((position, site.incoming(!V::PLAIN, || payload.whole(V::decode))?))
 }
 
-/// Deeper than any key that fits a sensible nesting limit, and shallow enough for any stack.
-pub(crate) const KEY_NESTING: usize = 512;
-
-fn decode_key<K: Codec>(key: &[u8]) -> Result<K> {
-    Decoder::new(key, KEY_NESTING).whole(K::decode)
+fn decode_key<K: Codec>(key: &EncodedKey) -> Result<K> {
+    Decoder::new(key.as_bytes(), KEY_NESTING).whole(K::decode)
 }
 
 pub(crate) fn step_key<K: Codec>(step: Step<'_>) -> Option<K> {
@@ -126,7 +123,7 @@ pub(crate) fn visit_entries<'a, K: Codec, V: Codec>(
     entries.try_for_each(|(key, value)| {
         out.bytes.clear();
         K::encode(key, &mut out);
-        visit(&out.bytes, V::node(value))
+        visit(EncodedKey::from_bytes(&out.bytes), V::node(value))
     })
 }
 
@@ -220,7 +217,7 @@ macro_rules! map {
         }
 
         impl<$($generics)*> Codec for $map {
-            crate::__own_node!();
+            crate::model::own_node!();
             const PLAIN: bool = K::PLAIN && V::PLAIN;
 
             fn encode(this: &Self, out: &mut Encoder) {
@@ -253,7 +250,7 @@ macro_rules! map {
                 visit_entries(self.iter(), visit)
             }
 
-            fn operate(&mut self, kind: Kind, key: &[u8], payload: Decoder<'_>, mut site: Site<'_>) -> Result<()> {
+            fn operate(&mut self, kind: Kind, key: Option<&EncodedKey>, payload: Decoder<'_>, mut site: Site<'_>) -> Result<()> {
                 let (key, mut site) = site.operand::<K>(kind, key)?;
                 match (kind, self.get(&key)) {
                     (Kind::Insert, None) => {
@@ -277,10 +274,12 @@ macro_rules! map {
 
 impl Site<'_> {
     /// The key of an insert or a remove, and its entry's site.
-    pub(crate) fn operand<K: Codec>(&mut self, kind: Kind, key: &[u8]) -> Result<(K, Site<'_>)> {
-        if !kind.adds_or_removes_key() {
-            return Err(kind.unsuited());
-        }
+    pub(crate) fn operand<K: Codec>(
+        &mut self,
+        kind: Kind,
+        key: Option<&EncodedKey>,
+    ) -> Result<(K, Site<'_>)> {
+        let key = kind.entry_key(key)?;
         Ok((decode_key(key)?, self.part(Step::Key(key))))
     }
 }

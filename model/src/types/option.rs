@@ -3,9 +3,9 @@
 use crate::codec::{Decoder, Encoder};
 use crate::cursors::Path;
 use crate::edit::cursor::{cursor, get_and_set, model};
-use crate::edit::path::Step;
 use crate::error::Result;
 use crate::model::{Codec, Model, Node, Shape};
+use crate::path::Step;
 use crate::schema::{SchemaBuilder, Type};
 use crate::{CursorOf, Place};
 
@@ -42,7 +42,7 @@ impl<T: Model, K> Path<Option<T>, K> {
 }
 
 impl<T: Model> Codec for Option<T> {
-    crate::__own_node!();
+    crate::model::own_node!();
     const PLAIN: bool = T::PLAIN;
 
     #[inline]

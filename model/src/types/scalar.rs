@@ -24,7 +24,7 @@ impl<T: Model + Copy> ScalarCursor<'_, T> {
 macro_rules! scalar {
     ($ty:ty, $description:expr, $bits:expr $(; $($extra:tt)+)?) => {
         impl Codec for $ty {
-            crate::__own_node!();
+            crate::model::own_node!();
             const PLAIN: bool = true;
 
             #[inline]

@@ -14,9 +14,9 @@ use crate::codec::{Decoder, Encoder};
 use crate::edit::cursor::{cursor, get_and_set, model};
 use crate::edit::journal::Site;
 use crate::edit::op::Kind;
-use crate::edit::path::Step;
 use crate::error::Result;
 use crate::model::{Codec, EntryVisitor, Model, Node, Shape};
+use crate::path::{EncodedKey, Step};
 use crate::schema::{SchemaBuilder, Type};
 
 cursor! {
@@ -62,7 +62,7 @@ macro_rules! set {
         }
 
         impl<$($generics)*> Codec for $set {
-            crate::__own_node!();
+            crate::model::own_node!();
             const PLAIN: bool = K::PLAIN;
 
             fn encode(this: &Self, out: &mut Encoder) {
@@ -96,7 +96,7 @@ macro_rules! set {
                 visit_entries(self.iter().map(|member| (member, &())), visit)
             }
 
-            fn operate(&mut self, kind: Kind, key: &[u8], _: Decoder<'_>, mut site: Site<'_>) -> Result<()> {
+            fn operate(&mut self, kind: Kind, key: Option<&EncodedKey>, _: Decoder<'_>, mut site: Site<'_>) -> Result<()> {
                 let (member, mut site) = site.operand::<K>(kind, key)?;
                 match (kind, self.contains(&member)) {
                     (Kind::Insert, false) => {

@@ -9,6 +9,7 @@ use crate::edit::journal::Site;
 use crate::edit::op::Kind;
 use crate::error::Result;
 use crate::model::{Codec, Node};
+use crate::path::EncodedKey;
 use crate::schema::{SchemaBuilder, Type};
 
 cursor! {
@@ -82,7 +83,7 @@ fn byte_offset(text: &str, mut code_points: usize) -> Option<usize> {
 }
 
 impl Codec for String {
-    crate::__own_node!();
+    crate::model::own_node!();
     const PLAIN: bool = true;
 
     #[inline]
@@ -112,7 +113,7 @@ impl Node for String {
     fn operate(
         &mut self,
         kind: Kind,
-        _: &[u8],
+        _: Option<&EncodedKey>,
         payload: Decoder<'_>,
         site: Site<'_>,
     ) -> Result<()> {

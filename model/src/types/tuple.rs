@@ -5,14 +5,14 @@ use crate::CursorOf;
 use crate::codec::{Decoder, Encoder};
 use crate::cursors::Path;
 use crate::edit::cursor::{cursor, get_and_set, model};
-use crate::edit::path::Step;
 use crate::error::Result;
 use crate::model::{Codec, Model, Node, Shape};
+use crate::path::Step;
 use crate::schema::{Field, Record, SchemaBuilder, Type};
 
 /// One zero byte, so that a list of a great many cannot be declared in a few bytes.
 impl Codec for () {
-    crate::__own_node!();
+    crate::model::own_node!();
     const PLAIN: bool = true;
 
     fn encode(_: &Self, out: &mut Encoder) {
@@ -59,7 +59,7 @@ macro_rules! tuples {
 macro_rules! tuple {
     ($(($T:ident $index:tt $method:ident))+) => {
         impl<$($T: Model),+> Codec for ($($T,)+) {
-            crate::__own_node!();
+            crate::model::own_node!();
             const PLAIN: bool = $($T::PLAIN)&&+;
 
             fn encode(this: &Self, out: &mut Encoder) {
