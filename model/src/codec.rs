@@ -65,12 +65,6 @@ impl Encoder {
         write_number(&mut self.bytes, number);
     }
 
-    /// Writes several.
-    #[inline]
-    pub fn numbers<const N: usize>(&mut self, numbers: [usize; N]) {
-        numbers.into_iter().for_each(|number| self.number(number));
-    }
-
     /// Writes bytes as they are.
     #[inline]
     pub fn raw(&mut self, bytes: &[u8]) {
@@ -87,6 +81,7 @@ impl Encoder {
     /// Writes what `body` writes, after its length.
     #[inline]
     pub fn sized<R>(&mut self, body: impl FnOnce(&mut Self) -> R) -> R {
+        // Most lengths take one byte, so room is left for that, and widened afterwards if need be.
         let start = self.bytes.len();
         self.bytes.push(0);
         let result = body(self);
@@ -130,12 +125,14 @@ impl Encoder {
 
     /// Forgets an encoding that was abandoned.
     pub(crate) fn reset(&mut self) {
-        (self.depth, self.error) = (0, None);
+        self.depth = 0;
+        self.error = None;
     }
 
     /// Takes the first failure since the last call.
     #[inline]
     pub fn check(&mut self) -> Result<()> {
+        // Looking first spares the usual case a write.
         if self.error.is_none() { Ok(()) } else { self.error.take().map_or(Ok(()), Err) }
     }
 }
@@ -283,10 +280,10 @@ impl<'a> Decoder<'a> {
     #[inline]
     pub fn whole<T>(mut self, body: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         let value = body(&mut self)?;
-        match self.bytes.is_empty() {
-            true => Ok(value),
-            false => Err(EditError::malformed("stray bytes after a value")),
+        if !self.bytes.is_empty() {
+            return Err(EditError::malformed("stray bytes after a value"));
         }
+        Ok(value)
     }
 
     /// The error for a tag that names no variant.
@@ -303,8 +300,9 @@ fn ends_early() -> EditError {
 
 #[cold]
 fn bad_scalar(error: &bincode::ErrorKind) -> EditError {
-    match error {
-        bincode::ErrorKind::Io(_) => ends_early(),
-        _ => EditError::malformed("bytes that are not a value of the expected type"),
+    if matches!(error, bincode::ErrorKind::Io(_)) {
+        ends_early()
+    } else {
+        EditError::malformed("bytes that are not a value of the expected type")
     }
 }

@@ -3,7 +3,8 @@
 use std::fmt;
 use std::time::Duration;
 
-use crate::{Pointer, Violation};
+use crate::pointer::Pointer;
+use crate::printable::Printable;
 
 pub(crate) type Result<T, E = EditError> = std::result::Result<T, E>;
 
@@ -99,9 +100,12 @@ impl EditError {
     pub fn kind(&self) -> &EditErrorKind {
         &self.0.1
     }
+}
 
+/// How our crates build errors.
+#[doc(hidden)]
+impl EditError {
     /// Puts `outer` in front of the path.
-    #[doc(hidden)]
     #[cold]
     pub fn under(mut self, outer: &Pointer) -> Self {
         self.0.0 = outer.join(&self.0.0);
@@ -113,43 +117,49 @@ impl EditError {
         self.under(&Pointer::root().child(&token.to_string()))
     }
 
-    #[doc(hidden)]
+    /// Whether a foreign type's serde code failed. Its path then starts inside the foreign value.
+    pub(crate) fn is_foreign(&self) -> bool {
+        matches!(self.kind(), EditErrorKind::Foreign(_))
+    }
+
+    /// For an error inside something that has no pointer, such as a key.
+    #[cold]
+    pub(crate) fn without_path(mut self) -> Self {
+        self.0.0 = Pointer::root();
+        self
+    }
+
+    /// Only for encoded data, a pointer or a patch that breaks its format.
     #[cold]
     pub fn malformed(what: impl fmt::Display) -> Self {
         EditErrorKind::Malformed(what.to_string()).into()
     }
 
-    #[doc(hidden)]
     #[cold]
     pub fn mismatch(expected: impl fmt::Display, found: impl fmt::Display) -> Self {
         EditErrorKind::Mismatch { expected: expected.to_string(), found: found.to_string() }.into()
     }
 
-    #[doc(hidden)]
     #[cold]
     pub fn limit(name: &'static str, limit: usize) -> Self {
         EditErrorKind::Limit { name, limit }.into()
     }
 
-    #[doc(hidden)]
     #[cold]
     pub fn time_limit(name: &'static str, limit: Duration) -> Self {
         EditErrorKind::TimeLimit { name, limit }.into()
     }
 
-    #[doc(hidden)]
     #[cold]
     pub fn unsupported(what: impl fmt::Display) -> Self {
         EditErrorKind::Unsupported(what.to_string()).into()
     }
 
-    #[doc(hidden)]
     #[cold]
     pub fn missing() -> Self {
         EditErrorKind::Missing.into()
     }
 
-    #[doc(hidden)]
     #[cold]
     pub fn out_of_range(index: usize, len: usize) -> Self {
         EditErrorKind::OutOfRange { index, len }.into()
@@ -192,15 +202,32 @@ impl From<TryEditError<EditError>> for EditError {
     }
 }
 
-/// Displays text with its control characters escaped, so that it cannot drive a terminal.
-#[derive(Debug)]
-pub struct Printable<T>(pub T);
+/// One message from a validator.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Violation {
+    /// The value that it is about.
+    pub path: Pointer,
+    /// What is wrong.
+    pub message: String,
+}
 
-impl<T: fmt::Display> fmt::Display for Printable<T> {
+#[doc(hidden)]
+impl Violation {
+    pub fn new(path: Pointer, message: String) -> Self {
+        Self { path, message }
+    }
+
+    pub fn join(all: &[Self]) -> String {
+        all.iter().map(Self::to_string).collect::<Vec<_>>().join("; ")
+    }
+}
+
+impl fmt::Display for Violation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.to_string().chars().try_for_each(|c| match c.is_control() {
-            true => write!(f, "{}", c.escape_default()),
-            false => write!(f, "{c}"),
-        })
+        if !self.path.is_root() {
+            write!(f, "{}: ", self.path)?;
+        }
+        Printable(&self.message).fmt(f)
     }
 }

@@ -63,41 +63,59 @@
 //! [`Value`] is a model of any shape. Every typed model has a `Value` form, in which a [`Pointer`]
 //! names a place, and an [`Operation`] or a [`Patch`] describes a change.
 
+#![warn(
+    clippy::manual_let_else,
+    clippy::match_bool,
+    clippy::match_wildcard_for_single_variants,
+    clippy::needless_for_each,
+    clippy::semicolon_if_nothing_returned,
+    clippy::too_many_lines,
+    clippy::wildcard_enum_match_arm
+)]
+
 extern crate self as pipemirror_model;
 
+// Each group uses only itself and the groups above it.
+
+// Plain data.
 mod codec;
-mod edit;
 mod error;
 mod limits;
-mod model;
 mod operation;
-mod patch;
 mod path;
 mod pointer;
+mod printable;
 mod schema;
+mod value;
+
+// Any model, whatever its type.
+mod diff;
+mod reflect;
+mod translate;
+
+// Typed models.
+mod edit;
+mod types;
+
+// Models with an owner.
 mod shared;
 mod store;
 mod track;
 mod tracked;
-mod types;
-mod value;
 
 pub use pipemirror_derive::Model;
 
-use crate::edit::cursor::Place;
 pub use crate::edit::cursor::{Cursor, CursorOf};
+pub use crate::edit::model::Model;
 pub use crate::edit::selector::{Selector, SelectorOf};
-pub use crate::error::{EditError, EditErrorKind, TryEditError};
+pub use crate::error::{EditError, EditErrorKind, TryEditError, Violation};
 pub use crate::limits::Limits;
-pub use crate::model::Model;
-pub use crate::operation::{Action, Operation, Position};
-pub use crate::patch::Patch;
+pub use crate::operation::{Action, Operation, Patch, Position};
 pub use crate::pointer::Pointer;
 pub use crate::shared::Ref;
 pub use crate::track::dirty::ChangedPath;
-pub use crate::track::validation::Violation;
-pub use crate::track::watch::{Change, Scope, Watch, WatchAny, WatchGroup};
-pub use crate::track::watchers::Subscription;
+pub use crate::track::watch::{Change, Watch, WatchAny, WatchGroup};
+pub use crate::track::watchers::{Scope, Subscription};
 pub use crate::tracked::{Commit, Tracked};
 pub use crate::types::foreign::Serde;
 pub use crate::value::{Int, JsonError, Map, Value};
@@ -122,20 +140,19 @@ pub mod cursors {
 pub mod __private {
     pub use crate::__watch_methods as watch_methods;
     pub use crate::codec::{Decoder, Encoder};
-    pub use crate::edit::journal::Mode;
-    pub use crate::edit::op::{Kind, Op};
     pub use crate::edit::selector::select;
-    pub use crate::edit::shift::Shift;
-    pub use crate::error::Printable;
-    pub use crate::model::Codec;
+    pub use crate::operation::{Kind, Op, Shift};
     pub use crate::path::EncodedPath;
     pub use crate::pointer::parse_index;
-    pub use crate::schema::{Field, Id, Leniency, ParentForm, Record, Schema, Type, View};
+    pub use crate::printable::Printable;
+    pub use crate::reflect::{Codec, Mode};
+    pub use crate::schema::{Field, Id, Record, Schema, Type};
     pub use crate::shared::{Shared, Writing};
     pub use crate::store::{Store, cannot_fail, infallible};
-    pub use crate::track::watch::{Host, Request};
-    pub use crate::track::watchers::panic_text;
+    pub use crate::track::watch::Host;
+    pub use crate::track::watchers::{Request, panic_text};
     pub use crate::tracked::Revision;
+    pub use crate::translate::{Leniency, ParentForm, View};
     pub use crate::types::foreign::track_forms;
     pub use crate::value::json_read::{JsonReader, exact_float, line_and_column};
 }
@@ -145,10 +162,9 @@ pub mod __private {
 pub mod __derive {
     pub use crate::codec::{Decoder, Encoder};
     pub use crate::edit::cursor::Place;
-    pub use crate::edit::journal::Site;
-    pub use crate::model::{Codec, FieldEquality, Node, Shape};
     pub use crate::path::Step;
-    pub use crate::schema::{Field, Record, SchemaBuilder, Type};
+    pub use crate::reflect::{Codec, FieldEquality, Node, SchemaBuilder, Shape, Site};
+    pub use crate::schema::{Field, Record, Type};
     pub use crate::track::validation::collect;
-    pub use crate::types::foreign::Foreign;
+    pub use crate::types::foreign::{Foreign, in_part};
 }

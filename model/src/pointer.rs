@@ -1,12 +1,12 @@
 //! JSON Pointer: the name of a place in a model, for people and for dynamic code.
 
 use std::borrow::Cow;
-use std::cmp::Ordering;
+
 use std::fmt;
 use std::str::FromStr;
 
-use crate::error::{EditError, Printable, Result};
-use crate::value::order::compare_keys;
+use crate::error::{EditError, Result};
+use crate::printable::Printable;
 
 /// An RFC 6901 JSON Pointer, such as `/goods/0/price`. The empty pointer is the whole model.
 ///
@@ -43,11 +43,15 @@ impl Pointer {
         // Tokens are short, and a plain loop beats the set-up of a vectorised search.
         let mut rest = self.as_str();
         std::iter::from_fn(move || {
-            let (text, mut is_escaped) = (rest.get(1..)?, false);
-            let bytes = text.bytes().take_while(|&byte| byte != b'/');
-            let token;
-            (token, rest) =
-                text.split_at(bytes.inspect(|&byte| is_escaped |= byte == b'~').count());
+            let text = rest.get(1..)?;
+            let mut len = 0;
+            let mut is_escaped = false;
+            for byte in text.bytes().take_while(|&byte| byte != b'/') {
+                len += 1;
+                is_escaped |= byte == b'~';
+            }
+            let (token, after) = text.split_at(len);
+            rest = after;
             Some(if is_escaped { unescape(token) } else { token.into() })
         })
     }
@@ -82,12 +86,6 @@ impl Pointer {
         self.starts_with(outer).then(|| Self(self.0[outer.0.len()..].to_owned()))
     }
 
-    /// The order in which to list places: item 9 comes before item 10.
-    pub(crate) fn cmp_naturally(&self, other: &Self) -> Ordering {
-        let mut tokens = self.tokens().zip(other.tokens()).map(|(a, b)| compare_keys(&a, &b));
-        tokens.find(|order| order.is_ne()).unwrap_or_else(|| self.cmp(other))
-    }
-
     pub(crate) fn with_capacity(bytes: usize) -> Self {
         Self(String::with_capacity(bytes))
     }
@@ -109,15 +107,17 @@ impl Pointer {
 }
 
 fn unescape(token: &str) -> Cow<'_, str> {
-    match token.bytes().any(|byte| byte == b'~') {
-        true => token.replace("~1", "/").replace("~0", "~").into(),
-        false => token.into(),
+    if token.bytes().any(|byte| byte == b'~') {
+        token.replace("~1", "/").replace("~0", "~").into()
+    } else {
+        token.into()
     }
 }
 
 /// A token as a list index: digits, without a sign or a leading zero.
 pub fn parse_index(token: &str) -> Option<usize> {
-    matches!(token.as_bytes(), [b'0'] | [b'1'..=b'9', ..]).then(|| token.parse().ok())?
+    let is_canonical = matches!(token.as_bytes(), [b'0'] | [b'1'..=b'9', ..]);
+    if is_canonical { token.parse().ok() } else { None }
 }
 
 impl FromStr for Pointer {

@@ -26,6 +26,7 @@ fn this_thread() -> usize {
 pub struct Shared<S> {
     lock: RwLock<S>,
     /// The thread that is making a commit, or telling watchers of one.
+    /// A thread only asks whether it is itself, and always sees its own writes, so `Relaxed` is enough.
     writer: AtomicUsize,
 }
 
@@ -77,8 +78,8 @@ impl<S> Shared<S> {
         };
         let mut seq = 0;
         let guard = RwLockReadGuard::map(guard, |state| {
-            let model;
-            (model, seq) = part(state);
+            let (model, its_seq) = part(state);
+            seq = its_seq;
             model
         });
         let _exiting = READING.try_with(|reading| reading.borrow_mut().push(self.address()));
@@ -94,14 +95,15 @@ impl<S> Shared<S> {
             None => self.lock.write(),
         };
         self.writer.store(this_thread(), Relaxed);
-        Ok(Writing { turn: Turn(&self.writer), guard })
+        Ok(Writing { mark: WriterMark(&self.writer), guard })
     }
 }
 
-/// Marks the writer. It is dropped before the lock is released.
-struct Turn<'a>(&'a AtomicUsize);
+/// Keeps this thread in `Shared::writer`. It must be dropped before the lock is released, or it would
+/// erase the next writer.
+struct WriterMark<'a>(&'a AtomicUsize);
 
-impl Drop for Turn<'_> {
+impl Drop for WriterMark<'_> {
     #[inline]
     fn drop(&mut self) {
         self.0.store(0, Relaxed);
@@ -110,7 +112,8 @@ impl Drop for Turn<'_> {
 
 /// The right to make a commit.
 pub struct Writing<'a, S> {
-    turn: Turn<'a>,
+    /// Declared before `guard`, and so dropped before it.
+    mark: WriterMark<'a>,
     guard: RwLockWriteGuard<'a, S>,
 }
 
@@ -118,7 +121,7 @@ impl<S> Writing<'_, S> {
     /// Runs `notify` while others may read, and before anyone else can write.
     pub fn then_read<R>(self, notify: impl FnOnce(&S) -> R) -> R {
         let guard = RwLockWriteGuard::downgrade(self.guard);
-        let _turn = self.turn;
+        let _mark = self.mark;
         notify(&guard)
     }
 }
@@ -165,10 +168,9 @@ impl<T> Drop for Ref<'_, T> {
     fn drop(&mut self) {
         let _exiting = READING.try_with(|reading| {
             let mut reading = reading.borrow_mut();
-            reading
-                .iter()
-                .rposition(|&lock| lock == self.lock)
-                .map(|index| reading.swap_remove(index))
+            if let Some(index) = reading.iter().rposition(|&lock| lock == self.lock) {
+                reading.swap_remove(index);
+            }
         });
     }
 }

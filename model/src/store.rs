@@ -4,17 +4,18 @@ use std::convert::Infallible;
 use std::sync::Arc;
 
 use crate::codec::Decoder;
-use crate::edit::diff::diff;
-use crate::edit::journal::{Journal, Mode};
-use crate::edit::op::Op;
-use crate::edit::selector::select;
-use crate::error::{EditError, Result};
-use crate::model::Node;
+use crate::diff::diff;
+use crate::edit::cursor::{CursorOf, Place};
+use crate::edit::model::Model;
+use crate::edit::selector::{Selector, SelectorOf, select};
+use crate::error::{EditError, Result, TryEditError};
+use crate::limits::Limits;
+use crate::operation::Op;
+use crate::reflect::{Journal, Mode, Node};
 use crate::schema::Schema;
 use crate::track::compare::{Comparer, Equalities};
-use crate::track::watch::{Host, Request};
-use crate::track::watchers::{Moment, Watchers};
-use crate::{CursorOf, Limits, Model, Place, Selector, SelectorOf, Subscription, TryEditError};
+use crate::track::watch::Host;
+use crate::track::watchers::{ModelState, Request, Subscription, Watchers};
 
 /// A model that changes in whole commits.
 pub struct Store<T> {
@@ -25,6 +26,7 @@ pub struct Store<T> {
     pub schema: Arc<Schema>,
     /// The latest commit.
     pub journal: Journal,
+    /// Counts commits and snapshots. Unlike `seq`, it never goes back.
     round: u64,
     watchers: Watchers,
     pub(crate) equalities: Equalities,
@@ -39,12 +41,11 @@ pub struct Transaction<'a, T: Model> {
 impl<T: Model> Store<T> {
     /// Holds `model`, at sequence number 0.
     pub fn new(model: T, limits: Limits) -> Self {
-        let (schema, journal) = (Schema::of::<T>(), Journal::new(Mode::Commit, limits));
         Self {
             model,
             seq: 0,
-            schema,
-            journal,
+            schema: Schema::of::<T>(),
+            journal: Journal::new(Mode::Commit, limits),
             round: 0,
             watchers: Watchers::default(),
             equalities: Equalities::default(),
@@ -70,8 +71,11 @@ impl<T: Model> Store<T> {
 
     /// Takes a snapshot's model, if it has one. Watchers have yet to be told.
     pub fn reset(&mut self, model: Option<T>, seq: u64) {
-        (self.seq, self.round) = (seq, self.round + 1);
-        model.into_iter().for_each(|model| self.model = model);
+        self.seq = seq;
+        self.round += 1;
+        if let Some(model) = model {
+            self.model = model;
+        }
     }
 
     /// Changes the bounds on later commits.
@@ -92,11 +96,13 @@ impl<T: Model> Store<T> {
     pub fn apply_unrecorded(&mut self, ops: &[u8]) -> bool {
         let mut input = Decoder::trusting(ops);
         self.journal.mode = Mode::Silent;
-        let lone = Op::read(&mut input).ok().filter(|_| input.rest().is_empty());
-        let applied = lone
-            .is_some_and(|op| self.journal.root().apply(T::node_mut(&mut self.model), op).is_ok());
-        self.seq += u64::from(applied);
-        applied
+        let Ok(op) = Op::read(&mut input) else { return false };
+        let is_alone = input.rest().is_empty();
+        if !is_alone || self.journal.root().apply(T::node_mut(&mut self.model), op).is_err() {
+            return false;
+        }
+        self.seq += 1;
+        true
     }
 
     /// Sets what counts as a change for the selected values.
@@ -128,8 +134,8 @@ impl<T: Model> Store<T> {
     }
 
     #[inline]
-    pub(crate) fn now(&self) -> Moment<'_> {
-        Moment {
+    pub(crate) fn now(&self) -> ModelState<'_> {
+        ModelState {
             root: self.root(),
             seq: self.seq,
             round: self.round,
@@ -170,7 +176,7 @@ impl<T: Model> Transaction<'_, T> {
         let mut site = journal.root();
         let outcome = diff(root, T::node(value), site.reborrow());
         site.report(outcome);
-        journal.check(schema)
+        journal.check(|path| schema.pointer(path))
     }
 
     /// Runs a user's edit.
@@ -182,13 +188,14 @@ impl<T: Model> Transaction<'_, T> {
         let Store { model, journal, schema, .. } = &mut *self.store;
         let outcome = edit(&mut T::__cursor(Place::new(model, journal.root())));
         outcome.map_err(TryEditError::Aborted)?;
-        Ok(journal.check(schema)?)
+        Ok(journal.check(|path| schema.pointer(path))?)
     }
 
     /// Makes the commit final, with this sequence number. Watchers have yet to be told.
     #[inline]
     pub fn keep(mut self, seq: u64) {
-        (self.store.seq, self.store.round) = (seq, self.store.round + 1);
+        self.store.seq = seq;
+        self.store.round += 1;
         self.kept = true;
     }
 }

@@ -83,7 +83,9 @@ fn decode(model: &Model<'_>, variant: &Variant) -> TokenStream {
         let member = &field.member;
         let codec = field.codec();
         let unwrap = field.serde.then(|| quote!(.0));
-        quote!(#member: #codec::decode(__input)? #unwrap)
+        let number = field.number;
+        let in_field = quote!(|__error| __p::in_part::<Self>(__error, __p::Step::Field(#number)));
+        quote!(#member: #codec::decode(__input).map_err(#in_field)? #unwrap)
     });
     let skipped = variant.skipped.iter().map(|(member, value)| quote!(#member: #value));
     let value = quote!(::core::result::Result::Ok(#path { #(#reads,)* #(#skipped,)* }));

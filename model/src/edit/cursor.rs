@@ -1,12 +1,13 @@
 //! What all cursors share.
 
-use super::diff::diff;
-use super::journal::{Mode, Site};
+use super::model::Model;
+use crate::diff::diff;
 use crate::error::{EditError, Result};
-use crate::model::{Codec, Model};
+use crate::operation::{Operation, Patch};
 use crate::path::Step;
-use crate::schema::{Leniency, Schema};
-use crate::{Operation, Patch};
+use crate::reflect::{Codec, Mode, Site};
+use crate::schema::Schema;
+use crate::translate::Leniency;
 
 /// The cursor for a `T`, to name in a function that helps with an edit.
 ///
@@ -167,13 +168,13 @@ macro_rules! cursor {
     ($(#[$doc:meta])* $name:ident $(<$param:ident>)? for $target:ty $(where $($bound:tt)+)?) => {
         $(#[$doc])*
         #[derive(Debug)]
-        pub struct $name<'a $(, $param)?>(pub(crate) $crate::Place<'a, $target>);
+        pub struct $name<'a $(, $param)?>(pub(crate) $crate::edit::cursor::Place<'a, $target>);
 
         impl<$($param)?> $crate::Cursor for $name<'_ $(, $param)?> $(where $($bound)+)? {
             type Target = $target;
 
             #[inline]
-            fn __place(&mut self) -> $crate::Place<'_, $target> {
+            fn __place(&mut self) -> $crate::edit::cursor::Place<'_, $target> {
                 self.0.reborrow()
             }
         }
@@ -208,7 +209,7 @@ macro_rules! model {
             type Selector<Count> = $crate::cursors::Path<Self, Count>;
 
             #[inline]
-            fn __cursor(place: $crate::Place<'_, Self>) -> Self::Cursor<'_> {
+            fn __cursor(place: $crate::edit::cursor::Place<'_, Self>) -> Self::Cursor<'_> {
                 $cursor(place)
             }
         }

@@ -1,11 +1,5 @@
-//! How an edit happens: cursors record operations in a journal, which can replay or undo them.
+//! What a user edits with: the `Model` trait, and the cursor and the selector that it gives a type.
 
-pub(crate) mod align;
 pub(crate) mod cursor;
-pub(crate) mod diff;
-pub(crate) mod journal;
-mod net;
-pub(crate) mod op;
-
+pub(crate) mod model;
 pub(crate) mod selector;
-pub(crate) mod shift;

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use crate::Model;
+use super::model::Model;
 use crate::codec::Encoder;
 use crate::path::{EncodedKeyBuf, EncodedPathBuf, Step};
 

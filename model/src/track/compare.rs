@@ -1,23 +1,9 @@
-//! Two kinds of equality: bit for bit, and as the user has defined it.
+//! Equality as the user has defined it, as opposed to [`identical`].
 
 use std::ops::ControlFlow;
 
-use crate::model::{FieldEquality, Node, Shape};
 use crate::path::{EncodedPath, EncodedPathBuf, Step};
-
-/// Whether two values of one type would encode the same.
-pub(crate) fn identical(a: &dyn Node, b: &dyn Node) -> bool {
-    a.identical(b).unwrap_or_else(|| {
-        let mut same_part = |step: Step<'_>, part: &dyn Node| {
-            proceed_if(b.part(step).is_some_and(|other| identical(part, other)))
-        };
-        a.shape() == b.shape() && a.parts(&mut same_part).is_continue()
-    })
-}
-
-fn proceed_if(condition: bool) -> ControlFlow<()> {
-    if condition { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-}
+use crate::reflect::{FieldEquality, Node, Shape, identical};
 
 type Closure = Box<dyn Fn(&dyn Node, &dyn Node) -> bool + Send + Sync>;
 

@@ -1,14 +1,15 @@
 //! What differs from the accepted model.
 
-use super::compare::{Comparer, identical};
+use super::compare::Comparer;
 use super::revert::revert_at;
 use super::shadow::Shadow;
-use crate::edit::journal::{Journal, Site};
 use crate::error::{EditError, Result};
-use crate::model::Node;
 use crate::path::EncodedPath;
+use crate::pointer::Pointer;
+use crate::reflect::{Journal, Node, Site, identical};
 use crate::schema::Schema;
-use crate::{Pointer, Value};
+use crate::value::Value;
+use crate::value::order::compare_pointers;
 
 /// A place that differs from the accepted model.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -97,7 +98,7 @@ impl Dirty {
                 current: value(root),
             });
         }
-        changes.sort_by(|a, b| a.path.cmp_naturally(&b.path));
+        changes.sort_by(|a, b| compare_pointers(&a.path, &b.path));
         changes
     }
 

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::mem;
 
 use crate::codec::Encoder;
-use crate::edit::journal::{Displaced, Journal};
+use crate::reflect::{Displaced, Journal};
 
 /// Why a commit is being made.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -25,6 +25,7 @@ pub(crate) struct History {
     most_commits: usize,
     undo: VecDeque<Entry>,
     redo: VecDeque<Entry>,
+    /// The sum of the sizes of the operations in `undo`.
     undo_bytes: usize,
 }
 
@@ -36,7 +37,8 @@ impl History {
     }
 
     pub(crate) fn has(&self, cause: Cause) -> bool {
-        !if cause == Cause::Undo { &self.undo } else { &self.redo }.is_empty()
+        let entries = if cause == Cause::Undo { &self.undo } else { &self.redo };
+        !entries.is_empty()
     }
 
     /// Takes what an undo or a redo would apply.
@@ -44,7 +46,9 @@ impl History {
         if cause == Cause::Redo {
             return self.redo.pop_back();
         }
-        self.undo.pop_back().inspect(|entry| self.undo_bytes -= entry.ops.len())
+        let entry = self.undo.pop_back()?;
+        self.undo_bytes -= entry.ops.len();
+        Some(entry)
     }
 
     /// Gives an undo or a redo something to apply.
@@ -68,12 +72,15 @@ impl History {
             self.redo.clear();
         }
         let mut ops = Encoder::default();
-        journal.inverses().for_each(|op| op.write(&mut ops));
+        for op in journal.inverses() {
+            op.write(&mut ops);
+        }
         let entry = Entry { ops: ops.bytes, displaced: mem::take(&mut journal.displaced) };
         self.push(if cause == Cause::Undo { Cause::Redo } else { Cause::Undo }, entry);
         self.trim(journal.limits.commit_bytes);
     }
 
+    /// The last commit can always be undone, however large it is.
     fn trim(&mut self, most_bytes: usize) {
         while self.undo.len() > self.most_commits
             || (self.undo.len() > 1 && self.undo_bytes > most_bytes)

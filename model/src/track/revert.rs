@@ -2,15 +2,12 @@
 
 use std::ops::{ControlFlow, Range};
 
-use super::compare::identical;
 use super::trail::{Run, Trail};
-use crate::Position;
-use crate::edit::diff::{diff, diff_items, insert_entry};
-use crate::edit::journal::Site;
-use crate::edit::op::Kind;
+use crate::diff::{diff, diff_items, insert_entry};
 use crate::error::{EditError, Result};
-use crate::model::{Node, Shape};
+use crate::operation::{Kind, Position};
 use crate::path::{EncodedKey, EncodedPath, Step};
+use crate::reflect::{Node, Shape, Site, identical};
 
 /// Reverts the place at `path`, which is relative to `node`, `original` and `trail`.
 pub(super) fn revert_at(
@@ -24,7 +21,7 @@ pub(super) fn revert_at(
     let mut trail = Some(trail);
     let mut steps = path.steps();
     while let Some(step) = steps.next() {
-        let (Some(part), true) = (original.part(step), node.part(step).is_some()) else {
+        let Some(part) = original.part(step).filter(|_| node.part(step).is_some()) else {
             return revert_one_sided(node, original, step, steps, site);
         };
         trail = match trail.filter(|trail| trail.keeps_in_place(step)) {

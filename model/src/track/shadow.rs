@@ -7,12 +7,11 @@
 use super::compare::{Comparer, Pair};
 use super::survey::{ListNotes, Survey};
 use super::trail::Trail;
-use crate::Pointer;
 use crate::codec::Encoder;
-use crate::edit::journal::Journal;
-use crate::edit::op::Op;
-use crate::model::Node;
+use crate::operation::Op;
 use crate::path::{EncodedPath, EncodedPathBuf};
+use crate::pointer::Pointer;
+use crate::reflect::{Journal, Node};
 
 #[derive(Default)]
 pub(crate) struct Shadow {

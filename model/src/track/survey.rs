@@ -6,10 +6,10 @@
 use std::collections::BTreeMap;
 use std::ops::{ControlFlow, Range};
 
-use super::compare::{Comparer, Pair, identical};
+use super::compare::{Comparer, Pair};
 use super::trail::{Run, Trail, Write};
-use crate::model::{Node, Shape};
 use crate::path::{EncodedPathBuf, Step};
+use crate::reflect::{Node, Shape, identical};
 
 /// A list up to this long is cheap enough to compare, or to report, as a whole.
 const SHORT_LIST: usize = 256;

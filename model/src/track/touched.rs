@@ -3,12 +3,10 @@
 use std::ops::ControlFlow;
 
 use super::tree::Tree;
-use crate::edit::journal::Site;
-use crate::edit::op::Op;
-use crate::edit::shift::Shift;
 use crate::error::Result;
-use crate::model::Node;
+use crate::operation::{Op, Shift};
 use crate::path::{EncodedPath, EncodedPathBuf, Step};
+use crate::reflect::{Node, Shape, Site};
 
 /// The struct or enum of which a value is a field, and the field's number.
 type Holder<'a> = Option<(&'a dyn Node, usize)>;
@@ -24,6 +22,11 @@ pub(crate) type Touched = Tree<()>;
 const MOST_RENUMBERED: usize = 1024;
 
 impl Touched {
+    /// The whole model.
+    pub(crate) fn everything() -> Self {
+        Self::of(())
+    }
+
     pub(crate) fn by(ops: &[u8]) -> Self {
         Self::by_and_at(ops, |_| Vec::new())
     }
@@ -36,7 +39,7 @@ impl Touched {
             let is_cheap =
                 |shift: &Shift| tree.items(shift.positions()).nth(MOST_RENUMBERED).is_none();
             match op.shift().filter(is_cheap) {
-                None => *tree = Self::of(()),
+                None => *tree = Self::everything(),
                 Some(_) if tree.value.is_some() => {}
                 Some(shift) => {
                     let mut pinned = pinned(op.path);
@@ -52,9 +55,9 @@ impl Touched {
     }
 
     fn add_items(&mut self, positions: impl IntoIterator<Item = usize>) {
-        positions
-            .into_iter()
-            .for_each(|index| self.part_or_new(Step::Index(index)).value = Some(()));
+        for index in positions {
+            self.part_or_new(Step::Index(index)).value = Some(());
+        }
     }
 
     /// The tree for a part, if it was touched.
@@ -69,11 +72,14 @@ impl Touched {
         mut visit: impl FnMut(Step<'_>, &Self, &dyn Node),
     ) {
         if self.value.is_none() {
-            let present =
-                self.parts().filter_map(|(step, tree)| Some((step, tree, node.part(step)?)));
-            return present.for_each(|(step, tree, part)| visit(step, tree, part));
+            for (step, tree) in self.parts() {
+                if let Some(part) = node.part(step) {
+                    visit(step, tree, part);
+                }
+            }
+            return;
         }
-        let _ = node.parts(&mut |step, part| {
+        let _never_breaks = node.parts(&mut |step, part| {
             visit(step, self, part);
             ControlFlow::Continue(())
         });
@@ -84,7 +90,7 @@ impl Touched {
         // The parts are listed first, because `node` cannot change while they are visited.
         let mut steps = EncodedPathBuf::default();
         self.touched_parts(node, |step, _, part| {
-            if part.shape() != crate::model::Shape::Leaf {
+            if part.shape() != Shape::Leaf {
                 steps.push(step);
             }
         });

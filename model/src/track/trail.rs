@@ -6,8 +6,7 @@
 use std::ops::Range;
 
 use super::tree::Tree;
-use crate::edit::op::{Kind, Op};
-use crate::edit::shift::Shift;
+use crate::operation::{Kind, Op, Shift};
 use crate::path::{LAST_INDEX, Step};
 
 /// Each splice costs as much as the list has runs. Beyond this many, the inner ones are forgotten.
@@ -124,7 +123,8 @@ impl Origins {
     fn follow(&mut self, shift: Shift) {
         match shift {
             Shift::Splice { at, removed, added } => {
-                let (start, end) = (self.split_at(at), self.split_at(at + removed));
+                let start = self.split_at(at);
+                let end = self.split_at(at + removed);
                 self.0.splice(start..end, [Piece { len: added, origin: None }]);
             }
             Shift::Move { from, to } => {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::{ControlFlow, Range};
 
-use crate::edit::shift::Shift;
+use crate::operation::Shift;
 use crate::path::{EncodedKeyBuf, EncodedPath, EncodedPathBuf, LAST_INDEX, Step};
 
 /// A value for this place, and a tree for each part that has any.

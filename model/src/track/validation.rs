@@ -1,46 +1,12 @@
 //! Validators, and the cache of what they found.
 
-use std::fmt;
-
 use super::touched::Touched;
 use super::tree::Tree;
-use crate::Pointer;
-use crate::edit::op::Op;
-use crate::error::Printable;
-use crate::model::Node;
+use crate::error::Violation;
+use crate::operation::Op;
 use crate::path::{EncodedPath, EncodedPathBuf, Step};
+use crate::reflect::Node;
 use crate::schema::Schema;
-
-/// One message from a validator.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Violation {
-    /// The value that it is about.
-    pub path: Pointer,
-    /// What is wrong.
-    pub message: String,
-}
-
-impl Violation {
-    #[doc(hidden)]
-    pub fn new(path: Pointer, message: String) -> Self {
-        Self { path, message }
-    }
-
-    #[doc(hidden)]
-    pub fn join(all: &[Self]) -> String {
-        all.iter().map(Self::to_string).collect::<Vec<_>>().join("; ")
-    }
-}
-
-impl fmt::Display for Violation {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if !self.path.is_root() {
-            write!(f, "{}: ", self.path)?;
-        }
-        Printable(&self.message).fmt(f)
-    }
-}
 
 /// Adds what a validator returned to `messages`.
 pub fn collect(messages: &mut Vec<String>, found: impl IntoIterator<Item: Into<String>>) {
@@ -74,6 +40,7 @@ impl Validation {
 
     /// Adds a validator, and runs it alone on the places that it names.
     pub(crate) fn add(&mut self, root: &dyn Node, pattern: EncodedPathBuf, validator: Closure) {
+        // A copy, so that a validator that panics leaves nothing behind.
         let mut findings = self.findings.clone();
         expand(root, &mut pattern.steps(), &mut EncodedPathBuf::default(), &mut |path, node| {
             let mut messages = Vec::new();
@@ -87,7 +54,7 @@ impl Validation {
     }
 
     pub(crate) fn check_everything(&mut self, root: &dyn Node) {
-        self.findings = self.run(root, &Touched::of(()));
+        self.findings = self.run(root, &Touched::everything());
     }
 
     /// Runs the validators of every place that `ops` wrote, and of the places around them.
@@ -114,10 +81,15 @@ impl Validation {
         let mut findings = Findings::default();
         touched.visit(root, None, &mut EncodedPathBuf::default(), &mut |path, node, holder| {
             let mut messages = Vec::new();
-            holder.inspect(|(holder, field)| holder.validate(Some(*field), &mut messages));
+            if let Some((holder, field)) = holder {
+                holder.validate(Some(field), &mut messages);
+            }
             node.validate(None, &mut messages);
-            let closures = self.closures.iter().filter(|(pattern, _)| pattern.matches(path));
-            closures.for_each(|(_, validator)| validator(node, &mut messages));
+            for (pattern, validator) in &self.closures {
+                if pattern.matches(path) {
+                    validator(node, &mut messages);
+                }
+            }
             if !messages.is_empty() {
                 findings.find_or_new(path).value = Some(messages);
             }
@@ -140,6 +112,7 @@ impl Validation {
     }
 }
 
+/// Drops the messages of every place whose validators have just run again.
 fn forget(findings: &mut Findings, touched: &Touched) {
     if touched.value.is_some() {
         *findings = Findings::default();
@@ -162,11 +135,15 @@ fn expand<'a>(
 ) {
     let Some(wanted) = pattern.next() else { return visit(path, node) };
     let mut enter = |step: Step<'_>, part: &dyn Node| {
-        path.descend(step, |path| expand(part, &mut pattern.clone(), path, visit))
+        path.descend(step, |path| expand(part, &mut pattern.clone(), path, visit));
     };
     match wanted {
-        Step::Each => Touched::of(()).touched_parts(node, |step, _, part| enter(step, part)),
-        step => node.part(step).into_iter().for_each(|part| enter(step, part)),
+        Step::Each => Touched::everything().touched_parts(node, |step, _, part| enter(step, part)),
+        Step::Field(_) | Step::Index(_) | Step::Key(_) => {
+            if let Some(part) = node.part(wanted) {
+                enter(wanted, part);
+            }
+        }
     }
 }
 

@@ -3,13 +3,11 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-pub use super::watchers::Request;
-use super::watchers::{Call, Filter, Member, Plan, Subscription};
-use crate::cursors::One;
-use crate::edit::selector::select;
-use crate::model::Node;
+use super::watchers::{Call, Filter, Member, Plan, Request, Scope, Subscription};
+use crate::edit::model::Model;
+use crate::edit::selector::{One, Selector, SelectorOf, select};
 use crate::path::EncodedPathBuf;
-use crate::{Model, Selector, SelectorOf};
+use crate::reflect::Node;
 
 /// A watched value, before and after a commit.
 #[derive(Debug)]
@@ -40,20 +38,7 @@ impl<'a, V: 'static> Change<'a, V> {
     }
 }
 
-/// Which commits a watcher hears of.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Scope {
-    /// The value itself is replaced; or a list, a map or a set gains, loses or moves an item.
-    Own,
-    /// The value changes, or anything beneath it.
-    #[default]
-    Cascading,
-    /// Every commit, whether or not the value changed.
-    EveryCommit,
-}
-
-/// What can be watched.
+/// Whatever holds a model and tells watchers of its commits: a `Tracked`, a parent or a mirror.
 pub trait Host {
     /// Gives the watcher its first call, and subscribes it.
     fn subscribe(&self, request: Request) -> Subscription;
@@ -259,7 +244,11 @@ impl<T: Model> WatchGroup<'_, T> {
         self,
         mut callback: impl FnMut(&<SelectorOf<T> as Selector<One>>::Target) + Send + 'static,
     ) -> Subscription {
-        self.start(move |call| call.root.cast().into_iter().for_each(&mut callback))
+        self.start(move |call| {
+            if let Some(model) = call.root.cast() {
+                callback(model);
+            }
+        })
     }
 
     fn start(self, mut callback: impl FnMut(Call<'_>) + Send + 'static) -> Subscription {

@@ -11,15 +11,27 @@ use parking_lot::Mutex;
 use super::compare::Comparer;
 use super::shadow::Shadow;
 use super::tree::Tree;
-use super::watch::Scope;
 use crate::codec::Encoder;
-use crate::edit::journal::Journal;
-use crate::edit::op::Op;
-use crate::model::Node;
+use crate::error::Result;
+use crate::operation::Op;
 use crate::path::{EncodedPath, EncodedPathBuf};
+use crate::reflect::{Journal, Node};
 
 /// Beyond this many bytes of operations in one commit, a watched value is compared whole.
 const ROOM: usize = 1 << 20;
+
+/// Which commits a watcher hears of.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Scope {
+    /// The value itself is replaced; or a list, a map or a set gains, loses or moves an item.
+    Own,
+    /// The value changes, or anything beneath it.
+    #[default]
+    Cascading,
+    /// Every commit, whether or not the value changed.
+    EveryCommit,
+}
 
 /// What a callback is told.
 pub(crate) struct Call<'a> {
@@ -70,17 +82,20 @@ pub struct Request {
     pub(crate) callback: Callback,
 }
 
-struct Probe {
+/// What has happened to one [`Member`] since the watcher was last called.
+struct Pending {
     shadow: Shadow,
     /// Whether the value itself was written, not just something beneath it.
     direct: bool,
 }
 
 struct State {
-    probes: Vec<Probe>,
+    pending: Vec<Pending>,
     filters: Vec<Filter>,
     callback: Callback,
+    /// Only within `Watchers::concerned`: it has been listed already.
     due: bool,
+    /// Between `call` and `accept`: some value counted as changed.
     fired: bool,
 }
 
@@ -88,14 +103,17 @@ struct Watcher {
     plan: Plan,
     /// The order of subscription, which is the order of calls.
     rank: usize,
-    /// The round that it has already seen.
+    /// The round in which it subscribed. Its first call showed that commit, which another thread may
+    /// still be telling the others about.
     seen: u64,
+    /// Cleared on unsubscribing, since it may already have been listed for a call.
     active: AtomicBool,
     state: Mutex<State>,
 }
 
 #[derive(Default)]
 struct Index {
+    /// Each watcher under the path of each of its members, with that member's number.
     by_path: Tree<Vec<(Arc<Watcher>, usize)>>,
     always: Vec<Arc<Watcher>>,
     next_rank: usize,
@@ -103,7 +121,9 @@ struct Index {
 
 #[derive(Default)]
 struct Registry {
+    /// Never held during a callback, which may subscribe or unsubscribe.
     index: Mutex<Index>,
+    /// The number of watchers, so that a commit that has none takes no lock.
     count: AtomicUsize,
 }
 
@@ -111,9 +131,9 @@ struct Registry {
 #[derive(Default)]
 pub(crate) struct Watchers(Arc<Registry>);
 
-/// The model after a change.
+/// The model after a change, with what a watcher needs to judge it.
 #[derive(Clone, Copy)]
-pub(crate) struct Moment<'a> {
+pub(crate) struct ModelState<'a> {
     pub(crate) root: &'a dyn Node,
     pub(crate) seq: u64,
     /// Counts changes. Unlike `seq`, it never goes back.
@@ -128,13 +148,13 @@ impl Watchers {
     }
 
     /// Gives a watcher its first call, and adds it.
-    pub(crate) fn add_and_call(&self, now: Moment<'_>, mut request: Request) -> Subscription {
+    pub(crate) fn add_and_call(&self, now: ModelState<'_>, mut request: Request) -> Subscription {
         let Request { plan, filters, callback } = &mut request;
         let first_call = |member: &Member| {
             let new = now.root.find(&member.path);
             Call { root: now.root, seq: now.seq, old: None, new, initial: true }
         };
-        shield(|| {
+        catch_and_log_panic(|| {
             let mut is_wanted = false;
             for (number, member) in plan.members.iter().enumerate() {
                 is_wanted |=
@@ -148,15 +168,15 @@ impl Watchers {
     }
 
     /// Adds a watcher. The model must not change during this call.
-    pub(crate) fn add(&self, now: Moment<'_>, request: Request) -> Subscription {
+    pub(crate) fn add(&self, now: ModelState<'_>, request: Request) -> Subscription {
         let Request { plan, filters, callback } = request;
-        let probe = |member: &Member| {
+        let start = |member: &Member| {
             let mut shadow = Shadow::default();
             shadow.accept(now.root.find(&member.path).filter(|_| plan.compares));
-            Probe { shadow, direct: false }
+            Pending { shadow, direct: false }
         };
         let state = Mutex::new(State {
-            probes: plan.members.iter().map(probe).collect(),
+            pending: plan.members.iter().map(start).collect(),
             filters,
             callback,
             due: false,
@@ -187,18 +207,21 @@ impl Watchers {
     }
 
     /// Tells the watchers of a commit's operations, or of a new model if there are none.
-    pub(crate) fn notify(&self, now: Moment<'_>, ops: Option<&[u8]>) {
+    pub(crate) fn notify(&self, now: ModelState<'_>, ops: Option<&[u8]>) {
         for watcher in self.concerned(now.round, ops.map(Op::all)) {
             let mut state = watcher.state.lock();
-            shield(|| _ = watcher.call(&mut state, now));
-            shield(|| watcher.accept(&mut state, now));
+            // Caught apart, so that a watcher whose callback panics still moves on to the new value.
+            catch_and_log_panic(|| {
+                let _only_a_hook_vetoes = watcher.call(&mut state, now);
+            });
+            catch_and_log_panic(|| watcher.accept(&mut state, now));
         }
     }
 
     /// Asks the hooks about the commit in `journal`. Returns the path and the reason of a veto.
     pub(crate) fn consult(
         &self,
-        now: Moment<'_>,
+        now: ModelState<'_>,
         journal: &Journal,
     ) -> Result<(), (EncodedPathBuf, String)> {
         let hooks = self.concerned(now.round, Some(Op::all(journal.ops())));
@@ -208,7 +231,9 @@ impl Watchers {
         };
         let outcome = panic::catch_unwind(AssertUnwindSafe(|| hooks.iter().try_for_each(ask)));
         if let Ok(Ok(())) = outcome {
-            hooks.iter().for_each(|hook| hook.accept(&mut hook.state.lock(), now));
+            for hook in &hooks {
+                hook.accept(&mut hook.state.lock(), now);
+            }
         } else {
             // The commit will be rolled back, which their shadows must learn as well.
             self.concerned(now.round, Some(journal.inverses()));
@@ -225,20 +250,26 @@ impl Watchers {
         let index = self.0.index.lock();
         let mut due: Vec<_> =
             index.always.iter().filter(|watcher| watcher.seen < round).cloned().collect();
-        let mut touch = |probes: &Vec<(Arc<Watcher>, usize)>, inside: Option<Op<'_>>| {
-            for (watcher, number) in probes.iter().filter(|(watcher, _)| watcher.seen < round) {
+        let mut touch = |watching: &Vec<(Arc<Watcher>, usize)>, inside: Option<Op<'_>>| {
+            for (watcher, number) in watching.iter().filter(|(watcher, _)| watcher.seen < round) {
                 let mut state = watcher.state.lock();
-                state.probes[*number].touch(inside.filter(|_| watcher.plan.compares));
+                state.pending[*number].touch(inside.filter(|_| watcher.plan.compares));
                 if !std::mem::replace(&mut state.due, true) && !watcher.plan.hears_every_commit() {
                     due.push(Arc::clone(watcher));
                 }
             }
         };
         match ops {
-            Some(ops) => ops.for_each(|op| index.by_path.concerned(op, &mut touch)),
-            None => index.by_path.values(&mut |probes| touch(probes, None)),
+            Some(ops) => {
+                for op in ops {
+                    index.by_path.concerned(op, &mut touch);
+                }
+            }
+            None => index.by_path.values(&mut |watching| touch(watching, None)),
         }
-        due.iter().for_each(|watcher| watcher.state.lock().due = false);
+        for watcher in &due {
+            watcher.state.lock().due = false;
+        }
         due.sort_unstable_by_key(|watcher| watcher.rank);
         due
     }
@@ -262,30 +293,29 @@ impl<V> Tree<V> {
         let Some(shift) = op.shift() else {
             return tree.values(&mut |value| visit(value, None));
         };
-        tree.value
-            .iter()
-            .for_each(|value| visit(value, Some(Op { path: EncodedPath::ROOT, ..op })));
+        if let Some(value) = &tree.value {
+            visit(value, Some(Op { path: EncodedPath::ROOT, ..op }));
+        }
         for (_, item) in tree.items(shift.positions()) {
             item.values(&mut |value| visit(value, None));
         }
     }
 }
 
-impl Probe {
+impl Pending {
     fn touch(&mut self, inside: Option<Op<'_>>) {
         let Some(op) = inside else {
             self.direct = true;
             return self.shadow.suspect_everything();
         };
+        // An insert or a remove is a write to the map, though its path is the entry's.
         self.direct |= op.path.steps().count() == usize::from(op.kind.adds_or_removes_key());
         let mut encoded = Encoder::default();
         op.write(&mut encoded);
         self.shadow.record(&encoded.bytes, ROOM);
     }
-}
 
-impl Probe {
-    fn has_changed(&mut self, member: &Member, now: Moment<'_>) -> bool {
+    fn has_changed(&mut self, member: &Member, now: ModelState<'_>) -> bool {
         match member.scope {
             Scope::EveryCommit => true,
             Scope::Own if !self.direct => false,
@@ -295,7 +325,7 @@ impl Probe {
         }
     }
 
-    fn call<'a>(&'a self, member: &Member, now: Moment<'a>) -> Call<'a> {
+    fn call<'a>(&'a self, member: &Member, now: ModelState<'a>) -> Call<'a> {
         Call {
             root: now.root,
             seq: now.seq,
@@ -307,36 +337,36 @@ impl Probe {
 }
 
 impl Watcher {
-    fn call(&self, state: &mut State, now: Moment<'_>) -> Result<(), String> {
+    fn call(&self, state: &mut State, now: ModelState<'_>) -> Result<(), String> {
         let Plan { members, compares } = &self.plan;
         let mut is_wanted = false;
-        for (number, (probe, member)) in state.probes.iter_mut().zip(members).enumerate() {
-            if (!compares || probe.has_changed(member, now)) && self.active.load(Relaxed) {
+        for (number, (pending, member)) in state.pending.iter_mut().zip(members).enumerate() {
+            if (!compares || pending.has_changed(member, now)) && self.active.load(Relaxed) {
                 state.fired = true;
                 let filter = state.filters.get_mut(number);
-                is_wanted |= filter.is_none_or(|accepts| accepts(&probe.call(member, now)));
+                is_wanted |= filter.is_none_or(|accepts| accepts(&pending.call(member, now)));
             }
         }
-        if is_wanted { (state.callback)(state.probes[0].call(&members[0], now)) } else { Ok(()) }
+        if is_wanted { (state.callback)(state.pending[0].call(&members[0], now)) } else { Ok(()) }
     }
 
-    fn accept(&self, state: &mut State, now: Moment<'_>) {
+    fn accept(&self, state: &mut State, now: ModelState<'_>) {
         let fired = std::mem::take(&mut state.fired);
         if !self.plan.compares {
             return;
         }
-        for (probe, Member { path, .. }) in state.probes.iter_mut().zip(&self.plan.members) {
+        for (pending, Member { path, .. }) in state.pending.iter_mut().zip(&self.plan.members) {
             // An old value that still counts as equal is kept, so that small steps add up.
-            if fired || probe.shadow.differs(now.root, path, now.comparer) {
-                probe.shadow.accept(now.root.find(path));
+            if fired || pending.shadow.differs(now.root, path, now.comparer) {
+                pending.shadow.accept(now.root.find(path));
             }
-            probe.direct = false;
+            pending.direct = false;
         }
     }
 }
 
 /// Runs a user's callback, so that its panic harms nobody else.
-fn shield(call: impl FnOnce()) {
+fn catch_and_log_panic(call: impl FnOnce()) {
     if let Err(panic) = panic::catch_unwind(AssertUnwindSafe(call)) {
         tracing::error!(panic = panic_text(&*panic), "a callback panicked");
     }
@@ -376,10 +406,10 @@ impl Drop for Subscription {
         index.always.retain(|other| other.rank != watcher.rank);
         for Member { path, .. } in &watcher.plan.members {
             index.by_path.prune_after(path, |tree| {
-                tree.value
-                    .iter_mut()
-                    .for_each(|probes| probes.retain(|(other, _)| other.rank != watcher.rank));
-                tree.value.take_if(|probes| probes.is_empty());
+                if let Some(watching) = &mut tree.value {
+                    watching.retain(|(other, _)| other.rank != watcher.rank);
+                }
+                tree.value.take_if(|watching| watching.is_empty());
             });
         }
         registry.count.fetch_sub(1, Relaxed);

@@ -2,20 +2,23 @@
 
 use std::ops::{ControlFlow, RangeBounds};
 
-use super::list::{self, Span};
+use super::list::{self};
 use super::map::{read_insert, record_insert, record_remove, wrong_presence};
 use crate::codec::{Decoder, Encoder};
-use crate::cursors::{Many, Path};
-use crate::edit::cursor::{cursor, get_and_set, model};
-use crate::edit::journal::Site;
-use crate::edit::op::Kind;
+use crate::edit::cursor::{Place, cursor, get_and_set, model};
+use crate::edit::model::Model;
+use crate::edit::selector::{Many, Path};
 use crate::error::{EditError, Result};
-use crate::model::{Codec, EntryVisitor, Node, Shape};
+use crate::limits::Limits;
+use crate::operation::{Kind, Move, Position, Splice};
 use crate::path::{EncodedKey, Step};
-use crate::schema::{SchemaBuilder, Type};
+use crate::reflect::{Codec, EntryVisitor, Node, SchemaBuilder, Shape, Site, own_node};
+use crate::schema::{Schema, Type};
+use crate::translate::Leniency;
 use crate::value::order::compare_keys;
-use crate::{Int, Map, Place, Position, Value};
+use crate::value::{Int, Map, Value};
 
+// The tag that a value starts with, on the wire.
 const NULL: usize = 0;
 const FALSE: usize = 1;
 const TRUE: usize = 2;
@@ -28,7 +31,7 @@ const LIST: usize = 8;
 const MAP: usize = 9;
 
 impl Codec for Value {
-    crate::model::own_node!();
+    own_node!();
     const PLAIN: bool = true;
 
     fn encode(this: &Self, out: &mut Encoder) {
@@ -97,7 +100,12 @@ impl Node for Value {
         match self {
             Self::List(items) => items.shape(),
             Self::Map(map) => Shape::Keyed { len: map.len(), ordered: true },
-            _ => Shape::Leaf,
+            Self::Null
+            | Self::Bool(_)
+            | Self::Int(_)
+            | Self::Float(_)
+            | Self::Text(_)
+            | Self::Bytes(_) => Shape::Leaf,
         }
     }
 
@@ -145,17 +153,11 @@ impl Node for Value {
                 list::operate(items, kind, payload, site)
             }
             (Self::Text(text), Kind::SpliceText) => text.operate(kind, key, payload, site),
-            // Recorded as splices, so that a move always means a list to whoever reads the commit.
-            (Self::Bytes(bytes), Kind::Move) => {
-                let (from, to) = payload.whole(|input| Ok((input.number()?, input.number()?)))?;
-                list::check_span(Span { at: from.max(to), len: 1 }, bytes.len())?;
-                let (kind, byte) = (Kind::SpliceBytes, bytes[from]);
-                list::splice_as(kind, bytes, Span { at: from, len: 1 }, [], site.reborrow())?;
-                list::splice_as(kind, bytes, Span { at: to, len: 0 }, [byte], site)
-            }
+
+            (Self::Bytes(bytes), Kind::Move) => move_byte(bytes, payload.whole(Move::read)?, site),
             (Self::Bytes(bytes), Kind::SpliceBytes) => {
-                let (span, new) = payload.whole(|input| Ok((Span::read(input)?, input.blob()?)))?;
-                list::splice_as(kind, bytes, span, new.to_vec(), site)
+                let (run, new) = payload.whole(|input| Splice::read(input, Decoder::blob))?;
+                list::splice_as(kind, bytes, run, new.to_vec(), site)
             }
             (Self::Map(map), Kind::Insert) => {
                 let (position, value) = read_insert(payload, &mut site)?;
@@ -167,6 +169,15 @@ impl Node for Value {
     }
 }
 
+/// Recorded as splices, so that a move always means a list to whoever reads the commit.
+fn move_byte(bytes: &mut Vec<u8>, Move { from, to }: Move, mut site: Site<'_>) -> Result<()> {
+    // Both positions are checked first, because an operation that fails must have changed nothing.
+    Splice { at: from.max(to), delete: 1 }.range_within(bytes.len())?;
+    let byte = bytes[from];
+    list::splice_as(Kind::SpliceBytes, bytes, Splice { at: from, delete: 1 }, [], site.reborrow())?;
+    list::splice_as(Kind::SpliceBytes, bytes, Splice { at: to, delete: 0 }, [byte], site)
+}
+
 fn insert(
     map: &mut Map,
     key: &str,
@@ -174,8 +185,10 @@ fn insert(
     value: Value,
     mut site: Site<'_>,
 ) -> Result<()> {
+    if map.contains_key(key) {
+        return Err(wrong_presence(Kind::Insert));
+    }
     let index = match position {
-        _ if map.contains_key(key) => return Err(wrong_presence(Kind::Insert)),
         Position::Last => map.len(),
         Position::Sorted => map.0.partition_point(|other, _| compare_keys(other, key).is_lt()),
         Position::At(index) if index <= map.len() => index,
@@ -196,6 +209,26 @@ fn remove(map: &mut Map, key: &str, mut site: Site<'_>) -> Result<()> {
 }
 
 impl Value {
+    /// The dynamic form of a typed model, as a `Mirror<Value>` would hold it.
+    pub fn from_model<T: Model>(model: &T) -> Result<Self> {
+        Schema::of::<T>().value_of(0, T::node(model))
+    }
+
+    /// The typed model whose dynamic form this is.
+    pub fn to_model<T: Model>(&self) -> Result<T> {
+        let nesting = Limits::default().nesting;
+        let bytes = Schema::of::<T>().lower_bytes(0, self, Leniency::Exact)?;
+        Decoder::new(&bytes, nesting).whole(<T as Codec>::decode)
+    }
+
+    fn as_list_mut(&mut self) -> Option<&mut Vec<Value>> {
+        if let Self::List(items) = self { Some(items) } else { None }
+    }
+
+    fn as_map_mut(&mut self) -> Option<&mut Map> {
+        if let Self::Map(map) = self { Some(map) } else { None }
+    }
+
     fn unsuited_for(&self, kind: Kind) -> EditError {
         EditError::mismatch(kind.operand(), self.kind_name())
     }
@@ -211,19 +244,13 @@ impl ValueCursor<'_> {
 
     /// The value at a map's `key`.
     pub fn key(&mut self, key: &str) -> ValueCursor<'_> {
-        let value = match self.0.value.as_deref_mut() {
-            Some(Value::Map(map)) => map.get_mut(key),
-            _ => None,
-        };
+        let value = self.0.value.as_deref_mut().and_then(|value| value.as_map_mut()?.get_mut(key));
         ValueCursor(Place { value, site: self.0.site.entry(|out| out.blob(key.as_bytes())) })
     }
 
     /// A list's item at `index`.
     pub fn at(&mut self, index: usize) -> ValueCursor<'_> {
-        self.0.part::<Value>(Step::Index(index), |value| match value {
-            Value::List(items) => items.get_mut(index),
-            _ => None,
-        })
+        self.0.part::<Value>(Step::Index(index), |value| value.as_list_mut()?.get_mut(index))
     }
 
     /// Replaces the value with one computed from it.
@@ -241,16 +268,19 @@ impl ValueCursor<'_> {
 
     /// Removes a map's entry. If there is none, nothing changes.
     pub fn remove_key(&mut self, key: &str) {
-        self.edit_map(|map, mut site| match map.contains_key(key) {
-            true => remove(map, key, site),
-            false => site.entry(|out| out.blob(key.as_bytes())).claim(),
+        self.edit_map(|map, mut site| {
+            if map.contains_key(key) {
+                remove(map, key, site)
+            } else {
+                site.entry(|out| out.blob(key.as_bytes())).claim()
+            }
         });
     }
 
     /// Appends to a list.
     pub fn push(&mut self, item: impl Into<Value>) {
         self.edit_list(|items, site| {
-            list::splice(items, Span { at: items.len(), len: 0 }, [item.into()], site)
+            list::splice(items, Splice { at: items.len(), delete: 0 }, [item.into()], site)
         });
     }
 
@@ -276,31 +306,29 @@ impl ValueCursor<'_> {
         items: impl IntoIterator<Item = Value>,
     ) {
         self.edit_list(|list, site| {
-            list::splice(list, Span::of(range, || list.len())?, Vec::from_iter(items), site)
+            list::splice(list, Splice::of(range, || list.len())?, Vec::from_iter(items), site)
         });
     }
 
     /// Replaces `range` of a text, counted in code points.
     pub fn splice_text(&mut self, range: impl RangeBounds<usize>, with: &str) {
-        self.0.edit(|value, site| match value {
-            Value::Text(text) => {
-                super::text::splice(text, Span::of(range, || text.chars().count())?, with, site)
-            }
-            other => Err(other.unsuited_for(Kind::SpliceText)),
+        self.0.edit(|value, site| {
+            let Value::Text(text) = value else { return Err(value.unsuited_for(Kind::SpliceText)) };
+            super::text::splice(text, Splice::of(range, || text.chars().count())?, with, site)
         });
     }
 
     fn edit_list(&mut self, edit: impl FnOnce(&mut Vec<Value>, Site<'_>) -> Result<()>) {
-        self.0.edit(|value, site| match value {
-            Value::List(items) => edit(items, site),
-            other => Err(other.unsuited_for(Kind::Splice)),
+        self.0.edit(|value, site| {
+            let Value::List(items) = value else { return Err(value.unsuited_for(Kind::Splice)) };
+            edit(items, site)
         });
     }
 
     fn edit_map(&mut self, edit: impl FnOnce(&mut Map, Site<'_>) -> Result<()>) {
-        self.0.edit(|value, site| match value {
-            Value::Map(map) => edit(map, site),
-            other => Err(other.unsuited_for(Kind::Insert)),
+        self.0.edit(|value, site| {
+            let Value::Map(map) = value else { return Err(value.unsuited_for(Kind::Insert)) };
+            edit(map, site)
         });
     }
 }

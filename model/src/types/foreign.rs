@@ -8,12 +8,13 @@ use ref_cast::{RefCastCustom, ref_cast_custom};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::Value;
 use crate::codec::{Decoder, Encoder};
 use crate::edit::cursor::{cursor, model};
-use crate::error::Result;
-use crate::model::{Codec, Node};
-use crate::schema::{SchemaBuilder, Type};
+use crate::error::{EditError, Result};
+use crate::path::{EncodedPath, Step};
+use crate::reflect::{Codec, Node, SchemaBuilder, own_node};
+use crate::schema::{Schema, Type};
+use crate::value::Value;
 use crate::value::same::same_form;
 
 /// What `#[model(serde)]` needs of a type.
@@ -97,7 +98,7 @@ impl<T: Foreign> SerdeCursor<'_, T> {
 }
 
 impl<T: Foreign> Codec for Serde<T> {
-    crate::model::own_node!();
+    own_node!();
 
     fn encode(this: &Self, out: &mut Encoder) {
         let encoded = Value::from_serde(&this.0).and_then(|value| {
@@ -138,6 +139,18 @@ impl<T: Foreign> Node for Serde<T> {
 fn has_form<T: Foreign>(node: &dyn Node, form: &Value) -> bool {
     let own = node.cast::<Serde<T>>().and_then(|value| Value::from_serde(value).ok());
     own.is_some_and(|own| same_form(&own, form, || decode_again::<T>(form)))
+}
+
+/// For the `decode` of a `T` whose part at `step` has failed.
+///
+/// Decoding keeps no path as it goes. But a foreign value's error has a path from that value on,
+/// which would name a wrong place unless each container put its own step in front.
+#[cold]
+pub fn in_part<T: Codec>(error: EditError, step: Step<'_>) -> EditError {
+    if !error.is_foreign() {
+        return error;
+    }
+    error.under(&Schema::of::<T>().pointer(&EncodedPath::ROOT.child(step)))
 }
 
 /// The form of the `T` that `form` deserializes to.

@@ -1,58 +1,18 @@
 //! `Vec`, `VecDeque` and arrays.
 
 use std::collections::VecDeque;
-use std::ops::{Bound, Range, RangeBounds};
+use std::ops::{Range, RangeBounds};
 
-use crate::CursorOf;
 use crate::codec::{Decoder, Encoder};
-use crate::cursors::{Many, Path};
-use crate::edit::cursor::{cursor, get_and_set, model};
-use crate::edit::journal::{Mode, Site};
-use crate::edit::op::Kind;
+use crate::diff::runs;
+use crate::edit::cursor::{CursorOf, cursor, get_and_set, model};
+use crate::edit::model::Model;
+use crate::edit::selector::{Many, Path};
 use crate::error::{EditError, Result};
-use crate::model::{Codec, Model, Node, Shape};
+use crate::operation::{Kind, Move, Splice};
 use crate::path::{EncodedKey, Step};
-use crate::schema::{SchemaBuilder, Type};
-use crate::track::compare::identical;
-
-/// A run of items or code points.
-#[derive(Clone, Copy)]
-pub(crate) struct Span {
-    pub(crate) at: usize,
-    pub(crate) len: usize,
-}
-
-impl Span {
-    pub(crate) fn of(
-        range: impl RangeBounds<usize>,
-        whole: impl FnOnce() -> usize,
-    ) -> Result<Self> {
-        let at = match range.start_bound() {
-            Bound::Included(&start) => start,
-            Bound::Excluded(start) => start.saturating_add(1),
-            Bound::Unbounded => 0,
-        };
-        let end = match range.end_bound() {
-            Bound::Included(end) => end.saturating_add(1),
-            Bound::Excluded(&end) => end,
-            Bound::Unbounded => whole().max(at),
-        };
-        let backwards =
-            || EditError::malformed(format_args!("the range {at}..{end} runs backwards"));
-        Ok(Self { at, len: end.checked_sub(at).ok_or_else(backwards)? })
-    }
-
-    pub(crate) fn read(input: &mut Decoder<'_>) -> Result<Self> {
-        Ok(Self { at: input.number()?, len: input.number()? })
-    }
-}
-
-pub(crate) fn check_span(span: Span, len: usize) -> Result<Range<usize>> {
-    match span.at.checked_add(span.len) {
-        Some(end) if end <= len => Ok(span.at..end),
-        _ => Err(EditError::out_of_range(span.at.saturating_add(span.len.saturating_sub(1)), len)),
-    }
-}
+use crate::reflect::{Codec, Mode, Node, SchemaBuilder, Shape, Site, identical, own_node};
+use crate::schema::Type;
 
 /// Items in order: a list or an array.
 pub trait Items: Model {
@@ -85,7 +45,7 @@ pub trait List: Items {
         removed: impl FnMut(Self::Item),
     );
     /// Moves one item.
-    fn shift(&mut self, from: usize, to: usize);
+    fn move_item(&mut self, from: usize, to: usize);
 }
 
 fn encode_range<L: Items>(list: &L, range: Range<usize>, out: &mut Encoder) {
@@ -102,30 +62,30 @@ fn encode_range<L: Items>(list: &L, range: Range<usize>, out: &mut Encoder) {
 
 pub(crate) fn splice<L: List>(
     list: &mut L,
-    span: Span,
+    run: Splice,
     items: impl AsRef<[L::Item]> + IntoIterator<Item = L::Item>,
     site: Site<'_>,
 ) -> Result<()> {
-    splice_as(Kind::Splice, list, span, items, site)
+    splice_as(Kind::Splice, list, run, items, site)
 }
 
+/// Like [`splice`], recorded as `kind`: the bytes in a `Value` are a list with a kind of its own.
 pub(crate) fn splice_as<L: List>(
     kind: Kind,
     list: &mut L,
-    span: Span,
+    run: Splice,
     items: impl AsRef<[L::Item]> + IntoIterator<Item = L::Item>,
     mut site: Site<'_>,
 ) -> Result<()> {
-    let range = check_span(span, list.count())?;
+    let range = run.range_within(list.count())?;
     let new = items.as_ref();
     let changes = site.record(
         (kind, |out| {
-            out.numbers([span.at, span.len, new.len()]);
-            out.nested(|out| L::Item::encode_run(new, out));
+            run.write_items(new.len(), out, |out| out.nested(|out| L::Item::encode_run(new, out)));
         }),
         (kind, |out| {
-            out.numbers([span.at, new.len(), span.len]);
-            encode_range(list, range.clone(), out);
+            run.inverse(new.len())
+                .write_items(run.delete, out, |out| encode_range(list, range.clone(), out));
         }),
     )?;
     if changes {
@@ -149,14 +109,18 @@ pub(crate) fn move_item<L: List>(
     let (first, last) = (from.min(to), from.max(to));
     let moved = list.item(last).ok_or_else(|| EditError::out_of_range(last, list.count()))?;
     let mut others = (first..last).filter_map(|index| list.item(index));
+    // Moving an item past identical ones changes nothing.
     if site.journal.mode == Mode::Commit
         && others.all(|other| identical(Codec::node(other), Codec::node(moved)))
     {
         return Ok(());
     }
-    let write = |positions: [usize; 2]| move |out: &mut Encoder| out.numbers(positions);
-    if site.record((Kind::Move, write([from, to])), (Kind::Move, write([to, from])))? {
-        list.shift(from, to);
+    let item = Move { from, to };
+    if site.record(
+        (Kind::Move, |out| item.write(out)),
+        (Kind::Move, |out| item.inverse().write(out)),
+    )? {
+        list.move_item(from, to);
     }
     Ok(())
 }
@@ -169,17 +133,24 @@ pub(crate) fn operate<L: List>(
 ) -> Result<()> {
     match kind {
         Kind::Splice => {
-            let (span, count) = (Span::read(&mut payload)?, payload.count()?);
-            let decode =
-                || payload.whole(|input| input.nested(|input| L::Item::decode_run(input, count)));
+            let (run, count) = Splice::read(&mut payload, Decoder::count)?;
+            let decode = || {
+                payload
+                    .whole(|input| input.nested(|input| L::Item::decode_run(input, run.at, count)))
+            };
             let items: Vec<L::Item> = site.incoming(!L::Item::PLAIN && count > 0, decode)?;
-            splice(list, span, items, site)
+            splice(list, run, items, site)
         }
         Kind::Move => {
-            let (from, to) = payload.whole(|input| Ok((input.number()?, input.number()?)))?;
+            let Move { from, to } = payload.whole(Move::read)?;
             move_item(list, from, to, site)
         }
-        _ => Err(kind.unsuited()),
+        Kind::Set
+        | Kind::Insert
+        | Kind::Remove
+        | Kind::SpliceText
+        | Kind::SpliceBytes
+        | Kind::Claim => Err(kind.unsuited()),
     }
 }
 
@@ -221,12 +192,12 @@ impl<L: List> ListCursor<'_, L> {
 
     /// Inserts an item before `index`.
     pub fn insert(&mut self, index: usize, item: L::Item) {
-        self.0.edit(|list, site| splice(list, Span { at: index, len: 0 }, [item], site));
+        self.0.edit(|list, site| splice(list, Splice { at: index, delete: 0 }, [item], site));
     }
 
     /// Removes the item at `index`.
     pub fn remove(&mut self, index: usize) {
-        self.0.edit(|list, site| splice(list, Span { at: index, len: 1 }, [], site));
+        self.0.edit(|list, site| splice(list, Splice { at: index, delete: 1 }, [], site));
     }
 
     /// Moves the item at `from`, so that it ends up at `to`.
@@ -241,7 +212,7 @@ impl<L: List> ListCursor<'_, L> {
         items: impl IntoIterator<Item = L::Item>,
     ) {
         self.0.edit(|list, site| {
-            splice(list, Span::of(range, || list.count())?, Vec::from_iter(items), site)
+            splice(list, Splice::of(range, || list.count())?, Vec::from_iter(items), site)
         });
     }
 
@@ -264,9 +235,11 @@ impl<L: List> ListCursor<'_, L> {
     pub fn retain(&mut self, mut keep: impl FnMut(&L::Item) -> bool) {
         self.0.edit(|list, mut site| {
             let refused = list.runs().into_iter().flatten().map(|item| !keep(item));
-            crate::edit::align::runs(refused).into_iter().rev().try_for_each(|run| {
-                splice(list, Span { at: run.start, len: run.len() }, [], site.reborrow())
-            })
+            // From the back, so that the positions of the other runs stay valid.
+            for run in runs(refused).into_iter().rev() {
+                splice(list, Splice { at: run.start, delete: run.len() }, [], site.reborrow())?;
+            }
+            Ok(())
         });
     }
 }
@@ -331,7 +304,7 @@ items!([T: Model, const N: usize] [T; N], Array, |array| [array, &[]]);
 macro_rules! list_codec {
     ($($list:ident),*) => {$(
         impl<T: Model> Codec for $list<T> {
-            crate::model::own_node!();
+            own_node!();
             const PLAIN: bool = T::PLAIN;
 
             #[inline]
@@ -343,7 +316,7 @@ macro_rules! list_codec {
             #[inline]
             fn decode(input: &mut Decoder<'_>) -> Result<Self> {
                 let count = input.count()?;
-                input.nested(|input| T::decode_run(input, count)).map(Self::from)
+                input.nested(|input| T::decode_run(input, 0, count)).map(Self::from)
             }
 
             fn describe(schema: &mut SchemaBuilder) -> Type {
@@ -360,12 +333,14 @@ impl<T: Model> List for Vec<T> {
         &mut self,
         range: Range<usize>,
         new: impl Iterator<Item = T>,
-        removed: impl FnMut(T),
+        mut removed: impl FnMut(T),
     ) {
-        self.splice(range, new).for_each(removed);
+        for item in self.splice(range, new) {
+            removed(item);
+        }
     }
 
-    fn shift(&mut self, from: usize, to: usize) {
+    fn move_item(&mut self, from: usize, to: usize) {
         if from < to { self[from..=to].rotate_left(1) } else { self[to..=from].rotate_right(1) }
     }
 }
@@ -375,10 +350,12 @@ impl<T: Model> List for VecDeque<T> {
         &mut self,
         range: Range<usize>,
         new: impl Iterator<Item = T>,
-        removed: impl FnMut(T),
+        mut removed: impl FnMut(T),
     ) {
         let at = range.start;
-        self.drain(range).for_each(removed);
+        for item in self.drain(range) {
+            removed(item);
+        }
         // Rotating costs the distance to the nearer end, so both ends stay cheap.
         let after = self.len() - at;
         self.rotate_right(after);
@@ -386,7 +363,7 @@ impl<T: Model> List for VecDeque<T> {
         self.rotate_left(after);
     }
 
-    fn shift(&mut self, from: usize, to: usize) {
+    fn move_item(&mut self, from: usize, to: usize) {
         if let Some(item) = self.remove(from) {
             self.insert(to, item);
         }
@@ -394,18 +371,19 @@ impl<T: Model> List for VecDeque<T> {
 }
 
 impl<T: Model, const N: usize> Codec for [T; N] {
-    crate::model::own_node!();
+    own_node!();
     const PLAIN: bool = T::PLAIN;
 
     fn encode(this: &Self, out: &mut Encoder) {
         encode_range(this, 0..N, out);
+        // Every value takes at least a byte.
         if N == 0 {
             <()>::encode(&(), out);
         }
     }
 
     fn decode(input: &mut Decoder<'_>) -> Result<Self> {
-        let items = input.nested(|input| T::decode_run(input, N))?;
+        let items = input.nested(|input| T::decode_run(input, 0, N))?;
         if N == 0 {
             <()>::decode(input)?;
         }

@@ -5,16 +5,16 @@ use std::collections::{BTreeMap, HashMap};
 use std::hash::{BuildHasher, Hash};
 use std::ops::ControlFlow;
 
+use super::foreign::in_part;
 use crate::codec::{Decoder, Encoder};
-use crate::cursors::{Many, Path};
-use crate::edit::cursor::{cursor, get_and_set, model};
-use crate::edit::journal::Site;
-use crate::edit::op::Kind;
+use crate::edit::cursor::{CursorOf, Place, cursor, get_and_set, model};
+use crate::edit::model::Model;
+use crate::edit::selector::{Many, Path};
 use crate::error::{EditError, Result};
-use crate::model::{Codec, EntryVisitor, Model, Node, Shape};
+use crate::operation::{Insert, Kind, Position};
 use crate::path::{EncodedKey, KEY_NESTING, Step};
-use crate::schema::{SchemaBuilder, Type};
-use crate::{CursorOf, Place, Position};
+use crate::reflect::{Codec, EntryVisitor, Node, SchemaBuilder, Shape, Site, own_node};
+use crate::schema::Type;
 
 /// What can stand for a key of type `K` in a look-up: a `K`, or a `str` for a `String`.
 pub trait Key<K> {
@@ -36,8 +36,7 @@ impl Key<String> for str {
 
 fn insertion<V: Codec>(position: Position, value: &V) -> (Kind, impl FnOnce(&mut Encoder)) {
     (Kind::Insert, move |out: &mut Encoder| {
-        out.number(position.code());
-        V::encode(value, out);
+        Insert(position).write(out, |out| V::encode(value, out));
     })
 }
 
@@ -63,7 +62,7 @@ pub(crate) fn read_insert<V: Codec>(
     mut payload: Decoder<'_>,
     site: &mut Site<'_>,
 ) -> Result<(Position, V)> {
-    let position = Position::from_code(payload.number()?);
+    let Insert(position) = Insert::read(&mut payload)?;
     Ok((position, site.incoming(!V::PLAIN, || payload.whole(V::decode))?))
 }
 
@@ -86,22 +85,24 @@ pub(crate) fn encode_entries<'a, K: Codec, V: 'a>(
     out.number(entries.len());
     out.nested(|out| {
         if sorted {
-            return entries.for_each(|(key, value)| {
+            for (key, value) in entries {
                 K::encode(key, out);
                 encode_value(value, out);
-            });
+            }
+            return;
         }
+        // The keys are written once to sort them by, then taken out and written again in order.
         let base = out.bytes.len();
-        let mut spans = Vec::with_capacity(entries.len());
+        let mut by_key = Vec::with_capacity(entries.len());
         for (key, value) in entries {
             let start = out.bytes.len() - base;
             K::encode(key, out);
-            spans.push((start..out.bytes.len() - base, value));
+            by_key.push((start..out.bytes.len() - base, value));
         }
         let keys = out.bytes.split_off(base);
-        spans.sort_unstable_by_key(|(span, _)| &keys[span.clone()]);
-        for (span, value) in spans {
-            out.raw(&keys[span]);
+        by_key.sort_unstable_by_key(|(key, _)| &keys[key.clone()]);
+        for (key, value) in by_key {
+            out.raw(&keys[key]);
             encode_value(value, out);
         }
     });
@@ -113,6 +114,17 @@ pub(crate) fn decode_entries<C: FromIterator<E>, E>(
 ) -> Result<C> {
     let count = input.count()?;
     input.nested(|input| (0..count).map(|_| entry(input)).collect())
+}
+
+/// Reads an entry of a map of type `M`.
+#[inline]
+fn decode_entry<M: Codec, K: Codec, V: Codec>(input: &mut Decoder<'_>) -> Result<(K, V)> {
+    let start = input.rest();
+    let key = K::decode(input).map_err(EditError::without_path)?;
+    let key_len = start.len() - input.rest().len();
+    let in_entry =
+        |error| in_part::<M>(error, Step::Key(EncodedKey::from_bytes(&start[..key_len])));
+    Ok((key, V::decode(input).map_err(in_entry)?))
 }
 
 pub(crate) fn visit_entries<'a, K: Codec, V: Codec>(
@@ -183,7 +195,9 @@ macro_rules! map {
                     let mut site = site.entry(|out| key.__encode(out));
                     let Some(value) = map.get(key) else { return site.claim() };
                     record_remove(&mut site, Position::Sorted, value)?;
-                    map.remove(key).into_iter().for_each(|value| site.displace(!V::PLAIN, value));
+                    if let Some(value) = map.remove(key) {
+                        site.displace(!V::PLAIN, value);
+                    }
                     Ok(())
                 });
             }
@@ -217,7 +231,7 @@ macro_rules! map {
         }
 
         impl<$($generics)*> Codec for $map {
-            crate::model::own_node!();
+            own_node!();
             const PLAIN: bool = K::PLAIN && V::PLAIN;
 
             fn encode(this: &Self, out: &mut Encoder) {
@@ -225,7 +239,7 @@ macro_rules! map {
             }
 
             fn decode(input: &mut Decoder<'_>) -> Result<Self> {
-                decode_entries(input, |input| Ok((K::decode(input)?, V::decode(input)?)))
+                decode_entries(input, decode_entry::<Self, K, V>)
             }
 
             fn describe(schema: &mut SchemaBuilder) -> Type {
@@ -260,7 +274,9 @@ macro_rules! map {
                     }
                     (Kind::Remove, Some(value)) => {
                         record_remove(&mut site, Position::Sorted, value)?;
-                        self.remove(&key).into_iter().for_each(|value| site.displace(!V::PLAIN, value));
+                        if let Some(value) = self.remove(&key) {
+                            site.displace(!V::PLAIN, value);
+                        }
                     }
                     _ => return Err(wrong_presence(kind)),
                 }
@@ -286,9 +302,10 @@ impl Site<'_> {
 
 /// The error for inserting a key that is there, or removing one that is not.
 pub(crate) fn wrong_presence(kind: Kind) -> EditError {
-    match kind {
-        Kind::Insert => EditError::mismatch("a new key", "one that is already there"),
-        _ => EditError::missing(),
+    if kind == Kind::Insert {
+        EditError::mismatch("a new key", "one that is already there")
+    } else {
+        EditError::missing()
     }
 }
 

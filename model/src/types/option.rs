@@ -1,13 +1,14 @@
 //! `Option` and `Box`.
 
+use super::foreign::in_part;
 use crate::codec::{Decoder, Encoder};
-use crate::cursors::Path;
-use crate::edit::cursor::{cursor, get_and_set, model};
+use crate::edit::cursor::{CursorOf, Place, cursor, get_and_set, model};
+use crate::edit::model::Model;
+use crate::edit::selector::Path;
 use crate::error::Result;
-use crate::model::{Codec, Model, Node, Shape};
 use crate::path::Step;
-use crate::schema::{SchemaBuilder, Type};
-use crate::{CursorOf, Place};
+use crate::reflect::{Codec, Node, SchemaBuilder, Shape, own_node};
+use crate::schema::Type;
 
 pub(crate) const CONTENT: Step<'static> = Step::Field(0);
 
@@ -42,7 +43,7 @@ impl<T: Model, K> Path<Option<T>, K> {
 }
 
 impl<T: Model> Codec for Option<T> {
-    crate::model::own_node!();
+    own_node!();
     const PLAIN: bool = T::PLAIN;
 
     #[inline]
@@ -55,7 +56,10 @@ impl<T: Model> Codec for Option<T> {
 
     #[inline]
     fn decode(input: &mut Decoder<'_>) -> Result<Self> {
-        input.scalar::<bool>()?.then(|| input.nested(T::decode)).transpose()
+        if !input.scalar::<bool>()? {
+            return Ok(None);
+        }
+        input.nested(T::decode).map(Some).map_err(|error| in_part::<Self>(error, CONTENT))
     }
 
     fn describe(schema: &mut SchemaBuilder) -> Type {

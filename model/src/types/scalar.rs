@@ -2,9 +2,10 @@
 
 use crate::codec::{Decoder, Encoder};
 use crate::edit::cursor::{cursor, get_and_set, model};
+use crate::edit::model::Model;
 use crate::error::Result;
-use crate::model::{Codec, Model, Node};
-use crate::schema::{SchemaBuilder, Type};
+use crate::reflect::{Codec, Node, SchemaBuilder, own_node};
+use crate::schema::Type;
 
 cursor! {
     /// The cursor for a number, a `bool` or a `char`.
@@ -24,7 +25,7 @@ impl<T: Model + Copy> ScalarCursor<'_, T> {
 macro_rules! scalar {
     ($ty:ty, $description:expr, $bits:expr $(; $($extra:tt)+)?) => {
         impl Codec for $ty {
-            crate::model::own_node!();
+            own_node!();
             const PLAIN: bool = true;
 
             #[inline]
@@ -78,7 +79,7 @@ scalar! {
         out.raw(items);
     }
 
-    fn decode_run(input: &mut Decoder<'_>, count: usize) -> Result<Vec<u8>> {
+    fn decode_run(input: &mut Decoder<'_>, _at: usize, count: usize) -> Result<Vec<u8>> {
         input.raw(count).map(<[u8]>::to_vec)
     }
 }

@@ -9,15 +9,14 @@ use super::map::{
     Key, decode_entries, encode_entries, record_insert, record_remove, step_key, visit_entries,
     wrong_presence,
 };
-use crate::Position;
 use crate::codec::{Decoder, Encoder};
 use crate::edit::cursor::{cursor, get_and_set, model};
-use crate::edit::journal::Site;
-use crate::edit::op::Kind;
-use crate::error::Result;
-use crate::model::{Codec, EntryVisitor, Model, Node, Shape};
+use crate::edit::model::Model;
+use crate::error::{EditError, Result};
+use crate::operation::{Kind, Position};
 use crate::path::{EncodedKey, Step};
-use crate::schema::{SchemaBuilder, Type};
+use crate::reflect::{Codec, EntryVisitor, Node, SchemaBuilder, Shape, Site, own_node};
+use crate::schema::Type;
 
 cursor! {
     /// The cursor for a `HashSet` or a `BTreeSet`.
@@ -36,7 +35,9 @@ macro_rules! set {
                     if set.contains(&member) {
                         return site.claim();
                     }
-                    record_insert(&mut site, Position::Sorted, &()).map(|()| _ = set.insert(member))
+                    record_insert(&mut site, Position::Sorted, &())?;
+                    set.insert(member);
+                    Ok(())
                 });
             }
 
@@ -51,7 +52,9 @@ macro_rules! set {
                     if !set.contains(member) {
                         return site.claim();
                     }
-                    record_remove(&mut site, Position::Sorted, &()).map(|()| _ = set.remove(member))
+                    record_remove(&mut site, Position::Sorted, &())?;
+                    set.remove(member);
+                    Ok(())
                 });
             }
 
@@ -62,7 +65,7 @@ macro_rules! set {
         }
 
         impl<$($generics)*> Codec for $set {
-            crate::model::own_node!();
+            own_node!();
             const PLAIN: bool = K::PLAIN;
 
             fn encode(this: &Self, out: &mut Encoder) {
@@ -70,7 +73,7 @@ macro_rules! set {
             }
 
             fn decode(input: &mut Decoder<'_>) -> Result<Self> {
-                decode_entries(input, K::decode)
+                decode_entries(input, K::decode).map_err(EditError::without_path)
             }
 
             fn describe(schema: &mut SchemaBuilder) -> Type {
@@ -100,10 +103,14 @@ macro_rules! set {
                 let (member, mut site) = site.operand::<K>(kind, key)?;
                 match (kind, self.contains(&member)) {
                     (Kind::Insert, false) => {
-                        record_insert(&mut site, Position::Sorted, &()).map(|()| _ = self.insert(member))
+                        record_insert(&mut site, Position::Sorted, &())?;
+                        self.insert(member);
+                        Ok(())
                     }
                     (Kind::Remove, true) => {
-                        record_remove(&mut site, Position::Sorted, &()).map(|()| _ = self.remove(&member))
+                        record_remove(&mut site, Position::Sorted, &())?;
+                        self.remove(&member);
+                        Ok(())
                     }
                     _ => Err(wrong_presence(kind)),
                 }

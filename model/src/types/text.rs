@@ -2,15 +2,13 @@
 
 use std::ops::{Range, RangeBounds};
 
-use super::list::{Span, check_span};
 use crate::codec::{Decoder, Encoder};
 use crate::edit::cursor::{cursor, model};
-use crate::edit::journal::Site;
-use crate::edit::op::Kind;
 use crate::error::Result;
-use crate::model::{Codec, Node};
+use crate::operation::{Kind, Splice};
 use crate::path::EncodedKey;
-use crate::schema::{SchemaBuilder, Type};
+use crate::reflect::{Codec, Node, SchemaBuilder, Site, own_node};
+use crate::schema::Type;
 
 cursor! {
     /// The cursor for a `String`.
@@ -36,38 +34,37 @@ impl TextCursor<'_> {
 
     /// Replaces `range`, counted in code points, and sends only that.
     pub fn splice(&mut self, range: impl RangeBounds<usize>, with: &str) {
-        self.0
-            .edit(|text, site| splice(text, Span::of(range, || text.chars().count())?, with, site));
+        self.0.edit(|text, site| {
+            splice(text, Splice::of(range, || text.chars().count())?, with, site)
+        });
     }
 
     /// Appends to the text, and sends only that.
     pub fn push_str(&mut self, more: &str) {
-        self.0
-            .edit(|text, site| splice(text, Span { at: text.chars().count(), len: 0 }, more, site));
+        self.0.edit(|text, site| {
+            splice(text, Splice { at: text.chars().count(), delete: 0 }, more, site)
+        });
     }
 }
 
-pub(crate) fn splice(text: &mut String, span: Span, with: &str, mut site: Site<'_>) -> Result<()> {
-    let Some(bytes) = byte_range(text, span) else {
-        return check_span(span, text.chars().count()).map(drop);
-    };
-    let write = |len: usize, text: &str, out: &mut Encoder| {
-        out.number(span.at);
-        out.number(len);
-        out.blob(text.as_bytes());
+pub(crate) fn splice(text: &mut String, run: Splice, with: &str, mut site: Site<'_>) -> Result<()> {
+    let Some(bytes) = byte_range(text, run) else {
+        return run.range_within(text.chars().count()).map(drop);
     };
     if site.record(
-        (Kind::SpliceText, |out| write(span.len, with, out)),
-        (Kind::SpliceText, |out| write(with.chars().count(), &text[bytes.clone()], out)),
+        (Kind::SpliceText, |out| run.write_text(with, out)),
+        (Kind::SpliceText, |out| {
+            run.inverse(with.chars().count()).write_text(&text[bytes.clone()], out);
+        }),
     )? {
         text.replace_range(bytes, with);
     }
     Ok(())
 }
 
-fn byte_range(text: &str, span: Span) -> Option<Range<usize>> {
-    let start = byte_offset(text, span.at)?;
-    Some(start..start + byte_offset(&text[start..], span.len)?)
+fn byte_range(text: &str, run: Splice) -> Option<Range<usize>> {
+    let start = byte_offset(text, run.at)?;
+    Some(start..start + byte_offset(&text[start..], run.delete)?)
 }
 
 fn byte_offset(text: &str, mut code_points: usize) -> Option<usize> {
@@ -83,7 +80,7 @@ fn byte_offset(text: &str, mut code_points: usize) -> Option<usize> {
 }
 
 impl Codec for String {
-    crate::model::own_node!();
+    own_node!();
     const PLAIN: bool = true;
 
     #[inline]
@@ -120,8 +117,8 @@ impl Node for String {
         if kind != Kind::SpliceText {
             return Err(kind.unsuited());
         }
-        let (span, with) = payload.whole(|input| Ok((Span::read(input)?, input.text()?)))?;
-        splice(self, span, with, site)
+        let (run, with) = payload.whole(|input| Splice::read(input, Decoder::text))?;
+        splice(self, run, with, site)
     }
 }
 

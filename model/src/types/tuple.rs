@@ -1,18 +1,19 @@
 //! Tuples of up to twelve, and `()`.
 
+use super::foreign::in_part;
 use super::scalar::ScalarCursor;
-use crate::CursorOf;
 use crate::codec::{Decoder, Encoder};
-use crate::cursors::Path;
-use crate::edit::cursor::{cursor, get_and_set, model};
+use crate::edit::cursor::{CursorOf, cursor, get_and_set, model};
+use crate::edit::model::Model;
+use crate::edit::selector::Path;
 use crate::error::Result;
-use crate::model::{Codec, Model, Node, Shape};
 use crate::path::Step;
-use crate::schema::{Field, Record, SchemaBuilder, Type};
+use crate::reflect::{Codec, Node, SchemaBuilder, Shape, own_node};
+use crate::schema::{Field, Record, Type};
 
 /// One zero byte, so that a list of a great many cannot be declared in a few bytes.
 impl Codec for () {
-    crate::model::own_node!();
+    own_node!();
     const PLAIN: bool = true;
 
     fn encode(_: &Self, out: &mut Encoder) {
@@ -59,7 +60,7 @@ macro_rules! tuples {
 macro_rules! tuple {
     ($(($T:ident $index:tt $method:ident))+) => {
         impl<$($T: Model),+> Codec for ($($T,)+) {
-            crate::model::own_node!();
+            own_node!();
             const PLAIN: bool = $($T::PLAIN)&&+;
 
             fn encode(this: &Self, out: &mut Encoder) {
@@ -67,7 +68,11 @@ macro_rules! tuple {
             }
 
             fn decode(input: &mut Decoder<'_>) -> Result<Self> {
-                input.nested(|input| Ok(($($T::decode(input)?,)+)))
+                input.nested(|input| {
+                    Ok(($(
+                        $T::decode(input).map_err(|error| in_part::<Self>(error, Step::Field($index)))?,
+                    )+))
+                })
             }
 
             fn describe(schema: &mut SchemaBuilder) -> Type {

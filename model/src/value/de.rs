@@ -8,10 +8,11 @@ use serde::de::{
 };
 use serde::forward_to_deserialize_any;
 
+use super::Value;
+use super::map::Map;
 use super::order::key_from_text;
-use super::ser::Fault;
-use super::{Map, Value};
-use crate::error::EditError;
+use super::ser::SerdeError;
+use crate::error::{EditError, Result};
 
 impl Value {
     /// The serde type whose dynamic form this is. An error has the path of what does not fit.
@@ -20,7 +21,7 @@ impl Value {
     }
 }
 
-impl de::Error for Fault {
+impl de::Error for SerdeError {
     fn custom<T: fmt::Display>(message: T) -> Self {
         Self::new(message)
     }
@@ -35,16 +36,16 @@ struct Items<'a> {
 }
 
 impl<'de> de::SeqAccess<'de> for Items<'_> {
-    type Error = Fault;
+    type Error = SerdeError;
 
     fn next_element_seed<S: DeserializeSeed<'de>>(
         &mut self,
         seed: S,
-    ) -> Result<Option<S::Value>, Fault> {
+    ) -> Result<Option<S::Value>, SerdeError> {
         let index = self.next;
         let Some(item) = self.items.get(index) else { return Ok(None) };
         self.next += 1;
-        seed.deserialize(Reader(item)).map(Some).map_err(|fault| fault.under(index))
+        seed.deserialize(Reader(item)).map(Some).map_err(|error| error.under(index))
     }
 
     fn size_hint(&self) -> Option<usize> {
@@ -59,21 +60,25 @@ struct Entries<'a> {
 }
 
 impl<'de> de::MapAccess<'de> for Entries<'_> {
-    type Error = Fault;
+    type Error = SerdeError;
 
     fn next_key_seed<S: DeserializeSeed<'de>>(
         &mut self,
         seed: S,
-    ) -> Result<Option<S::Value>, Fault> {
+    ) -> Result<Option<S::Value>, SerdeError> {
         let Some((key, _)) = self.map.get_index(self.next) else { return Ok(None) };
         seed.deserialize(KeyReader(key)).map(Some)
     }
 
-    fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value, Fault> {
+    fn next_value_seed<S: DeserializeSeed<'de>>(
+        &mut self,
+        seed: S,
+    ) -> Result<S::Value, SerdeError> {
         let entry = self.map.get_index(self.next);
-        let (key, value) = entry.ok_or_else(|| Fault::new("a value was read without its key"))?;
+        let (key, value) =
+            entry.ok_or_else(|| SerdeError::new("a value was read without its key"))?;
         self.next += 1;
-        seed.deserialize(Reader(value)).map_err(|fault| fault.under(key))
+        seed.deserialize(Reader(value)).map_err(|error| error.under(key))
     }
 
     fn size_hint(&self) -> Option<usize> {
@@ -82,7 +87,7 @@ impl<'de> de::MapAccess<'de> for Entries<'_> {
 }
 
 /// Refuses what a visitor has left unread, such as a third item for a pair.
-fn all_read<T>(value: T, read: usize, len: usize) -> Result<T, Fault> {
+fn all_read<T>(value: T, read: usize, len: usize) -> Result<T, SerdeError> {
     if read < len {
         return Err(de::Error::invalid_length(len, &format!("{read} elements").as_str()));
     }
@@ -90,9 +95,9 @@ fn all_read<T>(value: T, read: usize, len: usize) -> Result<T, Fault> {
 }
 
 impl<'de> Deserializer<'de> for Reader<'_> {
-    type Error = Fault;
+    type Error = SerdeError;
 
-    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
+    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, SerdeError> {
         match self.0 {
             Value::Null => visitor.visit_unit(),
             Value::Bool(value) => visitor.visit_bool(*value),
@@ -116,7 +121,7 @@ impl<'de> Deserializer<'de> for Reader<'_> {
         }
     }
 
-    fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
+    fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, SerdeError> {
         if self.0.is_null() { visitor.visit_none() } else { visitor.visit_some(self) }
     }
 
@@ -124,7 +129,7 @@ impl<'de> Deserializer<'de> for Reader<'_> {
         self,
         _: &str,
         visitor: V,
-    ) -> Result<V::Value, Fault> {
+    ) -> Result<V::Value, SerdeError> {
         visitor.visit_newtype_struct(self)
     }
 
@@ -133,13 +138,19 @@ impl<'de> Deserializer<'de> for Reader<'_> {
         _: &str,
         _: &[&str],
         visitor: V,
-    ) -> Result<V::Value, Fault> {
+    ) -> Result<V::Value, SerdeError> {
         match self.0 {
             Value::Text(variant) => visitor.visit_enum(variant.as_str().into_deserializer()),
             Value::Map(map) if map.len() == 1 => {
                 visitor.visit_enum(MapAccessDeserializer::new(Entries { map, next: 0 }))
             }
-            _ => self.deserialize_any(visitor),
+            Value::Null
+            | Value::Bool(_)
+            | Value::Int(_)
+            | Value::Float(_)
+            | Value::Bytes(_)
+            | Value::List(_)
+            | Value::Map(_) => self.deserialize_any(visitor),
         }
     }
 
@@ -154,16 +165,16 @@ struct KeyReader<'a>(&'a str);
 
 macro_rules! from_json {
     ($($method:ident($($argument:ident: $ty:ty),*))*) => {$(
-        fn $method<V: Visitor<'de>>(self, $($argument: $ty,)* visitor: V) -> Result<V::Value, Fault> {
+        fn $method<V: Visitor<'de>>(self, $($argument: $ty,)* visitor: V) -> Result<V::Value, SerdeError> {
             Reader(&key_from_text(self.0)).$method($($argument,)* visitor)
         }
     )*};
 }
 
 impl<'de> Deserializer<'de> for KeyReader<'_> {
-    type Error = Fault;
+    type Error = SerdeError;
 
-    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
+    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, SerdeError> {
         visitor.visit_str(self.0)
     }
 
@@ -171,7 +182,7 @@ impl<'de> Deserializer<'de> for KeyReader<'_> {
         self,
         _: &str,
         visitor: V,
-    ) -> Result<V::Value, Fault> {
+    ) -> Result<V::Value, SerdeError> {
         visitor.visit_newtype_struct(self)
     }
 

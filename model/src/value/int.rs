@@ -5,6 +5,8 @@ use std::fmt;
 use std::num::{ParseIntError, TryFromIntError};
 use std::str::FromStr;
 
+use crate::error::Result;
+
 /// An integer from `i128::MIN` to `u128::MAX`. Convert with `From` and `TryFrom`.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Int {

@@ -5,9 +5,11 @@
 
 use std::str::FromStr;
 
-use super::{Map, Value};
-use crate::Limits;
-use crate::error::{EditError, Printable};
+use super::Value;
+use super::map::Map;
+use crate::error::{EditError, Result};
+use crate::limits::Limits;
+use crate::printable::Printable;
 
 /// Why text is not JSON that a [`Value`] can hold.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -93,6 +95,7 @@ impl<'a> JsonReader<'a> {
         JsonError { line, column, cause: cause.to_string(), malformed: true }
     }
 
+    /// For valid JSON that a `Value` cannot hold.
     fn unfit(&self, at: usize, cause: impl ToString) -> JsonError {
         JsonError { malformed: false, ..self.error(at, cause) }
     }
@@ -108,7 +111,8 @@ impl<'a> JsonReader<'a> {
         self.text.as_bytes().get(self.at).copied()
     }
 
-    fn eat(&mut self, word: &str) -> bool {
+    /// Moves past `word`, if that comes next.
+    fn skip(&mut self, word: &str) -> bool {
         let found = self.rest().starts_with(word);
         self.at += if found { word.len() } else { 0 };
         found
@@ -119,11 +123,11 @@ impl<'a> JsonReader<'a> {
         loop {
             match self.peek() {
                 Some(b' ' | b'\t' | b'\n' | b'\r') => self.at += 1,
-                Some(b'/') if self.relaxed && self.eat("//") => {
+                Some(b'/') if self.relaxed && self.skip("//") => {
                     self.at += self.rest().find(['\n', '\r']).unwrap_or(self.rest().len());
                     self.saw_comment = true;
                 }
-                Some(b'/') if self.relaxed && self.eat("/*") => {
+                Some(b'/') if self.relaxed && self.skip("/*") => {
                     let unclosed = || self.error(self.at - 2, "this comment is never closed");
                     self.at += self.rest().find("*/").ok_or_else(unclosed)? + 2;
                     self.saw_comment = true;
@@ -140,7 +144,10 @@ impl<'a> JsonReader<'a> {
             }
             Some(b'[') => {
                 let mut items = Vec::new();
-                self.parts(b']', |this| this.value(depth + 1).map(|item| items.push(item)))?;
+                self.parts(b']', |this| {
+                    items.push(this.value(depth + 1)?);
+                    Ok(())
+                })?;
                 items.shrink_to_fit();
                 Ok(Value::List(items))
             }
@@ -152,13 +159,14 @@ impl<'a> JsonReader<'a> {
             }
             Some(b'"') => self.string().map(Value::Text),
             Some(b'-' | b'0'..=b'9') => self.number(),
-            _ if self.eat("null") => Ok(Value::Null),
-            _ if self.eat("true") => Ok(Value::Bool(true)),
-            _ if self.eat("false") => Ok(Value::Bool(false)),
+            _ if self.skip("null") => Ok(Value::Null),
+            _ if self.skip("true") => Ok(Value::Bool(true)),
+            _ if self.skip("false") => Ok(Value::Bool(false)),
             _ => Err(self.expected("a JSON value")),
         }
     }
 
+    /// Reads the items or entries between the bracket here and `close`.
     fn parts(&mut self, close: u8, mut part: impl FnMut(&mut Self) -> Parsed<()>) -> Parsed<()> {
         self.at += 1;
         let mut may_close = true;
@@ -183,7 +191,7 @@ impl<'a> JsonReader<'a> {
         let key = self.string()?;
         let written = &self.text[start..self.at];
         self.next_token()?;
-        if !self.eat(":") {
+        if !self.skip(":") {
             return Err(self.expected("':'"));
         }
         match map.insert(key, self.value(depth)?) {
@@ -254,24 +262,26 @@ impl<'a> JsonReader<'a> {
 
     fn number(&mut self) -> Parsed<Value> {
         let start = self.at;
-        self.eat("-");
-        if !self.eat("0") {
+        self.skip("-");
+        if !self.skip("0") {
             self.digits()?;
         } else if self.peek().is_some_and(|byte| byte.is_ascii_digit()) {
             return Err(self.error(start, "a number with a leading zero: drop it, or use quotes"));
         }
         let integer_end = self.at;
-        if self.eat(".") {
+        if self.skip(".") {
             self.digits()?;
         }
-        if self.eat("e") || self.eat("E") {
-            let _signed = self.eat("+") || self.eat("-");
+        if self.skip("e") || self.skip("E") {
+            let _signed = self.skip("+") || self.skip("-");
             self.digits()?;
         }
         let literal = &self.text[start..self.at];
-        let value = match self.at == integer_end && literal != "-0" {
-            true => literal.parse().ok().map(Value::Int),
-            false => exact_float(literal).map(Value::Float),
+        // An integer has no negative zero.
+        let value = if self.at == integer_end && literal != "-0" {
+            literal.parse().ok().map(Value::Int)
+        } else {
+            exact_float(literal).map(Value::Float)
         };
         value.ok_or_else(|| {
             self.unfit(

@@ -44,7 +44,8 @@ fn write_parts<'a>(
         Some(level) => write!(f, "\n{:1$}", "", level * 2),
         None => Ok(()),
     };
-    let (inner, count) = (level.map(|level| level + 1), parts.len());
+    let inner = level.map(|level| level + 1);
+    let count = parts.len();
     f.write_char(open)?;
     for (index, (key, value)) in parts.enumerate() {
         new_line(inner, f)?;
@@ -53,7 +54,11 @@ fn write_parts<'a>(
             f.write_str(if level.is_some() { ": " } else { ":" })?;
         }
         write_value(value, inner, f)?;
-        if index + 1 < count { f.write_char(',') } else { new_line(level, f) }?;
+        if index + 1 < count {
+            f.write_char(',')?;
+        } else {
+            new_line(level, f)?;
+        }
     }
     f.write_char(close)
 }

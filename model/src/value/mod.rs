@@ -11,15 +11,11 @@ mod ser;
 
 use std::ops::Index;
 
+use crate::pointer::{Pointer, parse_index};
+
 pub use int::Int;
 pub use json_read::JsonError;
 pub use map::Map;
-
-use crate::error::Result;
-use crate::model::Codec;
-use crate::pointer::parse_index;
-use crate::schema::{Leniency, Schema};
-use crate::{Limits, Model, Pointer};
 
 /// A model whose shape is known only at run time: JSON, plus bytes, 128-bit integers and every
 /// float.
@@ -58,24 +54,17 @@ pub enum Value {
 }
 
 impl Value {
-    /// The dynamic form of a typed model, as a `Mirror<Value>` would hold it.
-    pub fn from_model<T: Model>(model: &T) -> Result<Self> {
-        Schema::of::<T>().value_of(0, T::node(model))
-    }
-
-    /// The typed model whose dynamic form this is.
-    pub fn to_model<T: Model>(&self) -> Result<T> {
-        let nesting = Limits::default().nesting;
-        let bytes = Schema::of::<T>().lower_bytes(0, self, Leniency::Exact)?;
-        crate::codec::Decoder::new(&bytes, nesting).whole(<T as Codec>::decode)
-    }
-
     /// The value at `pointer`.
     pub fn pointer(&self, pointer: &Pointer) -> Option<&Value> {
-        pointer.tokens().try_fold(self, |value, token| match value {
-            Self::List(items) => items.get(parse_index(&token)?),
-            other => other.as_map()?.get(&token),
-        })
+        pointer.tokens().try_fold(self, |value, token| value.part_named(&token))
+    }
+
+    /// The item or the entry that one token of a pointer names.
+    pub(crate) fn part_named(&self, token: &str) -> Option<&Value> {
+        match self.as_list() {
+            Some(items) => items.get(parse_index(token)?),
+            None => self.as_map()?.get(token),
+        }
     }
 
     /// Whether this is `Null`.
@@ -103,7 +92,12 @@ impl Value {
         match self {
             Self::Float(float) => Some(*float),
             Self::Int(int) => int.to_exact_f64(),
-            _ => None,
+            Self::Null
+            | Self::Bool(_)
+            | Self::Text(_)
+            | Self::Bytes(_)
+            | Self::List(_)
+            | Self::Map(_) => None,
         }
     }
 

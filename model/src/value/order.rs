@@ -2,7 +2,9 @@
 
 use std::cmp::Ordering;
 
-use super::{Int, Value};
+use super::Value;
+use super::int::Int;
+use crate::pointer::Pointer;
 
 /// Integers first, by value; then other text, by code point.
 pub(crate) fn compare_keys(a: &str, b: &str) -> Ordering {
@@ -14,7 +16,8 @@ pub(crate) fn compare_keys(a: &str, b: &str) -> Ordering {
 
 fn integer(key: &str) -> Option<Int> {
     let digits = key.strip_prefix('-').unwrap_or(key);
-    (key == "0" || digits.starts_with(|c| matches!(c, '1'..='9'))).then(|| key.parse().ok())?
+    let is_canonical = key == "0" || digits.starts_with(|c| matches!(c, '1'..='9'));
+    if is_canonical { key.parse().ok() } else { None }
 }
 
 /// Integers first, by value; then text, by code point; then the rest, by their JSON.
@@ -22,7 +25,12 @@ pub(crate) fn compare_members(a: &Value, b: &Value) -> Ordering {
     let rank = |value: &Value| match value {
         Value::Int(_) => 0,
         Value::Text(_) => 1,
-        _ => 2,
+        Value::Null
+        | Value::Bool(_)
+        | Value::Float(_)
+        | Value::Bytes(_)
+        | Value::List(_)
+        | Value::Map(_) => 2,
     };
     match (a, b) {
         (Value::Int(a), Value::Int(b)) => a.cmp(b),
@@ -33,13 +41,26 @@ pub(crate) fn compare_members(a: &Value, b: &Value) -> Ordering {
 
 /// A key that is not of a text type, as text: its JSON, without the quotes where that is safe.
 pub(crate) fn key_to_text(key: Value) -> String {
-    match key {
-        Value::Text(text) if text.parse::<Value>().is_err() => text,
-        other => other.to_string(),
-    }
+    let Value::Text(text) = key else { return key.to_string() };
+    // Bare text that reads as JSON, such as `null`, would come back as another key.
+    if text.parse::<Value>().is_err() { text } else { Value::Text(text).to_string() }
 }
 
 /// The inverse of [`key_to_text`].
 pub(crate) fn key_from_text(text: &str) -> Value {
     text.parse().unwrap_or_else(|_| text.into())
+}
+
+/// The order in which to list places: item 9 comes before item 10.
+pub(crate) fn compare_pointers(a: &Pointer, b: &Pointer) -> Ordering {
+    let mut tokens = a.tokens().zip(b.tokens()).map(|(a, b)| compare_keys(&a, &b));
+    tokens.find(|order| order.is_ne()).unwrap_or_else(|| a.cmp(b))
+}
+
+impl Value {
+    /// How a set's member is named in a pointer.
+    #[doc(hidden)]
+    pub fn to_token(&self) -> String {
+        self.as_str().map_or_else(|| self.to_string(), str::to_owned)
+    }
 }

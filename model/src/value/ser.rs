@@ -2,10 +2,11 @@
 
 use serde::ser::{self, Serialize};
 
+use super::Value;
+use super::map::Map;
 use super::order::{compare_keys, compare_members, key_to_text};
-use super::{Map, Value};
-use crate::Pointer;
-use crate::error::{EditError, EditErrorKind};
+use crate::error::{EditError, EditErrorKind, Result};
+use crate::pointer::Pointer;
 
 impl Value {
     /// The dynamic form of any serde type: what `serde_json` would make of it, except that bytes,
@@ -39,9 +40,9 @@ impl Serialize for Value {
 /// What a foreign type's serde code reported, and where in its value.
 #[derive(Debug, thiserror::Error)]
 #[error("{}", .0.1)]
-pub(super) struct Fault(Box<(Pointer, String)>);
+pub(super) struct SerdeError(Box<(Pointer, String)>);
 
-impl Fault {
+impl SerdeError {
     pub(super) fn new(message: impl ToString) -> Self {
         Self(Box::new((Pointer::root(), message.to_string())))
     }
@@ -54,21 +55,22 @@ impl Fault {
     }
 }
 
-impl ser::Error for Fault {
+impl ser::Error for SerdeError {
     fn custom<T: std::fmt::Display>(message: T) -> Self {
         Self::new(message)
     }
 }
 
-impl From<Fault> for EditError {
-    fn from(fault: Fault) -> Self {
-        let (path, message) = *fault.0;
+impl From<SerdeError> for EditError {
+    fn from(error: SerdeError) -> Self {
+        let (path, message) = *error.0;
         Self::from(EditErrorKind::Foreign(message)).under(&path)
     }
 }
 
-type Built = Result<Value, Fault>;
+type Built = Result<Value, SerdeError>;
 
+/// The serializer that makes a `Value`.
 struct Builder;
 
 /// Whether `I` is a hash map or a hash set, whose order means nothing and differs between equal
@@ -97,7 +99,7 @@ macro_rules! primitives {
 
 impl ser::Serializer for Builder {
     type Ok = Value;
-    type Error = Fault;
+    type Error = SerdeError;
     type SerializeSeq = Parts;
     type SerializeTuple = Parts;
     type SerializeTupleStruct = Parts;
@@ -168,21 +170,23 @@ impl ser::Serializer for Builder {
             ser::SerializeMap::serialize_entry(&mut parts, &key, &value)?;
         }
         let mut map = parts.into_map()?;
-        if let (Value::Map(map), true) = (&mut map, is_hash_container::<I>()) {
+        if is_hash_container::<I>()
+            && let Value::Map(map) = &mut map
+        {
             map.0.sort_unstable_by(|a, _, b, _| compare_keys(a, b));
         }
         Ok(map)
     }
 
-    fn serialize_seq(self, _: Option<usize>) -> Result<Parts, Fault> {
+    fn serialize_seq(self, _: Option<usize>) -> Result<Parts, SerdeError> {
         Ok(Parts::default())
     }
 
-    fn serialize_tuple(self, _: usize) -> Result<Parts, Fault> {
+    fn serialize_tuple(self, _: usize) -> Result<Parts, SerdeError> {
         Ok(Parts::default())
     }
 
-    fn serialize_tuple_struct(self, _: &str, _: usize) -> Result<Parts, Fault> {
+    fn serialize_tuple_struct(self, _: &str, _: usize) -> Result<Parts, SerdeError> {
         Ok(Parts::default())
     }
 
@@ -192,15 +196,15 @@ impl ser::Serializer for Builder {
         _: u32,
         variant: &'static str,
         _: usize,
-    ) -> Result<Parts, Fault> {
+    ) -> Result<Parts, SerdeError> {
         Ok(Parts { variant: Some(variant), ..Parts::default() })
     }
 
-    fn serialize_map(self, _: Option<usize>) -> Result<Parts, Fault> {
+    fn serialize_map(self, _: Option<usize>) -> Result<Parts, SerdeError> {
         Ok(Parts::default())
     }
 
-    fn serialize_struct(self, _: &str, _: usize) -> Result<Parts, Fault> {
+    fn serialize_struct(self, _: &str, _: usize) -> Result<Parts, SerdeError> {
         Ok(Parts::default())
     }
 
@@ -210,7 +214,7 @@ impl ser::Serializer for Builder {
         _: u32,
         variant: &'static str,
         _: usize,
-    ) -> Result<Parts, Fault> {
+    ) -> Result<Parts, SerdeError> {
         Ok(Parts { variant: Some(variant), ..Parts::default() })
     }
 }
@@ -224,15 +228,16 @@ struct Parts {
 }
 
 impl Parts {
-    fn push<T: Serialize + ?Sized>(&mut self, value: &T) -> Result<(), Fault> {
-        value.serialize(Builder).map(|value| self.values.push(value))
+    fn push<T: Serialize + ?Sized>(&mut self, value: &T) -> Result<(), SerdeError> {
+        self.values.push(value.serialize(Builder)?);
+        Ok(())
     }
 
     fn into_map(self) -> Built {
         let count = self.keys.len();
         let map: Map = self.keys.into_iter().zip(self.values).collect();
         if map.len() < count {
-            return Err(Fault::new("two keys of a map have the same text"));
+            return Err(SerdeError::new("two keys of a map have the same text"));
         }
         tagged(self.variant, map.into())
     }
@@ -242,9 +247,9 @@ macro_rules! parts {
     ($($name:ident::$method:ident($($key:ident)?) |$this:ident| $end:expr;)*) => {$(
         impl ser::$name for Parts {
             type Ok = Value;
-            type Error = Fault;
+            type Error = SerdeError;
 
-            fn $method<T: Serialize + ?Sized>(&mut self, $($key: &'static str,)? value: &T) -> Result<(), Fault> {
+            fn $method<T: Serialize + ?Sized>(&mut self, $($key: &'static str,)? value: &T) -> Result<(), SerdeError> {
                 $(self.keys.push($key.into());)?
                 self.push(value)
             }
@@ -268,17 +273,15 @@ parts! {
 
 impl ser::SerializeMap for Parts {
     type Ok = Value;
-    type Error = Fault;
+    type Error = SerdeError;
 
-    fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Result<(), Fault> {
-        self.keys.push(match key.serialize(Builder)? {
-            Value::Text(text) => text,
-            other => key_to_text(other),
-        });
+    fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Result<(), SerdeError> {
+        let key = key.serialize(Builder)?;
+        self.keys.push(if let Value::Text(text) = key { text } else { key_to_text(key) });
         Ok(())
     }
 
-    fn serialize_value<T: Serialize + ?Sized>(&mut self, value: &T) -> Result<(), Fault> {
+    fn serialize_value<T: Serialize + ?Sized>(&mut self, value: &T) -> Result<(), SerdeError> {
         self.push(value)
     }
 

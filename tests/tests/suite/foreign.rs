@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use pipemirror_child::{Mirror, State};
-use pipemirror_model::{Map, Model, Serde, Tracked, Value};
+use pipemirror_model::{Cursor, Map, Model, Serde, Tracked, Value};
 use pipemirror_parent::{Format, Parent};
 use pipemirror_tests::config::Config;
 use pipemirror_tests::world::Dice;
@@ -117,6 +117,26 @@ fn a_commit_that_does_not_fit_leaves_the_last_good_model() {
     assert_contains(&error, "/1/1: ");
     assert_contains(&error, "invalid IP address");
     assert_eq!((mirror.state(), mirror.seq(), mirror.read().0), (State::Lost, 0, 1));
+}
+
+#[test]
+fn a_foreign_value_that_does_not_fit_is_named_by_its_whole_path() {
+    #[derive(Model, Debug)]
+    enum Rule {
+        Allow { hosts: Option<Option<Serde<Vec<IpAddr>>>> },
+    }
+    #[derive(Model, Debug)]
+    struct Firewall {
+        ports: BTreeMap<u16, Vec<Rule>>,
+    }
+    let rules = r#"[{"Allow": {"hosts": null}}, {"Allow": {"hosts": [["::1", "::2", "?"]]}}]"#;
+    let form = json(&format!(r#"{{"ports": {{"80": {rules}}}}}"#));
+    assert_eq!(*form.to_model::<Firewall>().unwrap_err().path(), "/ports/80/1/Allow/hosts/0/2");
+
+    let mut lists = Tracked::new(vec![Serde(Vec::<IpAddr>::new()); 3]);
+    let patch = r#"[{"op": "add", "path": "/2", "value": ["?"]}]"#.parse().unwrap();
+    let error = lists.edit(|lists| lists.apply_patch(&patch)).unwrap_err();
+    assert_eq!(*error.path(), "/2/0");
 }
 
 #[test]

@@ -1,8 +1,7 @@
 //! A commit as an RFC 6902 patch.
 
 use pipemirror_child::{Action, Map, Operation, Pointer, Value};
-
-use crate::reorder::index_after;
+use pipemirror_model::__private::Shift;
 
 /// `after` is the model after the whole commit.
 pub(crate) fn json_patch(operations: &[Operation], after: &Value) -> Value {
@@ -46,6 +45,6 @@ pub(crate) fn json_patch(operations: &[Operation], after: &Value) -> Value {
 fn follow(path: Pointer, later: &Operation) -> Option<Pointer> {
     let Some(inner) = path.strip_prefix(&later.path) else { return Some(path) };
     let mut tokens = inner.tokens();
-    let index = index_after(tokens.next()?.parse().ok()?, &later.action)?;
+    let index = Shift::of(&later.action)?.index_after(tokens.next()?.parse().ok()?)?;
     Some(tokens.fold(later.path.child(&index.to_string()), |path, token| path.child(&token)))
 }

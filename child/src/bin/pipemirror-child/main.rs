@@ -3,7 +3,6 @@
 mod args;
 mod json_patch;
 mod printer;
-mod reorder;
 mod tree;
 
 use std::io::{self, ErrorKind, Write};

@@ -3,9 +3,8 @@
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
-use pipemirror_child::{Action, Operation, Value};
-
-use crate::reorder::{index_after, reorders};
+use pipemirror_child::{Action, Operation};
+use pipemirror_model::__private::Shift;
 
 /// How long a change is highlighted.
 pub(super) const HIGHLIGHT: Duration = Duration::from_millis(1500);
@@ -48,21 +47,20 @@ impl Notes {
             notes = notes.entry(token);
             notes.touched_until = until;
         }
-        if !reorders(action) {
+        let Some(shift) = Shift::of(action) else {
             notes.new_until = until;
             return;
-        }
+        };
 
         notes.reshaped_until = until;
         notes.items = (notes.items.drain())
             .filter_map(|(token, item)| {
-                Some((index_after(token.parse().ok()?, action)?.to_string(), item))
+                Some((shift.index_after(token.parse().ok()?)?.to_string(), item))
             })
             .collect();
-        let arrivals = match *action {
-            Action::Splice { at, insert: Value::List(ref items), .. } => at..at + items.len(),
-            Action::Move { to, .. } => to..to + 1,
-            _ => 0..0,
+        let arrivals = match shift {
+            Shift::Splice { .. } => shift.added(),
+            Shift::Move { to, .. } => to..to + 1,
         };
         for index in arrivals.take(MOST_NEW_ITEMS) {
             let item = notes.entry(index.to_string());
@@ -89,7 +87,9 @@ impl Notes {
 fn pruning_keeps_only_folds_and_fresh_changes() {
     let mut notes = Notes::default();
     let start = Instant::now();
-    let set = |path: &str| Operation::new(path.parse().unwrap(), Action::Set(Value::Null));
+    let set = |path: &str| {
+        Operation::new(path.parse().unwrap(), Action::Set(pipemirror_child::Value::Null))
+    };
     notes.entry("folded").entry("inner").open = Some(false);
     notes.record(&set("/old/0"), start);
     notes.record(&set("/fresh/0"), start + HIGHLIGHT);

@@ -4,13 +4,13 @@ use std::iter::successors;
 use std::time::Instant;
 
 use pipemirror_child::{Operation, Pointer, Value};
+use pipemirror_model::__private::Shift;
 use ratatui::layout::Size;
 
 use super::keys::Key;
 use super::notes::{HIGHLIGHT, Notes};
 use super::outline::{Outline, Place, Step};
 use super::summary::{Kind, printable, summary};
-use crate::reorder::{index_after, reorders};
 
 /// One screenful, which no longer borrows the model. All its text is safe to print.
 pub(super) struct Page {
@@ -53,14 +53,12 @@ impl View {
     /// Highlights what `operation` did, and keeps the cursor and the folds on their items.
     pub(super) fn follow(&mut self, operation: &Operation, now: Instant) {
         self.notes.record(operation, now);
-        if !reorders(&operation.action) {
-            return;
-        }
+        let Some(shift) = Shift::of(&operation.action) else { return };
         let mut steps = self.cursor.iter_mut();
         if operation.path.tokens().all(|token| steps.next().is_some_and(|it| it.token() == token))
             && let Some(item) = steps.next()
         {
-            item.position = index_after(item.position, &operation.action).unwrap_or(item.position);
+            item.position = shift.index_after(item.position).unwrap_or(item.position);
         }
     }
 

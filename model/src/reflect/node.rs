@@ -1,81 +1,14 @@
-//! The `Model` trait, and the reflection through which the rest of the crate sees any model.
+//! Any value in a model, seen without its type: its parts, and what can be done to it.
 
 use std::any::Any;
 use std::ops::{ControlFlow, Range};
 
+use super::codec::Codec;
+use super::site::Site;
 use crate::codec::{Decoder, Encoder};
-use crate::edit::journal::Site;
-use crate::edit::op::Kind;
 use crate::error::{EditError, Result};
+use crate::operation::Kind;
 use crate::path::{EncodedKey, EncodedPath, Step};
-use crate::schema::{SchemaBuilder, Type};
-use crate::{Cursor, Place, Selector};
-
-/// A type that can be tracked and mirrored. Derive it; it cannot be implemented by hand.
-///
-/// The [derive macro](macro@crate::Model) lists the field types and attributes.
-#[diagnostic::on_unimplemented(
-    message = "`{Self}` is not a model",
-    label = "not a model",
-    note = "if it has `Serialize` and `Deserialize`: mark the field `#[model(serde)]`",
-    note = "if children do not need it: mark the field `#[model(skip)]`, with `default = function` unless it has `Default`",
-    note = "if you wrote the type: give it `#[derive(Model)]`"
-)]
-pub trait Model: Codec {
-    /// Edits a value of this type. See [`CursorOf`](crate::CursorOf).
-    type Cursor<'a>: Cursor;
-
-    /// Names a place that holds this type. See [`Selector`].
-    type Selector<K>: Selector<K>;
-
-    #[doc(hidden)]
-    fn __cursor(place: Place<'_, Self>) -> Self::Cursor<'_>;
-}
-
-/// A model's encoding and description.
-#[diagnostic::on_unimplemented(
-    message = "`{Self}` is not a model",
-    label = "not a model",
-    note = "if it has `Serialize` and `Deserialize`: mark the field `#[model(serde)]`",
-    note = "if children do not need it: mark the field `#[model(skip)]`, with `default = function` unless it has `Default`",
-    note = "if you wrote the type: give it `#[derive(Model)]`"
-)]
-pub trait Codec: Sized + Send + Sync + 'static {
-    /// What paths arrive at: the type itself, or the content of a `Box`.
-    type Node: Node;
-
-    /// Whether the encoding holds everything, so that a replaced value need not be kept.
-    const PLAIN: bool = false;
-
-    /// Appends the value.
-    fn encode(this: &Self, out: &mut Encoder);
-    /// Reads a value.
-    fn decode(input: &mut Decoder<'_>) -> Result<Self>;
-    /// The type's entry in a schema.
-    fn describe(schema: &mut SchemaBuilder) -> Type;
-    /// The value, for reflection.
-    fn node(this: &Self) -> &Self::Node;
-    /// The value, for editing by reflection.
-    fn node_mut(this: &mut Self) -> &mut Self::Node;
-
-    /// Whether two values are the same, for types where that is cheaper than comparing encodings.
-    #[inline]
-    fn is_same(_a: &Self, _b: &Self) -> Option<bool> {
-        None
-    }
-
-    /// Appends a run of values. Bytes override this with one copy.
-    #[inline]
-    fn encode_run(items: &[Self], out: &mut Encoder) {
-        items.iter().for_each(|item| Self::encode(item, out));
-    }
-
-    /// Reads a run of values.
-    #[inline]
-    fn decode_run(input: &mut Decoder<'_>, count: usize) -> Result<Vec<Self>> {
-        input.items(count, Self::decode)
-    }
-}
 
 /// How a value divides into parts.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -249,21 +182,13 @@ impl dyn Node {
     }
 }
 
-/// The members of [`Codec`] for a type that is its own node.
-macro_rules! own_node {
-    () => {
-        type Node = Self;
-
-        #[inline]
-        fn node(this: &Self) -> &Self {
-            this
-        }
-
-        #[inline]
-        fn node_mut(this: &mut Self) -> &mut Self {
-            this
-        }
-    };
+/// Whether two values of one type would encode the same.
+pub(crate) fn identical(a: &dyn Node, b: &dyn Node) -> bool {
+    a.identical(b).unwrap_or_else(|| {
+        let mut same_part = |step: Step<'_>, part: &dyn Node| {
+            let is_same = b.part(step).is_some_and(|other| identical(part, other));
+            if is_same { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        };
+        a.shape() == b.shape() && a.parts(&mut same_part).is_continue()
+    })
 }
-
-pub(crate) use own_node;

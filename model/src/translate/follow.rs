@@ -6,19 +6,21 @@
 //! as well. Any other place is marked as stale, and is built again from the form when the commit is
 //! complete, so that a half-changed value, which may not fit its type, is never looked at.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::ops::Bound;
 
 use super::locate::Walk;
-use super::{Field, Id, Leniency, Named, Record, Schema, Type};
+use super::lower::Leniency;
 use crate::codec::Encoder;
-use crate::edit::journal::{Journal, Site};
-use crate::edit::op::{Kind, Op};
 use crate::error::{EditError, Result};
-use crate::model::{Node, Shape};
+use crate::operation::{Action, Kind, Op, Operation};
 use crate::path::{EncodedPath, EncodedPathBuf, Step};
-use crate::pointer::parse_index;
-use crate::{Action, Operation, Pointer, Value};
+use crate::pointer::{Pointer, parse_index};
+use crate::reflect::{Journal, Node, Shape, Site};
+use crate::schema::Named;
+use crate::schema::{Field, Id, Record, Schema, Type};
+use crate::value::Value;
 
 /// The parent's model as the parent has it.
 #[derive(Debug)]
@@ -153,6 +155,32 @@ impl<'a> Stale<'a> {
     }
 }
 
+/// What is left of an operation's pointer.
+struct Tokens<'t> {
+    rest: std::slice::Iter<'t, Cow<'t, str>>,
+    adds_or_removes: bool,
+}
+
+impl<'t> Tokens<'t> {
+    fn next(&mut self) -> Option<&'t str> {
+        self.rest.next().map(|token| &**token)
+    }
+
+    /// Whether the token that was taken last is the key of an entry that comes or goes.
+    fn was_entry(&self) -> bool {
+        self.adds_or_removes && self.rest.as_slice().is_empty()
+    }
+}
+
+/// What following one token has led to.
+enum Progress<'a> {
+    Entered,
+    /// The typed model leads no further.
+    Found(Effect<'a>),
+    /// The mirror has no use for what lies there.
+    Unused,
+}
+
 /// Follows a pointer through the typed model and the form side by side, while they agree in shape.
 struct Locator<'a, 'm> {
     schema: &'a Schema,
@@ -172,70 +200,100 @@ impl<'a: 'm, 'm> Locator<'a, 'm> {
     fn effect(mut self, operation: &Operation) -> Option<Effect<'a>> {
         let adds_or_removes = matches!(operation.action, Action::Insert(..) | Action::Remove);
         let tokens: Vec<_> = operation.path.tokens().collect();
-        let mut tokens = tokens.iter().map(|token| &**token).peekable();
-        while let Some(mut token) = tokens.next() {
-            if self.walk.unwrap().is_err() {
-                return Some(self.here(false));
-            }
-            let mut is_entry = adds_or_removes && tokens.peek().is_none();
-            let (record, first_field) = match &self.schema.types[self.walk.id] {
-                Type::Any => return Some(self.here(true)),
-                Type::Struct(record) => (record, 0),
-                Type::Enum { variants, .. } if !is_entry => {
-                    let Some((variant, first_field)) = self.current_variant(variants, token) else {
-                        return Some(self.here(false));
-                    };
-                    if let Some(content) = variant.transparent() {
-                        if !self.enter(Step::Field(first_field), content.of, token) {
-                            return Some(self.here(false));
-                        }
-                        continue;
-                    }
-                    // A variant's fields have paths of their own, but the record of them has none.
-                    let (Some(name), Some(form)) = (tokens.next(), self.form_part(token)) else {
-                        return Some(self.here(false));
-                    };
-                    self.form = form;
-                    self.pointer.push(token);
-                    token = name;
-                    is_entry = adds_or_removes && tokens.peek().is_none();
-                    (variant, first_field)
-                }
-                &Type::List(of) | &Type::Array { of, .. } => {
-                    let index = parse_index(token).map(Step::Index);
-                    if !index.is_some_and(|step| self.enter(step, of, token)) {
-                        return Some(self.here(false));
-                    }
-                    continue;
-                }
-                Type::Map { .. } => match self.entry(token, is_entry) {
-                    Some(effect) => return Some(effect),
-                    None => continue,
-                },
-                _ => return Some(self.here(false)),
-            };
-
-            let number = Field::find(&record.fields, token, true)?;
-            let field = &record.fields[number];
-            let step = Step::Field(first_field + number);
-            if field.unshared {
-                return None;
-            }
-            if is_entry {
-                self.walk.path.push(step);
-                let source = Source::Field(self.pointer, field);
-                return Some(Effect { path: self.walk.path, source, fits: false, entry: None });
-            }
-            // Of several names for one field, only one counts.
-            if self.form.as_map().is_some_and(|map| field.key_in(map) != Some(token)) {
-                return None;
-            }
-            if !self.enter(step, field.of, token) {
-                return Some(self.here(false));
+        let mut tokens = Tokens { rest: tokens.iter(), adds_or_removes };
+        while let Some(token) = tokens.next() {
+            match self.advance(token, &mut tokens) {
+                Progress::Entered => {}
+                Progress::Found(effect) => return Some(effect),
+                Progress::Unused => return None,
             }
         }
         let fits = self.takes(&operation.action);
         Some(self.here(fits))
+    }
+
+    fn advance(&mut self, token: &str, tokens: &mut Tokens<'_>) -> Progress<'a> {
+        if self.walk.enter_wrappers().is_err() {
+            return self.stale_here();
+        }
+        match &self.schema.types[self.walk.id] {
+            Type::Any => Progress::Found(self.here(true)),
+            Type::Struct(record) => self.field(record, 0, token, tokens.was_entry()),
+            Type::Enum { variants, .. } if !tokens.was_entry() => {
+                self.variant(variants, token, tokens)
+            }
+            &Type::List(of) | &Type::Array { of, .. } => match parse_index(token) {
+                Some(index) => self.enter(Step::Index(index), of, token),
+                None => self.stale_here(),
+            },
+            Type::Map { .. } => self.entry(token, tokens.was_entry()),
+            Type::Bool
+            | Type::Int { .. }
+            | Type::F32
+            | Type::F64
+            | Type::Char
+            | Type::Text
+            | Type::Foreign { .. }
+            | Type::Option { .. }
+            | Type::Set(_)
+            | Type::Enum { .. } => self.stale_here(),
+        }
+    }
+
+    /// Steps into a field of `record`, whose fields are numbered from `first`.
+    fn field(
+        &mut self,
+        record: &'a Record,
+        first: usize,
+        name: &str,
+        adds_or_removes: bool,
+    ) -> Progress<'a> {
+        let Some(number) = Field::find(&record.fields, name, true) else { return Progress::Unused };
+        let field = &record.fields[number];
+        let step = Step::Field(first + number);
+        if field.unshared {
+            return Progress::Unused;
+        }
+        if adds_or_removes {
+            let source = Source::Field(self.pointer.clone(), field);
+            return Progress::Found(Effect {
+                path: self.walk.path.child(step),
+                source,
+                fits: false,
+                entry: None,
+            });
+        }
+        // Of several names for one field, only one counts.
+        if self.form.as_map().is_some_and(|map| field.key_in(map) != Some(name)) {
+            return Progress::Unused;
+        }
+        self.enter(step, field.of, name)
+    }
+
+    /// Steps into the variant called `name`, and on into the field that the next token names.
+    fn variant(
+        &mut self,
+        variants: &'a [Record],
+        name: &str,
+        tokens: &mut Tokens<'_>,
+    ) -> Progress<'a> {
+        let Some((variant, first_field)) = self.current_variant(variants, name) else {
+            return self.stale_here();
+        };
+        if let Some(content) = variant.transparent() {
+            return self.enter(Step::Field(first_field), content.of, name);
+        }
+        // A variant's fields have paths of their own, but the record of them has none.
+        let (Some(field), Some(form)) = (tokens.next(), self.form.part_named(name)) else {
+            return self.stale_here();
+        };
+        self.form = form;
+        self.pointer.push(name);
+        self.field(variant, first_field, field, tokens.was_entry())
+    }
+
+    fn stale_here(&self) -> Progress<'a> {
+        Progress::Found(self.here(false))
     }
 
     fn here(&self, fits: bool) -> Effect<'a> {
@@ -243,22 +301,15 @@ impl<'a: 'm, 'm> Locator<'a, 'm> {
         Effect { path: self.walk.path.clone(), source, fits, entry: None }
     }
 
-    fn form_part(&self, token: &str) -> Option<&'m Value> {
-        match self.form.as_list() {
-            Some(items) => items.get(parse_index(token)?),
-            None => self.form.as_map()?.get(token),
-        }
-    }
-
     /// Steps into a part, if both sides have it.
-    fn enter(&mut self, step: Step<'_>, id: Id, token: &str) -> bool {
-        let Some(form) = self.form_part(token) else { return false };
+    fn enter(&mut self, step: Step<'_>, id: Id, token: &str) -> Progress<'a> {
+        let Some(form) = self.form.part_named(token) else { return self.stale_here() };
         if self.walk.take(step, id).is_err() {
-            return false;
+            return self.stale_here();
         }
         self.form = form;
         self.pointer.push(token);
-        true
+        Progress::Entered
     }
 
     /// The variant called `name` and the number of its first field, if the enum here is that one.
@@ -268,24 +319,24 @@ impl<'a: 'm, 'm> Locator<'a, 'm> {
         (variant == index).then(|| (&variants[index], fields.start))
     }
 
-    /// Steps into a map's entry. Returns the effect if the path leads no further.
-    fn entry(&mut self, token: &str, adds_or_removes: bool) -> Option<Effect<'a>> {
+    /// Steps into a map's entry.
+    fn entry(&mut self, token: &str, adds_or_removes: bool) -> Progress<'a> {
         let (Some(map), Some(form), Ok((key, of))) =
             (self.walk.node, self.form.as_map(), self.walk.key(token))
         else {
-            return Some(self.here(false));
+            return self.stale_here();
         };
         // Two spellings of one typed key make two entries in the form, and one here.
         let step = Step::Key(&key);
         let same_keys = matches!(map.shape(), Shape::Keyed { len, .. } if len == form.len());
         if !same_keys || map.part(step).is_some() != form.contains_key(token) {
-            return Some(self.here(false));
+            return self.stale_here();
         }
         if adds_or_removes {
             let entry = Some(self.walk.path.child(step));
-            return Some(Effect { entry, ..self.here(true) });
+            return Progress::Found(Effect { entry, ..self.here(true) });
         }
-        if self.enter(step, of, token) { None } else { Some(self.here(false)) }
+        self.enter(step, of, token)
     }
 
     /// Whether `action` means the same for the typed value here as for its form.
@@ -293,7 +344,7 @@ impl<'a: 'm, 'm> Locator<'a, 'm> {
         if matches!(action, Action::Set(_) | Action::Claim) {
             return true;
         }
-        if self.walk.unwrap().is_err() {
+        if self.walk.enter_wrappers().is_err() {
             return false;
         }
         match (self.walk.ty(), self.form) {

@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::{Field, Id, Named, Record, Schema, Type};
 use crate::error::{EditError, Result};
+use crate::schema::{Field, Id, Named, Record, Schema, Type};
 
 impl Schema {
     /// This schema under the parent's names, with which to lower what the parent sends and lift what
@@ -20,13 +20,16 @@ impl Schema {
                 fit.types[0] = Type::Option { of: fit.pair(*of, Some(0))?, wrapped: false };
                 fit.differs = true;
             }
-            _ => _ = fit.pair(0, Some(0))?,
+            _ => {
+                fit.pair(0, Some(0))?;
+            }
         }
         let Fit { types, differs, needs_parent_form, .. } = fit;
         Ok(differs.then(|| Schema { types, needs_parent_form, ..Schema::default() }))
     }
 }
 
+/// Builds the adapted schema, with one type for each pair of the mirror's and the parent's.
 struct Fit<'a> {
     own: &'a Schema,
     parent: &'a Schema,
@@ -65,13 +68,26 @@ impl<'a> Fit<'a> {
         Ok(id)
     }
 
+    /// The mirror's type, where the parent's tells nothing of what will come.
     fn unchecked(&mut self, own: Id) -> Result<Type> {
         self.differs = true;
         let mut ty = self.own.types[own].clone();
         match &mut ty {
             Type::Option { wrapped, .. } => *wrapped = false,
             Type::Struct(record) => record.dynamic = !record.tuple,
-            _ => {}
+            Type::Bool
+            | Type::Int { .. }
+            | Type::F32
+            | Type::F64
+            | Type::Char
+            | Type::Text
+            | Type::Any
+            | Type::Foreign { .. }
+            | Type::List(_)
+            | Type::Array { .. }
+            | Type::Map { .. }
+            | Type::Set(_)
+            | Type::Enum { .. } => {}
         }
         for id in ty.parts_mut() {
             *id = self.pair(*id, None)?;
@@ -160,9 +176,12 @@ impl<'a> Fit<'a> {
 
     fn record(&mut self, own: &Record, theirs: &Record) -> Result<Record> {
         if own.tuple != theirs.tuple || (own.tuple && own.fields.len() != theirs.fields.len()) {
-            let layout = |record: &Record| match record.tuple {
-                true => format!("{} with {} unnamed fields", record.name, record.fields.len()),
-                false => format!("{} with named fields", record.name),
+            let layout = |record: &Record| {
+                if record.tuple {
+                    format!("{} with {} unnamed fields", record.name, record.fields.len())
+                } else {
+                    format!("{} with named fields", record.name)
+                }
             };
             return Err(refusal(layout(own), layout(theirs)));
         }

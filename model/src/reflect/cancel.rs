@@ -3,19 +3,19 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::journal::Journal;
-use super::op::{Kind, Op};
-use crate::model::Node;
+use super::node::{Node, identical};
+use crate::operation::{Kind, Op};
 use crate::path::EncodedPath;
-use crate::track::compare::identical;
 
 impl Journal {
     /// Whether the operations certainly cancel out. This must cost no more than the commit did, so it
     /// misses roundabout ways back, such as emptying a list and refilling it.
     #[inline]
-    pub(crate) fn is_circular(&self, root: &dyn Node) -> bool {
-        self.count() > 1 && self.revisits_first_path() && self.cancels_out(root)
+    pub(crate) fn cancels_out(&self, root: &dyn Node) -> bool {
+        self.count() > 1 && self.revisits_first_path() && self.restores_every_place(root)
     }
 
+    /// A cheap test that most commits fail: the first operation must be undone by some other.
     fn revisits_first_path(&self) -> bool {
         let mut ops = Op::all(self.ops());
         ops.next().is_some_and(|first| {
@@ -23,7 +23,8 @@ impl Journal {
         })
     }
 
-    fn cancels_out(&self, root: &dyn Node) -> bool {
+    fn restores_every_place(&self, root: &dyn Node) -> bool {
+        // The operations, with their inverses, that the next one did not take straight back.
         let mut open: Vec<(Op<'_>, Op<'_>)> = Vec::new();
         for (op, inverse) in Op::all(self.ops()).zip(self.inverses().rev()) {
             if open.pop_if(|(_, undo)| *undo == op).is_none() {

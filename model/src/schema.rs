@@ -1,32 +1,10 @@
-//! Descriptions of types, and the translations that they drive.
-//!
-//! A commit is encoded once, by position. *Lifting* turns that into names and `Value`s, and
-//! *lowering* turns those into another type's positions. XML, `Mirror<Value>`, JSON Patch and
-//! differing versions are all some mix of the two.
+//! Descriptions of types. A parent sends its own, so that a child can make sense of the encoding.
 
-mod adapt;
-mod apply;
-mod follow;
-mod lift;
-mod locate;
-mod lower;
-mod view;
-
-use std::any::TypeId;
-use std::collections::{BTreeMap, HashMap};
-use std::sync::Arc;
-
-use parking_lot::RwLock;
 use serde::{Deserialize, Serialize};
-
-pub use follow::ParentForm;
-pub use lower::Leniency;
-pub use view::View;
 
 use crate::codec::Encoder;
 use crate::error::{EditError, Result};
-use crate::model::Codec;
-use crate::{Map, Value};
+use crate::value::{Map, Value};
 
 /// A position in [`Schema::types`]. The root is 0.
 pub type Id = usize;
@@ -96,7 +74,7 @@ pub struct Record {
     pub fields: Vec<Field>,
     /// In an adapted schema: the parent has a map here, which need not hold every field.
     #[serde(skip)]
-    dynamic: bool,
+    pub(crate) dynamic: bool,
 }
 
 /// A field of a [`Record`].
@@ -114,13 +92,14 @@ pub struct Field {
     pub default: Option<fn(&mut Encoder)>,
     /// In an adapted schema: the parent has no such field.
     #[serde(skip)]
-    unshared: bool,
+    pub(crate) unshared: bool,
 }
 
 impl Type {
     pub(crate) const BYTE: Self = Self::Int { bits: 8, signed: false };
 
-    fn parts_mut(&mut self) -> Vec<&mut Id> {
+    /// The ids of the types that it refers to.
+    pub(crate) fn parts_mut(&mut self) -> Vec<&mut Id> {
         let records = match self {
             Self::Option { of, .. } | Self::List(of) | Self::Array { of, .. } | Self::Set(of) => {
                 return vec![of];
@@ -128,7 +107,14 @@ impl Type {
             Self::Map { key, value } => return vec![key, value],
             Self::Struct(record) => std::slice::from_mut(record),
             Self::Enum { variants, .. } => variants,
-            _ => &mut [],
+            Self::Bool
+            | Self::Int { .. }
+            | Self::F32
+            | Self::F64
+            | Self::Char
+            | Self::Text
+            | Self::Any
+            | Self::Foreign { .. } => &mut [],
         };
         records
             .iter_mut()
@@ -181,18 +167,18 @@ impl Field {
     }
 
     /// Its name and its aliases, in the order in which they count.
-    fn names(&self) -> impl Iterator<Item = &str> {
+    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
         [&self.name].into_iter().chain(&self.aliases).map(String::as_str)
     }
 
     /// The key under which `map` has this field.
-    fn key_in(&self, map: &Map) -> Option<&str> {
+    pub(crate) fn key_in(&self, map: &Map) -> Option<&str> {
         self.names().find(|name| map.contains_key(name))
     }
 }
 
 /// A field or a variant.
-trait Named: Sized {
+pub(crate) trait Named: Sized {
     fn name(&self) -> &String;
     fn other_names(&self) -> &[String];
 
@@ -226,64 +212,29 @@ macro_rules! named {
 
 named!(Field, Record);
 
-/// Collects the types that a model uses.
-#[derive(Debug, Default)]
-pub struct SchemaBuilder {
-    schema: Schema,
-    ids: HashMap<TypeId, Id>,
-}
-
-impl SchemaBuilder {
-    /// The id of `T`, which is described on first sight.
-    pub fn add<T: Codec>(&mut self) -> Id {
-        let next = self.schema.types.len();
-        let id = *self.ids.entry(TypeId::of::<T::Node>()).or_insert(next);
-        if id == next {
-            self.schema.types.push(Type::Any);
-            self.schema.types[id] = T::describe(self);
-        }
-        id
-    }
-
-    /// Notes that a type has validators or computed fields, so that models without skip the search.
-    pub fn declare(&mut self, validates: bool, computes: bool) {
-        self.schema.validates |= validates;
-        self.schema.computes |= computes;
-    }
-}
-
 impl Schema {
-    /// The schema of `T`.
-    pub fn of<T: Codec>() -> Arc<Self> {
-        static KNOWN: RwLock<BTreeMap<TypeId, Arc<Schema>>> = RwLock::new(BTreeMap::new());
-        if let Some(known) = KNOWN.read().get(&TypeId::of::<T>()) {
-            return Arc::clone(known);
-        }
-        let mut builder = SchemaBuilder::default();
-        builder.add::<T>();
-        let mut schema = builder.schema;
-        for id in 0..schema.types.len() {
-            if let Type::Option { of, .. } = schema.types[id] {
-                schema.types[id] = Type::Option { of, wrapped: schema.is_nullable(of) };
-            }
-        }
-        Arc::clone(KNOWN.write().entry(TypeId::of::<T>()).or_insert(Arc::new(schema)))
-    }
-
     /// Whether a value of this type can show as null.
     pub fn is_nullable(&self, mut id: Id) -> bool {
+        // A peer's schema may have a newtype that holds itself, so the steps are counted.
         for _ in &self.types {
             match &self.types[id] {
                 Type::Struct(record) => match record.transparent() {
                     Some(field) => id = field.of,
                     None => return record.is_unit(),
                 },
-                other => {
-                    return matches!(
-                        other,
-                        Type::Any | Type::Option { .. } | Type::Foreign { nullable: true }
-                    );
-                }
+                Type::Any | Type::Option { .. } => return true,
+                Type::Foreign { nullable } => return *nullable,
+                Type::Bool
+                | Type::Int { .. }
+                | Type::F32
+                | Type::F64
+                | Type::Char
+                | Type::Text
+                | Type::List(_)
+                | Type::Array { .. }
+                | Type::Map { .. }
+                | Type::Set(_)
+                | Type::Enum { .. } => return false,
             }
         }
         false
@@ -310,8 +261,10 @@ impl Schema {
     }
 
     /// The schema of one type, with nothing else in it.
-    fn subtree(&self, root: Id) -> Self {
-        let (mut order, mut types) = (vec![root], Vec::new());
+    pub(crate) fn subtree(&self, root: Id) -> Self {
+        // The old ids, by their new ones. Those beyond `types` have yet to be copied.
+        let mut order = vec![root];
+        let mut types = Vec::new();
         while let Some(&next) = order.get(types.len()) {
             let mut ty = self.types[next].clone();
             for id in ty.parts_mut() {

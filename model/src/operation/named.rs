@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use crate::{Pointer, Value};
+use crate::pointer::Pointer;
+use crate::value::Value;
 
 /// One change to a model's [`Value`] form.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -65,26 +66,6 @@ pub enum Position {
     Sorted,
     /// At this index.
     At(usize),
-}
-
-impl Position {
-    #[doc(hidden)]
-    pub fn code(self) -> usize {
-        match self {
-            Self::Last => 0,
-            Self::Sorted => 1,
-            Self::At(index) => index.saturating_add(2),
-        }
-    }
-
-    #[doc(hidden)]
-    pub fn from_code(code: usize) -> Self {
-        match code {
-            0 => Self::Last,
-            1 => Self::Sorted,
-            _ => Self::At(code - 2),
-        }
-    }
 }
 
 /// One line for a person, such as `set /goods/0/price 2.5`.

@@ -1,32 +1,32 @@
 //! Encoded operations: what journals, the log and the binary wire hold.
 
-use super::shift::Shift;
 use crate::codec::{Decoder, Encoder};
 use crate::error::{EditError, Result};
 use crate::path::{EncodedKey, EncodedPath};
 
-/// What an operation does, and so what its payload holds.
+/// What an operation does. The `payload` module has the arguments of each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
-    /// The new value.
+    /// Replaces the value.
     Set = 0,
-    /// A position, a count to delete, and a list to insert.
+    /// Replaces a run of a list's items.
     Splice = 1,
-    /// The item's position before and after.
+    /// Moves a list's item.
     Move = 2,
-    /// A [`Position`](crate::Position) and a value. The path ends in the new key.
+    /// Adds an entry to a map or a set. The path ends in the new key.
     Insert = 3,
-    /// Nothing. The path ends in the key, or is empty when a view's subtree has gone.
+    /// Removes an entry. The path ends in the key, or is the root when a view's subtree has gone.
     Remove = 4,
-    /// A position and a count to delete, in code points, and a text to insert.
+    /// Replaces a run of a text's code points.
     SpliceText = 5,
-    /// Like `SpliceText`, for the bytes in a `Value`.
+    /// Replaces a run of the bytes in a `Value`.
     SpliceBytes = 6,
-    /// Nothing. A proposal depends on the value here.
+    /// Changes nothing, and says that a proposal depends on the value here.
     Claim = 7,
 }
 
 impl Kind {
+    /// In the order of their tags, which are on the wire.
     const ALL: [Self; 8] = [
         Self::Set,
         Self::Splice,
@@ -67,7 +67,8 @@ impl Kind {
     }
 }
 
-/// One encoded operation.
+/// One encoded operation. It is written as its kind's tag, then its path and its payload, each
+/// after its length, so that it can be skipped without knowing the model's type.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Op<'a> {
     /// What it does.
@@ -113,21 +114,5 @@ impl<'a> Op<'a> {
         out.number(kind as usize);
         out.blob(path.as_bytes());
         out.sized(payload);
-    }
-
-    /// How it moves a list's items. `None` if it changes the value at its path as a whole.
-    pub(crate) fn shift(self) -> Option<Shift> {
-        let mut input = Decoder::trusting(self.payload);
-        let mut next = || input.number().ok();
-        match self.kind {
-            Kind::Splice => Some(Shift::Splice { at: next()?, removed: next()?, added: next()? }),
-            Kind::Move => Some(Shift::Move { from: next()?, to: next()? }),
-            Kind::Set
-            | Kind::Insert
-            | Kind::Remove
-            | Kind::SpliceText
-            | Kind::SpliceBytes
-            | Kind::Claim => None,
-        }
     }
 }

@@ -1,186 +1,19 @@
-//! The record of one commit: its operations, and their inverses.
+//! The one way in which a model changes: an operation is recorded with its inverse, then made.
+//!
+//! A scalar edit passes through [`Site::part`] and [`Site::set`] alone. They must not allocate,
+//! once the journal's buffers have grown.
 
 use std::any::Any;
 use std::mem;
-use std::ops::Range;
 
-use super::op::{Kind, Op};
+use super::codec::Codec;
+use super::journal::{Journal, Mode};
+use super::node::{Node, identical};
 use crate::codec::{Decoder, Encoder};
 use crate::error::{EditError, Result};
-use crate::model::{Codec, Node};
-use crate::path::{EncodedKey, EncodedPath, EncodedPathBuf, PathEnd, Step};
-use crate::schema::Schema;
-use crate::track::compare::identical;
-use crate::{Limits, Pointer};
-
-/// Buffers are reused between commits, unless one grew past this.
-const KEPT_CAPACITY: usize = 1 << 20;
-
-/// Values that a commit took out of the model. Unlike their encodings, they have skipped fields.
-pub(crate) type Displaced = Vec<Box<dyn Any + Send + Sync>>;
-
-/// What a journal writes down.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Mode {
-    /// Nothing: for operations that nobody will look at or undo.
-    Silent,
-    /// Operations that change something.
-    Commit,
-    /// Operations that a parent has sent. One on a foreign value is never taken for no change,
-    /// because the mirror's type may hold more than it serializes.
-    Follow,
-    /// Every write, because the mirror that it is made on may be stale.
-    Proposal,
-    /// Like `Proposal`, and a composite value is set part by part, because the parent's may have
-    /// parts that this process does not know.
-    PartialProposal,
-}
-
-/// Records operations as they are made.
-#[derive(Debug)]
-pub struct Journal {
-    pub(crate) mode: Mode,
-    pub(crate) limits: Limits,
-    /// The path of the newest site. Older sites that are still alive are prefixes of it.
-    path: EncodedPathBuf,
-    /// Room to encode a key, on its way into `path`.
-    key: Encoder,
-    forward: Encoder,
-    inverse: Encoder,
-    inverses: Vec<Range<usize>>,
-    pub(crate) displaced: Displaced,
-    /// While inverses are replayed, the values that they put back.
-    pub(crate) restoring: Displaced,
-    pub(crate) failure: Option<(EncodedPathBuf, EditError)>,
-}
-
-impl Journal {
-    pub(crate) fn new(mode: Mode, limits: Limits) -> Self {
-        Self {
-            mode,
-            limits,
-            path: EncodedPathBuf::default(),
-            key: Encoder::default(),
-            forward: Encoder::checking(limits.nesting),
-            inverse: Encoder::default(),
-            inverses: Vec::new(),
-            displaced: Vec::new(),
-            restoring: Vec::new(),
-            failure: None,
-        }
-    }
-
-    /// For operations that have been checked once already.
-    pub(crate) fn silent() -> Self {
-        Self::new(Mode::Silent, Limits { nesting: usize::MAX, ..Limits::default() })
-    }
-
-    /// Empties it, for a new commit.
-    #[inline]
-    pub(crate) fn begin(&mut self, mode: Mode) {
-        self.clear();
-        self.mode = mode;
-        self.forward.checks_foreign = mode != Mode::Follow;
-    }
-
-    /// The bounds on a commit.
-    pub fn limits(&self) -> Limits {
-        self.limits
-    }
-
-    /// The site of the whole model.
-    #[inline]
-    pub fn root(&mut self) -> Site<'_> {
-        Site { journal: self, end: EncodedPath::ROOT.end(), depth: 0 }
-    }
-
-    /// The operations so far.
-    #[inline]
-    pub fn ops(&self) -> &[u8] {
-        &self.forward.bytes
-    }
-
-    /// The operations that undo them, in the order to apply them.
-    pub(crate) fn inverses(&self) -> impl DoubleEndedIterator<Item = Op<'_>> {
-        self.inverses
-            .iter()
-            .rev()
-            .flat_map(|range| Op::all(&self.inverse.bytes[range.clone()]).next())
-    }
-
-    #[inline]
-    pub(crate) fn count(&self) -> usize {
-        self.inverses.len()
-    }
-
-    /// About how many bytes the model's encoding has gained.
-    #[inline]
-    pub(crate) fn growth(&self) -> isize {
-        self.forward.bytes.len() as isize - self.inverse.bytes.len() as isize
-    }
-
-    #[inline(always)]
-    pub(crate) fn clear(&mut self) {
-        let is_heavy = self.forward.bytes.len() + self.inverse.bytes.len() > KEPT_CAPACITY
-            || !self.displaced.is_empty();
-        self.forward.bytes.clear();
-        self.inverse.bytes.clear();
-        self.inverses.clear();
-        if is_heavy {
-            self.release_memory();
-        }
-    }
-
-    #[inline(never)]
-    fn release_memory(&mut self) {
-        self.forward.bytes.shrink_to(KEPT_CAPACITY);
-        self.inverse.bytes.shrink_to(KEPT_CAPACITY);
-        self.inverses.shrink_to(KEPT_CAPACITY / 16);
-        self.displaced.clear();
-    }
-
-    /// The first failure that a cursor met, with its path spelled out.
-    #[inline]
-    pub(crate) fn check(&mut self, schema: &Schema) -> Result<()> {
-        if self.failure.is_none() { Ok(()) } else { self.take_failure(schema) }
-    }
-
-    #[cold]
-    fn take_failure(&mut self, schema: &Schema) -> Result<()> {
-        self.failure.take().map_or(Ok(()), |(path, error)| Err(error.under(&schema.pointer(&path))))
-    }
-
-    /// Takes back what was written from these offsets on, and tells what was wrong with it.
-    #[inline(never)]
-    fn discard(&mut self, start: usize, inverse_start: usize, too_large: bool) -> Result<()> {
-        self.forward.bytes.truncate(start);
-        self.inverse.bytes.truncate(inverse_start);
-        self.inverse.check().and(self.forward.check())?;
-        if too_large {
-            Err(EditError::limit("commit_bytes", self.limits.commit_bytes))
-        } else {
-            Ok(())
-        }
-    }
-
-    /// Undoes everything that was recorded.
-    pub(crate) fn roll_back(&mut self, root: &mut dyn Node) {
-        if self.count() > 0 {
-            let mut silent = Self::silent();
-            silent.restoring = mem::take(&mut self.displaced);
-            for op in self.inverses().filter(|op| op.kind != Kind::Claim) {
-                let undone = silent.root().apply(root, op);
-                debug_assert_eq!(undone, Ok(()), "an inverse fits the state that it was made for");
-            }
-        }
-        self.failure = None;
-        // A panic may have struck in the middle of an encoding.
-        self.forward.reset();
-        self.inverse.reset();
-        self.restoring.clear();
-        self.clear();
-    }
-}
+use crate::operation::{Kind, Op};
+use crate::path::{EncodedKey, EncodedPath, PathEnd, Step};
+use crate::pointer::Pointer;
 
 /// An operation beside its inverse.
 #[derive(Clone, Copy)]
@@ -205,15 +38,27 @@ impl Encodings<'_> {
 }
 
 /// A path in the model, and the journal in which to record what happens there.
+///
+/// All sites share the journal's one path. That is sound because a site borrows the one that it was
+/// made from: only the newest can be used, and the paths of the older ones are prefixes of its own.
 #[derive(Debug)]
 pub struct Site<'a> {
     pub(crate) journal: &'a mut Journal,
     /// Where its path ends, within the journal's.
     end: PathEnd,
+    /// The number of steps in its path, which counts towards the nesting limit.
     depth: usize,
 }
 
-impl<'a> Site<'a> {
+impl Journal {
+    /// The site of the whole model.
+    #[inline]
+    pub fn root(&mut self) -> Site<'_> {
+        Site { journal: self, end: EncodedPath::ROOT.end(), depth: 0 }
+    }
+}
+
+impl Site<'_> {
     /// This site, for a shorter time.
     #[inline]
     pub fn reborrow(&mut self) -> Site<'_> {
@@ -290,7 +135,8 @@ impl<'a> Site<'a> {
             return Ok(true);
         }
         let path = path.before(self.end);
-        let (start, inverse_start) = (forward.bytes.len(), inverse.bytes.len());
+        let start = forward.bytes.len();
+        let inverse_start = inverse.bytes.len();
         forward.depth = self.depth;
         forward.foreign_values = 0;
         Op::write_with(kind, path, forward, payload);
@@ -340,10 +186,14 @@ impl<'a> Site<'a> {
         displaced: bool,
         decode: impl FnOnce() -> Result<V>,
     ) -> Result<V> {
-        match displaced.then(|| self.journal.restoring.pop()?.downcast().ok()).flatten() {
-            Some(original) => Ok(*original),
-            None => decode(),
+        // Inverses are replayed newest first, so the value that this one needs is the last.
+        if displaced
+            && let Some(original) = self.journal.restoring.pop()
+            && let Ok(original) = original.downcast()
+        {
+            return Ok(*original);
         }
+        decode()
     }
 
     /// Replaces the value here.
@@ -378,15 +228,17 @@ impl<'a> Site<'a> {
             }
             path = rest;
             node = node.existing_part_mut(step)?;
-            match self.journal.mode {
-                Mode::Silent => self.depth += 1,
-                _ => self = self.into_part(step),
+            if self.journal.mode == Mode::Silent {
+                // Nothing will be recorded, so the path need not be written down.
+                self.depth += 1;
+            } else {
+                self = self.into_part(step);
             }
         }
-        match op.kind.adds_or_removes_key() {
-            true => Err(EditError::malformed("an insert or a remove without a key")),
-            false => self.perform(node, op.kind, None, op.payload),
+        if op.kind.adds_or_removes_key() {
+            return Err(EditError::malformed("an insert or a remove without a key"));
         }
+        self.perform(node, op.kind, None, op.payload)
     }
 
     /// Performs an operation on the value here. One that fails has changed nothing.
@@ -403,7 +255,12 @@ impl<'a> Site<'a> {
         match kind {
             Kind::Set => node.assign(payload, self.reborrow()),
             Kind::Claim => self.claim(),
-            _ => node.operate(kind, key, payload, self.reborrow()),
+            Kind::Splice
+            | Kind::Move
+            | Kind::Insert
+            | Kind::Remove
+            | Kind::SpliceText
+            | Kind::SpliceBytes => node.operate(kind, key, payload, self.reborrow()),
         }
     }
 

@@ -1,15 +1,15 @@
-//! From names to positions: a `Value` becomes the encoding of a type.
+//! Lowering, from names to positions: a `Value` becomes the encoding of a type.
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
-use super::{Field, Id, Named, Record, Schema, Type};
 use crate::codec::Encoder;
 use crate::error::{EditError, Result};
-use crate::model::Codec;
-use crate::value::narrow;
+use crate::reflect::Codec;
+use crate::schema::Named;
+use crate::schema::{Field, Id, Record, Schema, Type};
 use crate::value::order::key_from_text;
-use crate::{Int, Map, Value};
+use crate::value::{Int, Map, Value, narrow};
 
 /// What to do with a field that the type does not have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,39 +40,26 @@ impl Schema {
             (Type::Any | Type::Foreign { .. }, _) => Value::encode(value, out),
             (Type::Bool, Value::Bool(value)) => out.scalar(*value),
             (Type::Int { bits, signed }, Value::Int(int)) => {
-                lower_int(*int, *bits, *signed, out).ok_or_else(unfit)?
+                lower_int(*int, *bits, *signed, out).ok_or_else(unfit)?;
             }
             (Type::F32, _) => out.scalar(float(value).and_then(narrow).ok_or_else(unfit)?),
             (Type::F64, _) => out.scalar(float(value).ok_or_else(unfit)?),
             (Type::Char, Value::Text(text)) => {
-                out.scalar(text.parse::<char>().map_err(|_| unfit())?)
+                out.scalar(text.parse::<char>().map_err(|_| unfit())?);
             }
             (Type::Text, Value::Text(text)) => out.blob(text.as_bytes()),
             (Type::Option { .. }, Value::Null) => out.scalar(false),
             (Type::Option { of, wrapped }, _) => {
-                let content = match value.as_list() {
-                    _ if !wrapped => value,
-                    Some([content]) => content,
-                    _ => {
-                        return Err(EditError::mismatch(
-                            "null, or a list of one value",
-                            value.kind_name(),
-                        ));
-                    }
-                };
+                let content = if *wrapped { wrapped_content(value)? } else { value };
                 out.scalar(true);
                 self.lower(*of, content, leniency, out)?;
             }
             (Type::List(of), Value::Bytes(bytes)) if self.is_byte(*of) => out.blob(bytes),
             (Type::List(of), Value::Text(text)) if self.is_byte(*of) => {
-                out.blob(
-                    &STANDARD
-                        .decode(text)
-                        .map_err(|_| EditError::mismatch("base64", "other text"))?,
-                );
+                out.blob(&from_base64(text)?);
             }
             (Type::List(_), Value::Bytes(bytes)) => {
-                self.lower(id, &bytes.iter().copied().collect(), leniency, out)?
+                self.lower(id, &bytes.iter().copied().collect(), leniency, out)?;
             }
             (Type::List(of) | Type::Set(of), Value::List(items)) => {
                 out.number(items.len());
@@ -85,13 +72,7 @@ impl Schema {
                 }
             }
             (Type::Map { key, value: of }, Value::Map(map)) => {
-                out.number(map.len());
-                for (text, value) in map {
-                    let entry = self
-                        .lower_key(*key, text, leniency, out)
-                        .and_then(|()| self.lower(*of, value, leniency, out));
-                    entry.map_err(|error| error.under_token(text))?;
-                }
+                self.lower_map(*key, *of, map, leniency, out)?;
             }
             (Type::Struct(record), _) => {
                 self.lower_record(record, value, leniency, out)?;
@@ -100,14 +81,7 @@ impl Schema {
                 }
             }
             (Type::Enum { name, variants }, _) => {
-                let (tag, content) = match value {
-                    Value::Text(tag) => (tag, &Value::Null),
-                    _ => value
-                        .as_map()
-                        .filter(|map| map.len() == 1)
-                        .and_then(|map| map.get_index(0))
-                        .ok_or_else(unfit)?,
-                };
+                let (tag, content) = tag_and_content(value).ok_or_else(unfit)?;
                 let index = Record::find(variants, tag, true)
                     .ok_or_else(|| unknown_variant(name, variants, tag))?;
                 out.number(index);
@@ -119,13 +93,32 @@ impl Schema {
         Ok(())
     }
 
+    fn lower_map(
+        &self,
+        key: Id,
+        of: Id,
+        map: &Map,
+        leniency: Leniency,
+        out: &mut Encoder,
+    ) -> Result<()> {
+        out.number(map.len());
+        for (text, value) in map {
+            let in_entry = |error: EditError| error.under_token(text);
+            self.lower_key(key, text, leniency, out).map_err(in_entry)?;
+            self.lower(of, value, leniency, out).map_err(in_entry)?;
+        }
+        Ok(())
+    }
+
     fn unfit(&self, id: Id, value: &Value) -> EditError {
         match value {
             Value::Int(_) | Value::Float(_) => EditError::mismatch(self.type_name(id), value),
             Value::List(items) => {
                 EditError::mismatch(self.type_name(id), format_args!("a list of {}", items.len()))
             }
-            _ => EditError::mismatch(self.type_name(id), value.kind_name()),
+            Value::Null | Value::Bool(_) | Value::Text(_) | Value::Bytes(_) | Value::Map(_) => {
+                EditError::mismatch(self.type_name(id), value.kind_name())
+            }
         }
     }
 
@@ -136,9 +129,10 @@ impl Schema {
         leniency: Leniency,
         out: &mut Encoder,
     ) -> Result<()> {
-        ids.zip(items).enumerate().try_for_each(|(index, (id, item))| {
-            self.lower(id, item, leniency, out).map_err(|error| error.under_token(index))
-        })
+        for (index, (id, item)) in ids.zip(items).enumerate() {
+            self.lower(id, item, leniency, out).map_err(|error| error.under_token(index))?;
+        }
+        Ok(())
     }
 
     pub(super) fn lower_key(
@@ -162,22 +156,19 @@ impl Schema {
         if let Some(field) = record.transparent() {
             return self.lower(field.of, value, leniency, out);
         }
-        match value {
-            Value::Null if record.is_unit() => Ok(()),
-            Value::List(items) if record.tuple && items.len() == record.fields.len() => {
-                self.lower_run(record.fields.iter().map(|field| field.of), items, leniency, out)
-            }
-            Value::Map(map) if !record.tuple => {
-                self.lower_fields(&record.fields, map, leniency, out)
-            }
-            _ if record.tuple => Err(EditError::mismatch(
-                format_args!("a tuple of {}", record.fields.len()),
-                value.kind_name(),
-            )),
-            _ => Err(EditError::mismatch(
-                format_args!("the fields of {}", record.name),
-                value.kind_name(),
-            )),
+        if record.is_unit() && value.is_null() {
+            return Ok(());
+        }
+        let unfit = |expected| EditError::mismatch(expected, value.kind_name());
+        if record.tuple {
+            let len = record.fields.len();
+            let items = value.as_list().filter(|items| items.len() == len);
+            let items = items.ok_or_else(|| unfit(format!("a tuple of {len}")))?;
+            self.lower_run(record.fields.iter().map(|field| field.of), items, leniency, out)
+        } else {
+            let map =
+                value.as_map().ok_or_else(|| unfit(format!("the fields of {}", record.name)))?;
+            self.lower_fields(&record.fields, map, leniency, out)
         }
     }
 
@@ -193,7 +184,10 @@ impl Schema {
         {
             return Err(unknown_field(fields, unknown));
         }
-        fields.iter().try_for_each(|field| self.lower_field(field, map, leniency, out))
+        for field in fields {
+            self.lower_field(field, map, leniency, out)?;
+        }
+        Ok(())
     }
 
     /// Writes the field as `map` has it, or else its default.
@@ -211,7 +205,7 @@ impl Schema {
                 .map_err(|error| error.under_token(&field.name))?,
             (None, Some(write_default)) => write_default(out),
             (None, None) if matches!(self.types[field.of], Type::Option { .. }) => {
-                out.scalar(false)
+                out.scalar(false);
             }
             (None, None) => {
                 let found = "no such field, and it declares no #[model(default)]";
@@ -233,6 +227,26 @@ pub(super) fn unknown_variant(of: &str, variants: &[Record], name: &str) -> Edit
         format_args!("{} for enum {of}", Record::list(variants)),
         format_args!("the unknown variant {name:?}"),
     )
+}
+
+/// The `x` of a `Some(x)` that shows as `[x]`.
+fn wrapped_content(value: &Value) -> Result<&Value> {
+    match value.as_list() {
+        Some([content]) => Ok(content),
+        _ => Err(EditError::mismatch("null, or a list of one value", value.kind_name())),
+    }
+}
+
+/// A variant shows as its name, or as a map from its name to its content.
+fn tag_and_content(value: &Value) -> Option<(&String, &Value)> {
+    if let Value::Text(tag) = value {
+        return Some((tag, &Value::Null));
+    }
+    value.as_map().filter(|map| map.len() == 1)?.get_index(0)
+}
+
+fn from_base64(text: &str) -> Result<Vec<u8>> {
+    STANDARD.decode(text).map_err(|_| EditError::mismatch("base64", "other text"))
 }
 
 fn float(value: &Value) -> Option<f64> {

@@ -1,99 +1,24 @@
-//! JSON Patch (RFC 6902), on typed and dynamic models alike.
+//! Applies a JSON Patch as named operations, to typed and dynamic models alike.
 
-use std::str::FromStr;
-
-use crate::edit::journal::Site;
+use super::lower::Leniency;
 use crate::error::{EditError, EditErrorKind, Result};
-use crate::model::Node;
-use crate::pointer::parse_index;
-use crate::schema::{Leniency, Schema};
-use crate::{Action, Operation, Pointer, Position, Value};
-
-/// An RFC 6902 JSON Patch. Apply it with [`Cursor::apply_patch`](crate::Cursor::apply_patch).
-///
-/// ```
-/// use pipemirror_model::{Cursor, Patch, Tracked, Value};
-///
-/// let mut list = Tracked::new(vec![1, 3]);
-/// let patch: Patch = r#"[{"op": "add", "path": "/1", "value": 2}]"#.parse()?;
-/// list.edit(|list| list.apply_patch(&patch))?;
-/// assert_eq!(*list.read(), [1, 2, 3]);
-/// # Ok::<(), pipemirror_model::EditError>(())
-/// ```
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Patch(Vec<(Pointer, Verb)>);
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-enum Verb {
-    Add(Value),
-    Remove,
-    Replace(Value),
-    Move(Pointer),
-    Copy(Pointer),
-    Test(Value),
-}
-
-impl FromStr for Patch {
-    type Err = EditError;
-
-    fn from_str(json: &str) -> Result<Self> {
-        Self::try_from(&json.parse::<Value>().map_err(EditError::malformed)?)
-    }
-}
-
-impl TryFrom<&Value> for Patch {
-    type Error = EditError;
-
-    fn try_from(patch: &Value) -> Result<Self> {
-        let steps = patch.as_list().ok_or_else(|| {
-            EditError::mismatch("a JSON Patch, which is a list", patch.kind_name())
-        })?;
-        let numbered = |(step, number)| {
-            read_step(step).map_err(|error| {
-                EditError::malformed(format_args!("operation {number} of the patch: {error}"))
-            })
-        };
-        steps.iter().zip(1_usize..).map(numbered).collect::<Result<_>>().map(Self)
-    }
-}
-
-fn read_step(step: &Value) -> Result<(Pointer, Verb)> {
-    let lacks = |name: &str| EditError::malformed(format_args!("it has no valid \"{name}\""));
-    let text = |name: &str| step[name].as_str().ok_or_else(|| lacks(name));
-    let value =
-        || step.as_map().and_then(|step| step.get("value")).cloned().ok_or_else(|| lacks("value"));
-    let verb = match text("op")? {
-        "add" => Verb::Add(value()?),
-        "remove" => Verb::Remove,
-        "replace" => Verb::Replace(value()?),
-        "move" => Verb::Move(text("from")?.parse()?),
-        "copy" => Verb::Copy(text("from")?.parse()?),
-        "test" => Verb::Test(value()?),
-        other => {
-            return Err(EditError::mismatch(
-                "add, remove, replace, move, copy or test",
-                format_args!("{other:?}"),
-            ));
-        }
-    };
-    Ok((text("path")?.parse()?, verb))
-}
+use crate::operation::{Action, Operation, Patch, Position, Verb};
+use crate::pointer::{Pointer, parse_index};
+use crate::reflect::{Node, Site};
+use crate::schema::Schema;
+use crate::value::Value;
 
 impl Patch {
     pub(crate) fn apply(&self, schema: &Schema, root: &mut dyn Node, site: Site<'_>) -> Result<()> {
         let mut target = Target { schema, root, site };
-        self.0.iter().try_for_each(|(path, verb)| match verb {
-            Verb::Add(value) => target.add(path, value.clone()),
-            Verb::Remove => target.remove(path),
-            Verb::Replace(value) => target.perform(path, Action::Set(value.clone())),
-            Verb::Move(from) => target.relocate(from, path),
-            Verb::Copy(from) => target.read(from).and_then(|value| target.add(path, value)),
-            Verb::Test(expected) if same_json(&target.read(path)?, expected) => Ok(()),
-            Verb::Test(_) => Err(EditError::from(EditErrorKind::TestFailed).under(path)),
-        })
+        for (path, verb) in &self.0 {
+            target.step(path, verb)?;
+        }
+        Ok(())
     }
 }
 
+/// The model that is being patched.
 struct Target<'a> {
     schema: &'a Schema,
     root: &'a mut dyn Node,
@@ -107,11 +32,24 @@ struct Item {
 }
 
 impl Target<'_> {
+    fn step(&mut self, path: &Pointer, verb: &Verb) -> Result<()> {
+        match verb {
+            Verb::Add(value) => self.add(path, value.clone()),
+            Verb::Remove => self.remove(path),
+            Verb::Replace(value) => self.perform(path, Action::Set(value.clone())),
+            Verb::Move(from) => self.relocate(from, path),
+            Verb::Copy(from) => self.read(from).and_then(|value| self.add(path, value)),
+            Verb::Test(expected) if same_json(&self.read(path)?, expected) => Ok(()),
+            Verb::Test(_) => Err(EditError::from(EditErrorKind::TestFailed).under(path)),
+        }
+    }
+
     fn perform(&mut self, path: &Pointer, action: Action) -> Result<()> {
         let operation = Operation::new(path.clone(), action);
         self.schema.apply(self.root, operation, Leniency::Exact, self.site.reborrow())
     }
 
+    /// The patch depends on what it reads, so in a proposal this claims it.
     fn read(&mut self, path: &Pointer) -> Result<Value> {
         let value = self.schema.value_at(self.root, path)?;
         self.perform(path, Action::Claim).map(|()| value)

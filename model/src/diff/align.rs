@@ -11,33 +11,44 @@ type Origins = Vec<Option<usize>>;
 
 /// Returns all origins, and those of the items that need not move.
 pub(super) fn align(old: &[u64], new: &[u64], most_moves: usize) -> (Origins, Origins) {
-    let (old_unique, new_unique) = (unique(old), unique(new));
+    // An item whose hash occurs once on each side is the same item.
+    let old_unique = unique(old);
+    let new_unique = unique(new);
     let mut origins: Origins =
         new.iter().map(|hash| new_unique[hash].and(*old_unique.get(hash)?)).collect();
     let mut staying = longest_rising(&origins);
-    if origins.iter().zip(&staying).filter(|(origin, stays)| origin != stays).count() > most_moves {
+    let moves = origins.iter().zip(&staying).filter(|(origin, stays)| origin != stays).count();
+    if moves > most_moves {
         origins.clone_from(&staying);
     }
 
-    // Between two items that stay, the unmatched ones pair up in order: they were edited in place.
+    pair_between_staying(old, new, &mut origins, &mut staying);
+    (origins, staying)
+}
+
+/// Between two items that stay, the unmatched ones pair up in order: they were edited in place.
+fn pair_between_staying(old: &[u64], new: &[u64], origins: &mut Origins, staying: &mut Origins) {
     let mut used = vec![false; old.len()];
-    origins.iter().flatten().for_each(|&origin| used[origin] = true);
+    for &origin in origins.iter().flatten() {
+        used[origin] = true;
+    }
     let anchors =
         staying.iter().enumerate().filter_map(|(index, origin)| Some(((*origin)?, index)));
     let anchors: Vec<_> = anchors.chain([(old.len(), new.len())]).collect();
-    let (mut old_start, mut new_start) = (0, 0);
+    let mut old_start = 0;
+    let mut new_start = 0;
     for (old_end, new_end) in anchors {
         let olds: Vec<_> = (old_start..old_end).filter(|&i| !used[i]).collect();
         let news: Vec<_> = (new_start..new_end).filter(|&i| origins[i].is_none()).collect();
         let hashes =
             |all: &[u64], chosen: &[usize]| chosen.iter().map(|&i| all[i]).collect::<Vec<_>>();
         for (origin, index) in pair_up(&hashes(old, &olds), &hashes(new, &news)) {
-            let (origin, index) = (olds[origin], news[index]);
-            (origins[index], staying[index]) = (Some(origin), Some(origin));
+            origins[news[index]] = Some(olds[origin]);
+            staying[news[index]] = Some(olds[origin]);
         }
-        (old_start, new_start) = (old_end + 1, new_end + 1);
+        old_start = old_end + 1;
+        new_start = new_end + 1;
     }
-    (origins, staying)
 }
 
 /// Pairs items that have no unique match: by position, unless a shift explains much more.
@@ -47,7 +58,9 @@ fn pair_up(old: &[u64], new: &[u64]) -> Vec<(usize, usize)> {
     let unequal = old.iter().zip(new).filter(|(a, b)| a != b).count();
     let equal = common(old, new, (unequal / 2).min(MOST_SHIFTS)).unwrap_or_default();
 
-    let (mut pairs, mut next) = (Vec::new(), (0, 0));
+    // Each equal pair, and before it, by position, the items since the last such pair.
+    let mut pairs = Vec::new();
+    let mut next = (0, 0);
     for (x, y) in equal.into_iter().chain((0..tail).map(|i| (old.len() + i, new.len() + i))) {
         pairs.extend((next.0..x).zip(next.1..y).chain([(x, y)]));
         next = (x + 1, y + 1);
@@ -87,17 +100,21 @@ fn common(old: &[u64], new: &[u64], most: usize) -> Option<Vec<(usize, usize)>> 
     None
 }
 
-/// The position of each hash that occurs once.
+/// The position of each hash that occurs once, and `None` for the others.
 fn unique(hashes: &[u64]) -> HashMap<u64, Option<usize>> {
     let mut positions = HashMap::new();
     for (index, &hash) in hashes.iter().enumerate() {
-        positions.entry(hash).and_modify(|seen| *seen = None).or_insert(Some(index));
+        let position = positions.entry(hash).or_insert(Some(index));
+        if *position != Some(index) {
+            *position = None;
+        }
     }
     positions
 }
 
 /// Keeps a longest rising run of origins: the most items that are already in order.
 pub(super) fn longest_rising(origins: &[Option<usize>]) -> Origins {
+    // `ends[n]` is the last item of the rising run of n + 1 items that ends lowest.
     let mut ends: Vec<usize> = Vec::new();
     let mut previous = vec![None; origins.len()];
     for (index, origin) in origins.iter().enumerate().filter(|(_, origin)| origin.is_some()) {
@@ -120,7 +137,8 @@ pub(super) fn moves(origins: &[Option<usize>], staying: &[Option<usize>]) -> Vec
     let mut order: Vec<usize> = origins.iter().flatten().copied().collect();
     order.sort_unstable();
     let position = |order: &[usize], item| order.iter().take_while(|&&other| other != item).count();
-    let (mut moves, mut before) = (Vec::new(), None);
+    let mut moves = Vec::new();
+    let mut before = None;
     for (item, stays) in
         origins.iter().zip(staying).filter_map(|(item, stays)| Some(((*item)?, stays)))
     {
@@ -139,10 +157,13 @@ pub(super) fn moves(origins: &[Option<usize>], staying: &[Option<usize>]) -> Vec
 /// The runs of old positions that nothing came from.
 pub(super) fn unused(origins: &[Option<usize>], len: usize) -> Vec<Range<usize>> {
     let mut unused = vec![true; len];
-    origins.iter().flatten().for_each(|&origin| unused[origin] = false);
+    for &origin in origins.iter().flatten() {
+        unused[origin] = false;
+    }
     runs(unused.into_iter())
 }
 
+/// The runs of positions whose flag is set.
 pub(crate) fn runs(flags: impl Iterator<Item = bool>) -> Vec<Range<usize>> {
     let mut runs: Vec<Range<usize>> = Vec::new();
     for (index, _) in flags.enumerate().filter(|(_, flag)| *flag) {

@@ -1,18 +1,20 @@
 //! Turns one value into another with few operations.
 
+mod align;
+
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hasher};
 use std::ops::{ControlFlow, Range};
 
-use super::align::{align, longest_rising, moves, runs, unused};
-use super::journal::{Mode, Site};
-use super::op::Kind;
-use crate::Position;
+use self::align::{align, longest_rising, moves, unused};
+
 use crate::codec::Encoder;
 use crate::error::{EditError, Result};
-use crate::model::{Node, Shape};
+use crate::operation::{Insert, Kind, Move, Position, Splice};
 use crate::path::{EncodedKey, EncodedKeyBuf, Step};
-use crate::track::compare::identical;
+use crate::reflect::{Mode, Node, Shape, Site, identical};
+
+pub(crate) use align::runs;
 
 /// Shorter text is cheaper to send whole.
 const LONG_TEXT: usize = 128;
@@ -44,22 +46,23 @@ pub(crate) fn diff(target: &mut dyn Node, source: &dyn Node, mut site: Site<'_>)
 /// Compares the parts of two values that have the same ones.
 fn diff_parts(target: &mut dyn Node, source: &dyn Node, mut site: Site<'_>) -> Result<()> {
     let mut result = Ok(());
-    let _ = source.parts(&mut |step, part| {
+    let _told_by_result = source.parts(&mut |step, part| {
         result = target.existing_part_mut(step).and_then(|slot| diff(slot, part, site.part(step)));
         if result.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     });
     result
 }
 
+/// The payload that replaces all but what the two texts start and end with.
 fn text_splice(old: &str, new: &str) -> Vec<u8> {
     let width = |(a, b): (char, char)| (a == b).then(|| a.len_utf8());
     let head: usize = old.chars().zip(new.chars()).map_while(width).sum();
     let tail: usize =
         old[head..].chars().rev().zip(new[head..].chars().rev()).map_while(width).sum();
+    let at = old[..head].chars().count();
+    let delete = old[head..old.len() - tail].chars().count();
     let mut out = Encoder::default();
-    out.number(old[..head].chars().count());
-    out.number(old[head..old.len() - tail].chars().count());
-    out.blob(&new.as_bytes()[head..new.len() - tail]);
+    Splice { at, delete }.write_text(&new[head..new.len() - tail], &mut out);
     out.bytes
 }
 
@@ -93,16 +96,16 @@ pub(crate) fn insert_entry(
     position: Position,
     mut site: Site<'_>,
 ) -> Result<()> {
+    let value = source.part(Step::Key(key)).ok_or_else(EditError::missing)?;
     let mut payload = Encoder::default();
-    payload.number(position.code());
-    source.part(Step::Key(key)).ok_or_else(EditError::missing)?.encode_whole(&mut payload);
+    Insert(position).write(&mut payload, |out| value.encode_whole(out));
     payload.check()?;
     site.perform(target, Kind::Insert, Some(key), &payload.bytes)
 }
 
 fn keys(node: &dyn Node) -> Vec<EncodedKeyBuf> {
     let mut keys = Vec::new();
-    let _ = node.entries(&mut |key, _| {
+    let _never_breaks = node.entries(&mut |key, _| {
         keys.push(key.to_owned());
         ControlFlow::Continue(())
     });
@@ -117,16 +120,7 @@ pub(crate) fn diff_items(
     mut new: Range<usize>,
     mut site: Site<'_>,
 ) -> Result<()> {
-    let same = |&(old, new): &(usize, usize)| {
-        let items = target.part(Step::Index(old)).zip(source.part(Step::Index(new)));
-        items.is_some_and(|(old, new)| identical(old, new))
-    };
-    let same_at_start = old.clone().zip(new.clone()).take_while(same).count();
-    old.start += same_at_start;
-    new.start += same_at_start;
-    let same_at_end = old.clone().rev().zip(new.clone().rev()).take_while(same).count();
-    old.end -= same_at_end;
-    new.end -= same_at_end;
+    trim_identical_ends(target, &mut old, source, &mut new);
 
     // From here on, positions count from the start of each range.
     let (head, source_head) = (old.start, new.start);
@@ -137,38 +131,71 @@ pub(crate) fn diff_items(
     let has_parts = target.part(Step::Index(head)).is_some_and(|item| item.shape() != Shape::Leaf);
     if site.journal.mode == Mode::PartialProposal && has_parts && is_guesswork(&origins, &old, &new)
     {
-        return Err(EditError::malformed(
+        return Err(EditError::unsupported(
             "the parent's items may have fields that this version does not know, and it is unclear which \
              new item continues which: change the list with its own operations, not with `set`",
         ));
     }
 
-    let splice =
-        |target: &mut dyn Node, site: &mut Site<'_>, gone: Range<usize>, added: Range<usize>| {
-            let mut payload = Encoder::default();
-            payload.numbers([head + gone.start, gone.len(), added.len()]);
-            added
-                .filter_map(|i| source.part(Step::Index(source_head + i)))
-                .for_each(|item| item.encode_whole(&mut payload));
-            payload.check().and_then(|()| site.perform(target, Kind::Splice, None, &payload.bytes))
-        };
+    // Removing goes from the back and adding from the front, so that each position is still valid.
     for gone in unused(&origins, old.len()).into_iter().rev() {
-        splice(target, &mut site, gone, 0..0)?;
+        let splice = Splice { at: head + gone.start, delete: gone.len() };
+        copy_items(target, splice, source, 0..0, site.reborrow())?;
     }
     for (from, to) in moves(&origins, &staying) {
         let mut payload = Encoder::default();
-        payload.numbers([head + from, head + to]);
+        Move { from: head + from, to: head + to }.write(&mut payload);
         site.perform(target, Kind::Move, None, &payload.bytes)?;
     }
     for added in runs(origins.iter().map(Option::is_none)) {
-        splice(target, &mut site, added.start..added.start, added)?;
+        let splice = Splice { at: head + added.start, delete: 0 };
+        let items = source_head + added.start..source_head + added.end;
+        copy_items(target, splice, source, items, site.reborrow())?;
     }
     // Matching is only a guess, by hash or by position. This makes it right.
-    (0..new.len()).try_for_each(|index| {
+    for index in 0..new.len() {
         let item = source.part(Step::Index(source_head + index)).ok_or_else(EditError::missing)?;
         let step = Step::Index(head + index);
-        diff(target.existing_part_mut(step)?, item, site.part(step))
-    })
+        diff(target.existing_part_mut(step)?, item, site.part(step))?;
+    }
+    Ok(())
+}
+
+/// Narrows both ranges by the items that they start and end with in common.
+fn trim_identical_ends(
+    target: &dyn Node,
+    old: &mut Range<usize>,
+    source: &dyn Node,
+    new: &mut Range<usize>,
+) {
+    let same = |&(old, new): &(usize, usize)| {
+        let items = target.part(Step::Index(old)).zip(source.part(Step::Index(new)));
+        items.is_some_and(|(old, new)| identical(old, new))
+    };
+    let same_at_start = old.clone().zip(new.clone()).take_while(same).count();
+    old.start += same_at_start;
+    new.start += same_at_start;
+    let same_at_end = old.clone().rev().zip(new.clone().rev()).take_while(same).count();
+    old.end -= same_at_end;
+    new.end -= same_at_end;
+}
+
+/// Splices the `items` of `source` into `target`.
+fn copy_items(
+    target: &mut dyn Node,
+    splice: Splice,
+    source: &dyn Node,
+    items: Range<usize>,
+    mut site: Site<'_>,
+) -> Result<()> {
+    let mut payload = Encoder::default();
+    splice.write_items(items.len(), &mut payload, |out| {
+        for item in items.filter_map(|index| source.part(Step::Index(index))) {
+            item.encode_whole(out);
+        }
+    });
+    payload.check()?;
+    site.perform(target, Kind::Splice, None, &payload.bytes)
 }
 
 /// Whether more than one of editing, adding and removing is going on, so that an edited item could

@@ -1,16 +1,18 @@
-//! From positions to names: encoded values, paths and operations become their dynamic forms.
+//! Lifting, from positions to names: encoded values, paths and operations become their dynamic forms.
 
-use super::{Field, Id, Record, Schema, Type};
 use crate::codec::Decoder;
-use crate::edit::op::{Kind, Op};
 use crate::error::{EditError, Result};
-use crate::model::{Codec, Node};
+use crate::operation::{Action, Insert, Kind, Move, Op, Operation, Position, Splice};
 use crate::path::{EncodedPath, KEY_NESTING, Step};
+use crate::pointer::Pointer;
+use crate::reflect::Codec;
+use crate::reflect::Node;
+use crate::schema::{Field, Id, Record, Schema, Type};
 use crate::value::order::{compare_keys, compare_members, key_to_text};
-use crate::{Action, Map, Operation, Pointer, Position, Value};
+use crate::value::{Map, Value};
 
 /// The variant and the field that an enum's field number stands for.
-pub(super) fn variant_field(variants: &[Record], number: usize) -> Option<(&Record, &Field)> {
+fn variant_field(variants: &[Record], number: usize) -> Option<(&Record, &Field)> {
     variants
         .iter()
         .flat_map(|variant| variant.fields.iter().map(move |field| (variant, field)))
@@ -93,17 +95,20 @@ impl Schema {
     }
 
     fn lift_key(&self, id: Id, input: &mut Decoder<'_>) -> Result<String> {
-        Ok(match self.lift(id, input)? {
-            Value::Text(text) if self.is_text(id) => text,
-            other => key_to_text(other),
-        })
+        let key = self.lift(id, input)?;
+        if self.is_text(id)
+            && let Value::Text(text) = key
+        {
+            return Ok(text);
+        }
+        Ok(key_to_text(key))
     }
 
     /// Whether every value of this type shows as text, so that a key needs no quotes.
     pub(super) fn is_text(&self, id: Id) -> bool {
-        let mut through_newtypes = std::iter::successors(Some(&self.types[id]), |ty| match ty {
-            Type::Struct(record) => Some(&self.types[record.transparent()?.of]),
-            _ => None,
+        let mut through_newtypes = std::iter::successors(Some(&self.types[id]), |ty| {
+            let Type::Struct(record) = ty else { return None };
+            Some(&self.types[record.transparent()?.of])
         })
         .take(self.types.len());
         through_newtypes.any(|ty| matches!(ty, Type::Text | Type::Char))
@@ -205,21 +210,26 @@ impl Schema {
 
     /// The tokens of a selector's path, with `None` for `each()`.
     pub fn pattern(&self, path: &EncodedPath) -> Vec<Option<String>> {
-        let (mut id, mut tokens) = (0, Vec::new());
+        let mut id = 0;
+        let mut tokens = Vec::new();
         for step in path.steps() {
             let mut pointer = Pointer::root();
             id = self.lift_step(id, step, &mut pointer, usize::MAX).unwrap_or(id);
             tokens.extend(pointer.tokens().map(|token| Some(token.into_owned())));
-            tokens.extend((step == Step::Each).then_some(None));
+            if step == Step::Each {
+                tokens.push(None);
+            }
         }
         tokens
     }
 
     /// The dynamic form of the node that is at an encoded path.
     pub(crate) fn value_of_part(&self, path: &EncodedPath, node: &dyn Node) -> Result<Value> {
-        let (mut outer, mut id) = (0, 0);
+        let mut outer = 0;
+        let mut id = 0;
         for step in path.steps() {
-            (outer, id) = (id, self.lift_step(id, step, &mut Pointer::root(), usize::MAX)?);
+            outer = id;
+            id = self.lift_step(id, step, &mut Pointer::root(), usize::MAX)?;
         }
         match (&self.types[outer], path.steps().last()) {
             (Type::Set(_), Some(Step::Key(member))) => {
@@ -239,7 +249,8 @@ impl Schema {
     }
 
     fn lift_op(&self, op: Op<'_>, nesting: usize) -> Result<Operation> {
-        let (mut id, mut path) = (0, Pointer::with_capacity(32));
+        let mut id = 0;
+        let mut path = Pointer::with_capacity(32);
         let mut steps = op.path;
         let mut payload = Decoder::new(op.payload, nesting);
         while let Some((step, rest)) = steps.split_first()? {
@@ -283,31 +294,36 @@ impl Schema {
         Ok(match kind {
             Kind::Set => Action::Set(self.lift(id, input)?),
             Kind::Insert => {
-                let position = Position::from_code(input.number()?);
+                let Insert(position) = Insert::read(input)?;
                 Action::Insert(self.lift(id, input)?, position)
             }
             Kind::Remove => Action::Remove,
             Kind::Claim => Action::Claim,
-            Kind::Move => Action::Move { from: input.number()?, to: input.number()? },
-            Kind::Splice | Kind::SpliceText | Kind::SpliceBytes => Action::Splice {
-                at: input.number()?,
-                delete: input.number()?,
-                insert: match (kind, &self.types[id]) {
-                    (Kind::SpliceText, _) => input.text()?.into(),
-                    (Kind::SpliceBytes, _) => Value::Bytes(input.blob()?.to_vec()),
-                    (_, Type::Any) => Value::List(Vec::decode(input)?),
-                    (_, Type::List(_)) => self.lift(id, input)?,
-                    _ => return Err(kind.unsuited()),
-                },
-            },
+            Kind::Move => {
+                let Move { from, to } = Move::read(input)?;
+                Action::Move { from, to }
+            }
+            Kind::Splice => lift_splice(input, |input| {
+                if matches!(self.types[id], Type::Any) {
+                    Vec::decode(input).map(Value::List)
+                } else if matches!(self.types[id], Type::List(_)) {
+                    self.lift(id, input)
+                } else {
+                    Err(kind.unsuited())
+                }
+            })?,
+            Kind::SpliceText => lift_splice(input, |input| input.text().map(Value::from))?,
+            Kind::SpliceBytes => {
+                lift_splice(input, |input| Ok(Value::Bytes(input.blob()?.to_vec())))?
+            }
         })
     }
 }
 
-impl Value {
-    /// How a set's member is named in a pointer.
-    #[doc(hidden)]
-    pub fn to_token(&self) -> String {
-        self.as_str().map_or_else(|| self.to_string(), str::to_owned)
-    }
+fn lift_splice<'a>(
+    input: &mut Decoder<'a>,
+    new: impl FnOnce(&mut Decoder<'a>) -> Result<Value>,
+) -> Result<Action> {
+    let (Splice { at, delete }, insert) = Splice::read(input, new)?;
+    Ok(Action::Splice { at, delete, insert })
 }

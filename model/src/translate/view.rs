@@ -2,15 +2,17 @@
 
 use std::sync::Arc;
 
-use super::lift::variant_field;
 use super::locate::Walk;
-use super::{Field, Id, Leniency, Schema, Type};
+use super::lower::Leniency;
 use crate::codec::{Decoder, Encoder};
-use crate::edit::op::{Kind, Op};
 use crate::error::{EditError, Result};
-use crate::model::Codec;
+use crate::operation::{Insert, Kind, Op};
 use crate::path::{EncodedPath, EncodedPathBuf, Step};
-use crate::{Pointer, Value};
+use crate::pointer::Pointer;
+use crate::reflect::Codec;
+use crate::reflect::Node;
+use crate::schema::{Field, Id, Schema, Type};
+use crate::value::Value;
 
 /// A part of a model that is reached through fields and map keys, and so never moves.
 #[derive(Debug)]
@@ -30,7 +32,7 @@ impl View {
         let walk = Walk::follow(whole, None, &pointer, Leniency::Exact)?
             .filter(|walk| walk.rest.is_root());
         let unreachable = || {
-            EditError::malformed("a view is reached through fields and map keys only")
+            EditError::unsupported("a view is reached through fields and map keys only")
                 .under(&pointer)
         };
         let Walk { id, path, .. } = walk.ok_or_else(unreachable)?;
@@ -48,10 +50,9 @@ impl View {
     /// Appends the operations of a commit that concern this view, relative to it.
     pub fn narrow(&self, ops: &[u8], out: &mut Encoder) -> Result<()> {
         for op in Op::all(ops) {
-            if let Some(path) = op
-                .path
-                .strip_prefix(&self.path)
-                .filter(|path| !path.is_root() || op.kind != Kind::Insert)
+            // An insert of the subtree itself becomes a set, as one of anything around it does.
+            if let Some(path) = op.path.strip_prefix(&self.path)
+                && !(path.is_root() && op.kind == Kind::Insert)
             {
                 Op { path, ..op }.write(out);
             } else if let Some(inner) = self.path.strip_prefix(op.path) {
@@ -59,10 +60,16 @@ impl View {
                 let value = match op.kind {
                     Kind::Set => self.extract(op.path, payload, inner)?,
                     Kind::Insert => {
-                        payload.number().and_then(|_| self.extract(op.path, payload, inner))?
+                        Insert::read(&mut payload)?;
+                        self.extract(op.path, payload, inner)?
                     }
                     Kind::Remove => None,
-                    _ => continue,
+                    // A view is not reached through a list, a text or bytes.
+                    Kind::Splice
+                    | Kind::Move
+                    | Kind::SpliceText
+                    | Kind::SpliceBytes
+                    | Kind::Claim => continue,
                 };
                 let kind = if value.is_some() { Kind::Set } else { Kind::Remove };
                 Op { kind, path: EncodedPath::ROOT, payload: &value.unwrap_or_default() }
@@ -85,7 +92,7 @@ impl View {
         let mut steps = inner.steps();
         while !matches!(schema.types[id], Type::Any) {
             let Some(step) = steps.next() else {
-                return schema.span(id, &mut input).map(|bytes| Some(bytes.to_vec()));
+                return schema.read_past(id, &mut input).map(|bytes| Some(bytes.to_vec()));
             };
             if !schema.seek(id, step, &mut input)? {
                 return Ok(None);
@@ -93,14 +100,14 @@ impl View {
             id = next(id, step)?;
         }
         let value = Value::decode(&mut input)?;
-        let found = steps.try_fold(&value as &dyn crate::model::Node, |node, step| node.part(step));
+        let found = steps.try_fold(&value as &dyn Node, |node, step| node.part(step));
         found.map(|node| node.to_bytes()).transpose()
     }
 }
 
 impl Schema {
-    /// Reads past one value.
-    fn span<'a>(&self, id: Id, input: &mut Decoder<'a>) -> Result<&'a [u8]> {
+    /// Reads past one value, and returns its encoding.
+    fn read_past<'a>(&self, id: Id, input: &mut Decoder<'a>) -> Result<&'a [u8]> {
         let start = input.rest();
         self.lift(id, input)?;
         Ok(&start[..start.len() - input.rest().len()])
@@ -112,27 +119,28 @@ impl Schema {
             (Type::Option { .. }, _) => return input.scalar(),
             (Type::Struct(record), Step::Field(number)) => &record.fields[..number],
             (Type::Enum { variants, .. }, Step::Field(number)) => {
-                let (tag, wanted) = (input.number()?, variant_field(variants, number));
-                let base: usize =
-                    variants.iter().take(tag).map(|variant| variant.fields.len()).sum();
-                match wanted.filter(|(variant, _)| {
-                    variants.get(tag).is_some_and(|current| current.name == variant.name)
-                }) {
-                    Some((variant, _)) => &variant.fields[..number - base],
-                    None => return Ok(false),
+                let tag = input.number()?;
+                let Some(current) = variants.get(tag) else { return Ok(false) };
+                let first: usize = variants[..tag].iter().map(|variant| variant.fields.len()).sum();
+                if !(first..first + current.fields.len()).contains(&number) {
+                    return Ok(false);
                 }
+                &current.fields[..number - first]
             }
             (&Type::Map { key, value }, Step::Key(wanted)) => {
                 for _ in 0..input.count()? {
-                    if self.span(key, input)? == wanted.as_bytes() {
+                    if self.read_past(key, input)? == wanted.as_bytes() {
                         return Ok(true);
                     }
-                    self.span(value, input)?;
+                    self.read_past(value, input)?;
                 }
                 return Ok(false);
             }
             _ => return Ok(false),
         };
-        earlier.iter().try_for_each(|field| self.span(field.of, input).map(drop)).map(|()| true)
+        for field in earlier {
+            self.read_past(field.of, input)?;
+        }
+        Ok(true)
     }
 }

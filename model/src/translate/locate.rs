@@ -2,14 +2,15 @@
 
 use std::borrow::Cow;
 
-use super::lower::{unknown_field, unknown_variant};
-use super::{Field, Id, Leniency, Named, Record, Schema, Type};
+use super::lower::{Leniency, unknown_field, unknown_variant};
 use crate::codec::Encoder;
 use crate::error::{EditError, Result};
-use crate::model::{Node, Shape};
 use crate::path::{EncodedKeyBuf, EncodedPathBuf, Step};
-use crate::pointer::parse_index;
-use crate::{Pointer, Value};
+use crate::pointer::{Pointer, parse_index};
+use crate::reflect::{Node, Shape};
+use crate::schema::Named;
+use crate::schema::{Field, Id, Record, Schema, Type};
+use crate::value::Value;
 
 /// How far a pointer leads through typed values.
 pub(super) struct Walk<'a> {
@@ -25,7 +26,9 @@ pub(super) struct Walk<'a> {
 
 enum Progress {
     Advanced,
+    /// The token leads into a value whose parts have no encoded path.
     Stuck,
+    /// The token names a field that may be skipped.
     UnknownField,
 }
 
@@ -49,13 +52,16 @@ impl<'a> Walk<'a> {
         let mut tokens = pointer.tokens();
         while let Some(token) = tokens.next() {
             match walk
-                .unwrap()
+                .enter_wrappers()
                 .and_then(|()| walk.advance(&token, &mut tokens))
                 .map_err(|error| error.under(pointer))?
             {
                 Progress::Advanced => {}
                 Progress::Stuck => {
-                    [token].into_iter().chain(&mut tokens).for_each(|token| walk.rest.push(&token))
+                    walk.rest.push(&token);
+                    for token in &mut tokens {
+                        walk.rest.push(&token);
+                    }
                 }
                 Progress::UnknownField => return Ok(None),
             }
@@ -69,18 +75,21 @@ impl<'a> Walk<'a> {
 
     /// Enters the wrappers that have no token: plain options and newtypes.
     #[inline(always)]
-    pub(super) fn unwrap(&mut self) -> Result<()> {
+    pub(super) fn enter_wrappers(&mut self) -> Result<()> {
         loop {
-            match self.ty() {
-                Type::Option { of, wrapped: false } => self.take(Step::Field(0), *of)?,
-                Type::Struct(record) if record.transparent().is_some() => {
-                    self.take(Step::Field(0), record.fields[0].of)?
-                }
-                _ => return Ok(()),
+            if let Type::Option { of, wrapped: false } = self.ty() {
+                self.take(Step::Field(0), *of)?;
+            } else if let Type::Struct(record) = self.ty()
+                && let Some(field) = record.transparent()
+            {
+                self.take(Step::Field(0), field.of)?;
+            } else {
+                return Ok(());
             }
         }
     }
 
+    /// Takes one step, to a value of type `id`.
     #[inline(always)]
     pub(super) fn take(&mut self, step: Step<'_>, id: Id) -> Result<()> {
         if let Some(node) = self.node {
@@ -103,20 +112,20 @@ impl<'a> Walk<'a> {
             Type::Struct(record) => return self.field(record, 0, token),
             Type::Enum { name, variants } => {
                 let found = Record::find(variants, token, self.leniency != Leniency::Exact);
-                let (earlier, rest) =
-                    variants.split_at(found.ok_or_else(|| unknown_variant(name, variants, token))?);
-                let base = earlier.iter().map(|variant| variant.fields.len()).sum();
-                match rest[0].transparent() {
-                    Some(field) => self.take(Step::Field(base), field.of)?,
-                    None => {
-                        return more
-                            .next()
-                            .map_or(Ok(Progress::Stuck), |name| self.field(&rest[0], base, &name));
-                    }
-                }
+                let tag = found.ok_or_else(|| unknown_variant(name, variants, token))?;
+                let variant = &variants[tag];
+                // The fields of all variants are numbered in one run.
+                let base = variants[..tag].iter().map(|variant| variant.fields.len()).sum();
+                let Some(content) = variant.transparent() else {
+                    return match more.next() {
+                        Some(name) => self.field(variant, base, &name),
+                        None => Ok(Progress::Stuck),
+                    };
+                };
+                self.take(Step::Field(base), content.of)?;
             }
             Type::List(of) | Type::Array { of, .. } if self.node.is_some() => {
-                self.take(Step::Index(index()?), *of)?
+                self.take(Step::Index(index()?), *of)?;
             }
             Type::Any if self.node.is_some_and(|node| matches!(node.shape(), Shape::List(_))) => {
                 self.take(Step::Index(index()?), self.id)?;
@@ -125,7 +134,17 @@ impl<'a> Walk<'a> {
                 let (key, of) = self.key(token)?;
                 self.take(Step::Key(&key), of)?;
             }
-            _ => return Ok(Progress::Stuck),
+            Type::Bool
+            | Type::Int { .. }
+            | Type::F32
+            | Type::F64
+            | Type::Char
+            | Type::Text
+            | Type::Foreign { .. }
+            | Type::Option { .. }
+            | Type::List(_)
+            | Type::Array { .. }
+            | Type::Set(_) => return Ok(Progress::Stuck),
         }
         Ok(Progress::Advanced)
     }
@@ -188,7 +207,7 @@ impl Schema {
     /// The length of what is at `pointer`, if it shows as a list.
     pub(crate) fn list_len(&self, root: &dyn Node, pointer: &Pointer) -> Result<Option<usize>> {
         let mut walk = self.walk(root, pointer)?;
-        walk.unwrap().map_err(|error| error.under(pointer))?;
+        walk.enter_wrappers().map_err(|error| error.under(pointer))?;
         Ok(match (walk.ty(), walk.node.map(Node::shape)) {
             (_, Some(Shape::List(len))) => Some(len),
             (Type::Any | Type::Map { .. } | Type::Struct(Record { tuple: false, .. }), _) => None,

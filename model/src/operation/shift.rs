@@ -1,0 +1,104 @@
+//! How an operation on a list moves its items. All code that renumbers items goes by this.
+
+use std::ops::Range;
+
+use super::encoded::{Kind, Op};
+use super::named::Action;
+use super::payload::{Move, Splice};
+use crate::codec::Decoder;
+use crate::path::LAST_INDEX;
+
+/// What an operation does to the positions of a list's items.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shift {
+    /// From position `at`, `removed` items make way for `added` new ones.
+    #[allow(missing_docs, reason = "the variant describes them")]
+    Splice { at: usize, removed: usize, added: usize },
+    /// The item at `from` ends up at `to`.
+    #[allow(missing_docs, reason = "the variant describes them")]
+    Move { from: usize, to: usize },
+}
+
+impl Op<'_> {
+    /// How it moves a list's items. `None` if it changes the value at its path as a whole.
+    pub(crate) fn shift(self) -> Option<Shift> {
+        let mut input = Decoder::trusting(self.payload);
+        match self.kind {
+            Kind::Splice => {
+                let (Splice { at, delete }, added) =
+                    Splice::read(&mut input, Decoder::number).ok()?;
+                Some(Shift::Splice { at, removed: delete, added })
+            }
+            Kind::Move => {
+                let Move { from, to } = Move::read(&mut input).ok()?;
+                Some(Shift::Move { from, to })
+            }
+            Kind::Set
+            | Kind::Insert
+            | Kind::Remove
+            | Kind::SpliceText
+            | Kind::SpliceBytes
+            | Kind::Claim => None,
+        }
+    }
+}
+
+impl Shift {
+    /// How `action` moves a list's items. `None` for any other action, and for a splice of text or
+    /// bytes, whose parts have no pointers.
+    pub fn of(action: &Action) -> Option<Self> {
+        match *action {
+            Action::Splice { at, delete, ref insert } => {
+                Some(Self::Splice { at, removed: delete, added: insert.as_list()?.len() })
+            }
+            Action::Move { from, to } => Some(Self::Move { from, to }),
+            Action::Set(_)
+            | Action::Insert(..)
+            | Action::Remove
+            | Action::Include(_)
+            | Action::Exclude(_)
+            | Action::Claim => None,
+        }
+    }
+
+    /// Where the item at `index` is afterwards, unless it has been removed.
+    pub fn index_after(self, index: usize) -> Option<usize> {
+        match self {
+            Self::Splice { at, .. } if index < at => Some(index),
+            Self::Splice { .. } if index < self.removed().end => None,
+            Self::Splice { removed, added, .. } => {
+                Some(index.saturating_sub(removed).saturating_add(added))
+            }
+            Self::Move { from, to } if index == from => Some(to),
+            Self::Move { from, to } => {
+                let without_moved = index - usize::from(index > from);
+                Some(without_moved.saturating_add(usize::from(without_moved >= to)))
+            }
+        }
+    }
+
+    /// The positions that hold another item afterwards.
+    pub fn positions(self) -> Range<usize> {
+        match self {
+            Self::Splice { at, removed, added } if removed == added => at..at.saturating_add(added),
+            Self::Splice { at, .. } => at..LAST_INDEX,
+            Self::Move { from, to } => from.min(to)..from.max(to).saturating_add(1),
+        }
+    }
+
+    /// The positions, before the operation, of the items that it takes out of the list.
+    pub fn removed(self) -> Range<usize> {
+        match self {
+            Self::Splice { at, removed, .. } => at..at.saturating_add(removed),
+            Self::Move { .. } => 0..0,
+        }
+    }
+
+    /// The positions, after the operation, of the items that it brings into the list.
+    pub fn added(self) -> Range<usize> {
+        match self {
+            Self::Splice { at, added, .. } => at..at.saturating_add(added),
+            Self::Move { .. } => 0..0,
+        }
+    }
+}
