@@ -40,12 +40,14 @@ fn code_at(text: &str) -> Option<u32> {
 }
 
 /// Undoes `_xHHHH_`, in text from which XML's own escapes are gone.
+#[inline]
 pub(super) fn read(text: Cow<'_, str>) -> Cow<'_, str> {
-    if !text.bytes().any(|byte| byte == b'_') {
-        return text;
-    }
+    if text.bytes().any(|byte| byte == b'_') { unescape(&text).into() } else { text }
+}
+
+fn unescape(text: &str) -> String {
     let mut plain = String::with_capacity(text.len());
-    let mut rest = &*text;
+    let mut rest = text;
     while let Some(at) = rest.find('_') {
         plain.push_str(&rest[..at]);
         rest = &rest[at..];
@@ -58,7 +60,7 @@ pub(super) fn read(text: Cow<'_, str>) -> Cow<'_, str> {
             rest = &rest[1..];
         }
     }
-    (plain + rest).into()
+    plain + rest
 }
 
 /// Splits `text` before the first byte that may not stand for itself. An escape is cut in two.

@@ -55,7 +55,8 @@ impl<'a> Parser<'a> {
         self.0.buffer_position() as usize
     }
 
-    #[inline]
+    // Inlined, a token is never built: the caller's `match` joins this one.
+    #[inline(always)]
     pub(crate) fn next(&mut self) -> Result<Token<'a>, Fault> {
         let at = self.position();
         // An error quotes the text, which may be of any length.
@@ -116,6 +117,7 @@ impl Tag<'_> {
     }
 
     /// The value of one attribute.
+    #[inline]
     pub(super) fn find_attribute(&self, name: &str) -> Result<Option<Cow<'_, str>>, String> {
         let found = self.start.try_get_attribute(name).map_err(|error| error.to_string())?;
         found.map(attribute_value).transpose()
@@ -133,6 +135,7 @@ impl Tag<'_> {
 }
 
 /// With references resolved, and with a space for each tab and line end, as XML asks.
+#[inline]
 fn attribute_value(attribute: Attribute<'_>) -> Result<Cow<'_, str>, String> {
     if !attribute.value.bytes().any(|byte| matches!(byte, b'&' | ..b' ')) {
         return Ok(attribute.value);

@@ -67,12 +67,13 @@ impl<'a> Reader<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn token(&mut self) -> Result<Token<'a>> {
         self.parser.next().map_err(|fault| bad(fault.cause))
     }
 
     /// The next token that is not white space, a comment or the like.
+    #[inline(always)]
     fn significant_token(&mut self) -> Result<Token<'a>> {
         loop {
             let token = self.token()?;
