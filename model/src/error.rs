@@ -9,10 +9,26 @@ use crate::printable::Printable;
 pub(crate) type Result<T, E = EditError> = std::result::Result<T, E>;
 
 /// Why an edit was rolled back, or a value did not fit its type.
+///
+/// ```
+/// # use pipemirror_model::{EditErrorKind, Tracked};
+/// let mut ports = Tracked::new(vec![80_u16]);
+/// let error = ports.edit(|ports| ports.at(7).set(443)).unwrap_err();
+/// assert_eq!(*error.path(), "/7");
+/// assert_eq!(*error.kind(), EditErrorKind::Missing);
+/// assert_eq!(error.to_string(), "/7: nothing is there");
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct EditError(Box<(Pointer, EditErrorKind)>);
 
 /// The cause of an [`EditError`].
+///
+/// ```
+/// # use pipemirror_model::{EditErrorKind, Tracked};
+/// let mut ports = Tracked::new(vec![80_u16]);
+/// let error = ports.edit(|ports| ports.remove(7)).unwrap_err();
+/// assert!(matches!(error.kind(), EditErrorKind::OutOfRange { index: 7, len: 1, .. }));
+/// ```
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum EditErrorKind {
@@ -184,6 +200,13 @@ impl fmt::Display for EditError {
 impl std::error::Error for EditError {}
 
 /// Why a `try_edit` was rolled back.
+///
+/// ```
+/// # use pipemirror_model::{Tracked, TryEditError};
+/// let mut port = Tracked::new(80_u16);
+/// let outcome = port.try_edit(|port| "http".parse().map(|number| port.set(number)));
+/// assert!(matches!(outcome, Err(TryEditError::Aborted(_))));
+/// ```
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum TryEditError<E> {
@@ -203,6 +226,15 @@ impl From<TryEditError<EditError>> for EditError {
 }
 
 /// One message from a validator.
+///
+/// ```
+/// # use pipemirror_model::Tracked;
+/// let mut ports = Tracked::new(vec![80_u16, 0]);
+/// ports.add_validator(|ports| ports.each(), |&port| (port == 0).then_some("is zero"));
+/// let violation = &ports.errors()[0];
+/// assert_eq!(violation.path, "/1");
+/// assert_eq!(violation.message, "is zero");
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Violation {

@@ -74,7 +74,7 @@ impl<'a> Step<'a> {
     }
 }
 
-/// A place in a model, borrowed. [`EncodedPathBuf`] is the owned form.
+/// A place in a model, borrowed. `EncodedPathBuf` is the owned form.
 #[derive(PartialEq, Eq, PartialOrd, Ord, RefCastCustom)]
 #[repr(transparent)]
 pub struct EncodedPath([u8]);

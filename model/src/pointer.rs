@@ -39,6 +39,13 @@ impl Pointer {
     }
 
     /// The field names, keys and indexes, outermost first and unescaped.
+    ///
+    /// ```
+    /// # use pipemirror_model::Pointer;
+    /// let pointer: Pointer = "/stock/a~1b".parse()?;
+    /// assert!(pointer.tokens().eq(["stock", "a/b"]));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn tokens(&self) -> impl Iterator<Item = Cow<'_, str>> + Clone {
         // Tokens are short, and a plain loop beats the set-up of a vectorised search.
         let mut rest = self.as_str();
@@ -57,6 +64,11 @@ impl Pointer {
     }
 
     /// This pointer, one token deeper.
+    ///
+    /// ```
+    /// # use pipemirror_model::Pointer;
+    /// assert_eq!(Pointer::root().child("goods").child("0"), "/goods/0");
+    /// ```
     #[must_use]
     pub fn child(&self, token: &str) -> Self {
         let mut child = self.clone();
@@ -65,23 +77,53 @@ impl Pointer {
     }
 
     /// `inner`, read as relative to this pointer.
+    ///
+    /// ```
+    /// # use pipemirror_model::Pointer;
+    /// let goods: Pointer = "/goods".parse()?;
+    /// assert_eq!(goods.join(&"/0/price".parse()?), "/goods/0/price");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     #[must_use]
     pub fn join(&self, inner: &Pointer) -> Self {
         Self([self.as_str(), inner.as_str()].concat())
     }
 
     /// The container's pointer and the last token, unless this is the root.
+    ///
+    /// ```
+    /// # use pipemirror_model::Pointer;
+    /// let price: Pointer = "/goods/0/price".parse()?;
+    /// let (outer, last) = price.split_last().unwrap();
+    /// assert_eq!((outer.as_str(), &*last), ("/goods/0", "price"));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn split_last(&self) -> Option<(Pointer, Cow<'_, str>)> {
         let (outer, last) = self.0.rsplit_once('/')?;
         Some((Self(outer.to_owned()), unescape(last)))
     }
 
     /// Whether this place is `outer` or lies inside it.
+    ///
+    /// ```
+    /// # use pipemirror_model::Pointer;
+    /// let price: Pointer = "/goods/0/price".parse()?;
+    /// assert!(price.starts_with(&"/goods".parse()?));
+    /// assert!(!price.starts_with(&"/good".parse()?));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn starts_with(&self, outer: &Pointer) -> bool {
         self.0.strip_prefix(&outer.0).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
     }
 
     /// This pointer relative to `outer`, if it lies inside it.
+    ///
+    /// ```
+    /// # use pipemirror_model::Pointer;
+    /// let price: Pointer = "/goods/0/price".parse()?;
+    /// assert_eq!(price.strip_prefix(&"/goods".parse()?).unwrap(), "/0/price");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn strip_prefix(&self, outer: &Pointer) -> Option<Pointer> {
         self.starts_with(outer).then(|| Self(self.0[outer.0.len()..].to_owned()))
     }

@@ -30,6 +30,17 @@ pub type CursorOf<'a, T> = <T as Model>::Cursor<'a>;
 ///
 /// A cursor that has passed an index, a key, an `Option` or a variant may point at nothing. Reading
 /// it gives `None`, and writing through it fails the whole edit with an error that names the path.
+///
+/// ```
+/// # use pipemirror_model::Tracked;
+/// let mut ports = Tracked::new(vec![80_u16]);
+/// ports.edit(|ports| {
+///     assert_eq!(ports.at(0).get(), Some(&80));
+///     assert_eq!(ports.at(7).get(), None);
+/// })?;
+/// assert!(ports.edit(|ports| ports.at(7).set(443)).is_err());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub trait Cursor {
     /// The type that it points at.
     type Target: Model;
@@ -50,11 +61,28 @@ pub trait Cursor {
     /// Replaces the value, and sends only what differs. Skipped fields keep their values.
     ///
     /// This compares the two values in full. An item added to a long list is one operation.
+    ///
+    /// ```
+    /// # use pipemirror_model::{Cursor, Tracked};
+    /// let mut ports = Tracked::new(vec![80_u16, 443]);
+    /// ports.edit(|ports| ports.set_by_diff(vec![80, 8443]))?;
+    /// assert_eq!(*ports.read(), [80, 8443]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     fn set_by_diff(&mut self, value: Self::Target) {
         self.__place().edit(|slot, site| diff(Codec::node_mut(slot), Codec::node(&value), site));
     }
 
     /// Applies a JSON Patch, whose pointers are relative to this cursor.
+    ///
+    /// ```
+    /// # use pipemirror_model::{Cursor, Patch, Tracked};
+    /// let mut rows = Tracked::new(vec![vec![1, 2]]);
+    /// let patch: Patch = r#"[{"op": "remove", "path": "/1"}]"#.parse()?;
+    /// rows.edit(|rows| rows.at(0).apply_patch(&patch))?;
+    /// assert_eq!(*rows.read(), [[1]]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     fn apply_patch(&mut self, patch: &Patch) {
         self.__place().edit(|slot, site| {
             patch.apply(&Schema::of::<Self::Target>(), Codec::node_mut(slot), site)
@@ -62,6 +90,15 @@ pub trait Cursor {
     }
 
     /// Applies an operation, whose pointer is relative to this cursor.
+    ///
+    /// ```
+    /// # use pipemirror_model::{Action, Cursor, Operation, Tracked};
+    /// let mut ports = Tracked::new(vec![80_u16, 443]);
+    /// let operation = Operation::new("/0".parse()?, Action::Set(8080.into()));
+    /// ports.edit(|ports| ports.apply(operation))?;
+    /// assert_eq!(*ports.read(), [8080, 443]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     fn apply(&mut self, operation: Operation) {
         self.__place().edit(|slot, site| {
             Schema::of::<Self::Target>().apply(
@@ -74,6 +111,19 @@ pub trait Cursor {
     }
 
     /// Lends the cursor to `edit`, to make several changes at the end of one chain.
+    ///
+    /// ```
+    /// # use pipemirror_model::{Cursor, Tracked};
+    /// let mut points = Tracked::new(vec![(0_i32, 0_i32)]);
+    /// points.edit(|points| {
+    ///     points.at(0).with(|point| {
+    ///         point._0().set(3);
+    ///         point._1().set(4);
+    ///     });
+    /// })?;
+    /// assert_eq!(*points.read(), [(3, 4)]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     fn with<R>(&mut self, edit: impl FnOnce(&mut Self) -> R) -> R
     where
         Self: Sized,

@@ -7,6 +7,17 @@ use crate::reflect::Codec;
 /// A type that can be tracked and mirrored. Derive it; it cannot be implemented by hand.
 ///
 /// The [derive macro](macro@crate::Model) lists the field types and attributes.
+///
+/// ```
+/// # use pipemirror_model::{Model, Tracked};
+/// #[derive(Model)]
+/// struct Goods { name: String, count: u32 }
+///
+/// let mut tea = Tracked::new(Goods { name: "tea".into(), count: 3 });
+/// tea.edit(|tea| tea.count().set(2))?;
+/// assert_eq!(tea.read().count, 2);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a model",
     label = "not a model",

@@ -11,6 +11,18 @@ use crate::path::{EncodedKeyBuf, EncodedPathBuf, Step};
 ///
 /// An index in it means a position, whichever item is there. `K` is [`One`], or [`Many`] once the
 /// path has passed `each()`.
+///
+/// ```
+/// # use pipemirror_model::{Model, Tracked};
+/// #[derive(Model)]
+/// struct Shop { name: String, prices: Vec<f64> }
+///
+/// let mut shop = Tracked::new(Shop { name: "Corner".into(), prices: vec![2.5] });
+/// shop.edit(|shop| shop.prices().at(0).set(3.0))?;
+/// assert!(shop.is_changed_at(|shop| shop.prices().at(0)));
+/// assert!(!shop.is_changed_at(|shop| shop.name()));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` does not select a place here",
     note = "a path through `each()` suits only validators, equalities and write permissions"

@@ -6,6 +6,13 @@ use crate::pointer::Pointer;
 use crate::value::Value;
 
 /// One change to a model's [`Value`] form.
+///
+/// ```
+/// # use pipemirror_model::{Action, Operation};
+/// let operation = Operation::new("/goods/0/price".parse()?, Action::Set(2.5.into()));
+/// assert_eq!(operation.to_string(), "set /goods/0/price 2.5");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Operation {
@@ -23,6 +30,15 @@ impl Operation {
 }
 
 /// What an [`Operation`] does.
+///
+/// ```
+/// # use pipemirror_model::{Action, Cursor, Operation, Pointer, Tracked, Value};
+/// let mut list = Tracked::new(vec![1, 2, 3]);
+/// let splice = Action::Splice { at: 1, delete: 2, insert: Value::from_iter([9]) };
+/// list.edit(|list| list.apply(Operation::new(Pointer::root(), splice)))?;
+/// assert_eq!(*list.read(), [1, 9]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Action {
@@ -57,6 +73,15 @@ pub enum Action {
 }
 
 /// Where a new key goes among the keys of a [`Map`](crate::Map).
+///
+/// ```
+/// # use pipemirror_model::{Action, Cursor, Operation, Position, Tracked, Value};
+/// let mut stock = Tracked::new(r#"{"tea": 3}"#.parse::<Value>()?);
+/// let insert = Operation::new("/rice".parse()?, Action::Insert(1.into(), Position::At(0)));
+/// stock.edit(|stock| stock.apply(insert))?;
+/// assert_eq!(stock.read().to_string(), r#"{"rice":1,"tea":3}"#);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Position {

@@ -102,3 +102,47 @@ impl Shift {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::value::Value;
+
+    const LEN: usize = 4;
+
+    /// `after` holds the old positions of the items, and `LEN` for each new one.
+    fn assert_follows(action: &Action, after: &[usize]) {
+        let shift = Shift::of(action).unwrap();
+        for index in 0..LEN {
+            let position = after.iter().position(|&item| item == index);
+            assert_eq!(shift.index_after(index), position, "item {index}, {action:?}");
+        }
+    }
+
+    #[test]
+    fn index_after_follows_every_splice_and_move_of_a_short_list() {
+        for at in 0..=LEN {
+            for delete in 0..=LEN - at {
+                for added in 0..3 {
+                    let mut list = Vec::from_iter(0..LEN);
+                    list.splice(at..at + delete, vec![LEN; added]);
+                    let insert = Value::from_iter(vec![LEN; added]);
+                    assert_follows(&Action::Splice { at, delete, insert }, &list);
+                }
+            }
+        }
+        for from in 0..LEN {
+            for to in 0..LEN {
+                let mut list = Vec::from_iter(0..LEN);
+                list.remove(from);
+                list.insert(to, from);
+                assert_follows(&Action::Move { from, to }, &list);
+            }
+        }
+    }
+
+    #[test]
+    fn a_splice_of_text_shifts_no_items() {
+        assert_eq!(Shift::of(&Action::Splice { at: 0, delete: 1, insert: "a".into() }), None);
+    }
+}

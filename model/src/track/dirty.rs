@@ -12,6 +12,18 @@ use crate::value::Value;
 use crate::value::order::compare_pointers;
 
 /// A place that differs from the accepted model.
+///
+/// ```
+/// # use std::collections::BTreeMap;
+/// # use pipemirror_model::{Tracked, Value};
+/// let mut stock = Tracked::new(BTreeMap::<String, u32>::new());
+/// stock.edit(|stock| stock.insert("tea".into(), 3))?;
+/// let change = &stock.changed_paths()[0];
+/// assert_eq!(change.path, "/tea");
+/// assert_eq!(change.original, None);
+/// assert_eq!(change.current, Some(Value::from(3)));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ChangedPath {

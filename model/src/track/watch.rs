@@ -10,6 +10,20 @@ use crate::path::EncodedPathBuf;
 use crate::reflect::Node;
 
 /// A watched value, before and after a commit.
+///
+/// ```
+/// # use std::sync::mpsc;
+/// # use pipemirror_model::Tracked;
+/// let mut count = Tracked::new(1_u32);
+/// let (sender, seen) = mpsc::channel();
+/// let _watch = count.watch(|count| count, move |change| {
+///     sender.send((change.old.copied(), change.new.copied(), change.initial)).unwrap();
+/// });
+/// assert_eq!(seen.try_recv()?, (None, Some(1), true));
+/// count.edit(|count| count.set(2))?;
+/// assert_eq!(seen.try_recv()?, (Some(1), Some(2), false));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Change<'a, V> {
@@ -84,6 +98,21 @@ impl<'a, T: Model, V: Model> Watch<'a, T, V> {
     }
 
     /// Skips the calls, the first included, that `predicate` refuses.
+    ///
+    /// ```
+    /// # use std::sync::mpsc;
+    /// # use pipemirror_model::Tracked;
+    /// let mut heat = Tracked::new(20_u32);
+    /// let (sender, seen) = mpsc::channel();
+    /// let _watch = heat
+    ///     .watching(|heat| heat)
+    ///     .when(|heat| heat.new > Some(&100))
+    ///     .call(move |heat| sender.send(heat.seq).unwrap());
+    /// heat.edit(|heat| heat.set(90))?;
+    /// heat.edit(|heat| heat.set(110))?;
+    /// assert_eq!(Vec::from_iter(seen.try_iter()), [2]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn when(mut self, predicate: impl FnMut(Change<'_, V>) -> bool + Send + 'static) -> Self {
         self.predicates.push(Box::new(predicate));
         self
@@ -122,6 +151,20 @@ impl<'a, T: Model, V: Model> Watch<'a, T, V> {
     ///
     /// This keeps no copy of the value, so it suits a large one. Without a copy there is no old
     /// value for `when`, and no scope: `derive` runs after any write on the path.
+    ///
+    /// ```
+    /// # use std::sync::mpsc;
+    /// # use pipemirror_model::Tracked;
+    /// let mut ports = Tracked::new(vec![80_u16]);
+    /// let (sender, seen) = mpsc::channel();
+    /// let _watch = ports
+    ///     .watching(|ports| ports)
+    ///     .derived(Vec::len, move |len| sender.send(len.new.copied()).unwrap());
+    /// ports.edit(|ports| ports.at(0).set(8080))?;
+    /// ports.edit(|ports| ports.push(443))?;
+    /// assert_eq!(Vec::from_iter(seen.try_iter()), [Some(1), Some(2)]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn derived<R: PartialEq + Send + 'static>(
         mut self,
         mut derive: impl FnMut(&V) -> R + Send + 'static,
@@ -285,16 +328,18 @@ impl<T> fmt::Debug for WatchGroup<'_, T> {
     }
 }
 
-/// `watch` and `watching`, for a type that is a [`Host`] of a model `T`.
+/// `watch` and `watching`, for a type that is a [`Host`] of a model `T`. Doc comments that are passed
+/// in are added to those of `watch`.
 #[doc(hidden)]
 #[macro_export]
 macro_rules! __watch_methods {
-    () => {
+    ($(#[$example:meta])*) => {
         /// Calls `callback` with the selected value now, and after each commit that changes it.
         ///
         /// The watcher keeps a copy of the value, to give the old one. Callbacks run between
         /// commits, in the order of subscription. They may read the model, but not edit it. One that
         /// panics is logged, and harms neither the model nor other watchers.
+        $(#[$example])*
         pub fn watch<S: $crate::Selector<$crate::cursors::One>>(
             &self,
             value: impl FnOnce($crate::SelectorOf<T>) -> S,

@@ -21,6 +21,21 @@ use crate::reflect::{Journal, Node};
 const ROOM: usize = 1 << 20;
 
 /// Which commits a watcher hears of.
+///
+/// ```
+/// # use std::sync::mpsc;
+/// # use pipemirror_model::{Scope, Tracked};
+/// let mut ports = Tracked::new(vec![80_u16]);
+/// let (sender, seen) = mpsc::channel();
+/// let _watch = ports
+///     .watching(|ports| ports)
+///     .scope(Scope::Own)
+///     .call(move |change| sender.send(change.seq).unwrap());
+/// ports.edit(|ports| ports.at(0).set(8080))?; // beneath the list
+/// ports.edit(|ports| ports.push(443))?; // the list itself
+/// assert_eq!(Vec::from_iter(seen.try_iter()), [0, 2]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Scope {
@@ -381,6 +396,19 @@ pub fn panic_text(panic: &(dyn Any + Send)) -> &str {
 /// Keeps a watcher or a hook alive. Dropping it unsubscribes, even from inside a callback.
 ///
 /// A call that another thread has already begun may still finish.
+///
+/// ```
+/// # use std::sync::mpsc;
+/// # use pipemirror_model::Tracked;
+/// let mut count = Tracked::new(0_u32);
+/// let (sender, seen) = mpsc::channel();
+/// let watch = count.watch(|count| count, move |change| sender.send(change.seq).unwrap());
+/// count.edit(|count| count.set(1))?;
+/// drop(watch);
+/// count.edit(|count| count.set(2))?;
+/// assert_eq!(Vec::from_iter(seen.try_iter()), [0, 1]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[must_use = "dropping a subscription unsubscribes: keep it, or call `detach`"]
 pub struct Subscription {
     registry: Weak<Registry>,
@@ -389,6 +417,17 @@ pub struct Subscription {
 
 impl Subscription {
     /// Keeps the subscription for as long as the model lives.
+    ///
+    /// ```
+    /// # use std::sync::mpsc;
+    /// # use pipemirror_model::Tracked;
+    /// let mut count = Tracked::new(0_u32);
+    /// let (sender, seen) = mpsc::channel();
+    /// count.watch(|count| count, move |change| sender.send(change.seq).unwrap()).detach();
+    /// count.edit(|count| count.set(1))?;
+    /// assert_eq!(Vec::from_iter(seen.try_iter()), [0, 1]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn detach(mut self) {
         self.watcher = Weak::new();
     }

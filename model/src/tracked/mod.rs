@@ -26,6 +26,17 @@ use crate::track::watchers::{Request, Subscription, Watchers};
 pub use changes::Revision;
 
 /// The receipt for an edit.
+///
+/// ```
+/// # use pipemirror_model::Tracked;
+/// let mut count = Tracked::new(0_u32);
+/// let first = count.edit(|count| count.set(5))?;
+/// assert_eq!((first.seq(), first.is_empty()), (1, false));
+///
+/// let again = count.edit(|count| count.set(5))?;
+/// assert_eq!((again.seq(), again.is_empty()), (1, true));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Commit {
     seq: u64,
@@ -86,6 +97,14 @@ impl<T: Model> Tracked<T> {
 
     /// Tracks `model`. Fails if it is nested too deep, or holds a foreign value that does not
     /// survive serde.
+    ///
+    /// ```
+    /// # use pipemirror_model::{Limits, Tracked};
+    /// let mut limits = Limits::default();
+    /// limits.nesting = 1;
+    /// assert!(Tracked::with_limits(vec![1], limits).is_ok());
+    /// assert!(Tracked::with_limits(vec![vec![1]], limits).is_err());
+    /// ```
     pub fn with_limits(model: T, limits: Limits) -> Result<Self> {
         let mut store = Store::new(model, limits);
         let mut encoded = encode_within(&store.model, limits)?;
@@ -114,27 +133,72 @@ impl<T: Model> Tracked<T> {
     }
 
     /// The model.
+    ///
+    /// ```
+    /// # use pipemirror_model::Tracked;
+    /// let ports = Tracked::new(vec![80, 443]);
+    /// assert_eq!(ports.read()[1], 443);
+    /// ```
     pub fn read(&self) -> &T {
         self.store.model()
     }
 
     /// Stops tracking.
+    ///
+    /// ```
+    /// # use pipemirror_model::Tracked;
+    /// let mut ports = Tracked::new(vec![80_u16]);
+    /// ports.edit(|ports| ports.push(443))?;
+    /// assert_eq!(ports.into_inner(), [80, 443]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn into_inner(self) -> T {
         self.store.model
     }
 
     /// The number of commits so far.
+    ///
+    /// ```
+    /// # use pipemirror_model::Tracked;
+    /// let mut ports = Tracked::new(vec![80_u16]);
+    /// assert_eq!(ports.seq(), 0);
+    /// ports.edit(|ports| ports.push(443))?;
+    /// assert_eq!(ports.seq(), 1);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn seq(&self) -> u64 {
         self.store.seq
     }
 
     /// Makes one commit of everything that `edit` does. If any of it fails or panics, nothing
     /// has happened.
+    ///
+    /// ```
+    /// # use pipemirror_model::Tracked;
+    /// let mut ports = Tracked::new(vec![80_u16]);
+    /// let failed = ports.edit(|ports| {
+    ///     ports.push(443);
+    ///     ports.remove(7);
+    /// });
+    /// assert!(failed.is_err());
+    /// assert_eq!(*ports.read(), [80]);
+    /// ```
     pub fn edit(&mut self, edit: impl FnOnce(&mut CursorOf<'_, T>)) -> Result<Commit> {
         self.try_edit(cannot_fail::<T>(edit)).map_err(infallible)
     }
 
     /// Like [`edit`](Self::edit), and an `Err` from the closure rolls the commit back.
+    ///
+    /// ```
+    /// # use pipemirror_model::{Tracked, TryEditError};
+    /// let mut ports = Tracked::new(vec![80_u16, 443]);
+    /// let outcome = ports.try_edit(|ports| {
+    ///     ports.push(8080);
+    ///     if ports.len() > 2 { Err("too many") } else { Ok(()) }
+    /// });
+    /// assert_eq!(outcome, Err(TryEditError::Aborted("too many")));
+    /// assert_eq!(*ports.read(), [80, 443]);
+    /// ```
     pub fn try_edit<E>(
         &mut self,
         edit: impl FnOnce(&mut CursorOf<'_, T>) -> Result<(), E>,
@@ -164,7 +228,22 @@ impl<T: Model> Tracked<T> {
         Ok(commit)
     }
 
-    crate::__watch_methods!();
+    crate::__watch_methods! {
+        ///
+        /// ```
+        /// # use std::sync::mpsc;
+        /// # use pipemirror_model::Tracked;
+        /// let mut ports = Tracked::new(vec![80_u16, 443]);
+        /// let (sender, seen) = mpsc::channel();
+        /// let _watch = ports.watch(|ports| ports.at(0), move |port| {
+        ///     sender.send(port.new.copied()).unwrap();
+        /// });
+        /// ports.edit(|ports| ports.at(1).set(8443))?;
+        /// ports.edit(|ports| ports.at(0).set(8080))?;
+        /// assert_eq!(Vec::from_iter(seen.try_iter()), [Some(80), Some(8080)]);
+        /// # Ok::<(), Box<dyn std::error::Error>>(())
+        /// ```
+    }
 }
 
 /// Encodes a model that has not been checked yet.

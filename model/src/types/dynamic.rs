@@ -210,11 +210,34 @@ fn remove(map: &mut Map, key: &str, mut site: Site<'_>) -> Result<()> {
 
 impl Value {
     /// The dynamic form of a typed model, as a `Mirror<Value>` would hold it.
+    ///
+    /// ```
+    /// # use pipemirror_model::{Model, Value};
+    /// #[derive(Model)]
+    /// struct Goods { count: u8 }
+    ///
+    /// let value = Value::from_model(&Goods { count: 3 })?;
+    /// assert_eq!(value.to_string(), r#"{"count":3}"#);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn from_model<T: Model>(model: &T) -> Result<Self> {
         Schema::of::<T>().value_of(0, T::node(model))
     }
 
     /// The typed model whose dynamic form this is.
+    ///
+    /// ```
+    /// # use pipemirror_model::{Model, Value};
+    /// #[derive(Model)]
+    /// struct Goods { count: u8 }
+    ///
+    /// let value: Value = r#"{"count": 3}"#.parse()?;
+    /// assert_eq!(value.to_model::<Goods>()?.count, 3);
+    ///
+    /// let too_many: Value = r#"{"count": 300}"#.parse()?;
+    /// assert!(too_many.to_model::<Goods>().is_err_and(|error| *error.path() == "/count"));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn to_model<T: Model>(&self) -> Result<T> {
         let nesting = Limits::default().nesting;
         let bytes = Schema::of::<T>().lower_bytes(0, self, Leniency::Exact)?;
@@ -236,6 +259,14 @@ impl Value {
 
 cursor! {
     /// The cursor for a [`Value`]. An operation that does not suit the value there fails the edit.
+    ///
+    /// ```
+    /// # use pipemirror_model::{Tracked, Value};
+    /// let mut value = Tracked::new(r#"{"ports": [80]}"#.parse::<Value>()?);
+    /// value.edit(|value| value.key("ports").at(0).set(443))?;
+    /// assert_eq!(value.read().to_string(), r#"{"ports":[443]}"#);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     ValueCursor for Value
 }
 
@@ -243,6 +274,14 @@ impl ValueCursor<'_> {
     get_and_set!(Value, impl Into<Value>);
 
     /// The value at a map's `key`.
+    ///
+    /// ```
+    /// # use pipemirror_model::{Tracked, Value};
+    /// let mut value = Tracked::new(r#"{"tea": 3}"#.parse::<Value>()?);
+    /// value.edit(|value| value.key("tea").set(2))?;
+    /// assert_eq!(value.read().to_string(), r#"{"tea":2}"#);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn key(&mut self, key: &str) -> ValueCursor<'_> {
         let value = self.0.value.as_deref_mut().and_then(|value| value.as_map_mut()?.get_mut(key));
         ValueCursor(Place { value, site: self.0.site.entry(|out| out.blob(key.as_bytes())) })
@@ -259,6 +298,14 @@ impl ValueCursor<'_> {
     }
 
     /// Adds an entry at the end of a map, or replaces the value at its key.
+    ///
+    /// ```
+    /// # use pipemirror_model::{Tracked, Value};
+    /// let mut value = Tracked::new(r#"{"tea": 3}"#.parse::<Value>()?);
+    /// value.edit(|value| value.insert_key("rice", 1))?;
+    /// assert_eq!(value.read().to_string(), r#"{"tea":3,"rice":1}"#);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn insert_key(&mut self, key: &str, value: impl Into<Value>) {
         if self.key(key).get().is_some() {
             return self.key(key).set(value);
@@ -267,6 +314,14 @@ impl ValueCursor<'_> {
     }
 
     /// Removes a map's entry. If there is none, nothing changes.
+    ///
+    /// ```
+    /// # use pipemirror_model::{Tracked, Value};
+    /// let mut value = Tracked::new(r#"{"tea": 3}"#.parse::<Value>()?);
+    /// value.edit(|value| value.remove_key("tea"))?;
+    /// assert_eq!(value.read().to_string(), "{}");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn remove_key(&mut self, key: &str) {
         self.edit_map(|map, mut site| {
             if map.contains_key(key) {
@@ -278,6 +333,14 @@ impl ValueCursor<'_> {
     }
 
     /// Appends to a list.
+    ///
+    /// ```
+    /// # use pipemirror_model::{Tracked, Value};
+    /// let mut value = Tracked::new("[1]".parse::<Value>()?);
+    /// value.edit(|value| value.push("two"))?;
+    /// assert_eq!(value.read().to_string(), r#"[1,"two"]"#);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn push(&mut self, item: impl Into<Value>) {
         self.edit_list(|items, site| {
             list::splice(items, Splice { at: items.len(), delete: 0 }, [item.into()], site)
@@ -295,11 +358,27 @@ impl ValueCursor<'_> {
     }
 
     /// Moves a list's item at `from`, so that it ends up at `to`.
+    ///
+    /// ```
+    /// # use pipemirror_model::{Tracked, Value};
+    /// let mut value = Tracked::new("[1, 2, 3]".parse::<Value>()?);
+    /// value.edit(|value| value.move_item(0, 2))?;
+    /// assert_eq!(value.read().to_string(), "[2,3,1]");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn move_item(&mut self, from: usize, to: usize) {
         self.edit_list(|items, site| list::move_item(items, from, to, site));
     }
 
     /// Replaces `range` of a list with `items`.
+    ///
+    /// ```
+    /// # use pipemirror_model::{Tracked, Value};
+    /// let mut value = Tracked::new("[1, 2, 3]".parse::<Value>()?);
+    /// value.edit(|value| value.splice(1.., [Value::Null]))?;
+    /// assert_eq!(value.read().to_string(), "[1,null]");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn splice(
         &mut self,
         range: impl RangeBounds<usize>,
@@ -311,6 +390,14 @@ impl ValueCursor<'_> {
     }
 
     /// Replaces `range` of a text, counted in code points.
+    ///
+    /// ```
+    /// # use pipemirror_model::{Tracked, Value};
+    /// let mut value = Tracked::new(r#""café""#.parse::<Value>()?);
+    /// value.edit(|value| value.splice_text(3..4, "e"))?;
+    /// assert_eq!(value.read().to_string(), r#""cafe""#);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn splice_text(&mut self, range: impl RangeBounds<usize>, with: &str) {
         self.0.edit(|value, site| {
             let Value::Text(text) = value else { return Err(value.unsuited_for(Kind::SpliceText)) };

@@ -27,6 +27,16 @@ impl<T: Serialize + DeserializeOwned + Send + Sync + 'static> Foreign for T {}
 /// A field needs only `#[model(serde)]`. This wrapper is for items and keys, as in
 /// `HashMap<Serde<Uuid>, User>`. A value counts by its serialized form, and an edit fails if that
 /// does not deserialize again. The wrapper serializes as its content does.
+///
+/// ```
+/// # use std::net::IpAddr;
+/// # use pipemirror_model::{Serde, Tracked, Value};
+/// let host: IpAddr = "10.0.0.1".parse()?;
+/// let mut hosts = Tracked::new(Vec::<Serde<IpAddr>>::new());
+/// hosts.edit(|hosts| hosts.push(Serde(host)))?;
+/// assert_eq!(Value::from_model(hosts.read())?.to_string(), r#"["10.0.0.1"]"#);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(
     Clone,
     Copy,
@@ -77,6 +87,21 @@ impl<T> DerefMut for Serde<T> {
 
 cursor! {
     /// The cursor for a foreign serde type.
+    ///
+    /// ```
+    /// # use std::net::IpAddr;
+    /// # use pipemirror_model::{Model, Tracked};
+    /// #[derive(Model)]
+    /// struct Server {
+    ///     #[model(serde)]
+    ///     host: IpAddr,
+    /// }
+    ///
+    /// let mut server = Tracked::new(Server { host: IpAddr::from([10, 0, 0, 1]) });
+    /// server.edit(|server| server.host().set(IpAddr::from([127, 0, 0, 1])))?;
+    /// assert!(server.read().host.is_loopback());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     SerdeCursor<T> for Serde<T> where T: Foreign
 }
 

@@ -141,6 +141,20 @@ pub(crate) fn visit_entries<'a, K: Codec, V: Codec>(
 
 cursor! {
     /// The cursor for a `HashMap` or a `BTreeMap`.
+    ///
+    /// ```
+    /// # use std::collections::BTreeMap;
+    /// # use pipemirror_model::Tracked;
+    /// let mut stock = Tracked::new(BTreeMap::from([("tea".to_owned(), 3_u32)]));
+    /// stock.edit(|stock| {
+    ///     stock.at("tea").set(2);
+    ///     stock.insert("salt".into(), 5);
+    ///     stock.or_insert_with("rice".into(), || 0).update(|count| count + 1);
+    ///     stock.remove("salt");
+    /// })?;
+    /// assert_eq!(*stock.read(), BTreeMap::from([("rice".into(), 1), ("tea".into(), 2)]));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     MapCursor<M> for M where M: Model
 }
 

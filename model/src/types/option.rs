@@ -14,6 +14,17 @@ pub(crate) const CONTENT: Step<'static> = Step::Field(0);
 
 cursor! {
     /// The cursor for an `Option`.
+    ///
+    /// ```
+    /// # use pipemirror_model::Tracked;
+    /// let mut port = Tracked::new(Some(80_u16));
+    /// port.edit(|port| port.some().set(443))?;
+    /// assert_eq!(*port.read(), Some(443));
+    ///
+    /// port.edit(|port| port.set(None))?;
+    /// assert!(port.edit(|port| port.some().set(80)).is_err());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     OptionCursor<T> for Option<T> where T: Model
 }
 
@@ -27,6 +38,14 @@ impl<T: Model> OptionCursor<'_, T> {
     }
 
     /// The content, after setting it to `new()` if the option was `None`.
+    ///
+    /// ```
+    /// # use pipemirror_model::Tracked;
+    /// let mut ports = Tracked::new(None::<Vec<u16>>);
+    /// ports.edit(|ports| ports.or_insert_with(Vec::new).push(80))?;
+    /// assert_eq!(*ports.read(), Some(vec![80]));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn or_insert_with(&mut self, new: impl FnOnce() -> T) -> CursorOf<'_, T> {
         if let Some(None) = self.get() {
             self.set(Some(new()));

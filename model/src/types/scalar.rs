@@ -9,6 +9,14 @@ use crate::schema::Type;
 
 cursor! {
     /// The cursor for a number, a `bool` or a `char`.
+    ///
+    /// ```
+    /// # use pipemirror_model::Tracked;
+    /// let mut open = Tracked::new(false);
+    /// open.edit(|open| open.set(true))?;
+    /// assert!(*open.read());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     ScalarCursor<T> for T where T: Model
 }
 
@@ -16,6 +24,14 @@ impl<T: Model + Copy> ScalarCursor<'_, T> {
     get_and_set!(T);
 
     /// Replaces the value with one computed from it.
+    ///
+    /// ```
+    /// # use pipemirror_model::Tracked;
+    /// let mut count = Tracked::new(3_u32);
+    /// count.edit(|count| count.update(|count| count + 1))?;
+    /// assert_eq!(*count.read(), 4);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     #[inline]
     pub fn update(&mut self, new: impl FnOnce(T) -> T) {
         self.0.update(|old| new(*old));

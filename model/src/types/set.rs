@@ -20,6 +20,18 @@ use crate::schema::Type;
 
 cursor! {
     /// The cursor for a `HashSet` or a `BTreeSet`.
+    ///
+    /// ```
+    /// # use std::collections::BTreeSet;
+    /// # use pipemirror_model::Tracked;
+    /// let mut ports = Tracked::new(BTreeSet::from([80]));
+    /// ports.edit(|ports| {
+    ///     ports.insert(443);
+    ///     ports.remove(&80);
+    /// })?;
+    /// assert_eq!(*ports.read(), BTreeSet::from([443]));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     SetCursor<C> for C where C: Model
 }
 

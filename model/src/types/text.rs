@@ -12,6 +12,14 @@ use crate::schema::Type;
 
 cursor! {
     /// The cursor for a `String`.
+    ///
+    /// ```
+    /// # use pipemirror_model::Tracked;
+    /// let mut name = Tracked::new(String::from("café"));
+    /// name.edit(|name| name.set("bar"))?;
+    /// assert_eq!(*name.read(), "bar");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     TextCursor for String
 }
 
@@ -28,11 +36,27 @@ impl TextCursor<'_> {
     }
 
     /// Replaces the text with one computed from it.
+    ///
+    /// ```
+    /// # use pipemirror_model::Tracked;
+    /// let mut name = Tracked::new(String::from("café"));
+    /// name.edit(|name| name.update(str::to_uppercase))?;
+    /// assert_eq!(*name.read(), "CAFÉ");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn update(&mut self, new: impl FnOnce(&str) -> String) {
         self.0.update(|old| new(old));
     }
 
     /// Replaces `range`, counted in code points, and sends only that.
+    ///
+    /// ```
+    /// # use pipemirror_model::Tracked;
+    /// let mut name = Tracked::new(String::from("café"));
+    /// name.edit(|name| name.splice(3..4, "e"))?;
+    /// assert_eq!(*name.read(), "cafe");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn splice(&mut self, range: impl RangeBounds<usize>, with: &str) {
         self.0.edit(|text, site| {
             splice(text, Splice::of(range, || text.chars().count())?, with, site)
@@ -40,6 +64,14 @@ impl TextCursor<'_> {
     }
 
     /// Appends to the text, and sends only that.
+    ///
+    /// ```
+    /// # use pipemirror_model::Tracked;
+    /// let mut name = Tracked::new(String::from("café"));
+    /// name.edit(|name| name.push_str(" noir"))?;
+    /// assert_eq!(*name.read(), "café noir");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn push_str(&mut self, more: &str) {
         self.0.edit(|text, site| {
             splice(text, Splice { at: text.chars().count(), delete: 0 }, more, site)

@@ -42,6 +42,14 @@ model!([] () => ScalarCursor<Self>);
 
 cursor! {
     /// The cursor for a tuple, whose fields are `_0()`, `_1()` and so on.
+    ///
+    /// ```
+    /// # use pipemirror_model::Tracked;
+    /// let mut size = Tracked::new((80_u16, 24_u16));
+    /// size.edit(|size| size._1().set(50))?;
+    /// assert_eq!(*size.read(), (80, 50));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     TupleCursor<T> for T where T: Model
 }
 

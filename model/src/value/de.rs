@@ -16,6 +16,14 @@ use crate::error::{EditError, Result};
 
 impl Value {
     /// The serde type whose dynamic form this is. An error has the path of what does not fit.
+    ///
+    /// ```
+    /// # use pipemirror_model::Value;
+    /// let value: Value = "[80, 70000]".parse()?;
+    /// assert_eq!(value.to_serde::<Vec<u32>>()?, [80, 70000]);
+    /// assert_eq!(*value.to_serde::<Vec<u16>>().unwrap_err().path(), "/1");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn to_serde<T: DeserializeOwned>(&self) -> Result<T, EditError> {
         T::deserialize(Reader(self)).map_err(EditError::from)
     }

@@ -8,6 +8,14 @@ use std::str::FromStr;
 use crate::error::Result;
 
 /// An integer from `i128::MIN` to `u128::MAX`. Convert with `From` and `TryFrom`.
+///
+/// ```
+/// # use pipemirror_model::Int;
+/// let int = Int::from(300);
+/// assert_eq!(u16::try_from(int), Ok(300));
+/// assert!(u8::try_from(int).is_err());
+/// assert!(Int::from(i128::MIN) < Int::from(u128::MAX));
+/// ```
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 pub struct Int {
     negative: bool,

@@ -12,6 +12,13 @@ use crate::limits::Limits;
 use crate::printable::Printable;
 
 /// Why text is not JSON that a [`Value`] can hold.
+///
+/// ```
+/// # use pipemirror_model::Value;
+/// let error = "[1,\n 2 3]".parse::<Value>().unwrap_err();
+/// assert_eq!((error.line(), error.column()), (2, 4));
+/// assert_eq!(error.cause(), "expected ',' or ']', found '3'");
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("line {line}, column {column}: {cause}")]
 pub struct JsonError {

@@ -7,6 +7,14 @@ use indexmap::IndexMap;
 use super::Value;
 
 /// Values by text key, in the order of insertion. `==` ignores the order.
+///
+/// ```
+/// # use pipemirror_model::{Map, Value};
+/// let stock = Map::from_iter([("tea", 3), ("rice", 1)]);
+/// assert_eq!(stock.get("tea"), Some(&Value::from(3)));
+/// assert_eq!(stock, Map::from_iter([("rice", 1), ("tea", 3)]));
+/// assert_eq!(Value::from(stock).to_string(), r#"{"tea":3,"rice":1}"#);
+/// ```
 #[derive(Clone, Default, PartialEq, Eq)]
 pub struct Map(pub(crate) Box<IndexMap<String, Value>>);
 
@@ -42,16 +50,37 @@ impl Map {
     }
 
     /// Adds an entry at the end, or replaces the value at its key and returns the old one.
+    ///
+    /// ```
+    /// # use pipemirror_model::{Map, Value};
+    /// let mut stock = Map::new();
+    /// assert_eq!(stock.insert("tea", 3), None);
+    /// assert_eq!(stock.insert("tea", 2), Some(Value::from(3)));
+    /// ```
     pub fn insert(&mut self, key: impl Into<String>, value: impl Into<Value>) -> Option<Value> {
         self.0.insert(key.into(), value.into())
     }
 
     /// Removes an entry, and keeps the others in order.
+    ///
+    /// ```
+    /// # use pipemirror_model::{Map, Value};
+    /// let mut stock = Map::from_iter([("tea", 3), ("rice", 1), ("salt", 5)]);
+    /// assert_eq!(stock.remove("tea"), Some(Value::from(3)));
+    /// assert!(stock.keys().eq(["rice", "salt"]));
+    /// ```
     pub fn remove(&mut self, key: &str) -> Option<Value> {
         self.0.shift_remove(key)
     }
 
     /// The entries, in order.
+    ///
+    /// ```
+    /// # use pipemirror_model::Map;
+    /// let stock = Map::from_iter([("tea", 3), ("rice", 1)]);
+    /// let lines = stock.iter().map(|(name, count)| format!("{count} {name}"));
+    /// assert!(lines.eq(["3 tea", "1 rice"]));
+    /// ```
     pub fn iter(&self) -> Iter<'_> {
         Iter(self.0.iter())
     }

@@ -55,6 +55,14 @@ pub enum Value {
 
 impl Value {
     /// The value at `pointer`.
+    ///
+    /// ```
+    /// # use pipemirror_model::Value;
+    /// let shop: Value = r#"{"prices": [2.5]}"#.parse()?;
+    /// assert_eq!(shop.pointer(&"/prices/0".parse()?), Some(&Value::Float(2.5)));
+    /// assert_eq!(shop.pointer(&"/prices/1".parse()?), None);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn pointer(&self, pointer: &Pointer) -> Option<&Value> {
         pointer.tokens().try_fold(self, |value, token| value.part_named(&token))
     }
@@ -78,6 +86,12 @@ impl Value {
     }
 
     /// The integer, if it is one that fits.
+    ///
+    /// ```
+    /// # use pipemirror_model::Value;
+    /// assert_eq!(Value::from(-3).as_i64(), Some(-3));
+    /// assert_eq!(Value::from(u64::MAX).as_i64(), None);
+    /// ```
     pub fn as_i64(&self) -> Option<i64> {
         if let Self::Int(int) = self { i64::try_from(*int).ok() } else { None }
     }
@@ -88,6 +102,12 @@ impl Value {
     }
 
     /// The float, or an integer that a float holds exactly.
+    ///
+    /// ```
+    /// # use pipemirror_model::Value;
+    /// assert_eq!(Value::from(3).as_f64(), Some(3.0));
+    /// assert_eq!(Value::from(u64::MAX).as_f64(), None);
+    /// ```
     pub fn as_f64(&self) -> Option<f64> {
         match self {
             Self::Float(float) => Some(*float),
@@ -107,11 +127,24 @@ impl Value {
     }
 
     /// The items, if it is a list.
+    ///
+    /// ```
+    /// # use pipemirror_model::Value;
+    /// let list = Value::from_iter([1, 2]);
+    /// assert_eq!(list.as_list().map(<[Value]>::len), Some(2));
+    /// ```
     pub fn as_list(&self) -> Option<&[Value]> {
         if let Self::List(items) = self { Some(items) } else { None }
     }
 
     /// The map, if it is one.
+    ///
+    /// ```
+    /// # use pipemirror_model::Value;
+    /// let stock: Value = r#"{"tea": 3}"#.parse()?;
+    /// assert!(stock.as_map().is_some_and(|stock| stock.contains_key("tea")));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn as_map(&self) -> Option<&Map> {
         if let Self::Map(map) = self { Some(map) } else { None }
     }

@@ -12,6 +12,17 @@ impl Value {
     /// The dynamic form of any serde type: what `serde_json` would make of it, except that bytes,
     /// 128-bit integers, every float and any map key are kept, and that a `HashMap` or a `HashSet`
     /// comes out sorted.
+    ///
+    /// ```
+    /// # use pipemirror_model::Value;
+    /// #[derive(serde::Serialize)]
+    /// #[serde(rename_all = "camelCase")]
+    /// struct Mixer { master_volume: u8 }
+    ///
+    /// let value = Value::from_serde(&Mixer { master_volume: 7 })?;
+    /// assert_eq!(value.to_string(), r#"{"masterVolume":7}"#);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn from_serde<T: Serialize + ?Sized>(value: &T) -> Result<Self, EditError> {
         value.serialize(Builder).map_err(EditError::from)
     }

@@ -85,11 +85,11 @@ impl Notes {
 
 #[test]
 fn pruning_keeps_only_folds_and_fresh_changes() {
+    use pipemirror_child::Value;
+
     let mut notes = Notes::default();
     let start = Instant::now();
-    let set = |path: &str| {
-        Operation::new(path.parse().unwrap(), Action::Set(pipemirror_child::Value::Null))
-    };
+    let set = |path: &str| Operation::new(path.parse().unwrap(), Action::Set(Value::Null));
     notes.entry("folded").entry("inner").open = Some(false);
     notes.record(&set("/old/0"), start);
     notes.record(&set("/fresh/0"), start + HIGHLIGHT);
