@@ -24,7 +24,8 @@ pub struct Encoder {
     pub(crate) checks_foreign: bool,
     /// How many foreign values have been written. For those, bytes alone do not settle equality.
     pub(crate) foreign_values: usize,
-    error: Option<EditError>,
+    /// The first failure, and the depth at which it happened.
+    error: Option<(EditError, usize)>,
 }
 
 impl Default for Encoder {
@@ -115,7 +116,7 @@ impl Encoder {
 
     #[cold]
     pub(crate) fn fail(&mut self, error: EditError) {
-        self.error.get_or_insert(error);
+        self.error.get_or_insert((error, self.depth));
     }
 
     #[inline]
@@ -133,7 +134,15 @@ impl Encoder {
     #[inline]
     pub fn check(&mut self) -> Result<()> {
         // Looking first spares the usual case a write.
-        if self.error.is_none() { Ok(()) } else { self.error.take().map_or(Ok(()), Err) }
+        if self.error.is_none() { Ok(()) } else { self.take_error() }
+    }
+
+    #[cold]
+    fn take_error(&mut self) -> Result<()> {
+        let Some((error, depth)) = self.error.take() else { return Ok(()) };
+        // A foreign value's error has a path from that value on. If the value lay deeper than what the
+        // caller wrote, the steps between are not known, and the rest alone would name a wrong place.
+        Err(if depth > self.depth { error.without_path() } else { error })
     }
 }
 

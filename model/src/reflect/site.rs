@@ -89,7 +89,7 @@ impl Site<'_> {
         write_key(key);
         path.truncate(self.end);
         path.push(Step::Key(EncodedKey::from_bytes(&key.bytes)));
-        let checked = key.check();
+        let checked = key.check().map_err(EditError::without_path);
         self.report(checked);
         Site { end: self.journal.path.end(), depth, journal: self.journal }
     }

@@ -140,6 +140,22 @@ fn a_foreign_value_that_does_not_fit_is_named_by_its_whole_path() {
 }
 
 #[test]
+fn a_foreign_value_that_cannot_be_read_back_is_not_blamed_on_its_neighbour() {
+    #[derive(Serialize, Deserialize)]
+    enum Mood {
+        Calm,
+        #[serde(skip_deserializing)]
+        Secret,
+    }
+    let moods = || Serde(vec![Mood::Calm, Mood::Secret]);
+    let mut days = Tracked::new(vec![Serde(Vec::new()), Serde(Vec::new())]);
+    let direct = days.edit(|days| days.at(0).set(moods().0)).unwrap_err();
+    assert_eq!(*direct.path(), "/0/1");
+    let nested = days.edit(|days| days.set(vec![moods(), Serde(Vec::new())])).unwrap_err();
+    assert_eq!(*nested.path(), "");
+}
+
+#[test]
 fn a_childs_set_is_proposed_to_a_list_in_any_order() {
     let start = json(r#"["b", "c", "a", "c"]"#);
     let parent = Parent::builder(start).writable(|all| all).listen().unwrap();
