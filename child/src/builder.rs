@@ -1,30 +1,32 @@
 //! A mirror's settings.
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsStr;
 use std::fmt;
 use std::time::Duration;
 
-use pipemirror_protocol::__private::DEFAULT_PIPE;
+use pipemirror_model::{EditError, Limits, Model};
+use pipemirror_protocol::{Format, Peer};
 
-use crate::{
-    EditError, Error, Format, Limits, Mirror, Model, Observer, PIPE_VARIABLE, Peer, Pointer,
-};
-
-type Trust = Box<dyn Fn(&Peer) -> bool + Send + Sync>;
-
-pub(crate) struct Settings {
-    pub(crate) pipe: OsString,
-    pub(crate) format: Option<Format>,
-    pub(crate) only: Option<Pointer>,
-    pub(crate) timeout: Duration,
-    pub(crate) reconnect: bool,
-    pub(crate) documents: bool,
-    pub(crate) heartbeat: Option<Duration>,
-    pub(crate) limits: Limits,
-    pub(crate) trust: Trust,
-}
+use crate::error::Error;
+use crate::mirror::Mirror;
+use crate::settings::{Dialect, Settings, pipe_from_env};
+use crate::update::Observer;
 
 /// Sets up a [`Mirror`]. Start with [`Mirror::builder`].
+///
+/// ```no_run
+/// use std::time::Duration;
+/// use pipemirror_child::{Format, Mirror, Value};
+///
+/// let shop = Mirror::<Value>::builder()
+///     .pipe("shop")
+///     .format(Format::Xml)
+///     .timeout(Duration::from_secs(30))
+///     .reconnect(true)
+///     .heartbeat(Duration::from_secs(10))
+///     .connect()?;
+/// # Ok::<(), pipemirror_child::Error>(())
+/// ```
 #[must_use = "nothing happens until `connect`"]
 pub struct MirrorBuilder<T> {
     settings: Settings,
@@ -32,27 +34,40 @@ pub struct MirrorBuilder<T> {
     observer: Option<Box<dyn Observer<T>>>,
 }
 
-pub(crate) fn pipe_from_env() -> Option<OsString> {
-    std::env::var_os(PIPE_VARIABLE).filter(|pipe| !pipe.is_empty())
+impl<T: Model> Mirror<T> {
+    /// Connects to the parent that started this process, and returns once the mirror holds its model.
+    ///
+    /// ```no_run
+    /// # use std::time::Duration;
+    /// # use pipemirror_child::Mirror;
+    /// let count = Mirror::<u32>::from_env()?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn from_env() -> Result<Self, Error> {
+        Self::connect(pipe_from_env().ok_or(Error::NoPipe)?)
+    }
+
+    /// Connects to the parent on this pipe, and returns once the mirror holds its model. It waits
+    /// 5 s for the parent to appear.
+    ///
+    /// ```no_run
+    /// # use std::time::Duration;
+    /// # use pipemirror_child::Mirror;
+    /// let count = Mirror::<u32>::connect("counter")?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn connect(pipe: impl AsRef<OsStr>) -> Result<Self, Error> {
+        Self::builder().pipe(pipe).connect()
+    }
+
+    /// Starts setting up a mirror.
+    pub fn builder() -> MirrorBuilder<T> {
+        MirrorBuilder { settings: Settings::default(), only: None, observer: None }
+    }
 }
 
 impl<T: Model> MirrorBuilder<T> {
-    pub(crate) fn new() -> Self {
-        let settings = Settings {
-            pipe: pipe_from_env().unwrap_or_else(|| DEFAULT_PIPE.into()),
-            format: None,
-            only: None,
-            timeout: Duration::from_secs(5),
-            reconnect: false,
-            documents: false,
-            heartbeat: None,
-            limits: Limits::default(),
-            trust: Box::new(Peer::is_same_user),
-        };
-        Self { settings, only: None, observer: None }
-    }
-
-    /// The pipe's name or path. The default is [`PIPE_VARIABLE`], and failing that `pipemirror`.
+    /// The pipe's name or path. The default is [`PIPE_VARIABLE`](crate::PIPE_VARIABLE), and failing that `pipemirror`.
     pub fn pipe(mut self, name: impl AsRef<OsStr>) -> Self {
         self.settings.pipe = name.as_ref().to_owned();
         self
@@ -66,6 +81,13 @@ impl<T: Model> MirrorBuilder<T> {
 
     /// Mirrors only the subtree at this JSON Pointer, which passes through fields and map keys.
     /// `T` is the subtree's type; or an `Option` of it, if it may be missing when the mirror connects.
+    ///
+    /// ```no_run
+    /// # use std::time::Duration;
+    /// # use pipemirror_child::Mirror;
+    /// let prices = Mirror::<Vec<f64>>::builder().pipe("shop").only("/prices").connect()?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn only(mut self, pointer: &str) -> Self {
         self.only = Some(pointer.to_owned());
         self
@@ -81,7 +103,7 @@ impl<T: Model> MirrorBuilder<T> {
     /// Outlives the parent, and follows the next one on the same pipe, trying at intervals that grow
     /// from 10 ms to 1 s. If it finds the same parent again, it gets only what it missed.
     pub fn reconnect(mut self, reconnect: bool) -> Self {
-        self.settings.reconnect = reconnect;
+        self.settings.reconnects = reconnect;
         self
     }
 
@@ -99,6 +121,13 @@ impl<T: Model> MirrorBuilder<T> {
     }
 
     /// Decides which parent to believe, in place of the rule that it is the same user's.
+    ///
+    /// ```no_run
+    /// # use std::time::Duration;
+    /// # use pipemirror_child::Mirror;
+    /// let count = Mirror::<u32>::builder().pipe("/run/counter").trust(|peer| peer.uid() == Some(0)).connect()?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn trust(mut self, hook: impl Fn(&Peer) -> bool + Send + Sync + 'static) -> Self {
         self.settings.trust = Box::new(hook);
         self
@@ -108,7 +137,7 @@ impl<T: Model> MirrorBuilder<T> {
     /// `XmlSerializer` XML is a snapshot, numbered from 0 and answered with the byte 24, and the end
     /// of the pipe is the goodbye. There are no views, heartbeats or proposals.
     pub fn document(mut self, documents: bool) -> Self {
-        self.settings.documents = documents;
+        self.settings.dialect = if documents { Dialect::Documents } else { Dialect::Messages };
         self
     }
 
@@ -122,11 +151,18 @@ impl<T: Model> MirrorBuilder<T> {
     pub fn connect(self) -> Result<Mirror<T>, Error> {
         let mirror = self.start()?;
         let replica = mirror.replica();
-        replica.signal.wait(None, || replica.connected()).unwrap_or(Err(Error::Timeout))?;
+        replica.waiters.wait(None, || replica.connected()).unwrap_or(Err(Error::Timeout))?;
         Ok(mirror)
     }
 
     /// Reads the model once, and leaves.
+    ///
+    /// ```no_run
+    /// # use std::time::Duration;
+    /// # use pipemirror_child::Mirror;
+    /// let name: String = Mirror::builder().pipe("shop").only("/name").fetch()?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn fetch(self) -> Result<T, Error> {
         self.reconnect(false).connect()?.into_model()
     }
@@ -136,13 +172,13 @@ impl<T: Model> MirrorBuilder<T> {
     pub async fn connect_async(self) -> Result<Mirror<T>, Error> {
         let mirror = self.start()?;
         let replica = mirror.replica();
-        replica.signal.until(|| replica.connected()).await?;
+        replica.waiters.until(|| replica.connected()).await?;
         Ok(mirror)
     }
 
     fn start(mut self) -> Result<Mirror<T>, Error> {
-        if self.settings.documents && self.only.is_some() {
-            return Err(EditError::malformed(
+        if self.settings.dialect == Dialect::Documents && self.only.is_some() {
+            return Err(EditError::unsupported(
                 "a document is always the whole model, so it has no views",
             )
             .into());

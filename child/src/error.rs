@@ -4,10 +4,23 @@ use std::io;
 use std::sync::Arc;
 
 use pipemirror_model::__private::Printable;
+use pipemirror_model::{EditError, Pointer};
+use pipemirror_protocol::{PIPE_VARIABLE, Refusal};
 
-use crate::{EditError, PIPE_VARIABLE, Pointer, Refusal, State};
+use crate::state::State;
 
 /// Why connecting or waiting failed, or why a mirror was lost.
+///
+/// ```no_run
+/// use pipemirror_child::{Error, Mirror, Value};
+///
+/// match Mirror::<Value>::connect("shop")?.wait_closed() {
+///     Ok(()) => println!("the parent said goodbye"),
+///     Err(Error::Vanished) => println!("the parent died"),
+///     Err(error) => println!("{error}"),
+/// }
+/// # Ok::<(), Error>(())
+/// ```
 #[derive(Clone, Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {

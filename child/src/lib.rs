@@ -54,13 +54,17 @@
 extern crate self as pipemirror_child;
 
 mod builder;
-mod connection;
 mod error;
+mod follower;
+mod link;
 mod mirror;
 mod outbox;
 mod propose;
 mod replica;
+mod retry;
 mod session;
+mod settings;
+mod state;
 mod update;
 
 pub use crossbeam_channel::Receiver;
@@ -72,7 +76,8 @@ pub use pipemirror_protocol::{Format, PIPE_VARIABLE, Peer, Refusal, UnknownForma
 pub use crate::builder::MirrorBuilder;
 pub use crate::error::{Error, ProposeError};
 pub use crate::mirror::Mirror;
-pub use crate::update::{Event, Observer, State, Update};
+pub use crate::state::State;
+pub use crate::update::{Event, Observer, Update};
 
 /// The session logic, for the project's simulation and fuzzing. Any release may change it.
 #[doc(hidden)]

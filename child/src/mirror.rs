@@ -1,6 +1,5 @@
 //! `Mirror<T>`: reading, watching and waiting.
 
-use std::ffi::OsStr;
 use std::fmt;
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
@@ -9,20 +8,30 @@ use std::time::Duration;
 use crossbeam_channel::Receiver;
 use parking_lot::Mutex;
 use pipemirror_model::__private::{Host, Request, watch_methods};
+use pipemirror_model::{
+    EditError, EditErrorKind, Model, Ref, Selector, SelectorOf, Subscription, Violation,
+};
 use pipemirror_protocol::__private::deadline;
 
-use crate::builder::{Settings, pipe_from_env};
-use crate::connection::Follower;
+use crate::error::Error;
+use crate::follower::Follower;
+use crate::link;
 use crate::replica::{CONNECTED, Replica};
-use crate::{
-    EditError, EditErrorKind, Error, Event, MirrorBuilder, Model, Observer, Ref, Selector,
-    SelectorOf, State, Subscription, Update, Violation,
-};
+use crate::settings::Settings;
+use crate::state::State;
+use crate::update::{Event, Observer, Update};
 
 /// A copy of a parent's model, which a thread of its own keeps up to date.
 ///
 /// Clones are handles to the same mirror, for any thread. Dropping the last is a
 /// [`close`](Self::close).
+///
+/// ```no_run
+/// let count = pipemirror_child::Mirror::<u32>::connect("counter")?;
+/// let _watch = count.watch(|count| count, |count| println!("{:?}", count.new));
+/// count.wait_closed()?;
+/// # Ok::<(), pipemirror_child::Error>(())
+/// ```
 pub struct Mirror<T>(pub(crate) Arc<Inner<T>>);
 
 pub(crate) struct Inner<T> {
@@ -31,22 +40,6 @@ pub(crate) struct Inner<T> {
 }
 
 impl<T: Model> Mirror<T> {
-    /// Connects to the parent that started this process, and returns once the mirror holds its model.
-    pub fn from_env() -> Result<Self, Error> {
-        Self::connect(pipe_from_env().ok_or(Error::NoPipe)?)
-    }
-
-    /// Connects to the parent on this pipe, and returns once the mirror holds its model. It waits
-    /// 5 s for the parent to appear.
-    pub fn connect(pipe: impl AsRef<OsStr>) -> Result<Self, Error> {
-        Self::builder().pipe(pipe).connect()
-    }
-
-    /// Starts setting up a mirror.
-    pub fn builder() -> MirrorBuilder<T> {
-        MirrorBuilder::new()
-    }
-
     pub(crate) fn start(
         settings: Settings,
         observer: Option<Box<dyn Observer<T>>>,
@@ -56,7 +49,8 @@ impl<T: Model> Mirror<T> {
         let thread = thread::Builder::new()
             .name("pipemirror-mirror".into())
             .spawn(move || shared.run(observer));
-        let thread = Mutex::new(Some(thread.map_err(|cause| follower.unreachable(cause))?));
+        let thread =
+            Mutex::new(Some(thread.map_err(|cause| link::unreachable(&follower.settings, cause))?));
         Ok(Self(Arc::new(Inner { follower, thread })))
     }
 
@@ -74,6 +68,14 @@ impl<T: Model> Mirror<T> {
     /// # Panics
     ///
     /// Inside the closure of a proposal on this mirror.
+    ///
+    /// ```no_run
+    /// # use std::time::Duration;
+    /// # use pipemirror_child::Mirror;
+    /// # let mirror = Mirror::<u32>::from_env()?;
+    /// let count: u32 = *mirror.read();
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     #[track_caller]
     pub fn read(&self) -> Ref<'_, T> {
         self.replica().read()
@@ -105,11 +107,34 @@ impl<T: Model> Mirror<T> {
     ///
     /// It holds up to the `log_bytes` limit, and then says that it [lagged](Update::is_lagged). To
     /// know exactly where it starts, call this while holding the [`read`](Self::read) guard.
+    ///
+    /// ```no_run
+    /// # use std::time::Duration;
+    /// # use pipemirror_child::Mirror;
+    /// # let mirror = Mirror::<u32>::from_env()?;
+    /// for update in mirror.changes() {
+    ///     match update.operations() {
+    ///         Some(operations) => println!("commit {}: {operations:?}", update.seq()),
+    ///         None => println!("now {}", mirror.read()),
+    ///     }
+    /// }
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn changes(&self) -> Receiver<Update> {
         self.replica().updates.subscribe()
     }
 
     /// The changes of [`state`](Self::state) and of the parent's status from now on.
+    ///
+    /// ```no_run
+    /// # use std::time::Duration;
+    /// # use pipemirror_child::Mirror;
+    /// # let mirror = Mirror::<u32>::from_env()?;
+    /// for event in mirror.events() {
+    ///     eprintln!("{event}");
+    /// }
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn events(&self) -> Receiver<Event> {
         self.replica().events.subscribe()
     }
@@ -120,17 +145,35 @@ impl<T: Model> Mirror<T> {
     }
 
     /// What the parent's validators say of what this mirror sees, if it shares its status.
+    ///
+    /// ```no_run
+    /// # use std::time::Duration;
+    /// # use pipemirror_child::Mirror;
+    /// # let mirror = Mirror::<u32>::from_env()?;
+    /// for error in mirror.errors().unwrap_or_default() {
+    ///     println!("{}: {}", error.path, error.message);
+    /// }
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn errors(&self) -> Option<Vec<Violation>> {
-        self.replica().standing.lock().status.as_ref().map(|status| status.errors.clone())
+        self.replica().status().map(|status| status.errors)
     }
 
     /// Waits until commit `seq` has been applied, and its watchers have returned.
+    ///
+    /// ```no_run
+    /// # use std::time::Duration;
+    /// # use pipemirror_child::Mirror;
+    /// # let mirror = Mirror::<u32>::from_env()?;
+    /// mirror.wait_for_seq(mirror.seq() + 1, Duration::from_secs(5))?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn wait_for_seq(&self, seq: u64, timeout: Duration) -> Result<(), Error> {
         let replica = self.replica();
         replica.reached(seq).unwrap_or_else(|| {
             self.check_may_wait()?;
             replica
-                .signal
+                .waiters
                 .wait(deadline(timeout), || replica.reached(seq))
                 .unwrap_or(Err(Error::Timeout))
         })
@@ -138,6 +181,14 @@ impl<T: Model> Mirror<T> {
 
     /// Waits until `condition` holds for the model. It is asked now and after changes, so it can miss
     /// a state that passes quickly.
+    ///
+    /// ```no_run
+    /// # use std::time::Duration;
+    /// # use pipemirror_child::Mirror;
+    /// # let mirror = Mirror::<u32>::from_env()?;
+    /// mirror.wait_until(Duration::from_secs(5), |&count| count >= 10)?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn wait_until(
         &self,
         timeout: Duration,
@@ -149,7 +200,7 @@ impl<T: Model> Mirror<T> {
             let ended = replica.cut_short();
             condition(&self.read()).then_some(Ok(())).or(ended)
         };
-        replica.signal.wait(deadline(timeout), check).unwrap_or(Err(Error::Timeout))
+        replica.waiters.wait(deadline(timeout), check).unwrap_or(Err(Error::Timeout))
     }
 
     /// Waits until the mirror ends. That is `Ok` after a goodbye, and otherwise why it was lost.
@@ -162,6 +213,15 @@ impl<T: Model> Mirror<T> {
     }
 
     /// Says goodbye and stops following. The model can still be read.
+    ///
+    /// ```no_run
+    /// # use std::time::Duration;
+    /// # use pipemirror_child::Mirror;
+    /// # let mirror = Mirror::<u32>::from_env()?;
+    /// mirror.close();
+    /// println!("it ended at {}", mirror.read());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn close(&self) {
         self.0.close();
     }
@@ -190,7 +250,7 @@ impl<T: Model> Mirror<T> {
 
     /// Like [`wait_for_seq`](Self::wait_for_seq).
     pub async fn wait_for_seq_async(&self, seq: u64) -> Result<(), Error> {
-        self.replica().signal.until(|| self.replica().reached(seq)).await
+        self.replica().waiters.until(|| self.replica().reached(seq)).await
     }
 
     /// Like [`wait_closed`](Self::wait_closed).
@@ -214,7 +274,8 @@ impl<T> Inner<T> {
             thread.thread().id() != thread::current().id()
                 && !self.follower.replica.model.is_held_here()
         };
-        if let Some(thread) = { self.thread.lock().take_if(joinable) } {
+        let thread = self.thread.lock().take_if(joinable);
+        if let Some(thread) = thread {
             let _panic_was_reported = thread.join();
         }
     }

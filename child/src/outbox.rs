@@ -2,15 +2,14 @@
 //!
 //! The mirror's thread must never block on a write: the parent may be blocked writing to it.
 
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
+use std::thread;
 use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use pipemirror_model::__private::Encoder;
 use pipemirror_protocol::__private::{Stream, Up};
-use pipemirror_protocol::trace;
-
-use crate::Format;
+use pipemirror_protocol::{Format, trace};
 
 /// How long the last messages may take to go out.
 const LINGER: Duration = Duration::from_millis(500);
@@ -21,8 +20,8 @@ struct Queue {
     /// Known once the parent has answered the hello.
     format: Option<Format>,
     /// The writer thread has taken some bytes, which come first.
-    writing: bool,
-    closed: bool,
+    is_writing: bool,
+    is_closed: bool,
 }
 
 pub(crate) struct Outbox {
@@ -44,20 +43,27 @@ impl Outbox {
 
     /// The bytes for `message`, once the format is known.
     pub(crate) fn encode(&self, message: &Up) -> Vec<u8> {
-        let (mut out, format) = (Encoder::default(), self.queue.lock().format);
-        format.inspect(|format| format.wire().write_up(message, &mut out));
-        trace::up(message);
+        let mut out = Encoder::default();
+        let format = self.queue.lock().format;
+        if let Some(format) = format {
+            format.wire().write_up(message, &mut out);
+            trace::up(message);
+        }
         out.bytes
+    }
+
+    pub(crate) fn say(&self, message: &Up) {
+        self.send(&self.encode(message));
     }
 
     /// Writes what fits in the pipe, and leaves the rest to the writer thread. A failure is left
     /// for the reader to find, after what the parent has still sent.
     pub(crate) fn send(&self, mut bytes: &[u8]) {
         let mut queue = self.queue.lock();
-        if queue.closed || bytes.is_empty() {
+        if queue.is_closed || bytes.is_empty() {
             return;
         }
-        if queue.bytes.is_empty() && !queue.writing {
+        if queue.bytes.is_empty() && !queue.is_writing {
             match self.stream.write(bytes, Some(Duration::ZERO)) {
                 Ok(written) => bytes = &bytes[written..],
                 Err(error) if error.kind() == ErrorKind::TimedOut => {}
@@ -70,19 +76,28 @@ impl Outbox {
         }
     }
 
-    /// The writer thread.
-    pub(crate) fn write_loop(&self) {
+    /// Runs `read` while a second thread writes what does not fit in the pipe, and then closes.
+    pub(crate) fn with_writer<R>(&self, read: impl FnOnce() -> R) -> io::Result<R> {
+        thread::scope(|scope| {
+            let builder = thread::Builder::new().name("pipemirror-write".into());
+            let outcome = builder.spawn_scoped(scope, || self.write_queued()).map(|_| read());
+            self.close();
+            outcome
+        })
+    }
+
+    fn write_queued(&self) {
         let mut queue = self.queue.lock();
-        while !(queue.closed && queue.bytes.is_empty()) {
+        while !(queue.is_closed && queue.bytes.is_empty()) {
             if queue.bytes.is_empty() {
                 self.changed.wait(&mut queue);
                 continue;
             }
             let bytes = std::mem::take(&mut queue.bytes);
-            queue.writing = true;
+            queue.is_writing = true;
             let _for_the_reader =
                 MutexGuard::unlocked(&mut queue, || self.stream.write_all(&bytes, None));
-            queue.writing = false;
+            queue.is_writing = false;
             self.changed.notify_all();
         }
     }
@@ -90,11 +105,11 @@ impl Outbox {
     /// Lets what is queued go out, and ends the connection.
     pub(crate) fn close(&self) {
         let mut queue = self.queue.lock();
-        queue.closed = true;
+        queue.is_closed = true;
         self.changed.notify_all();
         self.changed.wait_while_for(
             &mut queue,
-            |queue| queue.writing || !queue.bytes.is_empty(),
+            |queue| queue.is_writing || !queue.bytes.is_empty(),
             LINGER,
         );
         drop(queue);

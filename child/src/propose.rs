@@ -2,10 +2,14 @@
 
 use std::time::{Duration, Instant};
 
-use pipemirror_protocol::__private::{Limit, Up, deadline, remaining};
+use pipemirror_model::{Commit, CursorOf, Model};
+use pipemirror_protocol::__private::{Limit, Up, deadline, has_passed};
+use pipemirror_protocol::Refusal;
 
+use crate::error::ProposeError;
+use crate::mirror::Mirror;
 use crate::replica::Replica;
-use crate::{Commit, CursorOf, Mirror, Model, ProposeError, Refusal};
+use crate::settings::Dialect;
 
 type Verdict = Result<Commit, ProposeError>;
 
@@ -18,7 +22,7 @@ struct Pending<'a, T> {
 impl<T> Pending<'_, T> {
     fn wait(&self, deadline: Option<Instant>) -> Verdict {
         self.replica
-            .signal
+            .waiters
             .wait(deadline, || self.replica.verdict(self.id))
             .unwrap_or(Err(ProposeError::Unknown))
     }
@@ -41,6 +45,19 @@ impl<T: Model> Mirror<T> {
     /// It conflicts if what it writes, or the position of a list item on its path, has changed since
     /// the state that it ran on. What it only reads does not count: to depend on a value, set it to
     /// itself. Decide inside `edit`, with `get`, since an earlier [`read`](Self::read) is not protected.
+    ///
+    /// ```no_run
+    /// # use std::time::Duration;
+    /// # use pipemirror_child::Mirror;
+    /// # let mirror = Mirror::<u32>::from_env()?;
+    /// # use pipemirror_child::{ProposeError, Refusal};
+    /// match mirror.propose(Duration::from_secs(5), |count| count.set(0)) {
+    ///     Ok(commit) => println!("reset by commit {}", commit.seq()),
+    ///     Err(ProposeError::Refused(Refusal::Conflict(_))) => println!("it has just changed"),
+    ///     Err(error) => println!("{error}"),
+    /// }
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn propose(
         &self,
         timeout: Duration,
@@ -51,6 +68,14 @@ impl<T: Model> Mirror<T> {
 
     /// Like [`propose`](Self::propose), and after a conflict runs `edit` again on the newer model,
     /// until the timeout.
+    ///
+    /// ```no_run
+    /// # use std::time::Duration;
+    /// # use pipemirror_child::Mirror;
+    /// # let mirror = Mirror::<u32>::from_env()?;
+    /// mirror.propose_retrying(Duration::from_secs(5), |count| count.update(|count| count + 1))?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn propose_retrying(
         &self,
         timeout: Duration,
@@ -59,7 +84,7 @@ impl<T: Model> Mirror<T> {
         let end = deadline(timeout);
         loop {
             let verdict = self.send_proposal(&mut edit)?.wait(end);
-            if !is_conflict(&verdict) || remaining(end) == Some(Duration::ZERO) {
+            if !is_conflict(&verdict) || has_passed(end) {
                 return verdict;
             }
         }
@@ -73,7 +98,7 @@ impl<T: Model> Mirror<T> {
         edit: impl FnOnce(&mut CursorOf<'_, T>),
     ) -> Result<Commit, ProposeError> {
         let pending = self.send_proposal(edit)?;
-        pending.replica.signal.until(|| pending.replica.verdict(pending.id)).await
+        pending.replica.waiters.until(|| pending.replica.verdict(pending.id)).await
     }
 
     /// Like [`propose_retrying`](Self::propose_retrying), for as long as the future is polled.
@@ -94,7 +119,7 @@ impl<T: Model> Mirror<T> {
         &self,
         edit: impl FnOnce(&mut CursorOf<'_, T>),
     ) -> Result<Pending<'_, T>, ProposeError> {
-        if self.0.follower.settings.documents {
+        if self.0.follower.settings.dialect == Dialect::Documents {
             return Err(Refusal::ReadOnly(Default::default()).into());
         }
         let replica = self.replica();

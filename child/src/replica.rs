@@ -7,11 +7,12 @@ use parking_lot::Mutex;
 use pipemirror_model::__private::{
     Mode, ParentForm, Schema, Shared, Store, cannot_fail, infallible,
 };
-use pipemirror_protocol::__private::{Feeds, Proposal, Signal, Status};
+use pipemirror_model::{Commit, CursorOf, Limits, Model, Ref, Value};
+use pipemirror_protocol::__private::{Broadcast, Notifier, Proposal, Status};
 
-use crate::{
-    Commit, CursorOf, Error, Event, Limits, Model, ProposeError, Ref, State, Update, Value,
-};
+use crate::error::{Error, ProposeError};
+use crate::state::State;
+use crate::update::{Event, Update};
 
 /// The model, with what is needed to propose a change to it.
 pub(crate) struct Held<T> {
@@ -22,12 +23,22 @@ pub(crate) struct Held<T> {
     pub(crate) adapted: Option<Arc<Schema>>,
     /// The parent's own form, if it has a `Value` where the mirror has a type.
     pub(crate) form: Option<ParentForm>,
+    /// Whether it has the parent's type, and each foreign value serializes as the parent sent it.
+    pub(crate) forms_survive: bool,
     /// Counts the links over which it has been fed.
     pub(crate) link: u64,
     /// Whether its subtree is missing.
-    pub(crate) absent: bool,
+    pub(crate) is_absent: bool,
 }
 
+impl<T> Held<T> {
+    /// The mirror's state, while it is following its parent.
+    pub(crate) fn connected_state(&self) -> State {
+        if self.is_absent { State::Absent } else { State::Live }
+    }
+}
+
+/// How things stand. Its lock is taken last, and nothing is waited for under it.
 pub(crate) struct Standing {
     pub(crate) state: State,
     /// The last sequence number whose watchers have returned; `None` before the first snapshot.
@@ -38,9 +49,7 @@ pub(crate) struct Standing {
     /// The link that is up, as in `Held::link`, or the next one.
     pub(crate) link: u64,
     /// The parent has said goodbye on this link, after the verdict on each proposal that it took.
-    pub(crate) parted: bool,
-    /// Whether each foreign value in the model serializes as the parent sent it.
-    pub(crate) forms_survive: bool,
+    pub(crate) has_heard_goodbye: bool,
     pub(crate) last_proposal: u64,
     /// The proposals that somebody is waiting for.
     pub(crate) verdicts: BTreeMap<u64, Option<Result<Commit, ProposeError>>>,
@@ -52,11 +61,11 @@ pub struct Replica<T> {
     pub(crate) model: Shared<Option<Held<T>>>,
     pub(crate) standing: Mutex<Standing>,
     /// Notified when `standing` changes.
-    pub(crate) signal: Signal,
+    pub(crate) waiters: Notifier,
     /// Notified only at the end, so that a thread which waits for that sleeps through the commits.
-    pub(crate) ending: Signal,
-    pub(crate) updates: Feeds<Update>,
-    pub(crate) events: Feeds<Event>,
+    pub(crate) ending: Notifier,
+    pub(crate) updates: Broadcast<Update>,
+    pub(crate) events: Broadcast<Event>,
     pub(crate) limits: Limits,
 }
 
@@ -71,19 +80,17 @@ impl<T> Replica<T> {
             status: None,
             error: None,
             link: 0,
-            parted: false,
-            forms_survive: false,
+            has_heard_goodbye: false,
             last_proposal: 0,
             verdicts: BTreeMap::new(),
         };
-        let (updates, events) = (Feeds::new(limits.log_bytes), Feeds::new(limits.log_bytes));
         Self {
             model: Shared::new(None),
             standing: standing.into(),
-            signal: Signal::default(),
-            ending: Signal::default(),
-            updates,
-            events,
+            waiters: Notifier::default(),
+            ending: Notifier::default(),
+            updates: Broadcast::new(limits.log_bytes),
+            events: Broadcast::new(limits.log_bytes),
             limits,
         }
     }
@@ -93,7 +100,16 @@ impl<T> Replica<T> {
         self.standing.lock().state
     }
 
-    pub(crate) fn emit(&self, event: &Event) {
+    /// What the parent has shared of its change tracking.
+    pub fn status(&self) -> Option<Status> {
+        self.standing.lock().status.clone()
+    }
+
+    pub(crate) fn has_model(&self) -> bool {
+        self.standing.lock().applied.is_some()
+    }
+
+    pub(crate) fn report(&self, event: &Event) {
         tracing::debug!("{event}");
         self.events.send(event, 0, || Event::Missed);
     }
@@ -101,25 +117,24 @@ impl<T> Replica<T> {
     pub(crate) fn set_state(&self, state: State) {
         let mut standing = self.standing.lock();
         if std::mem::replace(&mut standing.state, state) != state {
-            self.emit(&Event::State(state));
-            self.signal.notify();
+            self.report(&Event::State(state));
+            self.waiters.notify();
         }
     }
 
     /// Notes that the link is down, so that no verdict will come over it.
     pub fn link_ended(&self, state: State, error: Option<Error>) {
         let mut standing = self.standing.lock();
-        (standing.link, standing.error) = (standing.link + 1, error);
-        let parted = std::mem::take(&mut standing.parted);
+        standing.link += 1;
+        standing.error = error;
+        let has_heard_goodbye = std::mem::take(&mut standing.has_heard_goodbye);
+        let outcome =
+            if has_heard_goodbye { ProposeError::NotLive(state) } else { ProposeError::Unknown };
         for verdict in standing.verdicts.values_mut() {
-            verdict.get_or_insert(Err(if parted {
-                ProposeError::NotLive(state)
-            } else {
-                ProposeError::Unknown
-            }));
+            verdict.get_or_insert(Err(outcome.clone()));
         }
         if std::mem::replace(&mut standing.state, state) != state {
-            self.emit(&Event::State(state));
+            self.report(&Event::State(state));
         }
         drop(standing);
         if matches!(state, State::Closed | State::Lost) {
@@ -127,7 +142,7 @@ impl<T> Replica<T> {
             self.events.close();
             self.ending.notify();
         }
-        self.signal.notify();
+        self.waiters.notify();
     }
 
     /// How it ended, if it has.
@@ -144,6 +159,7 @@ impl<T> Replica<T> {
 
     /// Whether a wait for `seq` is over.
     pub(crate) fn reached(&self, seq: u64) -> Option<Result<(), Error>> {
+        // Asked first: a mirror that had ended by then has applied its last commit.
         let ended = self.cut_short();
         (self.standing.lock().applied >= Some(seq)).then_some(Ok(())).or(ended)
     }
@@ -181,8 +197,8 @@ impl<T: Model> Replica<T> {
     ) -> Result<(Proposal, u64), ProposeError> {
         let mut held = self.model.write()?;
         let Held { store, adapted, link, .. } = held.as_mut().expect(CONNECTED);
-        let (base, schema) =
-            (store.seq, adapted.clone().unwrap_or_else(|| Arc::clone(&store.schema)));
+        let base = store.seq;
+        let schema = adapted.clone().unwrap_or_else(|| Arc::clone(&store.schema));
         let knows_all = adapted.is_none() || store.root().cast::<Value>().is_some();
         let mut transaction =
             store.begin(if knows_all { Mode::Proposal } else { Mode::PartialProposal });
@@ -190,6 +206,7 @@ impl<T: Model> Replica<T> {
         let operations = schema
             .lift_ops(transaction.store().journal.ops(), usize::MAX)
             .collect::<Result<_, _>>()?;
+        // Rolls the edit back.
         drop(transaction);
 
         let mut standing = self.standing.lock();

@@ -4,38 +4,10 @@ use std::sync::Arc;
 use std::{fmt, io};
 
 use pipemirror_model::__private::{Printable, Schema};
+use pipemirror_model::Operation;
 
-use crate::{Error, Operation};
-
-/// Whether a mirror can be relied on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum State {
-    /// It is following the parent.
-    Live,
-    /// The link is down, or a commit did not apply. It holds the last good model until it has
-    /// caught up.
-    Reconnecting,
-    /// It is connected, but its subtree has been removed. It holds `None` or null if its type can, and
-    /// otherwise the last value, until the subtree is back.
-    Absent,
-    /// It has ended with a goodbye, from either side.
-    Closed,
-    /// It has ended without one. [`Mirror::wait_closed`](crate::Mirror::wait_closed) tells why.
-    Lost,
-}
-
-impl fmt::Display for State {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Live => "live",
-            Self::Reconnecting => "reconnecting",
-            Self::Absent => "absent",
-            Self::Closed => "closed",
-            Self::Lost => "lost",
-        })
-    }
-}
+use crate::error::Error;
+use crate::state::State;
 
 /// Something that happened to a mirror's link. See [`Mirror::events`](crate::Mirror::events).
 #[derive(Clone, Debug)]
@@ -135,6 +107,26 @@ impl fmt::Debug for Update {
 /// [receiver](crate::Mirror::changes) would be too late. The methods run on the mirror's thread. An
 /// error ends the mirror, and what it was about stays unacknowledged. For `BrokenPipe`, which means that
 /// nobody reads any more, the parent is told goodbye and not of a failure.
+///
+/// ```no_run
+/// use std::io;
+/// use pipemirror_child::{Mirror, Observer, Update, Value};
+///
+/// struct Backup;
+///
+/// impl Observer<Value> for Backup {
+///     fn update(&mut self, _: &Update, _: &Value) -> io::Result<()> {
+///         Ok(())
+///     }
+///
+///     fn flush(&mut self, model: &Value) -> io::Result<()> {
+///         std::fs::write("backup.json", model.to_string())
+///     }
+/// }
+///
+/// Mirror::builder().observer(Backup).connect()?.wait_closed()?;
+/// # Ok::<(), pipemirror_child::Error>(())
+/// ```
 pub trait Observer<T>: Send + 'static {
     /// After each snapshot and each commit, with the model just after it.
     fn update(&mut self, update: &Update, model: &T) -> io::Result<()>;

@@ -2,61 +2,18 @@
 
 use std::ffi::{OsStr, OsString};
 use std::fmt;
-use std::sync::Arc;
 use std::time::Duration;
 
 use pipemirror_model::__private::{Schema, select};
+use pipemirror_model::{Limits, Model, Operation, Selector, SelectorOf, Tracked, Value};
 use pipemirror_protocol::__private::random;
-use pipemirror_protocol::document;
+use pipemirror_protocol::{Format, Peer};
 
-use crate::{
-    Error, Format, Limits, Model, Operation, Parent, Peer, Pointer, Selector, SelectorOf, Tracked,
-    Value,
-};
-
-/// What happens to a child that falls further behind than the log reaches.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum LagPolicy {
-    /// It skips ahead with a fresh snapshot, and is told so.
-    #[default]
-    Snapshot,
-    /// It is disconnected.
-    Disconnect,
-    /// It never does: an edit waits for it, and fails after this long. For children that need every
-    /// commit, at the price that a stopped one stops the parent's edits.
-    BackPressure(Duration),
-}
-
-/// What a connecting process may see. See [`ParentBuilder::admit`].
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Access {
-    /// Nothing.
-    Denied,
-    /// Only this subtree. Nothing else crosses the pipe: no value, no error and no type.
-    Only(Pointer),
-    /// The whole model.
-    Full,
-}
-
-type Admit = Box<dyn Fn(&Peer) -> Access + Send + Sync>;
-type Allow = Box<dyn Fn(&Peer, &Operation) -> bool + Send + Sync>;
-
-#[derive(Default)]
-pub(crate) struct Settings {
-    pub(crate) format: Format,
-    pub(crate) limits: Limits,
-    pub(crate) lag: LagPolicy,
-    pub(crate) heartbeat: Option<Duration>,
-    pub(crate) shares_status: bool,
-    pub(crate) any_user: bool,
-    pub(crate) documents: bool,
-    pub(crate) document_root: Option<Arc<str>>,
-    pub(crate) admit: Option<Admit>,
-    /// An operation is allowed if any of these says so.
-    pub(crate) writes: Vec<Allow>,
-}
+use crate::error::Error;
+use crate::hub::{Config, Documents};
+use crate::parent::Parent;
+use crate::policy::{Access, LagPolicy};
+use crate::server::Admission;
 
 enum Start<T> {
     Plain(T),
@@ -65,48 +22,99 @@ enum Start<T> {
 
 /// Sets up a [`Parent`]. Start with [`Parent::builder`], or from a [`Tracked`] that already has its
 /// validators and hooks, so that no proposal can come before them.
+///
+/// ```
+/// use pipemirror_parent::{ParentBuilder, Tracked};
+///
+/// let mut volume = Tracked::new(5_u8);
+/// volume.add_validator(|volume| volume, |&volume| (volume > 11).then_some("too loud"));
+/// volume.reject_invalid(true);
+/// let parent = ParentBuilder::from(volume).writable(|volume| volume).listen()?;
+/// # Ok::<(), pipemirror_parent::Error>(())
+/// ```
 #[must_use = "nothing happens until `listen`"]
 pub struct ParentBuilder<T> {
     start: Start<T>,
     pipe: Option<OsString>,
-    settings: Settings,
+    config: Config,
+    admission: Admission,
+    /// Kept apart from whether documents are on, since the two can be set in either order.
+    documents: Documents,
 }
 
 impl<T: Model> From<Tracked<T>> for ParentBuilder<T> {
     fn from(tracked: Tracked<T>) -> Self {
-        let settings =
-            Settings { limits: tracked.__store().journal.limits(), ..Settings::default() };
-        Self { start: Start::Tracked(Box::new(tracked)), pipe: None, settings }
+        let limits = tracked.__store().journal.limits();
+        Self::starting_from(Start::Tracked(Box::new(tracked))).limits(limits)
+    }
+}
+
+impl<T: Model> Parent<T> {
+    /// Starts setting up a parent that owns `model`.
+    ///
+    /// ```
+    /// let parent = pipemirror_parent::Parent::builder(vec![1, 2, 3]).listen()?;
+    /// assert_eq!(*parent.read(), [1, 2, 3]);
+    /// # Ok::<(), pipemirror_parent::Error>(())
+    /// ```
+    pub fn builder(model: T) -> ParentBuilder<T> {
+        ParentBuilder::starting_from(Start::Plain(model))
     }
 }
 
 impl<T: Model> ParentBuilder<T> {
-    pub(crate) fn new(model: T) -> Self {
-        Self { start: Start::Plain(model), pipe: None, settings: Settings::default() }
+    fn starting_from(start: Start<T>) -> Self {
+        Self {
+            start,
+            pipe: None,
+            config: Config { schema: Schema::of::<T>(), epoch: random(), ..Config::default() },
+            admission: Admission::default(),
+            documents: Documents::default(),
+        }
     }
 
     /// The pipe's name, or on Unix its path, which has a `/`. The default is a name of its own, for
     /// children that the parent starts.
+    ///
+    /// ```no_run
+    /// # use pipemirror_parent::Parent;
+    /// let parent = Parent::builder(0_u8).pipe("counter").listen()?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn pipe(mut self, name: impl AsRef<OsStr>) -> Self {
         self.pipe = Some(name.as_ref().to_owned());
         self
     }
 
     /// The format for children that state no preference. The default is binary.
+    ///
+    /// ```
+    /// # use pipemirror_parent::{Format, Parent};
+    /// let parent = Parent::builder(0_u8).format(Format::Xml).listen()?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn format(mut self, format: Format) -> Self {
-        self.settings.format = format;
+        self.config.format = format;
         self
     }
 
     /// Bounds on sizes and times.
+    ///
+    /// ```
+    /// # use pipemirror_parent::{Limits, Parent};
+    /// let mut limits = Limits::default();
+    /// limits.children = 4;
+    /// let parent = Parent::builder(0_u8).limits(limits).listen()?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn limits(mut self, limits: Limits) -> Self {
-        self.settings.limits = limits;
+        self.config.limits = limits;
         self
     }
 
     /// What happens to a child that falls off the log.
     pub fn lag_policy(mut self, policy: LagPolicy) -> Self {
-        self.settings.lag = policy;
+        self.config.lag = policy;
         self
     }
 
@@ -114,31 +122,56 @@ impl<T: Model> ParentBuilder<T> {
     ///
     /// Off by default, since a child that dies is noticed at once anyway. A child is silent while it
     /// loads a snapshot or runs a watcher, so allow for the longest of those.
+    ///
+    /// ```
+    /// # use pipemirror_parent::Parent;
+    /// # use std::time::Duration;
+    /// let parent = Parent::builder(0_u8).heartbeat(Duration::from_secs(10)).listen()?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn heartbeat(mut self, interval: Duration) -> Self {
-        self.settings.heartbeat = Some(interval);
+        self.config.heartbeat = Some(interval);
         self
     }
 
     /// Tells children the dirty flag and the validators' messages, for what they can see.
     pub fn share_status(mut self, share: bool) -> Self {
-        self.settings.shares_status = share;
+        self.config.shares_status = share;
         self
     }
 
     /// Decides who may connect, in place of the rule that it is the same user.
+    ///
+    /// ```
+    /// # use pipemirror_parent::{Access, Parent};
+    /// let parent = Parent::builder(0_u8)
+    ///     .open_to_other_users(true)
+    ///     .admit(|peer| if peer.is_same_user() || peer.uid() == Some(0) { Access::Full } else { Access::Denied })
+    ///     .listen()?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn admit(mut self, hook: impl Fn(&Peer) -> Access + Send + Sync + 'static) -> Self {
-        self.settings.admit = Some(Box::new(hook));
+        self.admission.hook = Some(Box::new(hook));
         self
     }
 
     /// Lets other users open the pipe, so that [`admit`](Self::admit) gets to see them. On Unix, the
     /// pipe also needs a path in a directory that they can enter.
     pub fn open_to_other_users(mut self, open: bool) -> Self {
-        self.settings.any_user = open;
+        self.admission.is_open_to_others = open;
         self
     }
 
     /// Lets children propose changes to the selected values, and to anything beneath them.
+    ///
+    /// ```
+    /// # use pipemirror_parent::{Model, Parent};
+    /// #[derive(Model, Default)]
+    /// struct Player { volume: u8, track: String }
+    ///
+    /// let parent = Parent::builder(Player::default()).writable(|player| player.volume()).listen()?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn writable<K, S: Selector<K>>(self, values: impl FnOnce(SelectorOf<T>) -> S) -> Self {
         let pattern = Schema::of::<T>().pattern(&select::<T, _, _>(values));
         self.writable_if(move |_, operation| {
@@ -153,11 +186,19 @@ impl<T: Model> ParentBuilder<T> {
 
     /// Lets children propose the operations that `allow` accepts. Paths are from the model's root,
     /// and an operation on a value rewrites everything beneath it.
+    ///
+    /// ```
+    /// # use pipemirror_parent::{Action, Parent};
+    /// let only_additions = Parent::builder(Vec::<String>::new())
+    ///     .writable_if(|_, operation| matches!(operation.action, Action::Splice { delete: 0, .. }))
+    ///     .listen()?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn writable_if(
         mut self,
         allow: impl Fn(&Peer, &Operation) -> bool + Send + Sync + 'static,
     ) -> Self {
-        self.settings.writes.push(Box::new(allow));
+        self.config.writes.push(Box::new(allow));
         self
     }
 
@@ -168,34 +209,33 @@ impl<T: Model> ParentBuilder<T> {
     /// A model that this XML cannot express fails `listen`; after a later edit, it disconnects the
     /// child, with the reason in [`Event::Lost`](crate::Event::Lost).
     pub fn document(mut self, documents: bool) -> Self {
-        self.settings.documents = documents;
+        self.config.documents = documents.then(Documents::default);
         self
     }
 
     /// The name of a [`document`](Self::document)'s root element. The default is the struct's.
     pub fn document_root(mut self, name: &str) -> Self {
-        self.settings.document_root = Some(name.into());
+        self.documents.root = Some(name.into());
         self
     }
 
     /// Creates the pipe, and starts accepting children.
-    pub fn listen(self) -> Result<Parent<T>, Error> {
+    pub fn listen(mut self) -> Result<Parent<T>, Error> {
         let tracked = match self.start {
-            Start::Plain(model) => Tracked::with_limits(model, self.settings.limits)?,
+            Start::Plain(model) => Tracked::with_limits(model, self.config.limits)?,
             Start::Tracked(mut tracked) => {
-                tracked.__set_limits(self.settings.limits)?;
+                tracked.__set_limits(self.config.limits)?;
                 *tracked
             }
         };
-        if self.settings.documents {
-            let (model, root) =
-                (Value::from_model(tracked.read())?, self.settings.document_root.as_deref());
-            document::write_line(&model, &Schema::of::<T>(), root)?;
+        if let Some(documents) = &mut self.config.documents {
+            *documents = self.documents;
+            documents.line(&Value::from_model(tracked.read())?, &self.config.schema)?;
         }
         let pipe = self
             .pipe
             .unwrap_or_else(|| format!("{}-{:08x}", std::process::id(), random() as u32).into());
-        Parent::listen(tracked, &pipe, self.settings)
+        Parent::listen(tracked, &pipe, self.config, self.admission)
     }
 }
 

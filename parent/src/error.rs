@@ -3,9 +3,21 @@
 use std::io;
 use std::process::ExitStatus;
 
-use crate::{ChildInfo, EditError};
+use pipemirror_model::EditError;
+
+use crate::event::ChildInfo;
 
 /// Why listening, starting a child, waiting or closing failed.
+///
+/// ```
+/// use std::time::Duration;
+/// use pipemirror_parent::{Error, Parent};
+///
+/// let parent = Parent::builder(0_u8).listen()?;
+/// let error = parent.wait_for_children(1, Duration::ZERO).unwrap_err();
+/// assert!(matches!(error, Error::TooFewChildren { connected: 0, .. }));
+/// # Ok::<(), Error>(())
+/// ```
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -60,7 +72,7 @@ pub enum Error {
     #[error("timed out")]
     Timeout,
     /// These mirrors differed from the model. Each is being sent a snapshot.
-    #[error("{}", list(&[(children, "differs from the model")]))]
+    #[error("{}", describe_children(&[(children, "differs from the model")]))]
     #[non_exhaustive]
     Diverged {
         /// Which.
@@ -81,15 +93,16 @@ pub enum Error {
 fn unacknowledged(seq: u64, behind: &[ChildInfo], lost: &[ChildInfo]) -> String {
     // It is then a goodbye or a digest that is missing.
     if lost.is_empty() && behind.iter().all(|child| child.acked >= Some(seq)) {
-        return list(&[(behind, "has not answered")]);
+        return describe_children(&[(behind, "has not answered")]);
     }
     format!(
         "commit {seq} is not acknowledged: {}",
-        list(&[(behind, "is behind"), (lost, "was lost")])
+        describe_children(&[(behind, "is behind"), (lost, "was lost")])
     )
 }
 
-pub(crate) fn list(groups: &[(&[ChildInfo], &str)]) -> String {
+/// Each child with what is said of its group.
+pub(crate) fn describe_children(groups: &[(&[ChildInfo], &str)]) -> String {
     let each = groups
         .iter()
         .flat_map(|(children, state)| children.iter().map(move |child| format!("{child} {state}")));

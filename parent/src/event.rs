@@ -3,9 +3,11 @@
 use std::fmt;
 use std::process::ExitStatus;
 
-use crate::{Format, Peer, Pointer};
+use pipemirror_model::__private::Printable;
+use pipemirror_model::Pointer;
+use pipemirror_protocol::{Format, Peer};
 
-/// One connected child, at one moment.
+/// One connected child, at one moment. See [`Parent::children`](crate::Parent::children).
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct ChildInfo {
@@ -88,7 +90,6 @@ pub enum Event {
 
 impl fmt::Display for Event {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        use pipemirror_model::__private::Printable;
         match self {
             Self::Joined(child) => write!(f, "{child} joined"),
             Self::Lagged(child) => write!(f, "{child} fell off the log"),

@@ -58,11 +58,15 @@ extern crate self as pipemirror_parent;
 mod builder;
 mod error;
 mod event;
+mod hub;
 mod launch;
 mod owner;
 mod parent;
+mod policy;
+mod reporter;
 mod server;
-mod session;
+mod supervisor;
+mod threads;
 mod tracking;
 
 pub use crossbeam_channel::Receiver;
@@ -71,17 +75,15 @@ pub use pipemirror_model::*;
 pub use pipemirror_protocol::Incoming;
 pub use pipemirror_protocol::{Format, PIPE_VARIABLE, Peer, UnknownFormat};
 
-pub use crate::builder::{Access, LagPolicy, ParentBuilder};
+pub use crate::builder::ParentBuilder;
 pub use crate::error::Error;
 pub use crate::event::{ChildInfo, Event};
 pub use crate::launch::Launch;
 pub use crate::parent::Parent;
+pub use crate::policy::{Access, LagPolicy};
 
-/// The session logic, for the project's simulation. Any release may change it.
+/// The hub, for the project's simulation and fuzzing. Any release may change it.
 #[doc(hidden)]
-pub mod __session {
-    pub use crate::session::link::{Link, Task, Terms};
-    pub use crate::session::log::{Log, Mark};
-    pub use crate::session::proposal::{Trial, apply_proposal};
-    pub use crate::session::render::Renderer;
+pub mod __hub {
+    pub use crate::hub::*;
 }

@@ -1,45 +1,56 @@
-//! The model as the server sees it, whatever its type.
+//! The way of every commit, and the model as code that does not know its type sees it.
 
 use std::time::Instant;
 
-use pipemirror_model::__private::{Shared, View};
-use pipemirror_protocol::__private::Status;
+use pipemirror_model::__private::Shared;
+use pipemirror_model::{Commit, EditError, Model, Operation, Tracked};
 
-use crate::server::Server;
-use crate::session::proposal::apply_proposal;
-use crate::{Commit, EditError, Model, Operation, Tracked, Violation};
+use crate::hub::{Frozen, apply_proposal};
 
-/// The model, while no commit can be made.
-pub(crate) trait Frozen {
-    /// The view's encoding, or `None` if its subtree is not there.
-    fn encode(&self, view: &View) -> Result<Option<Vec<u8>>, EditError>;
-    fn status(&self, view: &View) -> Status;
+/// Where commits go.
+pub(crate) trait Publisher {
+    /// Under back pressure, waits until there is room for a commit, unless the calling thread
+    /// `holds_model`, when the commit is about to fail anyway.
+    fn wait_for_room(&self, holds_model: &dyn Fn() -> bool) -> Result<(), EditError>;
+    fn check_open(&self) -> Result<(), EditError>;
+    /// Gets a commit on its way. This never waits for a child.
+    fn publish(&self, ops: &[u8]);
 }
 
+/// Makes a commit: into the model, into the log, and then to the watchers.
+#[inline]
+pub(crate) fn commit<T: Model, E: From<EditError>>(
+    model: &Shared<Tracked<T>>,
+    publisher: &(impl Publisher + ?Sized),
+    change: impl FnOnce(&mut Tracked<T>) -> Result<Commit, E>,
+) -> Result<Commit, E> {
+    publisher.wait_for_room(&|| model.is_held_here())?;
+    let mut tracked = model.write()?;
+    // Closing begins under the model's lock too, so no commit can follow a goodbye.
+    publisher.check_open()?;
+    let commit = change(&mut tracked)?;
+    if !commit.is_empty() {
+        // Still under the lock, so that the log has the commits in order.
+        publisher.publish(tracked.__store().journal.ops());
+        if tracked.__store().is_watched() {
+            tracked.then_read(|tracked| tracked.__store().notify());
+        }
+    }
+    Ok(commit)
+}
+
+/// A model of any type.
 pub(crate) trait Owner: Send + Sync {
+    /// Shows the model to `look`, while no commit can be made.
     fn freeze(&self, look: &mut dyn FnMut(&dyn Frozen));
 
-    /// Commits `operations`, if `still_wanted` says so once no other commit can come between.
+    /// Commits `operations`, if `is_still_wanted` says so once no other commit can come between.
     fn propose(
         &self,
-        server: &Server,
+        publisher: &dyn Publisher,
         operations: Vec<Operation>,
-        still_wanted: &mut dyn FnMut() -> bool,
+        is_still_wanted: &mut dyn FnMut() -> bool,
     ) -> Result<Commit, EditError>;
-}
-
-impl<T: Model> Frozen for Tracked<T> {
-    fn encode(&self, view: &View) -> Result<Option<Vec<u8>>, EditError> {
-        self.__store().root().find(&view.path).map(|node| node.to_bytes()).transpose()
-    }
-
-    fn status(&self, view: &View) -> Status {
-        let relative = |error: Violation| {
-            Some(Violation::new(error.path.strip_prefix(&view.pointer)?, error.message))
-        };
-        let errors = self.__errors_at(&view.path).into_iter().filter_map(relative).collect();
-        Status { changed: self.__is_changed_at(&view.path), errors }
-    }
 }
 
 impl<T: Model> Owner for Shared<Tracked<T>> {
@@ -49,40 +60,15 @@ impl<T: Model> Owner for Shared<Tracked<T>> {
 
     fn propose(
         &self,
-        server: &Server,
+        publisher: &dyn Publisher,
         operations: Vec<Operation>,
-        still_wanted: &mut dyn FnMut() -> bool,
+        is_still_wanted: &mut dyn FnMut() -> bool,
     ) -> Result<Commit, EditError> {
-        commit(self, server, |tracked| {
-            let operations = if still_wanted() { operations } else { Vec::new() };
-            let (start, limit) =
-                (Instant::now(), tracked.__store().journal.limits().proposal_timeout);
-            apply_proposal(tracked, operations, || match start.elapsed() < limit {
-                true => Ok(()),
-                false => Err(EditError::malformed(format_args!(
-                    "over the `proposal_timeout` limit of {limit:?}"
-                ))),
-            })
+        commit(self, publisher, |tracked| {
+            let operations = if is_still_wanted() { operations } else { Vec::new() };
+            let limit = tracked.__store().journal.limits().proposal_timeout;
+            let start = Instant::now();
+            apply_proposal(tracked, operations, || start.elapsed() >= limit)
         })
     }
-}
-
-/// The way of every commit: into the model, into the log, and then to the watchers.
-#[inline]
-pub(crate) fn commit<T: Model, E: From<EditError>>(
-    model: &Shared<Tracked<T>>,
-    server: &Server,
-    change: impl FnOnce(&mut Tracked<T>) -> Result<Commit, E>,
-) -> Result<Commit, E> {
-    server.wait_for_room(|| model.is_held_here())?;
-    let mut tracked = model.write()?;
-    server.check_open()?;
-    let commit = change(&mut tracked)?;
-    if !commit.is_empty() {
-        server.publish(tracked.__store().journal.ops());
-        if tracked.__store().is_watched() {
-            tracked.then_read(|tracked| tracked.__store().notify());
-        }
-    }
-    Ok(commit)
 }

@@ -8,16 +8,18 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crossbeam_channel::Receiver;
-use pipemirror_model::__private::{EncodedPath, Shared, cannot_fail, infallible};
+use pipemirror_model::__private::{EncodedPath, Shared, View, cannot_fail, infallible};
+use pipemirror_model::{
+    Commit, CursorOf, EditError, EditErrorKind, Model, Ref, Tracked, TryEditError, Watch,
+};
 use pipemirror_protocol::__private::deadline;
 
-use crate::builder::Settings;
-use crate::owner::commit;
-use crate::server::Server;
-use crate::{
-    ChildInfo, Commit, CursorOf, EditError, EditErrorKind, Error, Event, Launch, Model,
-    ParentBuilder, Ref, Tracked, TryEditError, Watch,
-};
+use crate::error::Error;
+use crate::event::{ChildInfo, Event};
+use crate::hub::Config;
+use crate::launch::Launch;
+use crate::owner::{Publisher, commit};
+use crate::server::{self, Admission, Server};
 
 /// How long children get for their goodbye when a parent is dropped without `close`.
 const DROP_TIMEOUT: Duration = Duration::from_secs(1);
@@ -26,6 +28,14 @@ const DROP_TIMEOUT: Duration = Duration::from_secs(1);
 ///
 /// Clones are handles to the same parent, for any thread. Dropping the last is a
 /// [`close`](Self::close) with a timeout of one second.
+///
+/// ```
+/// let counter = pipemirror_parent::Parent::builder(0_u32).listen()?;
+/// let handle = counter.clone();
+/// std::thread::spawn(move || handle.edit(|count| count.set(1))).join().unwrap()?;
+/// assert_eq!(*counter.read(), 1);
+/// # Ok::<(), pipemirror_parent::Error>(())
+/// ```
 pub struct Parent<T>(pub(crate) Arc<Inner<T>>);
 
 pub(crate) struct Inner<T> {
@@ -34,24 +44,27 @@ pub(crate) struct Inner<T> {
 }
 
 impl<T: Model> Parent<T> {
-    /// Starts setting up a parent that owns `model`.
-    pub fn builder(model: T) -> ParentBuilder<T> {
-        ParentBuilder::new(model)
-    }
-
     pub(crate) fn listen(
         tracked: Tracked<T>,
         pipe: &OsStr,
-        settings: Settings,
+        config: Config,
+        admission: Admission,
     ) -> Result<Self, Error> {
-        let (schema, seq) = (Arc::clone(&tracked.__store().schema), tracked.seq());
+        let seq = tracked.seq();
         let model = Arc::new(Shared::new(tracked));
-        let server = Server::start(pipe, settings, Arc::clone(&model) as _, schema, seq)
+        let server = server::listen(pipe, config, admission, Arc::clone(&model) as _, seq)
             .map_err(|cause| Error::Listen { pipe: pipe.display().to_string(), cause })?;
         Ok(Self(Arc::new(Inner { model, server })))
     }
 
     /// The pipe's full path, to which a child can connect.
+    ///
+    /// ```no_run
+    /// # use std::{process::Command, time::Duration};
+    /// # let parent = pipemirror_parent::Parent::builder(0_u32).listen()?;
+    /// Command::new("pipemirror-child").arg("--pipe").arg(parent.pipe()).spawn()?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn pipe(&self) -> &OsStr {
         self.0.server.address.as_os_str()
     }
@@ -69,23 +82,42 @@ impl<T: Model> Parent<T> {
 
     /// The number of commits so far.
     pub fn seq(&self) -> u64 {
-        self.0.server.seq()
+        self.0.server.with_hub(|hub| hub.seq())
     }
 
     /// Makes one commit of everything that `edit` does, and sends it. If any of it fails or panics,
     /// nothing has happened.
+    ///
+    /// ```
+    /// # use std::{process::Command, time::Duration};
+    /// # let parent = pipemirror_parent::Parent::builder(0_u32).listen()?;
+    /// let commit = parent.edit(|count| count.update(|count| count + 1))?;
+    /// assert_eq!((commit.seq(), *parent.read()), (1, 1));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     #[inline]
     pub fn edit(&self, edit: impl FnOnce(&mut CursorOf<'_, T>)) -> Result<Commit, EditError> {
         self.try_edit(cannot_fail::<T>(edit)).map_err(infallible)
     }
 
     /// Like [`edit`](Self::edit), and an `Err` from the closure rolls the commit back.
+    ///
+    /// ```
+    /// # use std::{process::Command, time::Duration};
+    /// # let parent = pipemirror_parent::Parent::builder(0_u32).listen()?;
+    /// let outcome = parent.try_edit(|count| {
+    ///     count.set(100);
+    ///     if count.get() > Some(&10) { Err("too many") } else { Ok(()) }
+    /// });
+    /// assert!(outcome.is_err() && *parent.read() == 0);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     #[inline]
     pub fn try_edit<E>(
         &self,
         edit: impl FnOnce(&mut CursorOf<'_, T>) -> Result<(), E>,
     ) -> Result<Commit, TryEditError<E>> {
-        commit(&self.0.model, &self.0.server, |tracked| {
+        commit(&self.0.model, &*self.0.server, |tracked| {
             tracked.__commit(|transaction| transaction.edit(edit))
         })
     }
@@ -93,36 +125,83 @@ impl<T: Model> Parent<T> {
     /// Replaces the model with `value`, in one commit of only what differs. See
     /// [`Tracked::set_by_diff`].
     pub fn set_by_diff(&self, value: T) -> Result<Commit, EditError> {
-        commit(&self.0.model, &self.0.server, |tracked| {
+        commit(&self.0.model, &*self.0.server, |tracked| {
             tracked.__commit(|transaction| transaction.set_by_diff(&value))
         })
     }
 
     /// Starts `command` with the pipe in [`PIPE_VARIABLE`](crate::PIPE_VARIABLE), and returns its
     /// process id. The parent reaps it, and kills it if it outlasts [`close`](Self::close).
+    ///
+    /// ```no_run
+    /// # use std::{process::Command, time::Duration};
+    /// # let parent = pipemirror_parent::Parent::builder(0_u32).listen()?;
+    /// let pid = parent.spawn(Command::new("worker").arg("--quiet"))?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn spawn(&self, mut command: impl BorrowMut<Command>) -> Result<u32, Error> {
-        self.0.server.spawn(command.borrow_mut())
+        self.0.server.supervisor.spawn(command.borrow_mut())
     }
 
     /// Like [`spawn`](Self::spawn), with restarts or confinement.
+    ///
+    /// ```no_run
+    /// # use std::{process::Command, time::Duration};
+    /// # let parent = pipemirror_parent::Parent::builder(0_u32).listen()?;
+    /// parent.launch(pipemirror_parent::Launch::new(Command::new("worker")).restart(5))?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn launch(&self, launch: Launch) -> Result<u32, Error> {
-        self.0.server.launch(launch)
+        if let Some(subtree) = &launch.confine {
+            // A subtree that no child could mirror is an error now, and not at each start.
+            View::new(&self.0.server.config.schema, subtree.clone())?;
+        }
+        self.0.server.supervisor.launch(launch)
     }
 
     /// The children that are connected now.
+    ///
+    /// ```
+    /// # use std::{process::Command, time::Duration};
+    /// # let parent = pipemirror_parent::Parent::builder(0_u32).listen()?;
+    /// for child in parent.children() {
+    ///     println!("{child} is {} commits behind", child.lag);
+    /// }
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn children(&self) -> Vec<ChildInfo> {
-        self.0.server.children()
+        self.0.server.with_hub(|hub| hub.children())
     }
 
     /// Joins, lag, losses and exits from now on. The receiver ends when the parent closes.
+    ///
+    /// ```
+    /// # use std::{process::Command, time::Duration};
+    /// # let parent = pipemirror_parent::Parent::builder(0_u32).listen()?;
+    /// let events = parent.events();
+    /// std::thread::spawn(move || {
+    ///     for event in events {
+    ///         println!("{event}");
+    ///     }
+    /// });
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn events(&self) -> Receiver<Event> {
-        self.0.server.events.subscribe()
+        self.0.server.reporter.events.subscribe()
     }
 
     /// Waits until `count` children are connected. Each then gets every later commit.
     ///
     /// A started child that has come and said goodbye counts too. One that ends without ever
     /// connecting fails the wait at once.
+    ///
+    /// ```no_run
+    /// # use std::{process::Command, time::Duration};
+    /// # let parent = pipemirror_parent::Parent::builder(0_u32).listen()?;
+    /// parent.spawn(Command::new("worker"))?;
+    /// parent.wait_for_children(1, Duration::from_secs(5))?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn wait_for_children(&self, count: usize, timeout: Duration) -> Result<(), Error> {
         self.check_may_wait()?;
         self.0.server.wait_for_children(count, deadline(timeout))
@@ -132,6 +211,14 @@ impl<T: Model> Parent<T> {
     ///
     /// The error names each child that is behind, and each that was lost without the commit. Nothing
     /// waits for a child that has left with a goodbye, or for a viewer that has never acknowledged.
+    ///
+    /// ```
+    /// # use std::{process::Command, time::Duration};
+    /// # let parent = pipemirror_parent::Parent::builder(0_u32).listen()?;
+    /// let commit = parent.edit(|count| count.set(1))?;
+    /// parent.wait_for_acks(commit.seq(), Duration::from_secs(5))?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn wait_for_acks(&self, seq: u64, timeout: Duration) -> Result<(), Error> {
         self.check_may_wait()?;
         self.0.server.wait_for_acks(seq, deadline(timeout))
@@ -139,6 +226,15 @@ impl<T: Model> Parent<T> {
 
     /// Waits until `condition` holds for the model, which proposals or other threads change. It is
     /// asked now and after changes, so it can miss a state that passes quickly.
+    ///
+    /// ```
+    /// # use std::{process::Command, time::Duration};
+    /// # let parent = pipemirror_parent::Parent::builder(0_u32).listen()?;
+    /// let handle = parent.clone();
+    /// std::thread::spawn(move || handle.edit(|count| count.set(3)));
+    /// parent.wait_until(Duration::from_secs(60), |&count| count == 3)?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn wait_until(
         &self,
         timeout: Duration,
@@ -147,18 +243,29 @@ impl<T: Model> Parent<T> {
         if self.0.model.is_held_here() {
             return Err(Error::Model(EditErrorKind::Reentrant.into()));
         }
-        let (server, waker) = (&self.0.server, Arc::clone(&self.0.server));
+        let server = &self.0.server;
+        let reporter = Arc::clone(&server.reporter);
+        // `derived` keeps no copy of the model, and its first closure runs after every commit.
         let _watch = Watch::<T, T>::__new(self, EncodedPath::ROOT.to_owned())
-            .derived(move |_| waker.signal.notify(), |_| ());
+            .derived(move |_| reporter.waiters.notify(), |_| ());
         let check = || {
+            // Asked first: a parent that was closed by then has made its last commit.
             let closed = server.check_open().err().map(|error| Err(error.into()));
             condition(&self.read()).then_some(Ok(())).or(closed)
         };
-        server.signal.wait(deadline(timeout), check).unwrap_or(Err(Error::Timeout))
+        server.reporter.waiters.wait(deadline(timeout), check).unwrap_or(Err(Error::Timeout))
     }
 
     /// Compares each mirror with the model by a digest, and returns how many were compared. A child
     /// of a differing version cannot be. This reads the whole model, in every process.
+    ///
+    /// ```
+    /// # use std::{process::Command, time::Duration};
+    /// # let parent = pipemirror_parent::Parent::builder(0_u32).listen()?;
+    /// let compared = parent.verify(Duration::from_secs(5))?;
+    /// assert!(compared <= parent.children().len());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn verify(&self, timeout: Duration) -> Result<usize, Error> {
         self.check_may_wait()?;
         self.0.server.verify(deadline(timeout))
@@ -169,9 +276,19 @@ impl<T: Model> Parent<T> {
     ///
     /// At the timeout, it disconnects or kills whatever is left, and the error names them. A
     /// process that exits with a failure is no error here: [`Event::Exited`] has its status.
+    ///
+    /// ```
+    /// # use std::{process::Command, time::Duration};
+    /// # let parent = pipemirror_parent::Parent::builder(0_u32).listen()?;
+    /// parent.close(Duration::from_secs(5))?;
+    /// assert!(parent.edit(|count| count.set(1)).is_err());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn close(&self, timeout: Duration) -> Result<(), Error> {
         // With the lock, no commit can slip in after the goodbye.
-        self.0.model.write().map(|_lock| self.0.server.begin_closing())?;
+        let no_commits = self.0.model.write()?;
+        self.0.server.begin_closing();
+        drop(no_commits);
         self.0.server.close(deadline(timeout))
     }
 
@@ -189,17 +306,17 @@ impl<T: Model> Parent<T> {
 impl<T: Model> Parent<T> {
     /// Like [`wait_for_children`](Self::wait_for_children).
     pub async fn wait_for_children_async(&self, count: usize) -> Result<(), Error> {
-        self.0.server.signal.until(self.0.server.children_check(count)).await
+        self.0.server.reporter.waiters.until(self.0.server.children_check(count)).await
     }
 
     /// Like [`wait_for_acks`](Self::wait_for_acks).
     pub async fn wait_for_acks_async(&self, seq: u64) -> Result<(), Error> {
-        self.0.server.signal.until(|| self.0.server.acks_check(seq)).await
+        self.0.server.reporter.waiters.until(|| self.0.server.with_hub(|hub| hub.acks(seq))).await
     }
 
     /// Like [`events`](Self::events).
     pub fn events_async(&self) -> crate::Incoming<Event> {
-        self.0.server.events.stream()
+        self.0.server.reporter.events.stream()
     }
 }
 
@@ -208,9 +325,9 @@ impl<T> Drop for Inner<T> {
         let server = Arc::clone(&self.server);
         server.begin_closing();
         let close = move || {
-            server
-                .close(deadline(DROP_TIMEOUT))
-                .unwrap_or_else(|error| tracing::debug!(%error, "while dropping"))
+            if let Err(error) = server.close(deadline(DROP_TIMEOUT)) {
+                tracing::debug!(%error, "while dropping");
+            }
         };
         // A watcher can drop the last handle, and the threads that closing joins may be waiting for it.
         if self.model.is_held_here() { drop(std::thread::spawn(close)) } else { close() }
@@ -227,7 +344,7 @@ impl<T> fmt::Debug for Parent<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Parent")
             .field("pipe", &self.0.server.address)
-            .field("seq", &self.0.server.seq())
+            .field("seq", &self.0.server.with_hub(|hub| hub.seq()))
             .finish_non_exhaustive()
     }
 }

@@ -1,13 +1,14 @@
 //! `Parent<T>`: what it offers of `Tracked<T>`.
 
 use pipemirror_model::__private::{EncodedPath, Host, Request, Revision, select, watch_methods};
-
-use crate::cursors::One;
-use crate::owner::commit;
-use crate::{
-    Change, ChangedPath, Commit, EditError, Model, Parent, Selector, SelectorOf, Subscription,
-    Tracked, Violation,
+use pipemirror_model::cursors::One;
+use pipemirror_model::{
+    Change, ChangedPath, Commit, EditError, Model, Selector, SelectorOf, Subscription, Tracked,
+    Violation,
 };
+
+use crate::owner::commit;
+use crate::parent::Parent;
 
 /// Change tracking. Where [`Tracked`] takes `&mut self`, these fail if the calling thread is inside a
 /// commit or a watcher, or holds the [`read`](Self::read) guard.
@@ -36,11 +37,27 @@ impl<T: Model> Parent<T> {
 
     /// Runs `save` on the model, and accepts the changes if it succeeds. No commit can come between
     /// the two, so the accepted model is exactly the saved one.
+    ///
+    /// ```
+    /// # let parent = pipemirror_parent::Parent::builder(0_u32).listen()?;
+    /// parent.edit(|count| count.set(1))?;
+    /// let mut saved = String::new();
+    /// parent.accept_changes_after(|count| {
+    ///     saved = count.to_string();
+    ///     Ok::<(), pipemirror_parent::EditError>(())
+    /// })?;
+    /// assert!(saved == "1" && !parent.is_changed());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn accept_changes_after<E: From<EditError>>(
         &self,
         save: impl FnOnce(&T) -> Result<(), E>,
     ) -> Result<(), E> {
-        self.configure(|tracked| save(tracked.read()).map(|()| tracked.accept_changes()))?
+        self.configure(|tracked| {
+            save(tracked.read())?;
+            tracked.accept_changes();
+            Ok(())
+        })?
     }
 
     /// See [`Tracked::revert_changes`].
@@ -132,14 +149,14 @@ impl<T: Model> Parent<T> {
     }
 
     fn revise(&self, revision: Revision<'_>) -> Result<Commit, EditError> {
-        commit(&self.0.model, &self.0.server, |tracked| tracked.__revise(revision))
+        commit(&self.0.model, &*self.0.server, |tracked| tracked.__revise(revision))
     }
 
     /// Changes something other than the model, which may change the status that children are told.
     fn configure<R>(&self, change: impl FnOnce(&mut Tracked<T>) -> R) -> Result<R, EditError> {
         let mut tracked = self.0.model.write()?;
         let result = change(&mut tracked);
-        self.0.server.status_changed();
+        self.0.server.with_hub(|hub| hub.status_changed());
         Ok(result)
     }
 }

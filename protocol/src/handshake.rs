@@ -8,7 +8,7 @@ use crate::format::Result;
 use crate::xml::{Element, Reader};
 
 /// The protocol's version. Each side states the newest that it speaks, and the lower one counts.
-pub const VERSION: u64 = 1;
+const VERSION: u64 = 1;
 
 /// Tells a parent which of the commands that it started a connection belongs to, even through a
 /// wrapper script.
@@ -122,4 +122,12 @@ impl Welcome {
             _ => Err(tag.unexpected("a welcome to version 1")),
         })
     }
+}
+
+/// The line that a parent sends in place of a welcome.
+pub fn refusal_line(reason: &str) -> Vec<u8> {
+    let mut line = Vec::new();
+    Element::new("error", &mut line).text(reason);
+    line.push(b'\n');
+    line
 }

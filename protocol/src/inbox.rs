@@ -26,7 +26,8 @@ impl Inbox {
         let was_full = self.end == self.buffer.len();
         if self.start > 0 {
             self.buffer.copy_within(self.start..self.end, 0);
-            (self.start, self.end) = (0, self.end - self.start);
+            self.end -= self.start;
+            self.start = 0;
         }
         let len = self.buffer.len();
         if self.end == len || (was_full && len < USUAL) {
@@ -35,7 +36,9 @@ impl Inbox {
         } else if self.end == 0 && len > USUAL {
             self.buffer = vec![0; USUAL];
         }
-        read(&mut self.buffer[self.end..]).inspect(|count| self.end += count)
+        let count = read(&mut self.buffer[self.end..])?;
+        self.end += count;
+        Ok(count)
     }
 
     /// Adds bytes.
@@ -60,7 +63,8 @@ impl Inbox {
     /// Takes as many bytes as `take` says that it has used, which must be whole messages.
     #[inline]
     pub fn take(&mut self, take: impl FnOnce(&[u8]) -> usize) {
-        (self.start, self.seen) = (self.start + take(&self.buffer[self.start..self.end]), 0);
+        self.start += take(&self.buffer[self.start..self.end]);
+        self.seen = 0;
     }
 
     /// Takes everything, whole message or not.

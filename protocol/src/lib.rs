@@ -11,23 +11,23 @@
 //! assert_eq!("xml".parse(), Ok(Format::Xml));
 //! ```
 
+mod broadcast;
 mod digest;
 #[doc(hidden)]
 pub mod document;
-mod feed;
 mod format;
 mod handshake;
+mod heartbeat;
 mod inbox;
 mod message;
 mod pipe;
-mod pulse;
 #[doc(hidden)]
 pub mod trace;
 mod wait;
 mod xml;
 
 #[cfg(feature = "async")]
-pub use crate::feed::Incoming;
+pub use crate::broadcast::Incoming;
 pub use crate::format::{Format, UnknownFormat};
 pub use crate::message::Refusal;
 pub use crate::pipe::Peer;
@@ -38,14 +38,14 @@ pub const PIPE_VARIABLE: &str = "PIPEMIRROR_PIPE";
 /// For our other crates. Any release may change it.
 #[doc(hidden)]
 pub mod __private {
+    pub use crate::broadcast::Broadcast;
     pub use crate::digest::digest;
-    pub use crate::feed::Feeds;
     pub use crate::format::binary::{commits, take_commits, write_commit_header};
     pub use crate::format::{Limit, Source, Wire};
-    pub use crate::handshake::{Hello, LAUNCH_VARIABLE, VERSION, Wanted, Welcome};
+    pub use crate::handshake::{Hello, LAUNCH_VARIABLE, Wanted, Welcome, refusal_line};
+    pub use crate::heartbeat::{Due, Heartbeat};
     pub use crate::inbox::Inbox;
     pub use crate::message::{Down, Payload, Proposal, Status, Up};
     pub use crate::pipe::{Address, DEFAULT_PIPE, Listener, Process, Stream};
-    pub use crate::pulse::{Beat, Pulse};
-    pub use crate::wait::{Signal, Spinner, deadline, random, remaining};
+    pub use crate::wait::{Notifier, Spinner, deadline, earliest, has_passed, random, remaining};
 }

@@ -1,4 +1,6 @@
 //! Waiting for a condition, from a thread or from a future.
+//!
+//! A deadline is an `Option<Instant>`, where `None` is never.
 
 use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -17,6 +19,16 @@ pub fn remaining(deadline: Option<Instant>) -> Option<Duration> {
     deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()))
 }
 
+/// Whether a deadline has come.
+pub fn has_passed(deadline: Option<Instant>) -> bool {
+    deadline.is_some_and(|deadline| Instant::now() >= deadline)
+}
+
+/// The deadline that comes first.
+pub fn earliest(a: Option<Instant>, b: Option<Instant>) -> Option<Instant> {
+    a.into_iter().chain(b).min()
+}
+
 /// A number that no other process is likely to pick, small enough for a signed 64-bit integer.
 pub fn random() -> u64 {
     RandomState::new().hash_one(std::process::id()) >> 1
@@ -24,12 +36,12 @@ pub fn random() -> u64 {
 
 /// Wakes those who wait for some state to change.
 #[derive(Debug, Default)]
-pub struct Signal {
+pub struct Notifier {
     pub(crate) event: Event,
     spinner: Spinner,
 }
 
-impl Signal {
+impl Notifier {
     /// Call this after changing the state.
     #[inline]
     pub fn notify(&self) {
@@ -42,24 +54,30 @@ impl Signal {
         deadline: Option<Instant>,
         mut check: impl FnMut() -> Option<R>,
     ) -> Option<R> {
-        check().or_else(|| {
-            self.spinner.wait(|block| {
-                if !block {
-                    return check().map(Some);
-                }
-                loop {
-                    event_listener::listener!(self.event => listener);
-                    if let Some(answer) = check() {
-                        return Some(Some(answer));
-                    }
-                    match deadline {
-                        Some(deadline) if Instant::now() >= deadline => return Some(None),
-                        Some(deadline) => _ = listener.wait_deadline(deadline),
-                        None => listener.wait(),
-                    }
-                }
-            })?
-        })
+        if let Some(answer) = check() {
+            return Some(answer);
+        }
+        self.spinner
+            .wait(|may_block| if may_block { self.sleep(deadline, &mut check) } else { check() })
+    }
+
+    fn sleep<R>(
+        &self,
+        deadline: Option<Instant>,
+        mut check: impl FnMut() -> Option<R>,
+    ) -> Option<R> {
+        loop {
+            // Listening starts before the check, so that a change just after it is not missed.
+            event_listener::listener!(self.event => listener);
+            if let Some(answer) = check() {
+                return Some(answer);
+            }
+            match deadline {
+                _ if has_passed(deadline) => return None,
+                Some(deadline) => listener.wait_deadline(deadline).unwrap_or(()),
+                None => listener.wait(),
+            }
+        }
     }
 
     /// Like [`wait`](Self::wait), as a future that can be dropped at any time.
@@ -80,7 +98,7 @@ const SPIN: Duration = Duration::from_micros(50);
 /// Spins before sleeping, but only while waits have been short.
 #[derive(Debug, Default)]
 pub struct Spinner {
-    dense: AtomicBool,
+    last_was_short: AtomicBool,
 }
 
 impl Spinner {
@@ -88,7 +106,7 @@ impl Spinner {
     #[inline]
     pub fn wait<R>(&self, mut attempt: impl FnMut(bool) -> Option<R>) -> Option<R> {
         let start = Instant::now();
-        while self.dense.load(Relaxed) && start.elapsed() < SPIN {
+        while self.last_was_short.load(Relaxed) && start.elapsed() < SPIN {
             // On one core, the peer cannot answer unless this thread steps aside.
             thread::yield_now();
             if let Some(answer) = attempt(false) {
@@ -96,7 +114,7 @@ impl Spinner {
             }
         }
         let answer = attempt(true);
-        self.dense.store(start.elapsed() < 4 * SPIN, Relaxed);
+        self.last_was_short.store(start.elapsed() < 4 * SPIN, Relaxed);
         answer
     }
 }

@@ -2,9 +2,10 @@
 
 use pipemirror_child::__session::{Replica, Session};
 use pipemirror_cli::Command;
-use pipemirror_model::__private::{Encoder, Schema, View};
+use pipemirror_model::__private::{Encoder, Schema};
 use pipemirror_model::{Limits, Model, Pointer, Tracked, Value};
-use pipemirror_parent::__session::{Trial, apply_proposal};
+use pipemirror_parent::__hub::{Arrival, Config, ProposalCheck, Terms, apply_proposal};
+use pipemirror_parent::Access;
 use pipemirror_protocol::__private::{Down, Hello, Inbox, Limit, Payload, Source, Up, Welcome};
 use pipemirror_protocol::Format;
 
@@ -31,7 +32,25 @@ fn hello(line: &[u8]) -> bool {
             (schema.adapt(&welcome.schema, true), welcome.schema.lift_bytes(0, line, 128));
         return true;
     }
-    Hello::read(line).is_ok_and(|hello| View::new(&schema, hello.only.unwrap_or_default()).is_ok())
+    Hello::read(line).is_ok_and(|hello| Terms::agree(&config(), arrival(Some(hello))).is_ok())
+}
+
+fn config() -> Config {
+    Config {
+        schema: Schema::of::<World>(),
+        writes: vec![Box::new(|_, _| true)],
+        ..Config::default()
+    }
+}
+
+fn arrival(hello: Option<Hello>) -> Arrival {
+    Arrival {
+        id: 1,
+        peer: Default::default(),
+        access: Access::Full,
+        origin: Default::default(),
+        hello,
+    }
 }
 
 fn snapshot(format: Format) -> Encoder {
@@ -92,10 +111,9 @@ fn up(format: Format, bytes: &[u8]) -> Option<()> {
         return None;
     };
     let (mut parent, schema) = (Tracked::new(world()), Schema::of::<World>());
-    let (_, operations) =
-        Trial::open(proposal, &View::new(&schema, Pointer::root()).unwrap(), false, |_| true)
-            .ok()?;
-    if apply_proposal(&mut parent, operations, || Ok(())).is_ok_and(|commit| !commit.is_empty()) {
+    let terms = Terms::agree(&config(), arrival(None)).unwrap();
+    let (_, operations) = ProposalCheck::open(proposal, &config(), &terms).ok()?;
+    if apply_proposal(&mut parent, operations, || false).is_ok_and(|commit| !commit.is_empty()) {
         let (replica, mut out, mut inbox) =
             (Replica::<Value>::new(limits), Encoder::default(), Inbox::default());
         let commit =

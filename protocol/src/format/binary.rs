@@ -114,7 +114,7 @@ impl Wire for Binary {
                 out.raw(last);
             }
             Down::Commit { .. } | Down::Snapshot { .. } | Down::Unknown => {
-                return Err(EditError::malformed("this message has no binary form"));
+                return Err(EditError::unsupported("this message has no binary form"));
             }
             Down::Chunk(chunk) => frame(tag::CHUNK, out, |out| out.raw(chunk)),
             Down::Skip { seq } => frame(tag::SKIP, out, |out| out.scalar(*seq)),

@@ -131,6 +131,11 @@ pub trait Wire: Sync {
         limit: Limit,
     ) -> Result<Option<(Range<usize>, usize)>>;
 
+    /// Whether what `split` found is no message, and is to be passed over.
+    fn is_blank(&self, _content: &[u8]) -> bool {
+        false
+    }
+
     /// Appends a parent's message.
     fn write_down(&self, message: &Down<'_>, source: Source<'_>, out: &mut Encoder) -> Result<()>;
 

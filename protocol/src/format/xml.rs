@@ -33,6 +33,11 @@ impl Wire for Xml {
         Ok(end.map(|end| (0..end, end + 1)))
     }
 
+    /// Blank lines come from people at a terminal.
+    fn is_blank(&self, content: &[u8]) -> bool {
+        content.trim_ascii().is_empty()
+    }
+
     fn write_down(&self, message: &Down<'_>, source: Source<'_>, out: &mut Encoder) -> Result<()> {
         let (start, out) = (out.bytes.len(), &mut out.bytes);
         match message {
@@ -60,7 +65,7 @@ impl Wire for Xml {
                 }
             }
             Down::Chunk(_) | Down::Unknown => {
-                return Err(EditError::malformed("this message has no XML form"));
+                return Err(EditError::unsupported("this message has no XML form"));
             }
             Down::Skip { seq } => _ = Element::new("skip", out).number("seq", *seq),
             Down::Status { seq, status } => {

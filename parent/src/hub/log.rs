@@ -6,39 +6,40 @@ use pipemirror_model::__private::Encoder;
 use pipemirror_protocol::__private::{commits, write_commit_header};
 
 /// The log is indexed, read and dropped in blocks of whole commits, each about this size.
-pub(crate) const BLOCK: usize = 32 << 10;
+pub(super) const BLOCK: usize = 32 << 10;
 
 /// The most that is reserved in advance. Pages cost nothing until they are written.
 const MOST_RESERVED: usize = 64 << 20;
 
-/// The point in the log just after commit `seq`.
+/// The place in the log just after commit `seq`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Mark {
+pub(super) struct Point {
     /// The commit before it.
-    pub seq: u64,
+    pub(super) seq: u64,
     /// The bytes before it, since the parent started.
-    pub(crate) offset: u64,
+    offset: u64,
 }
 
 /// A ring of binary commit messages. It keeps at least its limit, so that the newest commit is
 /// there however large it is, and at most one block more.
 #[derive(Debug)]
-pub struct Log {
+pub(super) struct Log {
     /// Every block but the last.
     bytes: VecDeque<u8>,
     /// The last block, since appending to a ring costs several times as much.
     open: Encoder,
     /// Where each block starts. Never empty.
-    blocks: VecDeque<Mark>,
-    head: Mark,
+    blocks: VecDeque<Point>,
+    head: Point,
     limit: usize,
     block: usize,
 }
 
 impl Log {
     /// An empty log, for a model at `seq`.
-    pub fn new(seq: u64, limit: usize) -> Self {
-        let (head, block) = (Mark { seq, offset: 0 }, BLOCK.min(limit / 8).max(1));
+    pub(super) fn new(seq: u64, limit: usize) -> Self {
+        let head = Point { seq, offset: 0 };
+        let block = BLOCK.min(limit / 8).max(1);
         let reserved = Self::usual_size(limit.min(MOST_RESERVED));
         let mut blocks = VecDeque::with_capacity(reserved / block.max(16) + 2);
         blocks.push_back(head);
@@ -58,29 +59,29 @@ impl Log {
 
     /// The point after the newest commit.
     #[inline]
-    pub fn head(&self) -> Mark {
+    pub(super) fn head(&self) -> Point {
         self.head
     }
 
-    /// Whether every commit after `mark` is still here.
-    pub(crate) fn holds(&self, mark: Mark) -> bool {
-        mark >= self.blocks[0]
+    /// Whether every commit after `point` is still here.
+    pub(super) fn holds(&self, point: Point) -> bool {
+        point >= self.blocks[0]
     }
 
-    /// The size of the commits after `mark`.
+    /// The size of the commits after `point`.
     #[inline]
-    pub(crate) fn bytes_after(&self, mark: Mark) -> u64 {
-        self.head.offset - mark.offset
+    pub(super) fn bytes_after(&self, point: Point) -> u64 {
+        self.head.offset - point.offset
     }
 
     /// Adds a commit. Returns true if it ended a block, which is the time to [`trim`](Self::trim).
     #[inline]
-    pub fn append(&mut self, ops: &[u8]) -> bool {
+    pub(super) fn append(&mut self, ops: &[u8]) -> bool {
         let before = self.open.bytes.len();
         write_commit_header(ops.len(), &mut self.open);
         let after = self.open.bytes.len() + ops.len();
         self.head =
-            Mark { seq: self.head.seq + 1, offset: self.head.offset + (after - before) as u64 };
+            Point { seq: self.head.seq + 1, offset: self.head.offset + (after - before) as u64 };
         if after < self.block {
             self.open.raw(ops);
         } else {
@@ -102,7 +103,7 @@ impl Log {
     }
 
     /// Drops the blocks that the limit does not need, but nothing after `keep`.
-    pub fn trim(&mut self, keep: Option<Mark>) {
+    pub(super) fn trim(&mut self, keep: Option<Point>) {
         while let Some(&next) = self.blocks.get(1)
             && self.bytes_after(next) >= self.limit.max(1) as u64
             && keep.is_none_or(|keep| keep >= next)
@@ -116,43 +117,43 @@ impl Log {
         }
     }
 
-    /// Copies commits after `from` to `out`, up to `until` or the end of a few blocks, and returns
+    /// Appends commits after `from` to `out`, up to `until` or the end of a few blocks, and returns
     /// where it stopped.
-    pub fn read(&self, from: Mark, until: Mark, out: &mut Vec<u8>) -> Mark {
+    pub(super) fn read(&self, from: Point, until: Point, out: &mut Vec<u8>) -> Point {
         let enough = from.offset + 2 * self.block as u64;
-        let to = match until.offset <= enough {
-            true => until,
-            false => self
-                .blocks
-                .get(self.blocks.partition_point(|start| start.offset < enough))
-                .map_or(until, |&end| end.min(until)),
-        };
-        let mut wanted = [from, to].map(|mark| (mark.offset - self.blocks[0].offset) as usize);
+        let mut to = until;
+        if until.offset > enough {
+            let next_block = self.blocks.partition_point(|start| start.offset < enough);
+            to = self.blocks.get(next_block).map_or(until, |&start| start.min(until));
+        }
+        // The ring's two halves and the open block are one run of bytes, from the oldest block on.
         let (front, back) = self.bytes.as_slices();
-        out.clear();
+        let mut start = (from.offset - self.blocks[0].offset) as usize;
+        let mut end = (to.offset - self.blocks[0].offset) as usize;
         for piece in [front, back, &self.open.bytes] {
-            let [start, end] = wanted.map(|at| at.min(piece.len()));
-            out.extend_from_slice(&piece[start..end]);
-            wanted = wanted.map(|at| at.saturating_sub(piece.len()));
+            out.extend_from_slice(&piece[start.min(piece.len())..end.min(piece.len())]);
+            start = start.saturating_sub(piece.len());
+            end = end.saturating_sub(piece.len());
         }
         to
     }
 
     /// The point after commit `seq`, if every later commit is still here.
-    pub fn find(&self, seq: u64) -> Option<Mark> {
+    pub(super) fn find(&self, seq: u64) -> Option<Point> {
         if seq >= self.head.seq {
             return Some(self.head).filter(|head| head.seq == seq);
         }
         let index = self.blocks.partition_point(|start| start.seq <= seq).checked_sub(1)?;
-        let (start, mut block) = (self.blocks[index], Vec::new());
+        let start = self.blocks[index];
         if start.seq == seq {
             return Some(start);
         }
-        self.read(start, self.blocks.get(index + 1).map_or(self.head, |&end| end), &mut block);
-        let last = commits(&block).nth((seq - start.seq - 1) as usize)?;
-        Some(Mark {
-            seq,
-            offset: start.offset + (last.as_ptr_range().end.addr() - block.as_ptr().addr()) as u64,
-        })
+        let end = self.blocks.get(index + 1).map_or(self.head, |&next| next);
+        let mut block = Vec::new();
+        self.read(start, end, &mut block);
+        // The commit's operations are a slice of `block`, and end where the next commit starts.
+        let ops = commits(&block).nth((seq - start.seq - 1) as usize)?;
+        let len = ops.as_ptr_range().end.addr() - block.as_ptr().addr();
+        Some(Point { seq, offset: start.offset + len as u64 })
     }
 }

@@ -7,45 +7,46 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use crossbeam_channel::{Receiver, Sender};
 use parking_lot::Mutex;
 
-use crate::wait::Signal;
+use crate::wait::Notifier;
 
 /// What an item costs besides its own bytes.
 const OVERHEAD: usize = 128;
 
-struct Feed<T> {
+/// The sending end of one receiver.
+struct Queue<T> {
     sender: Sender<T>,
     /// The sizes of the items that may still be unread.
     sizes: VecDeque<usize>,
     bytes: usize,
-    lagging: bool,
+    is_full: bool,
 }
 
 /// Sends each item to every receiver.
-pub struct Feeds<T> {
+pub struct Broadcast<T> {
     /// `None` once closed.
-    feeds: Mutex<Option<Vec<Feed<T>>>>,
-    wanted: AtomicBool,
+    queues: Mutex<Option<Vec<Queue<T>>>>,
+    is_wanted: AtomicBool,
     room: usize,
-    signal: Arc<Signal>,
+    notifier: Arc<Notifier>,
 }
 
-impl<T: Clone> Feeds<T> {
+impl<T: Clone> Broadcast<T> {
     /// Each receiver holds about `room` bytes.
     pub fn new(room: usize) -> Self {
         Self {
-            feeds: Mutex::new(Some(Vec::new())),
-            wanted: false.into(),
+            queues: Mutex::new(Some(Vec::new())),
+            is_wanted: false.into(),
             room,
-            signal: Arc::default(),
+            notifier: Arc::default(),
         }
     }
 
     /// A receiver for the items from now on.
     pub fn subscribe(&self) -> Receiver<T> {
         let (sender, receiver) = crossbeam_channel::unbounded();
-        if let Some(feeds) = &mut *self.feeds.lock() {
-            feeds.push(Feed { sender, sizes: VecDeque::new(), bytes: 0, lagging: false });
-            self.wanted.store(true, Relaxed);
+        if let Some(queues) = &mut *self.queues.lock() {
+            queues.push(Queue { sender, sizes: VecDeque::new(), bytes: 0, is_full: false });
+            self.is_wanted.store(true, Relaxed);
         }
         receiver
     }
@@ -53,41 +54,46 @@ impl<T: Clone> Feeds<T> {
     /// Whether there is a receiver.
     #[inline]
     pub fn is_wanted(&self) -> bool {
-        self.wanted.load(Relaxed)
+        self.is_wanted.load(Relaxed)
     }
 
     /// Sends an item. A full receiver gets `lagged` instead, once, and then nothing until it has
     /// been half emptied.
     pub fn send(&self, item: &T, size: usize, lagged: impl Fn() -> T) {
-        let mut feeds = self.feeds.lock();
-        let Some(feeds) = &mut *feeds else { return };
-        feeds.retain_mut(|feed| {
-            let read = feed.sizes.len().saturating_sub(feed.sender.len());
-            feed.bytes -= feed.sizes.drain(..read).sum::<usize>();
-            if feed.lagging && feed.bytes > self.room / 2 {
+        let mut queues = self.queues.lock();
+        let Some(queues) = &mut *queues else { return };
+        queues.retain_mut(|queue| {
+            // The channel tells how many items are left, and so which have been read.
+            let read = queue.sizes.len().saturating_sub(queue.sender.len());
+            queue.bytes -= queue.sizes.drain(..read).sum::<usize>();
+            if queue.is_full && queue.bytes > self.room / 2 {
                 return true;
             }
-            feed.lagging = feed.bytes > self.room;
+            queue.is_full = queue.bytes > self.room;
             let (item, size) =
-                if feed.lagging { (lagged(), OVERHEAD) } else { (item.clone(), size + OVERHEAD) };
-            feed.sizes.push_back(size);
-            feed.bytes += size;
-            feed.sender.send(item).is_ok()
+                if queue.is_full { (lagged(), OVERHEAD) } else { (item.clone(), size + OVERHEAD) };
+            queue.sizes.push_back(size);
+            queue.bytes += size;
+            queue.sender.send(item).is_ok()
         });
-        self.wanted.store(!feeds.is_empty(), Relaxed);
-        self.signal.notify();
+        self.is_wanted.store(!queues.is_empty(), Relaxed);
+        self.notifier.notify();
     }
 
     /// Ends every receiver, after what it still holds.
     pub fn close(&self) {
-        *self.feeds.lock() = None;
-        self.signal.notify();
+        *self.queues.lock() = None;
+        self.notifier.notify();
     }
 
     /// Like [`subscribe`](Self::subscribe), as a stream.
     #[cfg(feature = "async")]
     pub fn stream(&self) -> Incoming<T> {
-        Incoming { receiver: self.subscribe(), signal: Arc::clone(&self.signal), listener: None }
+        Incoming {
+            receiver: self.subscribe(),
+            notifier: Arc::clone(&self.notifier),
+            listener: None,
+        }
     }
 }
 
@@ -103,14 +109,14 @@ mod stream {
     use crossbeam_channel::{Receiver, TryRecvError};
     use event_listener::EventListener;
 
-    use crate::wait::Signal;
+    use crate::wait::Notifier;
 
     /// A `Stream` of changes or events, for any runtime. Dropping a `next()` future loses nothing.
     #[derive(Debug)]
     #[must_use = "streams do nothing unless polled"]
     pub struct Incoming<T> {
         pub(super) receiver: Receiver<T>,
-        pub(super) signal: Arc<Signal>,
+        pub(super) notifier: Arc<Notifier>,
         pub(super) listener: Option<EventListener>,
     }
 
@@ -124,7 +130,7 @@ mod stream {
                 match (self.receiver.try_recv(), self.listener.as_mut()) {
                     (Ok(item), _) => return Poll::Ready(Some(item)),
                     (Err(TryRecvError::Disconnected), _) => return Poll::Ready(None),
-                    (_, None) => self.listener = Some(self.signal.event.listen()),
+                    (_, None) => self.listener = Some(self.notifier.event.listen()),
                     (_, Some(listener)) => {
                         ready!(Pin::new(listener).poll(context));
                         self.listener = None;

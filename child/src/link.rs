@@ -1,0 +1,87 @@
+//! One connection to a parent, from opening the pipe to the end of the handshake.
+
+use std::io::{self, ErrorKind};
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use pipemirror_protocol::__private::{
+    Address, Hello, Inbox, LAUNCH_VARIABLE, Limit, Stream, Wanted, Welcome, remaining,
+};
+use pipemirror_protocol::{Format, trace};
+
+use crate::error::Error;
+use crate::outbox::Outbox;
+use crate::settings::Settings;
+
+/// How long one try waits for a parent that is there but busy. A mirror cannot be dropped sooner.
+const BUSY_WAIT: Duration = Duration::from_millis(100);
+
+/// A parent that is there gets this long to answer, however short the timeout.
+pub(crate) const LEAST_PATIENCE: Duration = Duration::from_millis(500);
+
+/// The error for a parent that cannot be reached, or that does not answer.
+pub(crate) fn unreachable(settings: &Settings, cause: io::Error) -> Error {
+    let cause = if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::ConnectionRefused) {
+        io::Error::new(cause.kind(), "no parent is listening there")
+    } else {
+        cause
+    };
+    Error::Connect { pipe: settings.pipe.display().to_string(), cause: Arc::new(cause) }
+}
+
+/// Opens the pipe, if a trusted process is listening on it.
+pub(crate) fn open(settings: &Settings) -> Result<Stream, Error> {
+    let connect = || {
+        let stream = Stream::connect(&Address::resolve(&settings.pipe)?, BUSY_WAIT)?;
+        Ok((stream.peer()?, stream))
+    };
+    let (peer, stream) = connect().map_err(|cause| unreachable(settings, cause))?;
+    let is_trusted = panic::catch_unwind(AssertUnwindSafe(|| (settings.trust)(&peer)));
+    if is_trusted.unwrap_or(false) { Ok(stream) } else { Err(Error::Untrusted) }
+}
+
+/// The hello of a child that holds nothing yet.
+pub(crate) fn hello(settings: &Settings) -> Hello {
+    Hello {
+        format: settings.format.map_or(Wanted::Any, Wanted::Exactly),
+        acks: true,
+        only: settings.only.clone(),
+        resume: None,
+        launch: std::env::var(LAUNCH_VARIABLE).ok().and_then(|launch| launch.parse().ok()),
+    }
+}
+
+/// Says hello, and reads the welcome. What follows that is left in `inbox`.
+pub(crate) fn shake_hands(
+    settings: &Settings,
+    hello: &Hello,
+    outbox: &Outbox,
+    inbox: &mut Inbox,
+    answer_by: Option<Instant>,
+) -> Result<Welcome, Error> {
+    let mut line = Vec::new();
+    hello.write(&mut line);
+    trace::line("child", &line);
+    outbox.send(&line);
+    loop {
+        let line = inbox.next(Format::Xml.wire(), Limit::welcome(&settings.limits));
+        if let Some(line) = line.map_err(Error::Protocol)? {
+            trace::line("parent", line);
+            let welcome = Welcome::read(line).map_err(Error::Protocol)?.map_err(Error::Refused)?;
+            outbox.set_format(welcome.format);
+            return Ok(welcome);
+        }
+        let cause = match inbox.fill(|room| outbox.stream.read(room, remaining(answer_by))) {
+            Ok(1..) => continue,
+            Err(error) if error.kind() == ErrorKind::TimedOut => {
+                io::Error::new(error.kind(), "it did not answer the hello")
+            }
+            Ok(0) | Err(_) => {
+                let why = "it closed the pipe without answering the hello";
+                io::Error::new(ErrorKind::UnexpectedEof, why)
+            }
+        };
+        return Err(unreachable(settings, cause));
+    }
+}

@@ -1,0 +1,317 @@
+//! Every decision about children. There is no thread, lock, pipe or clock in here.
+//!
+//! Whoever drives the [`Hub`] does three things:
+//!
+//! - It tells the hub what has happened: [`connected`](Hub::connected), [`received`](Hub::received),
+//!   [`committed`](Hub::committed), [`written`](Hub::written), [`closed`](Hub::closed) and so on.
+//! - After each call, it carries out the [`Action`]s that [`Hub::next_action`] gives. They are quick.
+//! - For each connection, it asks [`Hub::next_job`] what to write and [`Hub::next_read`] whether to
+//!   read. Those may take long, so it does them without holding the hub.
+//!
+//! `server/` drives it with threads and pipes, and the tests drive it in virtual time.
+
+mod commit_feed;
+mod common;
+mod conflict;
+mod connection;
+mod document;
+mod jobs;
+mod log;
+mod outbox;
+mod proposal;
+mod replies;
+mod roster;
+mod snapshot;
+mod terms;
+#[cfg(test)]
+mod tests;
+mod waits;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::Instant;
+
+use pipemirror_model::Commit;
+use pipemirror_protocol::__private::{Proposal, Status};
+use pipemirror_protocol::Refusal;
+
+pub use self::common::{Action, Config, Id, Stamp};
+use self::common::{Common, Phase};
+use self::connection::{Connection, End};
+pub use self::document::Documents;
+pub(crate) use self::jobs::LAST_WORDS;
+pub use self::jobs::{Job, Read, Worker, WriteError};
+pub use self::outbox::{Narrowed, Outbox};
+pub use self::proposal::{ProposalCheck, apply_proposal};
+use self::roster::Roster;
+use self::snapshot::Shelf;
+pub use self::snapshot::{Capture, Frozen, Snapshot};
+pub use self::terms::{Arrival, Incoming, Origin, Terms};
+pub use self::waits::{AckWait, Digests};
+use crate::event::Event;
+use crate::policy::LagPolicy;
+
+/// However low the `children` limit is, this many connections may be waiting to say hello.
+const LEAST_GREETING: usize = 64;
+
+/// Why a connection does not become a child.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Rejection {
+    /// It is told this reason, which is reported too.
+    Refused(String),
+    /// There is nobody to tell, or it should just try the next parent.
+    Dropped,
+}
+
+/// The log, and where each child stands in it.
+pub struct Hub {
+    common: Common,
+    last_id: Id,
+    /// Connections that have not said hello yet. Ids rise, so the first is the oldest.
+    greeting: BTreeSet<Id>,
+    connections: BTreeMap<Id, Connection>,
+    /// The children that have all there is, and so should get the next commit at once. Nobody is
+    /// writing to them, so their writers are asleep or about to ask for a job.
+    ready: Vec<Id>,
+    /// Writers that are to be woken by the next writer that asks for a job. While this is not
+    /// empty, one such writer is on its way.
+    to_wake: Vec<Id>,
+    /// Readers that have paused, so that another thread can read in their place.
+    paused: Vec<Id>,
+    shelf: Shelf,
+    roster: Roster,
+}
+
+impl Hub {
+    /// A hub without children, for a model at sequence number `seq`.
+    pub fn new(config: Arc<Config>, seq: u64) -> Self {
+        Self {
+            roster: Roster::new(config.limits.children),
+            common: Common::new(config, seq),
+            last_id: 0,
+            greeting: BTreeSet::new(),
+            connections: BTreeMap::new(),
+            ready: Vec::new(),
+            to_wake: Vec::new(),
+            paused: Vec::new(),
+            shelf: Shelf::default(),
+        }
+    }
+
+    /// The next thing that has to be done at once.
+    #[inline]
+    pub fn next_action(&mut self) -> Option<Action> {
+        self.common.actions.pop_front()
+    }
+
+    /// The model's sequence number.
+    pub fn seq(&self) -> u64 {
+        self.common.log.head().seq
+    }
+
+    /// What tells the model as it is now from all earlier and later states.
+    pub fn stamp(&self) -> Stamp {
+        self.common.stamp()
+    }
+
+    /// A process has opened the pipe. Returns the connection's id, unless it is too late.
+    pub fn connected(&mut self) -> Option<Id> {
+        if self.common.phase == Phase::Closed {
+            return None;
+        }
+        self.last_id += 1;
+        self.greeting.insert(self.last_id);
+        // Silent connections make way, so that they cannot keep a real child out.
+        if self.greeting.len() > self.common.config.limits.children.max(LEAST_GREETING)
+            && let Some(oldest) = self.greeting.pop_first()
+        {
+            self.common.act(Action::ShutDown(oldest));
+        }
+        Some(self.last_id)
+    }
+
+    /// Whether a hello is worth answering. A closing parent still serves the children that it has
+    /// only just started.
+    pub fn takes(&self, origin: &Origin) -> bool {
+        self.common.phase == Phase::Open || origin.is_first_connection
+    }
+
+    /// A connection has agreed its terms, and is to be welcomed.
+    pub fn greeted(&mut self, terms: &Arc<Terms>, now: Instant) -> Result<(), Rejection> {
+        if !self.greeting.remove(&terms.id) || self.common.phase == Phase::Closed {
+            return Err(Rejection::Dropped);
+        }
+        let most = self.common.config.limits.children;
+        if self.connections.len() >= most {
+            return Err(Rejection::Refused(format!("over the `children` limit of {most}")));
+        }
+        let connection = Connection::new(Arc::clone(terms), &self.common, now);
+        let has_resumed = connection.has_joined();
+        self.connections.insert(terms.id, connection);
+        if has_resumed {
+            self.report_join(terms.id);
+        }
+        Ok(())
+    }
+
+    fn report_join(&mut self, id: Id) {
+        let child = self.connections[&id].info(&self.common);
+        self.roster.joined(&child, self.headcount());
+        self.common.report(Event::Joined(child));
+    }
+
+    /// A child has said something. Returns a proposal for the caller to judge, after which it calls
+    /// [`judged`](Self::judged). Nothing more is read from that child in between.
+    pub fn received(&mut self, id: Id, incoming: Incoming, now: Instant) -> Option<Proposal> {
+        let connection = self.connections.get_mut(&id)?;
+        let proposal = connection.receive(incoming, &mut self.common, now);
+        if proposal.is_none() {
+            self.common.act(Action::WriteNow(id));
+        }
+        proposal
+    }
+
+    /// A proposal has been committed or refused.
+    pub fn judged(
+        &mut self,
+        id: Id,
+        proposal: u64,
+        outcome: Result<Commit, Refusal>,
+        now: Instant,
+    ) {
+        if let Some(connection) = self.connections.get_mut(&id) {
+            connection.judged(proposal, outcome, &mut self.common, now);
+            self.common.act(Action::WriteNow(id));
+        }
+    }
+
+    /// Gives `check` the next commits to compare its proposal with. Returns false if there are none.
+    pub fn fetch_commits(&self, check: &mut ProposalCheck<'_>) -> Result<bool, Refusal> {
+        check.fetch(&self.common.log)
+    }
+
+    /// A child has sent bytes that are no message, for this reason.
+    pub fn received_garbage(&mut self, id: Id, reason: impl std::fmt::Display) {
+        self.end(id, End::Dismissed(format!("a bad message from the child: {reason}")));
+    }
+
+    /// A child will send no more. It may still be reading.
+    pub fn input_ended(&mut self, id: Id) {
+        if let Some(connection) = self.connections.get_mut(&id) {
+            connection.input_ended(&mut self.common);
+        }
+    }
+
+    /// After [`Read::AwaitHangUp`]: the child has stopped reading too.
+    pub fn hung_up(&mut self, id: Id) {
+        self.end(id, End::Left);
+    }
+
+    /// The connection cannot be served any longer, for this reason.
+    pub fn failed(&mut self, id: Id, reason: String) {
+        self.end(id, End::Lost(reason));
+    }
+
+    fn end(&mut self, id: Id, end: End) {
+        if let Some(connection) = self.connections.get_mut(&id) {
+            connection.end(end, &mut self.common);
+        }
+    }
+
+    /// Nobody reads or writes this connection any more.
+    pub fn closed(&mut self, id: Id) {
+        self.greeting.remove(&id);
+        let Some(connection) = self.connections.remove(&id) else { return };
+        self.ready.retain(|&other| other != id);
+        self.paused.retain(|&other| other != id);
+        self.shelf.forget(id, &mut self.common);
+        let event = connection.report_end(&self.common, &mut self.roster);
+        self.common.report(event);
+    }
+
+    /// The model has a new commit, with these operations.
+    #[inline]
+    pub fn committed(&mut self, ops: &[u8]) {
+        if self.common.log.append(ops) {
+            self.trim_log();
+        }
+        // Under load both are empty: commits pile up in the log until an ack comes.
+        if !self.ready.is_empty() || !self.paused.is_empty() {
+            self.offer_news();
+        }
+    }
+
+    /// Gets what is new on its way, at the least cost to the editing thread.
+    #[inline(never)]
+    fn offer_news(&mut self) {
+        match self.ready[..] {
+            // An ack is due, and whoever wanted to read it in the reader's place may have gone.
+            [] => self.recall_readers(),
+            // One write that cannot block is cheaper than waking a thread to make it.
+            [only] if self.lone_child().is_some_and(|child| child.terms.acks) => {
+                self.ready.clear();
+                self.common.act(Action::WriteNow(only));
+            }
+            // Waking is dear too, so the editing thread wakes one writer, and that wakes the rest.
+            [first, ..] => {
+                if self.to_wake.is_empty() {
+                    self.common.act(Action::WakeWriter(first));
+                }
+                self.to_wake.append(&mut self.ready);
+            }
+        }
+    }
+
+    fn lone_child(&self) -> Option<&Connection> {
+        self.connections.values().next().filter(|_| self.connections.len() == 1)
+    }
+
+    fn recall_readers(&mut self) {
+        for id in self.paused.drain(..) {
+            if let Some(connection) = self.connections.get_mut(&id) {
+                connection.recall_reader(&mut self.common);
+            }
+        }
+    }
+
+    fn wake_all_writers(&mut self) {
+        for &id in self.connections.keys() {
+            self.common.act(Action::WakeWriter(id));
+        }
+    }
+
+    #[cold]
+    fn trim_log(&mut self) {
+        let holds_back = matches!(self.common.config.lag, LagPolicy::BackPressure(_));
+        let awaited = self.connections.values().filter(|child| holds_back && child.is_awaited());
+        self.common.log.trim(awaited.map(Connection::point).min());
+        for connection in self.connections.values_mut() {
+            connection.check_lag(&mut self.common);
+        }
+    }
+
+    /// The dirty flag or the validators' messages may have changed without a commit.
+    pub fn status_changed(&mut self) {
+        if self.common.config.shares_status {
+            self.common.status_revision += 1;
+            self.wake_all_writers();
+        }
+    }
+
+    /// Answers [`Job::FindStatus`].
+    pub fn status_found(&mut self, id: Id, status: Status, stamp: Stamp) {
+        if let Some(feed) = self.connections.get_mut(&id).and_then(Connection::commit_feed) {
+            feed.status_found(status, stamp);
+        }
+    }
+
+    /// No commit will follow. Each child gets what is left, and then a goodbye.
+    pub fn begin_closing(&mut self) {
+        if self.common.phase == Phase::Open {
+            self.common.phase = Phase::Closing;
+            self.ready.clear();
+            self.wake_all_writers();
+            self.recall_readers();
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! Judges a child's proposal: is it allowed, has anything come in between, and does it fit?
+
+use pipemirror_model::__private::Leniency;
+use pipemirror_model::{
+    Action, Commit, EditError, EditErrorKind, Model, Operation, Pointer, Tracked, Violation,
+};
+use pipemirror_protocol::__private::{Proposal, commits};
+use pipemirror_protocol::Refusal;
+
+use super::common::Config;
+use super::conflict::Footprint;
+use super::log::{Log, Point};
+use super::terms::Terms;
+
+/// A proposal that is being compared with the commits since its base.
+///
+/// [`Hub::fetch_commits`](super::Hub::fetch_commits) copies a few of those at a time, and
+/// [`compare`](Self::compare) then needs no lock. The last round must be made while no other commit
+/// can come between it and the proposal's own.
+pub struct ProposalCheck<'a> {
+    config: &'a Config,
+    terms: &'a Terms,
+    footprint: Footprint,
+    base: u64,
+    /// How far the log has been fetched.
+    fetched: Option<Point>,
+    commits: Vec<u8>,
+}
+
+impl<'a> ProposalCheck<'a> {
+    /// Checks that each write is allowed. Returns the operations with paths from the model's root.
+    pub fn open(
+        Proposal { base, mut operations, .. }: Proposal,
+        config: &'a Config,
+        terms: &'a Terms,
+    ) -> Result<(Self, Vec<Operation>), Refusal> {
+        if config.writes.is_empty() {
+            let first = operations.into_iter().next();
+            return Err(Refusal::ReadOnly(first.map(|first| first.path).unwrap_or_default()));
+        }
+        // Finding conflicts costs the square of a path's length. An enum's level takes two tokens.
+        let nesting = config.limits.nesting;
+        if operations.iter().any(|operation| operation.path.tokens().count() / 2 > nesting) {
+            let message = EditError::limit("nesting", nesting).to_string();
+            return Err(Refusal::Invalid(vec![Violation::new(Pointer::root(), message)]));
+        }
+        for operation in &mut operations {
+            let own_path = std::mem::take(&mut operation.path);
+            operation.path = terms.view.pointer.join(&own_path);
+            // The view's own key belongs to the map around it.
+            let escapes = own_path.is_root()
+                && !terms.view.is_whole()
+                && matches!(operation.action, Action::Insert(..) | Action::Remove);
+            let is_allowed = || {
+                operation.action == Action::Claim
+                    || config.writes.iter().any(|allows| allows(&terms.peer, operation))
+            };
+            if escapes || !is_allowed() {
+                return Err(Refusal::ReadOnly(own_path));
+            }
+        }
+        let footprint = Footprint::of(&operations);
+        operations.retain(|operation| operation.action != Action::Claim);
+        let check = Self { config, terms, footprint, base, fetched: None, commits: Vec::new() };
+        Ok((check, operations))
+    }
+
+    /// Copies the next commits to compare. Returns false if there are none.
+    pub(super) fn fetch(&mut self, log: &Log) -> Result<bool, Refusal> {
+        let from = self.fetched.or_else(|| log.find(self.base)).filter(|&point| log.holds(point));
+        // Without the commits since its base, there is no telling what has changed.
+        let from = from.ok_or(Refusal::Conflict(Pointer::root()))?;
+        self.commits.clear();
+        self.fetched = Some(log.read(from, log.head(), &mut self.commits));
+        Ok(!self.commits.is_empty())
+    }
+
+    /// Compares the commits that were fetched.
+    pub fn compare(&self) -> Result<(), Refusal> {
+        let root = &self.terms.view.pointer;
+        for ops in commits(&self.commits) {
+            for committed in self.config.schema.lift_ops(ops, usize::MAX) {
+                let disturbed = match committed {
+                    Ok(committed) => self.footprint.disturbed_by(&committed),
+                    Err(_) => Some(root),
+                };
+                if let Some(path) = disturbed {
+                    return Err(Refusal::Conflict(path.strip_prefix(root).unwrap_or_default()));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The last commit that has been fetched.
+    pub(crate) fn reached(&self) -> u64 {
+        self.fetched.map_or(self.base, |point| point.seq)
+    }
+
+    /// A failed commit as the child may hear of it.
+    pub fn refusal(&self, error: &EditError) -> Refusal {
+        if let EditErrorKind::Invalid(faults) = error.kind() {
+            let mut faults: Vec<_> =
+                faults.iter().map(|fault| self.visible(&fault.path, &fault.message)).collect();
+            faults.dedup();
+            Refusal::Invalid(faults)
+        } else if let EditErrorKind::Vetoed(reason) = error.kind() {
+            Refusal::Vetoed(self.visible(error.path(), reason).message)
+        } else if let EditErrorKind::BackPressure(_) = error.kind() {
+            Refusal::Vetoed("the parent is under back pressure".into())
+        } else {
+            Refusal::Invalid(vec![self.visible(error.path(), &error.kind().to_string())])
+        }
+    }
+
+    /// A fault with the child's own path, and if it is confined, without a word about the rest.
+    fn visible(&self, path: &Pointer, message: &str) -> Violation {
+        if let Some(own_path) = path.strip_prefix(&self.terms.view.pointer) {
+            return Violation::new(own_path, message.to_owned());
+        }
+        let message = if self.terms.is_confined {
+            "refused by a rule outside this view".into()
+        } else {
+            Violation::new(path.clone(), message.to_owned()).to_string()
+        };
+        Violation::new(Pointer::root(), message)
+    }
+}
+
+/// Makes one commit of a proposal's operations. Watchers have yet to be told.
+///
+/// `is_overdue` is asked between operations, and tells whether `proposal_timeout` has passed.
+pub fn apply_proposal<T: Model>(
+    tracked: &mut Tracked<T>,
+    operations: Vec<Operation>,
+    is_overdue: impl Fn() -> bool,
+) -> Result<Commit, EditError> {
+    tracked.__commit(|transaction| {
+        let (root, schema, journal) = transaction.parts();
+        for (index, operation) in operations.into_iter().enumerate() {
+            if index > 0 && is_overdue() {
+                let limit = journal.limits().proposal_timeout;
+                return Err(EditError::time_limit("proposal_timeout", limit));
+            }
+            schema.apply(root, operation, Leniency::Exact, journal.root())?;
+        }
+        Ok(())
+    })
+}

@@ -1,0 +1,38 @@
+//! Answers that go to a child ahead of any commits that it is still owed.
+
+use std::collections::VecDeque;
+
+use pipemirror_protocol::__private::Down;
+
+/// The most memory that replies may hold, besides the newest, for a child that asks but does not read.
+const MOST_BYTES: usize = 1 << 20;
+
+#[derive(Debug, Default)]
+pub(super) struct Replies {
+    /// Each with about how much memory it holds.
+    queue: VecDeque<(Down<'static>, usize)>,
+    bytes: usize,
+}
+
+impl Replies {
+    /// Queues a message that holds `extra` bytes besides itself. An `Err` is why the child has to go.
+    pub(super) fn push(&mut self, message: Down<'static>, extra: usize) -> Result<(), String> {
+        if self.bytes > MOST_BYTES {
+            return Err("it keeps asking without reading the answers".into());
+        }
+        let size = size_of::<Down<'_>>() + extra;
+        self.bytes += size;
+        self.queue.push_back((message, size));
+        Ok(())
+    }
+
+    pub(super) fn pop(&mut self) -> Option<Down<'static>> {
+        let (message, size) = self.queue.pop_front()?;
+        self.bytes -= size;
+        Some(message)
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.bytes
+    }
+}

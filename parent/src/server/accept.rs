@@ -1,0 +1,179 @@
+//! Takes connections, and sees each through its handshake and to its end.
+
+use std::collections::BTreeMap;
+use std::ffi::OsStr;
+use std::io::{self, ErrorKind};
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use pipemirror_protocol::__private::{
+    Address, Hello, Limit, Listener, Stream, deadline, refusal_line, remaining,
+};
+use pipemirror_protocol::{Format, Peer, trace};
+
+use super::state::{Admission, Locked, Pipe, Server};
+use super::{reader, writer};
+use crate::event::Event;
+use crate::hub::{Arrival, Config, Hub, LAST_WORDS, Rejection, Terms};
+use crate::owner::Owner;
+use crate::policy::Access;
+use crate::reporter::Reporter;
+use crate::supervisor::Supervisor;
+use crate::threads::Threads;
+
+/// The pause after a failed accept, which usually means that descriptors have run out.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
+
+/// Creates the pipe, and starts serving a model that is at sequence number `seq`.
+pub(crate) fn listen(
+    pipe: &OsStr,
+    config: Config,
+    admission: Admission,
+    owner: Arc<dyn Owner>,
+    seq: u64,
+) -> io::Result<Arc<Server>> {
+    let address = Address::resolve(pipe)?;
+    let listener = Arc::new(Listener::bind(&address, admission.is_open_to_others)?);
+    let config = Arc::new(config);
+    let reporter = Arc::new(Reporter::new(config.limits.log_bytes));
+    let supervisor =
+        Supervisor::new(address.as_os_str().into(), Arc::clone(&reporter), config.limits.children);
+    let server = Arc::new(Server {
+        locked: Mutex::new(Locked {
+            hub: Hub::new(Arc::clone(&config), seq),
+            pipes: BTreeMap::new(),
+        }),
+        address,
+        config,
+        reporter,
+        supervisor: Arc::new(supervisor),
+        admission,
+        owner,
+        listener: Mutex::new(Some(Arc::clone(&listener))),
+        is_closing: false.into(),
+        verifying: Mutex::default(),
+        decoding: Mutex::default(),
+        threads: Threads::default(),
+    });
+    let accepting = Arc::clone(&server);
+    server.threads.spawn("accept", move || accept(&accepting, &listener))?;
+    Ok(server)
+}
+
+fn accept(server: &Arc<Server>, listener: &Listener) {
+    loop {
+        let started = match listener.accept() {
+            Ok(None) => return,
+            Ok(Some(stream)) => start_serving(server, stream),
+            Err(error) => Err(error),
+        };
+        if let Err(error) = started {
+            tracing::warn!(%error, "cannot accept a connection");
+            thread::sleep(ACCEPT_PAUSE);
+        }
+    }
+}
+
+fn start_serving(server: &Arc<Server>, stream: Stream) -> io::Result<()> {
+    let mut guard = server.locked.lock();
+    let Some(id) = guard.hub.connected() else { return Ok(()) };
+    let pipe = Arc::new(Pipe::new(id, stream));
+    guard.pipes.insert(id, Arc::clone(&pipe));
+    server.carry_out(&mut guard);
+    drop(guard);
+
+    let (serving, served) = (Arc::clone(server), Arc::clone(&pipe));
+    let started = server.threads.spawn("read", move || serve(&serving, &served));
+    if started.is_err() {
+        finish(server, &pipe);
+    }
+    started
+}
+
+/// The connection's first thread, which becomes its reader.
+fn serve(server: &Arc<Server>, pipe: &Arc<Pipe>) {
+    let peer = pipe.stream.peer().unwrap_or_default();
+    match shake_hands(server, pipe, peer) {
+        Ok(()) => thread::scope(|scope| {
+            let builder = thread::Builder::new().name("pipemirror-write".into());
+            match builder.spawn_scoped(scope, || writer::run(server, pipe)) {
+                Ok(_) => reader::run(server, pipe),
+                Err(error) => {
+                    let reason = format!("cannot start a thread: {error}");
+                    server.with_hub(|hub| hub.failed(pipe.id, reason));
+                }
+            }
+        }),
+        Err(Rejection::Refused(reason)) => {
+            if server.config.documents.is_none() {
+                let _gone = pipe.stream.write_all(&refusal_line(&reason), deadline(LAST_WORDS));
+            }
+            server.reporter.report(&Event::Refused { peer, reason });
+        }
+        Err(Rejection::Dropped) => {}
+    }
+    finish(server, pipe);
+}
+
+fn finish(server: &Server, pipe: &Pipe) {
+    let mut guard = server.locked.lock();
+    guard.hub.closed(pipe.id);
+    guard.pipes.remove(&pipe.id);
+    server.carry_out(&mut guard);
+    drop(guard);
+    pipe.stream.shut_down();
+}
+
+fn shake_hands(server: &Server, pipe: &Pipe, peer: Peer) -> Result<(), Rejection> {
+    if !peer.is_same_user() && server.admission.hook.is_none() {
+        return Err(Rejection::Refused("only the parent's own user may connect".into()));
+    }
+    let says_hello = server.config.documents.is_none();
+    let hello = says_hello.then(|| read_hello(server, pipe)).transpose()?;
+    let origin =
+        server.supervisor.origin(peer.pid(), hello.as_ref().and_then(|hello| hello.launch));
+    if !server.with_hub(|hub| hub.takes(&origin)) {
+        return Err(Rejection::Dropped);
+    }
+    let access = server.admission.hook.as_ref().map_or(Access::Full, |admit| {
+        panic::catch_unwind(AssertUnwindSafe(|| admit(&peer))).unwrap_or(Access::Denied)
+    });
+    let launch = origin.launch;
+    let arrival = Arrival { id: pipe.id, peer, access, origin, hello };
+    let terms = Terms::agree(&server.config, arrival).map_err(Rejection::Refused)?;
+    let terms = pipe.terms.get_or_init(|| Arc::new(terms));
+    server.with_hub(|hub| hub.greeted(terms, Instant::now()))?;
+    if let Some(launch) = launch {
+        server.supervisor.connected(launch);
+    }
+    Ok(())
+}
+
+fn read_hello(server: &Server, pipe: &Pipe) -> Result<Hello, Rejection> {
+    let limits = &server.config.limits;
+    let end = deadline(limits.hello_timeout);
+    let mut inbox = pipe.inbox.lock();
+    loop {
+        let line = inbox.next(Format::Xml.wire(), Limit::hello(limits));
+        if let Some(line) =
+            line.map_err(|error| Rejection::Refused(format!("the hello is {error}")))?
+        {
+            trace::line("child", line);
+            let refused =
+                |error| Rejection::Refused(format!("the first line must be a hello: {error}"));
+            return Hello::read(line).map_err(refused);
+        }
+        match inbox.fill(|room| pipe.stream.read(room, remaining(end))) {
+            Err(error) if error.kind() == ErrorKind::TimedOut => {
+                let limit = limits.hello_timeout;
+                let reason = format!("no hello line within the `hello_timeout` limit of {limit:?}");
+                return Err(Rejection::Refused(reason));
+            }
+            Ok(0) | Err(_) => return Err(Rejection::Dropped),
+            Ok(_) => {}
+        }
+    }
+}

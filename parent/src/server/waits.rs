@@ -1,0 +1,123 @@
+//! What a user's thread does while it waits for children.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use pipemirror_protocol::__private::{deadline, earliest, has_passed};
+
+use super::reader::{self, Waiting};
+use super::state::{Pipe, Server};
+use crate::error::Error;
+use crate::hub::{AckWait, Digests, Hub};
+use crate::owner::Publisher;
+
+/// How long a child that never acknowledges gets to read the rest, when the parent closes.
+const VIEWER_GRACE: Duration = Duration::from_millis(500);
+
+/// Why a thread that waits for acks has stopped sleeping.
+enum AckStep {
+    Done(Result<(), Error>),
+    Read(Arc<Pipe>, Option<Instant>),
+}
+
+impl Server {
+    /// Tells, each time it is called, whether a wait for `count` children that starts now is over.
+    pub(crate) fn children_check(&self, count: usize) -> impl FnMut() -> Option<Result<(), Error>> {
+        let joins = self.with_hub(|hub| hub.joins());
+        move || {
+            if self.with_hub(|hub| hub.has_children(count, joins)) {
+                return Some(Ok(()));
+            }
+            let early_exit = self.supervisor.take_early_exit();
+            early_exit.or_else(|| self.check_open().err().map(Error::from)).map(Err)
+        }
+    }
+
+    pub(crate) fn wait_for_children(
+        &self,
+        count: usize,
+        end: Option<Instant>,
+    ) -> Result<(), Error> {
+        self.reporter.waiters.wait(end, self.children_check(count)).unwrap_or_else(|| {
+            Err(Error::TooFewChildren {
+                connected: self.with_hub(|hub| hub.headcount()),
+                wanted: count,
+            })
+        })
+    }
+
+    pub(crate) fn wait_for_acks(&self, seq: u64, end: Option<Instant>) -> Result<(), Error> {
+        loop {
+            match self.reporter.waiters.wait(end, || self.ack_step(seq)) {
+                Some(AckStep::Done(outcome)) => return outcome,
+                Some(AckStep::Read(pipe, until)) if !has_passed(end) => {
+                    let Some(inbox) = pipe.inbox.try_lock() else { continue };
+                    // Until now the reader could take the ack, after which no other would come.
+                    if let Some(outcome) = self.with_hub(|hub| hub.acks(seq)) {
+                        return outcome;
+                    }
+                    reader::read(self, &pipe, inbox, earliest(end, until), Waiting::Eagerly);
+                }
+                Some(AckStep::Read(..)) | None => {
+                    return self.with_hub(|hub| hub.give_up_on_acks(seq));
+                }
+            }
+        }
+    }
+
+    fn ack_step(&self, seq: u64) -> Option<AckStep> {
+        let mut guard = self.locked.lock();
+        let step = match guard.hub.wait_for_acks(seq, Instant::now()) {
+            AckWait::Done(outcome) => Some(AckStep::Done(outcome)),
+            AckWait::ReadYourself(id, until) => {
+                let pipe = guard.pipes.get(&id).filter(|pipe| !pipe.inbox.is_locked());
+                pipe.map(|pipe| AckStep::Read(Arc::clone(pipe), until))
+            }
+            AckWait::Pending => None,
+        };
+        self.carry_out(&mut guard);
+        step
+    }
+
+    pub(crate) fn verify(&self, end: Option<Instant>) -> Result<usize, Error> {
+        let _one_at_a_time = self.verifying.lock();
+        let (seq, digests) = self.look(|model, _| {
+            let (seq, views) = self.with_hub(|hub| (hub.seq(), hub.begin_verify()));
+            Ok((seq, Digests::capture(model, views)?))
+        })?;
+        let expected = digests.compute()?;
+        self.reporter.waiters.wait(end, || self.with_hub(Hub::has_digests).then_some(()));
+        self.with_hub(|hub| hub.end_verify(seq, &expected))
+    }
+
+    /// The caller makes sure that no commit is under way.
+    pub(crate) fn begin_closing(&self) {
+        self.supervisor.begin_closing();
+        self.is_closing.store(true, Relaxed);
+        self.with_hub(Hub::begin_closing);
+        self.reporter.waiters.notify();
+    }
+
+    pub(crate) fn close(&self, end: Option<Instant>) -> Result<(), Error> {
+        let wait = |end: Option<Instant>, have_gone: fn(&Hub) -> bool| {
+            let is_over =
+                || self.supervisor.all_have_exited() && self.with_hub(|hub| have_gone(hub));
+            self.reporter.waiters.wait(end, || is_over().then_some(()));
+        };
+        wait(end, Hub::awaited_have_gone);
+        wait(earliest(end, deadline(VIEWER_GRACE)), Hub::all_have_gone);
+
+        let listener = self.listener.lock().take();
+        if let Some(listener) = listener {
+            listener.close();
+        }
+        let outcome = self.with_hub(Hub::close);
+        let killed = self.supervisor.kill_all();
+        self.threads.join();
+        self.with_hub(Hub::forget_losses);
+        self.reporter.events.close();
+        outcome?;
+        if killed.is_empty() { Ok(()) } else { Err(Error::Killed { pids: killed }) }
+    }
+}

@@ -1,0 +1,187 @@
+//! Starts, restarts and reaps child processes. It knows nothing of their connections, except that
+//! one was made.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::ffi::OsString;
+use std::process::{Command, ExitStatus};
+use std::sync::Arc;
+use std::time::Instant;
+
+use parking_lot::{Condvar, Mutex};
+use pipemirror_model::{EditError, EditErrorKind, Pointer};
+use pipemirror_protocol::__private::{LAUNCH_VARIABLE, Process, random};
+use pipemirror_protocol::PIPE_VARIABLE;
+
+use crate::error::Error;
+use crate::event::Event;
+use crate::hub::Origin;
+use crate::launch::Launch;
+use crate::reporter::Reporter;
+use crate::threads::Threads;
+
+/// One run of a started command.
+#[derive(Clone)]
+struct Run {
+    /// What the process finds in [`LAUNCH_VARIABLE`].
+    id: u64,
+    process: Arc<Process>,
+    has_connected: bool,
+}
+
+#[derive(Default)]
+struct State {
+    running: BTreeMap<u64, Run>,
+    /// Kept after the process has ended, since one that it started may still connect.
+    confined: BTreeMap<u64, Pointer>,
+    /// Those that ended for good without connecting, until a wait has reported them.
+    early_exits: VecDeque<(u32, ExitStatus)>,
+    is_closing: bool,
+}
+
+pub(crate) struct Supervisor {
+    pipe: OsString,
+    reporter: Arc<Reporter>,
+    /// How many early exits to remember.
+    most_early_exits: usize,
+    state: Mutex<State>,
+    /// Ends the delays before restarts.
+    closing: Condvar,
+    threads: Threads,
+}
+
+impl Supervisor {
+    pub(crate) fn new(pipe: OsString, reporter: Arc<Reporter>, most_early_exits: usize) -> Self {
+        Self {
+            pipe,
+            reporter,
+            most_early_exits,
+            state: Mutex::default(),
+            closing: Condvar::new(),
+            threads: Threads::default(),
+        }
+    }
+
+    /// Starts `command` once, and returns its process id.
+    pub(crate) fn spawn(self: &Arc<Self>, command: &mut Command) -> Result<u32, Error> {
+        let run = self.start(command, None)?;
+        self.supervise(run, None)
+    }
+
+    pub(crate) fn launch(self: &Arc<Self>, mut launch: Launch) -> Result<u32, Error> {
+        let run = self.start(&mut launch.command, launch.confine.clone())?;
+        self.supervise(run, Some(launch))
+    }
+
+    /// Where a connection comes from, by its process id or by the id that its hello `claimed`.
+    pub(crate) fn origin(&self, pid: Option<u32>, claimed: Option<u64>) -> Origin {
+        let state = self.state.lock();
+        let by_pid = state.running.values().find(|run| Some(run.process.pid()) == pid);
+        let run = by_pid.or_else(|| state.running.get(&claimed?));
+        let launch = run.map(|run| run.id);
+        Origin {
+            launch,
+            is_first_connection: run.is_some_and(|run| !run.has_connected),
+            confine: launch.or(claimed).and_then(|id| state.confined.get(&id).cloned()),
+        }
+    }
+
+    pub(crate) fn connected(&self, launch: u64) {
+        if let Some(run) = self.state.lock().running.get_mut(&launch) {
+            run.has_connected = true;
+        }
+    }
+
+    /// The error for a process that ended without connecting, once.
+    pub(crate) fn take_early_exit(&self) -> Option<Error> {
+        let (pid, status) = self.state.lock().early_exits.pop_front()?;
+        Some(Error::ExitedEarly { pid, status })
+    }
+
+    /// From now on, nothing is started or restarted.
+    pub(crate) fn begin_closing(&self) {
+        self.state.lock().is_closing = true;
+        self.closing.notify_all();
+    }
+
+    pub(crate) fn all_have_exited(&self) -> bool {
+        self.state.lock().running.is_empty()
+    }
+
+    /// Kills and reaps what is still running, and returns those process ids.
+    pub(crate) fn kill_all(&self) -> Vec<u32> {
+        let mut pids = Vec::new();
+        for run in self.state.lock().running.values() {
+            run.process.kill();
+            pids.push(run.process.pid());
+        }
+        self.threads.join();
+        pids
+    }
+
+    fn start(&self, command: &mut Command, confine: Option<Pointer>) -> Result<Run, Error> {
+        // Locked throughout, so that the process is known before its hello can be examined.
+        let mut state = self.state.lock();
+        if state.is_closing {
+            return Err(EditError::from(EditErrorKind::Closed).into());
+        }
+        let id = random();
+        command.env(PIPE_VARIABLE, &self.pipe).env(LAUNCH_VARIABLE, id.to_string());
+        let process = Process::spawn(command).map_err(|cause| Error::Spawn {
+            program: command.get_program().display().to_string(),
+            cause,
+        })?;
+        let run = Run { id, process: Arc::new(process), has_connected: false };
+        state.running.insert(id, run.clone());
+        if let Some(subtree) = confine {
+            state.confined.insert(id, subtree);
+        }
+        Ok(run)
+    }
+
+    fn supervise(self: &Arc<Self>, first: Run, mut launch: Option<Launch>) -> Result<u32, Error> {
+        let supervisor = Arc::clone(self);
+        let mut run = first.clone();
+        let started = self.threads.spawn("reap", move || {
+            while let Some(next) = supervisor.reap(&run, launch.as_mut()) {
+                run = next;
+            }
+        });
+        if let Err(cause) = started {
+            first.process.kill();
+            self.reap(&first, None);
+            return Err(Error::Spawn { program: "a thread for the child".into(), cause });
+        }
+        Ok(first.process.pid())
+    }
+
+    /// Waits for a process to end, and starts its successor if it has one.
+    fn reap(&self, run: &Run, launch: Option<&mut Launch>) -> Option<Run> {
+        let (pid, begun) = (run.process.pid(), Instant::now());
+        // This fails only if the program ignores SIGCHLD, which discards the status.
+        let status = run.process.wait().unwrap_or_default();
+
+        let mut state = self.state.lock();
+        let failed = launch.filter(|_| !status.success() && !state.is_closing);
+        let restart = failed.and_then(|launch| Some((launch.next_delay(begun.elapsed())?, launch)));
+        let had_connected = state.running.remove(&run.id).is_some_and(|run| run.has_connected);
+        if !had_connected && restart.is_none() {
+            state.early_exits.truncate(self.most_early_exits);
+            state.early_exits.push_back((pid, status));
+        }
+        // Under the lock, so that whoever finds that all have exited has the event too.
+        self.reporter.report(&Event::Exited { pid, status, restarting: restart.is_some() });
+
+        let (delay, launch) = restart?;
+        self.closing.wait_while_for(&mut state, |state| !state.is_closing, delay);
+        drop(state);
+        match self.start(&mut launch.command, launch.confine.clone()) {
+            Ok(successor) => Some(successor),
+            Err(error) => {
+                tracing::warn!(%error, "no restart after all");
+                self.state.lock().early_exits.push_back((pid, status));
+                self.reporter.report(&Event::Exited { pid, status, restarting: false });
+                None
+            }
+        }
+    }
+}
