@@ -2,14 +2,18 @@
 
 use std::ffi::OsStr;
 use std::fmt;
+use std::sync::Arc;
 use std::time::Duration;
 
+use crossbeam_channel::Receiver;
 use pipemirror_model::{EditError, Limits, Model};
-use pipemirror_protocol::{Format, Peer};
+use pipemirror_protocol::{Format, Peer, Signal};
+use serde::de::DeserializeOwned;
 
-use crate::error::Error;
+use crate::error::{Error, SignalError};
 use crate::mirror::Mirror;
 use crate::settings::{Dialect, Settings, pipe_from_env};
+use crate::signals::SignalReceivers;
 use crate::update::Observer;
 
 /// Sets up a [`Mirror`]. Start with [`Mirror::builder`].
@@ -32,6 +36,7 @@ pub struct MirrorBuilder<T> {
     settings: Settings,
     only: Option<String>,
     observer: Option<Box<dyn Observer<T>>>,
+    signals: Arc<SignalReceivers>,
 }
 
 impl<T: Model> Mirror<T> {
@@ -62,7 +67,12 @@ impl<T: Model> Mirror<T> {
 
     /// Starts setting up a mirror.
     pub fn builder() -> MirrorBuilder<T> {
-        MirrorBuilder { settings: Settings::default(), only: None, observer: None }
+        MirrorBuilder {
+            settings: Settings::default(),
+            only: None,
+            observer: None,
+            signals: Arc::default(),
+        }
     }
 }
 
@@ -135,7 +145,7 @@ impl<T: Model> MirrorBuilder<T> {
 
     /// Follows an existing .NET program instead of a `Parent`. There is no handshake: each line of
     /// `XmlSerializer` XML is a snapshot, numbered from 0 and answered with the byte 24, and the end
-    /// of the pipe is the goodbye. There are no views, heartbeats or proposals.
+    /// of the pipe is the goodbye. There are no views, heartbeats, proposals or calls.
     pub fn document(mut self, documents: bool) -> Self {
         self.settings.dialect = if documents { Dialect::Documents } else { Dialect::Messages };
         self
@@ -144,6 +154,41 @@ impl<T: Model> MirrorBuilder<T> {
     /// Shows every update to `observer` before it is acknowledged.
     pub fn observer(mut self, observer: impl Observer<T>) -> Self {
         self.observer = Some(Box::new(observer));
+        self
+    }
+
+    /// Like [`Mirror::signals`], from the first signal on. A parent that has seen this child join can
+    /// then emit at once, and none is lost.
+    ///
+    /// ```no_run
+    /// use pipemirror_child::{Mirror, Signal, Value};
+    ///
+    /// const READY: Signal<()> = Signal::new("ready");
+    ///
+    /// let builder = Mirror::<Value>::builder();
+    /// let ready = builder.signals(READY);
+    /// let mirror = builder.connect()?;
+    /// ready.recv()??;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn signals<V>(&self, signal: Signal<V>) -> Receiver<Result<V, SignalError>>
+    where
+        V: DeserializeOwned + Send + 'static,
+    {
+        self.signals.subscribe(signal)
+    }
+
+    /// Like [`signals`](Self::signals).
+    #[cfg(feature = "async")]
+    pub fn signals_async<V>(&self, signal: Signal<V>) -> crate::Incoming<Result<V, SignalError>>
+    where
+        V: DeserializeOwned + Send + 'static,
+    {
+        self.signals.stream(signal)
+    }
+
+    pub(crate) fn calls_only(mut self) -> Self {
+        self.settings.dialect = Dialect::CallsOnly;
         self
     }
 
@@ -184,7 +229,7 @@ impl<T: Model> MirrorBuilder<T> {
             .into());
         }
         self.settings.only = self.only.map(|only| only.parse()).transpose()?;
-        Mirror::start(self.settings, self.observer)
+        Mirror::start(self.settings, self.observer, self.signals)
     }
 }
 

@@ -1,11 +1,11 @@
 //! What can go wrong for a mirror.
 
-use std::io;
 use std::sync::Arc;
+use std::{fmt, io};
 
 use pipemirror_model::__private::Printable;
 use pipemirror_model::{EditError, Pointer};
-use pipemirror_protocol::{PIPE_VARIABLE, Refusal};
+use pipemirror_protocol::{NotRun, PIPE_VARIABLE, Refusal};
 
 use crate::state::State;
 
@@ -88,4 +88,61 @@ pub enum ProposeError {
     /// committed once or not at all, and is never sent again.
     #[error("the outcome is unknown: no verdict came")]
     Unknown,
+}
+
+/// Why a call has no result. None of these ends the link.
+///
+/// ```no_run
+/// use std::time::Duration;
+/// use pipemirror_child::{CallError, Caller, Method};
+///
+/// const PAY: Method<u32, ()> = Method::new("pay");
+///
+/// match Caller::connect("till")?.call(PAY, &250, Duration::from_secs(5)) {
+///     Ok(()) => println!("paid"),
+///     Err(CallError::NotRun(_, why)) => println!("nothing has happened: {why}"),
+///     Err(CallError::Failed(why)) => println!("the till says: {why}"),
+///     Err(other) => println!("check before you pay again: {other}"),
+/// }
+/// # Ok::<(), pipemirror_child::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum CallError {
+    /// No handler has seen it. This has the reason, and a message for people.
+    #[error("not run: {}", Printable(.1))]
+    NotRun(NotRun, String),
+    /// Its handler said no with this message, panicked, or dropped the call.
+    #[error("failed: {}", Printable(.0))]
+    Failed(String),
+    /// The timeout passed, the link dropped or the parent closed before there was a reply. It has been
+    /// run once or not at all, and may still be running.
+    #[error("the outcome is unknown: no reply came")]
+    Unknown,
+    /// It was run and has succeeded, but its result does not fit this side's type.
+    #[error("the call succeeded, but its result does not fit: {0}")]
+    Unreadable(EditError),
+}
+
+impl CallError {
+    pub(crate) fn not_run(reason: NotRun, message: impl fmt::Display) -> Self {
+        Self::NotRun(reason, message.to_string())
+    }
+
+    pub(crate) fn not_live(state: State) -> Self {
+        Self::not_run(NotRun::NotLive, format_args!("the link to the parent is {state}"))
+    }
+}
+
+/// What a receiver of signals gets in place of one. More may follow.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum SignalError {
+    /// At least one signal is missing here, because this child fell behind or was away for too long,
+    /// or left its receiver unread.
+    #[error("some signals were missed")]
+    Missed,
+    /// A signal came, but its value does not fit this side's type.
+    #[error("a signal's value does not fit: {0}")]
+    Unreadable(EditError),
 }

@@ -8,15 +8,18 @@ use std::time::Instant;
 
 use parking_lot::Mutex;
 use pipemirror_model::Model;
-use pipemirror_protocol::__private::{Hello, Inbox, Spinner, Up, deadline, remaining};
+use pipemirror_protocol::__private::{Inbox, Spinner, Up, deadline, remaining};
 
 use crate::error::Error;
 use crate::link::{self, LEAST_PATIENCE};
 use crate::outbox::Outbox;
 use crate::replica::Replica;
 use crate::retry::{Progress, Retry};
-use crate::session::{DocumentSession, Flow, ObserverSlot, Session, Silence, SilenceWatch};
+use crate::session::{
+    CallSession, Conversation, DocumentSession, Flow, ObserverSlot, Session, Silence, SilenceWatch,
+};
 use crate::settings::{Dialect, Settings};
+use crate::signals::SignalReceivers;
 use crate::state::State;
 use crate::update::Event;
 
@@ -27,14 +30,14 @@ pub(crate) struct Follower<T> {
     pub(crate) replica: Replica<T>,
     pub(crate) settings: Settings,
     /// The link that is up.
-    pub(crate) outbox: Mutex<Option<Arc<Outbox>>>,
+    outbox: Mutex<Option<Arc<Outbox>>>,
     is_stopping: AtomicBool,
 }
 
 impl<T> Follower<T> {
-    pub(crate) fn new(settings: Settings) -> Self {
+    pub(crate) fn new(settings: Settings, signals: Arc<SignalReceivers>) -> Self {
         Self {
-            replica: Replica::new(settings.limits),
+            replica: Replica { signals, ..Replica::new(settings.limits) },
             settings,
             outbox: Mutex::default(),
             is_stopping: false.into(),
@@ -52,6 +55,12 @@ impl<T> Follower<T> {
             outbox.close();
         }
         self.replica.waiters.notify();
+    }
+
+    /// The outbox of the link with this number, if that is still up. What was made for one link must
+    /// not go over the next.
+    pub(crate) fn outbox_of(&self, link: u64) -> Option<Arc<Outbox>> {
+        self.outbox.lock().clone().filter(|outbox| outbox.link == link)
     }
 
     fn is_stopping(&self) -> bool {
@@ -115,7 +124,9 @@ impl<T: Model> Follower<T> {
         let outcome = outbox.with_writer(|| {
             let outcome = match self.settings.dialect {
                 _ if self.is_stopping() => Ok(()),
-                Dialect::Messages => self.read_messages(&outbox, observer, answer_by),
+                Dialect::Messages | Dialect::CallsOnly => {
+                    self.read_messages(&outbox, observer, answer_by)
+                }
                 Dialect::Documents => self.read_documents(&outbox, observer, answer_by),
             };
             if let Some(message) = outcome.as_ref().err().and_then(last_words) {
@@ -135,18 +146,30 @@ impl<T: Model> Follower<T> {
     ) -> Result<(), Error> {
         let settings = &self.settings;
         let mut inbox = Inbox::default();
-        let hello = Hello { resume: self.replica.resume_point(), ..link::hello(settings) };
+        let hello = self.replica.resuming(link::hello(settings));
         let welcome = link::shake_hands(settings, &hello, outbox, &mut inbox, answer_by)?;
-        let mut session = Session::new(&self.replica, observer, welcome)?;
+        if hello.wants_model {
+            self.converse(Session::new(&self.replica, observer, welcome)?, outbox, inbox)
+        } else {
+            self.converse(CallSession::new(&self.replica, &welcome), outbox, inbox)
+        }
+    }
 
+    fn converse(
+        &self,
+        mut session: impl Conversation,
+        outbox: &Outbox,
+        mut inbox: Inbox,
+    ) -> Result<(), Error> {
+        let settings = &self.settings;
         let patience = settings.timeout.max(LEAST_PATIENCE).saturating_mul(SNAPSHOT_PATIENCE);
         let mut silence = SilenceWatch::new(settings.heartbeat, patience, Instant::now());
         let spinner = Spinner::default();
         let mut has_heard = true;
         loop {
             let flow = session.receive(&mut inbox);
-            outbox.send(&session.replies.bytes);
-            session.replies.bytes.clear();
+            outbox.send(session.unsent());
+            session.unsent().clear();
             // After the ack, so that whoever is woken cannot end the process before that is sent.
             session.announce();
             if flow? == Flow::Goodbye {
@@ -158,7 +181,7 @@ impl<T: Model> Follower<T> {
             if has_heard {
                 silence.heard(now);
             }
-            let until = match silence.check(session.has_model(), now) {
+            let until = match silence.check(!session.awaits_model(), now) {
                 Silence::Allowed(until) => until,
                 Silence::Ping(until) => {
                     outbox.say(&Up::Ping);

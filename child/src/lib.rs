@@ -30,6 +30,12 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! # Calls and signals
+//!
+//! [`Mirror::call`] calls one of the parent's methods, and [`Mirror::signals`] receives what it emits.
+//! When a reply or a signal is delivered, the mirror shows every commit that was made before it. A
+//! [`Caller`] calls without mirroring.
+//!
 //! # Less, or other, than the parent has
 //!
 //! The mirror's type need not be the parent's. Fields match by name, and those that the mirror
@@ -49,21 +55,25 @@
 //! # Features
 //!
 //! - `cli` (default): the `pipemirror-child` binary. A library's user turns it off.
-//! - `async`: connecting and verdicts as futures, and changes as a stream, for any runtime.
+//! - `async`: connecting, verdicts and calls as futures, and changes and signals as streams, for any runtime.
 
 extern crate self as pipemirror_child;
 
 mod builder;
+mod call;
+mod caller;
 mod error;
 mod follower;
 mod link;
 mod mirror;
 mod outbox;
+mod pending;
 mod propose;
 mod replica;
 mod retry;
 mod session;
 mod settings;
+mod signals;
 mod state;
 mod update;
 
@@ -71,10 +81,13 @@ pub use crossbeam_channel::Receiver;
 pub use pipemirror_model::*;
 #[cfg(feature = "async")]
 pub use pipemirror_protocol::Incoming;
-pub use pipemirror_protocol::{Format, PIPE_VARIABLE, Peer, Refusal, UnknownFormat};
+pub use pipemirror_protocol::{
+    Format, Method, NotRun, PIPE_VARIABLE, Peer, Refusal, Signal, UnknownFormat,
+};
 
 pub use crate::builder::MirrorBuilder;
-pub use crate::error::{Error, ProposeError};
+pub use crate::caller::{Caller, CallerBuilder};
+pub use crate::error::{CallError, Error, ProposeError, SignalError};
 pub use crate::mirror::Mirror;
 pub use crate::state::State;
 pub use crate::update::{Event, Observer, Update};
@@ -83,5 +96,5 @@ pub use crate::update::{Event, Observer, Update};
 #[doc(hidden)]
 pub mod __session {
     pub use crate::replica::Replica;
-    pub use crate::session::{Flow, Session};
+    pub use crate::session::{Conversation, Flow, Session};
 }

@@ -12,7 +12,7 @@ use pipemirror_protocol::{Format, trace};
 
 use crate::error::Error;
 use crate::outbox::Outbox;
-use crate::settings::Settings;
+use crate::settings::{Dialect, Settings};
 
 /// How long one try waits for a parent that is there but busy. A mirror cannot be dropped sooner.
 const BUSY_WAIT: Duration = Duration::from_millis(100);
@@ -43,12 +43,14 @@ pub(crate) fn open(settings: &Settings) -> Result<Stream, Error> {
 
 /// The hello of a child that holds nothing yet.
 pub(crate) fn hello(settings: &Settings) -> Hello {
+    let wants_model = settings.dialect != Dialect::CallsOnly;
     Hello {
         format: settings.format.map_or(Wanted::Any, Wanted::Exactly),
-        acks: true,
+        acks: wants_model,
+        wants_model,
         only: settings.only.clone(),
-        resume: None,
         launch: std::env::var(LAUNCH_VARIABLE).ok().and_then(|launch| launch.parse().ok()),
+        ..Hello::default()
     }
 }
 

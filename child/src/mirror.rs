@@ -18,6 +18,7 @@ use crate::follower::Follower;
 use crate::link;
 use crate::replica::{CONNECTED, Replica};
 use crate::settings::Settings;
+use crate::signals::SignalReceivers;
 use crate::state::State;
 use crate::update::{Event, Observer, Update};
 
@@ -43,8 +44,9 @@ impl<T: Model> Mirror<T> {
     pub(crate) fn start(
         settings: Settings,
         observer: Option<Box<dyn Observer<T>>>,
+        signals: Arc<SignalReceivers>,
     ) -> Result<Self, Error> {
-        let follower = Arc::new(Follower::new(settings));
+        let follower = Arc::new(Follower::new(settings, signals));
         let shared = Arc::clone(&follower);
         let thread = thread::Builder::new()
             .name("pipemirror-mirror".into())

@@ -130,7 +130,7 @@ impl<T: Model> Mirror<T> {
             replica.standing.lock().verdicts.insert(proposal.id, Some(unchanged));
             return Ok(pending);
         }
-        let outbox = self.0.follower.outbox.lock().clone().filter(|outbox| outbox.link == link);
+        let outbox = self.0.follower.outbox_of(link);
         let outbox = outbox.ok_or_else(|| ProposeError::NotLive(replica.state()))?;
         let bytes = outbox.encode(&Up::Propose(proposal));
         // The parent would disconnect for this.

@@ -8,9 +8,12 @@ use pipemirror_model::__private::{
     Mode, ParentForm, Schema, Shared, Store, cannot_fail, infallible,
 };
 use pipemirror_model::{Commit, CursorOf, Limits, Model, Ref, Value};
-use pipemirror_protocol::__private::{Broadcast, Notifier, Proposal, Status};
+use pipemirror_protocol::__private::{Broadcast, Hello, Notifier, Proposal, Status};
+use pipemirror_protocol::NotRun;
 
-use crate::error::{Error, ProposeError};
+use crate::error::{CallError, Error, ProposeError};
+use crate::pending::{ParentInfo, PendingCalls};
+use crate::signals::SignalReceivers;
 use crate::state::State;
 use crate::update::{Event, Update};
 
@@ -53,6 +56,10 @@ pub(crate) struct Standing {
     pub(crate) last_proposal: u64,
     /// The proposals that somebody is waiting for.
     pub(crate) verdicts: BTreeMap<u64, Option<Result<Commit, ProposeError>>>,
+    pub(crate) parent: ParentInfo,
+    pub(crate) calls: PendingCalls,
+    /// The epoch of the latest welcome that had signals, and the last of those that was delivered.
+    pub(crate) last_signal: Option<(u64, u64)>,
 }
 
 /// A mirror without its thread and its pipe.
@@ -66,6 +73,8 @@ pub struct Replica<T> {
     pub(crate) ending: Notifier,
     pub(crate) updates: Broadcast<Update>,
     pub(crate) events: Broadcast<Event>,
+    /// The user's receivers for signals.
+    pub signals: Arc<SignalReceivers>,
     pub(crate) limits: Limits,
 }
 
@@ -83,6 +92,9 @@ impl<T> Replica<T> {
             has_heard_goodbye: false,
             last_proposal: 0,
             verdicts: BTreeMap::new(),
+            parent: ParentInfo::default(),
+            calls: PendingCalls::default(),
+            last_signal: None,
         };
         Self {
             model: Shared::new(None),
@@ -91,6 +103,7 @@ impl<T> Replica<T> {
             ending: Notifier::default(),
             updates: Broadcast::new(limits.log_bytes),
             events: Broadcast::new(limits.log_bytes),
+            signals: Arc::default(),
             limits,
         }
     }
@@ -122,7 +135,7 @@ impl<T> Replica<T> {
         }
     }
 
-    /// Notes that the link is down, so that no verdict will come over it.
+    /// Notes that the link is down, so that no verdict or reply will come over it.
     pub fn link_ended(&self, state: State, error: Option<Error>) {
         let mut standing = self.standing.lock();
         standing.link += 1;
@@ -130,6 +143,7 @@ impl<T> Replica<T> {
         let has_heard_goodbye = std::mem::take(&mut standing.has_heard_goodbye);
         let outcome =
             if has_heard_goodbye { ProposeError::NotLive(state) } else { ProposeError::Unknown };
+        standing.calls.link_ended(has_heard_goodbye);
         for verdict in standing.verdicts.values_mut() {
             verdict.get_or_insert(Err(outcome.clone()));
         }
@@ -140,6 +154,7 @@ impl<T> Replica<T> {
         if matches!(state, State::Closed | State::Lost) {
             self.updates.close();
             self.events.close();
+            self.signals.close();
             self.ending.notify();
         }
         self.waiters.notify();
@@ -168,6 +183,32 @@ impl<T> Replica<T> {
         self.reached(0)
     }
 
+    /// Expects the reply to a call. Returns the call's id, and the link that it is for.
+    pub fn begin_call(&self) -> Result<(u64, u64), CallError> {
+        let mut standing = self.standing.lock();
+        if !standing.parent.has_calls() {
+            let version = standing.parent.version;
+            let why = format!("the parent speaks protocol version {version}, which has no calls");
+            return Err(CallError::NotRun(NotRun::Unsupported, why));
+        }
+        if !matches!(standing.state, State::Live | State::Absent) {
+            return Err(CallError::not_live(standing.state));
+        }
+        let most = self.limits.calls;
+        if standing.calls.len() >= most {
+            return Err(CallError::NotRun(
+                NotRun::Limit,
+                format!("over the `calls` limit of {most}"),
+            ));
+        }
+        Ok((standing.calls.begin(), standing.link))
+    }
+
+    /// Takes the outcome of a call, if it has come.
+    pub fn call_outcome(&self, id: u64) -> Option<Result<Value, CallError>> {
+        self.standing.lock().calls.take(id)
+    }
+
     /// Takes the verdict on a proposal, if it has come.
     pub fn verdict(&self, id: u64) -> Option<Result<Commit, ProposeError>> {
         self.standing.lock().verdicts.get_mut(&id)?.take()
@@ -187,6 +228,20 @@ impl<T: Model> Replica<T> {
     /// The epoch and the sequence number from which a new link can go on.
     pub fn resume_point(&self) -> Option<(u64, u64)> {
         self.model.read().as_ref().and_then(|held| Some((held.epoch?, held.store.seq)))
+    }
+
+    /// `hello`, with what this mirror has from earlier links.
+    pub fn resuming(&self, hello: Hello) -> Hello {
+        let model = self.resume_point();
+        let signals = self.standing.lock().last_signal;
+        // They differ if a new parent's welcome came, and its snapshot did not.
+        let epoch = signals.or(model).map(|(epoch, _)| epoch);
+        Hello {
+            epoch,
+            resume: model.filter(|&(own, _)| Some(own) == epoch).map(|(_, seq)| seq),
+            last_signal: signals.map(|(_, number)| number),
+            ..hello
+        }
     }
 
     /// Tries `edit` on the model, takes it back, and expects a verdict on the proposal that it made.

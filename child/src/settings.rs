@@ -9,11 +9,13 @@ use pipemirror_protocol::{Format, PIPE_VARIABLE, Peer};
 
 type TrustHook = Box<dyn Fn(&Peer) -> bool + Send + Sync>;
 
-/// What is at the other end of the pipe.
+/// What is said over the pipe.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Dialect {
     /// A `Parent`.
     Messages,
+    /// A `Parent`, whose model is not wanted.
+    CallsOnly,
     /// An existing .NET program, which sends whole documents.
     Documents,
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::{fmt, io};
 
 use pipemirror_model::__private::{Printable, Schema};
-use pipemirror_model::Operation;
+use pipemirror_model::{Operation, Value};
 
 use crate::error::Error;
 use crate::state::State;
@@ -131,7 +131,17 @@ pub trait Observer<T>: Send + 'static {
     /// After each snapshot and each commit, with the model just after it.
     fn update(&mut self, update: &Update, model: &T) -> io::Result<()>;
 
-    /// Before each ack. Under load, one ack covers many updates.
+    /// For each signal, between the two commits that it was emitted between.
+    fn signal(&mut self, _name: &str, _value: &Value, _model: &T) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// Where signals are missing, with the names that they had.
+    fn signals_missed(&mut self, _names: &[String]) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// Before each ack, and after signals. Under load, one call covers many updates.
     fn flush(&mut self, _model: &T) -> io::Result<()> {
         Ok(())
     }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use pipemirror_model::__private::JsonReader;
 use pipemirror_model::{Limits, Patch, Pointer, Value};
 
-use crate::edit::Edit;
+use crate::edit::{Edit, value};
 use crate::suggest::nearest;
 
 /// Each command's name, its arguments, and what it does.
@@ -19,6 +19,7 @@ pub const COMMANDS: &[(&str, &str, &str)] = &[
     ("begin", "", "start a group of edits that makes one commit"),
     ("commit", "", "apply the group: all of it, or none"),
     ("abort", "", "discard the group"),
+    ("emit", "NAME [VALUE]", "send a signal"),
     ("get", "[POINTER]", "print a value as one line of JSON"),
     ("sync", "", "wait until every child has acknowledged"),
     ("status", "", "print the sequence number, the dirty flag and the children"),
@@ -40,6 +41,7 @@ pub enum Command {
     Begin,
     Commit,
     Abort,
+    Emit(String, Value),
     Get(Pointer),
     Sync,
     Status,
@@ -100,6 +102,11 @@ impl Command {
                 words.count()?,
                 words.rest()?,
             )),
+            "emit" => {
+                let name = words.word()?.to_owned();
+                let value = words.rest().map_or(Ok(Value::Null), |words| value(&words, None));
+                Self::Emit(name, value.map_err(|error| error.to_string())?)
+            }
             "get" if words.0.is_empty() => Self::Get(Pointer::root()),
             "get" => Self::Get(words.pointer()?),
             "save" => Self::Save(words.rest().ok().map(|name| match name.parse() {

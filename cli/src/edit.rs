@@ -93,7 +93,7 @@ fn patch(
 }
 
 /// The value that `words` stand for, in place of `target` or beside it.
-fn value(words: &str, target: Option<&Value>) -> Result<Value, EditError> {
+pub(crate) fn value(words: &str, target: Option<&Value>) -> Result<Value, EditError> {
     match (words.parse::<Value>(), target) {
         (Ok(value), _) => Ok(value),
         (Err(error), Some(Value::Text(_))) if error.is_malformed() => Ok(words.into()),

@@ -63,15 +63,8 @@
 //! [`Value`] is a model of any shape. Every typed model has a `Value` form, in which a [`Pointer`]
 //! names a place, and an [`Operation`] or a [`Patch`] describes a change.
 
-#![warn(
-    clippy::manual_let_else,
-    clippy::match_bool,
-    clippy::match_wildcard_for_single_variants,
-    clippy::needless_for_each,
-    clippy::semicolon_if_nothing_returned,
-    clippy::too_many_lines,
-    clippy::wildcard_enum_match_arm
-)]
+// Only here, where the enums are defined, can a match name every variant.
+#![warn(clippy::wildcard_enum_match_arm)]
 
 extern crate self as pipemirror_model;
 

@@ -26,14 +26,23 @@ pub struct Limits {
     pub hello_timeout: Duration,
     /// How long a proposal's operations may hold up other edits, before it is refused: 1 s.
     pub proposal_timeout: Duration,
-    /// Commits kept for lagging and returning children, and for each unread receiver: 16 MiB.
-    /// A larger log costs memory and saves snapshots.
+    /// Commits kept for lagging and returning children; as much again for signals; and each unread
+    /// receiver: 16 MiB. A larger log costs memory and saves snapshots.
     pub log_bytes: usize,
     /// Snapshots held for children that are still receiving them: 256 MiB. Beyond it, the
     /// children on the oldest are disconnected. The two newest are always kept.
     pub snapshot_bytes: usize,
-    /// Children connected at once: 512. Each costs the parent two threads.
+    /// Children connected at once, and as many callers: 512. Each costs the parent two threads, and
+    /// a third from its first call on.
     pub children: usize,
+    /// One child's calls in flight, from being sent until their replies are: 1,024. More are not run.
+    pub calls: usize,
+    /// The memory that the arguments of one child's calls in flight take together: 64 MiB. More are
+    /// not run.
+    pub call_bytes: usize,
+    /// Replies that one child has not read: 1 MiB. Beyond it, its next calls wait. One that goes on
+    /// asking, until the refusals take as much again, is disconnected.
+    pub reply_bytes: usize,
 }
 
 impl Default for Limits {
@@ -48,6 +57,9 @@ impl Default for Limits {
             log_bytes: 16 << 20,
             snapshot_bytes: 256 << 20,
             children: 512,
+            calls: 1024,
+            call_bytes: 64 << 20,
+            reply_bytes: 1 << 20,
         }
     }
 }

@@ -1,17 +1,23 @@
 //! A parent's settings.
 
+use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
 use std::fmt;
 use std::time::Duration;
 
 use pipemirror_model::__private::{Schema, select};
-use pipemirror_model::{Limits, Model, Operation, Selector, SelectorOf, Tracked, Value};
-use pipemirror_protocol::__private::random;
-use pipemirror_protocol::{Format, Peer};
+use pipemirror_model::{
+    EditError, EditErrorKind, Limits, Model, Operation, Selector, SelectorOf, Tracked, Value,
+};
+use pipemirror_protocol::__private::{Failure, MethodInfo, random};
+use pipemirror_protocol::{Format, Method, NotRun, Peer};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
+use crate::call::Call;
 use crate::error::Error;
 use crate::hub::{Config, Documents};
-use crate::parent::Parent;
+use crate::parent::{DynamicHandler, Parent};
 use crate::policy::{Access, LagPolicy};
 use crate::server::Admission;
 
@@ -38,6 +44,7 @@ pub struct ParentBuilder<T> {
     pipe: Option<OsString>,
     config: Config,
     admission: Admission,
+    handlers: BTreeMap<&'static str, DynamicHandler<T>>,
     /// Kept apart from whether documents are on, since the two can be set in either order.
     documents: Documents,
 }
@@ -69,6 +76,7 @@ impl<T: Model> ParentBuilder<T> {
             pipe: None,
             config: Config { schema: Schema::of::<T>(), epoch: random(), ..Config::default() },
             admission: Admission::default(),
+            handlers: BTreeMap::new(),
             documents: Documents::default(),
         }
     }
@@ -202,6 +210,73 @@ impl<T: Model> ParentBuilder<T> {
         self
     }
 
+    /// Lets children call `method`, which `handler` answers through its [`Call`].
+    ///
+    /// The handler may edit, emit and wait for acks. Each child's calls are handled one after another,
+    /// on a thread of their own, so a slow handler holds up only that child's later calls. A handler
+    /// that panics fails its call, and harms nothing else.
+    ///
+    /// The handle that it is lent, and its clones, do not keep the parent open.
+    ///
+    /// ```
+    /// use pipemirror_parent::{Method, Parent};
+    ///
+    /// const ADD: Method<u32, u32> = Method::new("add");
+    ///
+    /// let total = Parent::builder(0_u32)
+    ///     .method(ADD, |parent, call| {
+    ///         match parent.edit(|total| total.update(|total| total + call.args())) {
+    ///             Ok(_) => call.reply(&{ *parent.read() }),
+    ///             Err(error) => call.fail(error),
+    ///         }
+    ///     })
+    ///     .listen()?;
+    /// # Ok::<(), pipemirror_parent::Error>(())
+    /// ```
+    pub fn method<A, R>(
+        mut self,
+        method: Method<A, R>,
+        handler: impl Fn(&Parent<T>, Call<A, R>) + Send + Sync + 'static,
+    ) -> Self
+    where
+        A: DeserializeOwned + 'static,
+        R: Serialize + 'static,
+    {
+        let info = MethodInfo::from(method);
+        let expected = info.args.clone();
+        self.config.methods.push(info);
+        let dynamic: DynamicHandler<T> =
+            Box::new(move |parent, form, responder| match form.to_serde() {
+                Ok(args) => {
+                    drop(form);
+                    handler(parent, Call::new(args, responder));
+                }
+                Err(error) => responder.answer(Err(unfit_arguments(&error, &expected))),
+            });
+        self.handlers.insert(method.name(), dynamic);
+        self
+    }
+
+    /// Lets every confined child have the method or the signal of this name. Otherwise it has none.
+    /// [`Launch::grant`](crate::Launch::grant) does this for one child.
+    ///
+    /// ```
+    /// use pipemirror_parent::{Access, Parent, Signal, Value};
+    ///
+    /// const TICK: Signal<()> = Signal::new("tick");
+    ///
+    /// let public: pipemirror_parent::Pointer = "/public".parse()?;
+    /// let parent = Parent::builder(Value::Null)
+    ///     .admit(move |_| Access::Only(public.clone()))
+    ///     .grant(TICK.name())
+    ///     .listen()?;
+    /// # Ok::<(), pipemirror_parent::Error>(())
+    /// ```
+    pub fn grant(mut self, name: &str) -> Self {
+        self.config.grants.insert(name.to_owned());
+        self
+    }
+
     /// Serves existing .NET programs instead of mirrors. There is no handshake: the whole model goes
     /// out as one line of `XmlSerializer` XML on connection and, once any byte has answered that,
     /// again after changes.
@@ -221,6 +296,15 @@ impl<T: Model> ParentBuilder<T> {
 
     /// Creates the pipe, and starts accepting children.
     pub fn listen(mut self) -> Result<Parent<T>, Error> {
+        self.config.methods.sort_by(|a, b| a.name.cmp(&b.name));
+        if let Some(pair) = self.config.methods.windows(2).find(|pair| pair[0].name == pair[1].name)
+        {
+            let name = &pair[0].name;
+            return Err(EditError::unsupported(format_args!(
+                "the method {name:?} has two handlers"
+            ))
+            .into());
+        }
         let tracked = match self.start {
             Start::Plain(model) => Tracked::with_limits(model, self.config.limits)?,
             Start::Tracked(mut tracked) => {
@@ -235,8 +319,21 @@ impl<T: Model> ParentBuilder<T> {
         let pipe = self
             .pipe
             .unwrap_or_else(|| format!("{}-{:08x}", std::process::id(), random() as u32).into());
-        Parent::listen(tracked, &pipe, self.config, self.admission)
+        Parent::listen(tracked, &pipe, self.config, self.admission, self.handlers)
     }
+}
+
+fn unfit_arguments(error: &EditError, expected: &str) -> Failure {
+    let place = if error.path().is_root() { String::new() } else { format!("{}: ", error.path()) };
+    let cause = if let EditErrorKind::Foreign(cause) = error.kind() {
+        cause.clone()
+    } else {
+        error.kind().to_string()
+    };
+    Failure::not_run(
+        NotRun::BadArguments,
+        format_args!("the arguments do not fit {expected}: {place}{cause}"),
+    )
 }
 
 impl<T> fmt::Debug for ParentBuilder<T> {

@@ -1,5 +1,6 @@
 //! How to start a child.
 
+use std::collections::BTreeSet;
 use std::process::Command;
 use std::time::Duration;
 
@@ -7,6 +8,13 @@ use pipemirror_model::Pointer;
 
 /// A process that has run this long starts its count of restarts again.
 const HEALTHY: Duration = Duration::from_secs(60);
+
+/// What a started command may see and use.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Rights {
+    pub(crate) confine: Option<Pointer>,
+    pub(crate) grants: BTreeSet<String>,
+}
 
 /// A command to supervise. See [`Parent::launch`](crate::Parent::launch).
 ///
@@ -24,7 +32,7 @@ const HEALTHY: Duration = Duration::from_secs(60);
 #[must_use]
 pub struct Launch {
     pub(crate) command: Command,
-    pub(crate) confine: Option<Pointer>,
+    pub(crate) rights: Rights,
     most_restarts: u32,
     restarts: u32,
     first_delay: Duration,
@@ -36,7 +44,7 @@ impl Launch {
     pub fn new(command: Command) -> Self {
         Self {
             command,
-            confine: None,
+            rights: Rights::default(),
             most_restarts: 0,
             restarts: 0,
             first_delay: Duration::from_millis(100),
@@ -55,9 +63,17 @@ impl Launch {
         Self { first_delay: first, longest_delay: longest, ..self }
     }
 
-    /// Shows it only this subtree, as [`Access::Only`](crate::Access::Only) does.
-    pub fn confine(self, subtree: Pointer) -> Self {
-        Self { confine: Some(subtree), ..self }
+    /// Shows it only this subtree, as [`Access::Only`](crate::Access::Only) does. It then has no
+    /// method and no signal, except those that it is [granted](Self::grant).
+    pub fn confine(mut self, subtree: Pointer) -> Self {
+        self.rights.confine = Some(subtree);
+        self
+    }
+
+    /// Lets it have the method or the signal of this name, although it is confined.
+    pub fn grant(mut self, name: &str) -> Self {
+        self.rights.grants.insert(name.to_owned());
+        self
     }
 
     /// After a run that failed: the delay before the next, if there is to be one.

@@ -46,6 +46,11 @@
 //! # Ok::<(), pipemirror_parent::Error>(())
 //! ```
 //!
+//! # Calls and signals
+//!
+//! A child can call a [method](ParentBuilder::method), and the parent can [emit](Parent::emit) a
+//! signal. Neither a reply nor a signal ever overtakes the commits that were made before it.
+//!
 //! A parent also does all that a [`Tracked`] does: dirty state, undo, validation and watchers.
 //!
 //! # Features
@@ -56,6 +61,7 @@
 extern crate self as pipemirror_parent;
 
 mod builder;
+mod call;
 mod error;
 mod event;
 mod hub;
@@ -73,9 +79,10 @@ pub use crossbeam_channel::Receiver;
 pub use pipemirror_model::*;
 #[cfg(feature = "async")]
 pub use pipemirror_protocol::Incoming;
-pub use pipemirror_protocol::{Format, PIPE_VARIABLE, Peer, UnknownFormat};
+pub use pipemirror_protocol::{Format, Method, PIPE_VARIABLE, Peer, Signal, UnknownFormat};
 
 pub use crate::builder::ParentBuilder;
+pub use crate::call::Call;
 pub use crate::error::Error;
 pub use crate::event::{ChildInfo, Event};
 pub use crate::launch::Launch;

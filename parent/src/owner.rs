@@ -15,6 +15,22 @@ pub(crate) trait Publisher {
     fn check_open(&self) -> Result<(), EditError>;
     /// Gets a commit on its way. This never waits for a child.
     fn publish(&self, ops: &[u8]);
+    /// Sends the signals and replies that were made inside a commit, or drops them after a rollback.
+    fn release_held(&self, is_committed: bool);
+}
+
+/// Releases what was held during a commit, when it is dropped. That must be before the model's lock
+/// is let go of, or else the next commit could come first.
+pub(crate) struct HeldUntilDrop<'a, P: Publisher + ?Sized> {
+    pub(crate) publisher: &'a P,
+    pub(crate) is_committed: bool,
+}
+
+impl<P: Publisher + ?Sized> Drop for HeldUntilDrop<'_, P> {
+    #[inline]
+    fn drop(&mut self) {
+        self.publisher.release_held(self.is_committed);
+    }
 }
 
 /// Makes a commit: into the model, into the log, and then to the watchers.
@@ -28,12 +44,17 @@ pub(crate) fn commit<T: Model, E: From<EditError>>(
     let mut tracked = model.write()?;
     // Closing begins under the model's lock too, so no commit can follow a goodbye.
     publisher.check_open()?;
+    let mut held = HeldUntilDrop { publisher, is_committed: false };
     let commit = change(&mut tracked)?;
+    held.is_committed = true;
     if !commit.is_empty() {
         // Still under the lock, so that the log has the commits in order.
         publisher.publish(tracked.__store().journal.ops());
         if tracked.__store().is_watched() {
-            tracked.then_read(|tracked| tracked.__store().notify());
+            tracked.then_read(|tracked| {
+                tracked.__store().notify();
+                drop(held);
+            });
         }
     }
     Ok(commit)
@@ -41,6 +62,9 @@ pub(crate) fn commit<T: Model, E: From<EditError>>(
 
 /// A model of any type.
 pub(crate) trait Owner: Send + Sync {
+    /// Whether this thread is making a commit, or telling watchers of one.
+    fn is_committing_here(&self) -> bool;
+
     /// Shows the model to `look`, while no commit can be made.
     fn freeze(&self, look: &mut dyn FnMut(&dyn Frozen));
 
@@ -54,6 +78,10 @@ pub(crate) trait Owner: Send + Sync {
 }
 
 impl<T: Model> Owner for Shared<Tracked<T>> {
+    fn is_committing_here(&self) -> bool {
+        Shared::is_committing_here(self)
+    }
+
     fn freeze(&self, look: &mut dyn FnMut(&dyn Frozen)) {
         look(&*self.read());
     }

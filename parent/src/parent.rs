@@ -1,6 +1,7 @@
 //! `Parent<T>`: edits, children and waits.
 
 use std::borrow::BorrowMut;
+use std::collections::BTreeMap;
 use std::ffi::OsStr;
 use std::fmt;
 use std::process::Command;
@@ -10,16 +11,18 @@ use std::time::Duration;
 use crossbeam_channel::Receiver;
 use pipemirror_model::__private::{EncodedPath, Shared, View, cannot_fail, infallible};
 use pipemirror_model::{
-    Commit, CursorOf, EditError, EditErrorKind, Model, Ref, Tracked, TryEditError, Watch,
+    Commit, CursorOf, EditError, EditErrorKind, Model, Ref, Tracked, TryEditError, Value, Watch,
 };
 use pipemirror_protocol::__private::deadline;
+use pipemirror_protocol::Signal;
+use serde::Serialize;
 
 use crate::error::Error;
 use crate::event::{ChildInfo, Event};
 use crate::hub::Config;
 use crate::launch::Launch;
 use crate::owner::{Publisher, commit};
-use crate::server::{self, Admission, Server};
+use crate::server::{self, Admission, Handler, Responder, Server};
 
 /// How long children get for their goodbye when a parent is dropped without `close`.
 const DROP_TIMEOUT: Duration = Duration::from_secs(1);
@@ -41,7 +44,12 @@ pub struct Parent<T>(pub(crate) Arc<Inner<T>>);
 pub(crate) struct Inner<T> {
     pub(crate) model: Arc<Shared<Tracked<T>>>,
     pub(crate) server: Arc<Server>,
+    /// False for the handle that a handler is lent, so that a stuck handler cannot keep the parent open.
+    closes_on_drop: bool,
 }
+
+/// A method's handler, with its arguments and its result as `Value`s.
+pub(crate) type DynamicHandler<T> = Box<dyn Fn(&Parent<T>, Value, Responder) + Send + Sync>;
 
 impl<T: Model> Parent<T> {
     pub(crate) fn listen(
@@ -49,12 +57,27 @@ impl<T: Model> Parent<T> {
         pipe: &OsStr,
         config: Config,
         admission: Admission,
+        handlers: BTreeMap<&'static str, DynamicHandler<T>>,
     ) -> Result<Self, Error> {
         let seq = tracked.seq();
         let model = Arc::new(Shared::new(tracked));
-        let server = server::listen(pipe, config, admission, Arc::clone(&model) as _, seq)
-            .map_err(|cause| Error::Listen { pipe: pipe.display().to_string(), cause })?;
-        Ok(Self(Arc::new(Inner { model, server })))
+        let lend_parent = |(name, handler): (_, DynamicHandler<T>)| {
+            let model = Arc::clone(&model);
+            let handler: Handler = Arc::new(move |server, args, responder| {
+                let (model, server) = (Arc::clone(&model), Arc::clone(server));
+                handler(
+                    &Self(Arc::new(Inner { model, server, closes_on_drop: false })),
+                    args,
+                    responder,
+                );
+            });
+            (name, handler)
+        };
+        let handlers = handlers.into_iter().map(lend_parent).collect();
+        let server =
+            server::listen(pipe, config, admission, Arc::clone(&model) as _, handlers, seq)
+                .map_err(|cause| Error::Listen { pipe: pipe.display().to_string(), cause })?;
+        Ok(Self(Arc::new(Inner { model, server, closes_on_drop: true })))
     }
 
     /// The pipe's full path, to which a child can connect.
@@ -130,6 +153,27 @@ impl<T: Model> Parent<T> {
         })
     }
 
+    /// Sends a signal to the children that are connected. When one gets it, its mirror shows every
+    /// commit made so far. This never waits for a child.
+    ///
+    /// Inside an edit, a validator, a hook or a watcher, the signal is held until that commit is
+    /// complete, and is dropped if the commit is rolled back. It fails if the value does not
+    /// serialize or is over a limit, or if the parent is closed.
+    ///
+    /// ```
+    /// use pipemirror_parent::{Parent, Signal};
+    ///
+    /// const SOLD_OUT: Signal<String> = Signal::new("sold-out");
+    ///
+    /// let stock = Parent::builder(1_u32).listen()?;
+    /// stock.edit(|count| count.set(0))?;
+    /// stock.emit(SOLD_OUT, &"tea".into())?;
+    /// # Ok::<(), pipemirror_parent::Error>(())
+    /// ```
+    pub fn emit<V: Serialize>(&self, signal: Signal<V>, value: &V) -> Result<(), EditError> {
+        self.0.server.emit(signal.name(), Value::from_serde(value)?)
+    }
+
     /// Starts `command` with the pipe in [`PIPE_VARIABLE`](crate::PIPE_VARIABLE), and returns its
     /// process id. The parent reaps it, and kills it if it outlasts [`close`](Self::close).
     ///
@@ -152,7 +196,7 @@ impl<T: Model> Parent<T> {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn launch(&self, launch: Launch) -> Result<u32, Error> {
-        if let Some(subtree) = &launch.confine {
+        if let Some(subtree) = &launch.rights.confine {
             // A subtree that no child could mirror is an error now, and not at each start.
             View::new(&self.0.server.config.schema, subtree.clone())?;
         }
@@ -274,6 +318,9 @@ impl<T: Model> Parent<T> {
     /// Delivers every commit, says goodbye, waits for the children that it started, and removes the
     /// pipe. Afterwards the model can be read, but not edited.
     ///
+    /// Calls that have not started are not run. Those that have get until the timeout, and their
+    /// callers are then told that the outcome is unknown. A handler may call this, after it has replied.
+    ///
     /// At the timeout, it disconnects or kills whatever is left, and the error names them. A
     /// process that exits with a failure is no error here: [`Event::Exited`] has its status.
     ///
@@ -322,6 +369,9 @@ impl<T: Model> Parent<T> {
 
 impl<T> Drop for Inner<T> {
     fn drop(&mut self) {
+        if !self.closes_on_drop {
+            return;
+        }
         let server = Arc::clone(&self.server);
         server.begin_closing();
         let close = move || {

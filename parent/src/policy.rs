@@ -31,7 +31,8 @@ pub enum LagPolicy {
 pub enum Access {
     /// Nothing.
     Denied,
-    /// Only this subtree. Nothing else crosses the pipe: no value, no error and no type.
+    /// Only this subtree. Nothing else crosses the pipe: no value, no error and no type, and no
+    /// method or signal that has not been [granted](crate::ParentBuilder::grant).
     Only(Pointer),
     /// The whole model.
     Full,

@@ -8,14 +8,14 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use parking_lot::{Condvar, Mutex};
-use pipemirror_model::{EditError, EditErrorKind, Pointer};
+use pipemirror_model::{EditError, EditErrorKind};
 use pipemirror_protocol::__private::{LAUNCH_VARIABLE, Process, random};
 use pipemirror_protocol::PIPE_VARIABLE;
 
 use crate::error::Error;
 use crate::event::Event;
 use crate::hub::Origin;
-use crate::launch::Launch;
+use crate::launch::{Launch, Rights};
 use crate::reporter::Reporter;
 use crate::threads::Threads;
 
@@ -32,7 +32,7 @@ struct Run {
 struct State {
     running: BTreeMap<u64, Run>,
     /// Kept after the process has ended, since one that it started may still connect.
-    confined: BTreeMap<u64, Pointer>,
+    rights: BTreeMap<u64, Rights>,
     /// Those that ended for good without connecting, until a wait has reported them.
     early_exits: VecDeque<(u32, ExitStatus)>,
     is_closing: bool,
@@ -63,12 +63,12 @@ impl Supervisor {
 
     /// Starts `command` once, and returns its process id.
     pub(crate) fn spawn(self: &Arc<Self>, command: &mut Command) -> Result<u32, Error> {
-        let run = self.start(command, None)?;
+        let run = self.start(command, &Rights::default())?;
         self.supervise(run, None)
     }
 
     pub(crate) fn launch(self: &Arc<Self>, mut launch: Launch) -> Result<u32, Error> {
-        let run = self.start(&mut launch.command, launch.confine.clone())?;
+        let run = self.start(&mut launch.command, &launch.rights)?;
         self.supervise(run, Some(launch))
     }
 
@@ -78,11 +78,10 @@ impl Supervisor {
         let by_pid = state.running.values().find(|run| Some(run.process.pid()) == pid);
         let run = by_pid.or_else(|| state.running.get(&claimed?));
         let launch = run.map(|run| run.id);
-        Origin {
-            launch,
-            is_first_connection: run.is_some_and(|run| !run.has_connected),
-            confine: launch.or(claimed).and_then(|id| state.confined.get(&id).cloned()),
-        }
+        let rights = launch.or(claimed).and_then(|id| state.rights.get(&id));
+        let Rights { confine, grants } = rights.cloned().unwrap_or_default();
+        let is_first_connection = run.is_some_and(|run| !run.has_connected);
+        Origin { launch, is_first_connection, confine, grants }
     }
 
     pub(crate) fn connected(&self, launch: u64) {
@@ -118,7 +117,7 @@ impl Supervisor {
         pids
     }
 
-    fn start(&self, command: &mut Command, confine: Option<Pointer>) -> Result<Run, Error> {
+    fn start(&self, command: &mut Command, rights: &Rights) -> Result<Run, Error> {
         // Locked throughout, so that the process is known before its hello can be examined.
         let mut state = self.state.lock();
         if state.is_closing {
@@ -132,8 +131,8 @@ impl Supervisor {
         })?;
         let run = Run { id, process: Arc::new(process), has_connected: false };
         state.running.insert(id, run.clone());
-        if let Some(subtree) = confine {
-            state.confined.insert(id, subtree);
+        if *rights != Rights::default() {
+            state.rights.insert(id, rights.clone());
         }
         Ok(run)
     }
@@ -174,7 +173,7 @@ impl Supervisor {
         let (delay, launch) = restart?;
         self.closing.wait_while_for(&mut state, |state| !state.is_closing, delay);
         drop(state);
-        match self.start(&mut launch.command, launch.confine.clone()) {
+        match self.start(&mut launch.command, &launch.rights) {
             Ok(successor) => Some(successor),
             Err(error) => {
                 tracing::warn!(%error, "no restart after all");

@@ -7,7 +7,7 @@ use pipemirror_model::{
     Violation,
 };
 
-use crate::owner::commit;
+use crate::owner::{HeldUntilDrop, commit};
 use crate::parent::Parent;
 
 /// Change tracking. Where [`Tracked`] takes `&mut self`, these fail if the calling thread is inside a
@@ -155,6 +155,7 @@ impl<T: Model> Parent<T> {
     /// Changes something other than the model, which may change the status that children are told.
     fn configure<R>(&self, change: impl FnOnce(&mut Tracked<T>) -> R) -> Result<R, EditError> {
         let mut tracked = self.0.model.write()?;
+        let _held = HeldUntilDrop { publisher: &*self.0.server, is_committed: true };
         let result = change(&mut tracked);
         self.0.server.with_hub(|hub| hub.status_changed());
         Ok(result)

@@ -13,7 +13,7 @@ use crate::wait::Notifier;
 const OVERHEAD: usize = 128;
 
 /// The sending end of one receiver.
-struct Queue<T> {
+pub struct BoundedSender<T> {
     sender: Sender<T>,
     /// The sizes of the items that may still be unread.
     sizes: VecDeque<usize>,
@@ -21,10 +21,41 @@ struct Queue<T> {
     is_full: bool,
 }
 
+impl<T> BoundedSender<T> {
+    /// A sender with its receiver.
+    pub fn channel() -> (Self, Receiver<T>) {
+        let (sender, receiver) = crossbeam_channel::unbounded();
+        (Self { sender, sizes: VecDeque::new(), bytes: 0, is_full: false }, receiver)
+    }
+
+    /// Sends an item of `size` bytes. A receiver that holds more than `room` gets `missed` instead,
+    /// once, and then nothing until it has been half emptied. Returns false if it has gone.
+    pub fn send(
+        &mut self,
+        item: impl FnOnce() -> T,
+        size: usize,
+        missed: impl FnOnce() -> T,
+        room: usize,
+    ) -> bool {
+        // The channel tells how many items are left, and so which have been read.
+        let read = self.sizes.len().saturating_sub(self.sender.len());
+        self.bytes -= self.sizes.drain(..read).sum::<usize>();
+        if self.is_full && self.bytes > room / 2 {
+            return true;
+        }
+        self.is_full = self.bytes > room;
+        let (item, size) =
+            if self.is_full { (missed(), OVERHEAD) } else { (item(), size + OVERHEAD) };
+        self.sizes.push_back(size);
+        self.bytes += size;
+        self.sender.send(item).is_ok()
+    }
+}
+
 /// Sends each item to every receiver.
 pub struct Broadcast<T> {
     /// `None` once closed.
-    queues: Mutex<Option<Vec<Queue<T>>>>,
+    queues: Mutex<Option<Vec<BoundedSender<T>>>>,
     is_wanted: AtomicBool,
     room: usize,
     notifier: Arc<Notifier>,
@@ -43,9 +74,9 @@ impl<T: Clone> Broadcast<T> {
 
     /// A receiver for the items from now on.
     pub fn subscribe(&self) -> Receiver<T> {
-        let (sender, receiver) = crossbeam_channel::unbounded();
+        let (sender, receiver) = BoundedSender::channel();
         if let Some(queues) = &mut *self.queues.lock() {
-            queues.push(Queue { sender, sizes: VecDeque::new(), bytes: 0, is_full: false });
+            queues.push(sender);
             self.is_wanted.store(true, Relaxed);
         }
         receiver
@@ -57,25 +88,11 @@ impl<T: Clone> Broadcast<T> {
         self.is_wanted.load(Relaxed)
     }
 
-    /// Sends an item. A full receiver gets `lagged` instead, once, and then nothing until it has
-    /// been half emptied.
+    /// Sends an item to each receiver, as [`BoundedSender::send`] does.
     pub fn send(&self, item: &T, size: usize, lagged: impl Fn() -> T) {
         let mut queues = self.queues.lock();
         let Some(queues) = &mut *queues else { return };
-        queues.retain_mut(|queue| {
-            // The channel tells how many items are left, and so which have been read.
-            let read = queue.sizes.len().saturating_sub(queue.sender.len());
-            queue.bytes -= queue.sizes.drain(..read).sum::<usize>();
-            if queue.is_full && queue.bytes > self.room / 2 {
-                return true;
-            }
-            queue.is_full = queue.bytes > self.room;
-            let (item, size) =
-                if queue.is_full { (lagged(), OVERHEAD) } else { (item.clone(), size + OVERHEAD) };
-            queue.sizes.push_back(size);
-            queue.bytes += size;
-            queue.sender.send(item).is_ok()
-        });
+        queues.retain_mut(|queue| queue.send(|| item.clone(), size, &lagged, self.room));
         self.is_wanted.store(!queues.is_empty(), Relaxed);
         self.notifier.notify();
     }
@@ -89,11 +106,7 @@ impl<T: Clone> Broadcast<T> {
     /// Like [`subscribe`](Self::subscribe), as a stream.
     #[cfg(feature = "async")]
     pub fn stream(&self) -> Incoming<T> {
-        Incoming {
-            receiver: self.subscribe(),
-            notifier: Arc::clone(&self.notifier),
-            listener: None,
-        }
+        Incoming::__new(self.subscribe(), Arc::clone(&self.notifier))
     }
 }
 
@@ -111,13 +124,21 @@ mod stream {
 
     use crate::wait::Notifier;
 
-    /// A `Stream` of changes or events, for any runtime. Dropping a `next()` future loses nothing.
+    /// A `Stream` of changes, events or signals, for any runtime. Dropping a `next()` future loses nothing.
     #[derive(Debug)]
     #[must_use = "streams do nothing unless polled"]
     pub struct Incoming<T> {
-        pub(super) receiver: Receiver<T>,
-        pub(super) notifier: Arc<Notifier>,
-        pub(super) listener: Option<EventListener>,
+        receiver: Receiver<T>,
+        notifier: Arc<Notifier>,
+        listener: Option<EventListener>,
+    }
+
+    impl<T> Incoming<T> {
+        /// `notifier` is notified after each send, and when the sender goes.
+        #[doc(hidden)]
+        pub fn __new(receiver: Receiver<T>, notifier: Arc<Notifier>) -> Self {
+            Self { receiver, notifier, listener: None }
+        }
     }
 
     impl<T> Unpin for Incoming<T> {}

@@ -12,6 +12,7 @@
 //! ```
 
 mod broadcast;
+mod call;
 mod digest;
 #[doc(hidden)]
 pub mod document;
@@ -28,6 +29,7 @@ mod xml;
 
 #[cfg(feature = "async")]
 pub use crate::broadcast::Incoming;
+pub use crate::call::{Method, NotRun, Signal};
 pub use crate::format::{Format, UnknownFormat};
 pub use crate::message::Refusal;
 pub use crate::pipe::Peer;
@@ -38,14 +40,17 @@ pub const PIPE_VARIABLE: &str = "PIPEMIRROR_PIPE";
 /// For our other crates. Any release may change it.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::broadcast::Broadcast;
+    pub use crate::broadcast::{BoundedSender, Broadcast};
+    pub use crate::call::{Failure, FailureKind, MethodInfo, memory_of};
     pub use crate::digest::digest;
     pub use crate::format::binary::{commits, take_commits, write_commit_header};
     pub use crate::format::{Limit, Source, Wire};
-    pub use crate::handshake::{Hello, LAUNCH_VARIABLE, Wanted, Welcome, refusal_line};
+    pub use crate::handshake::{
+        FIRST_WITH_CALLS, Hello, LAUNCH_VARIABLE, VERSION, Wanted, Welcome, refusal_line,
+    };
     pub use crate::heartbeat::{Due, Heartbeat};
     pub use crate::inbox::Inbox;
-    pub use crate::message::{Down, Payload, Proposal, Status, Up};
+    pub use crate::message::{CallMessage, Down, Payload, Proposal, Status, Up};
     pub use crate::pipe::{Address, DEFAULT_PIPE, Listener, Process, Stream};
     pub use crate::wait::{Notifier, Spinner, deadline, earliest, has_passed, random, remaining};
 }

@@ -1,7 +1,11 @@
 //! What is said after the handshake, in any format.
 
+use std::sync::Arc;
+
 use pipemirror_model::__private::Printable;
 use pipemirror_model::{Operation, Pointer, Value, Violation};
+
+use crate::call::Failure;
 
 /// State, as a format carries it.
 #[derive(Clone, Debug, PartialEq)]
@@ -43,6 +47,24 @@ pub enum Down<'a> {
         seq: u64,
         outcome: Result<bool, Refusal>,
     },
+    /// From version 2. Counts once the mirror has reached `seq`.
+    Reply {
+        id: u64,
+        seq: u64,
+        outcome: Result<Value, Failure>,
+    },
+    /// From version 2. Counts once the mirror has reached `seq`.
+    Signal {
+        number: u64,
+        seq: u64,
+        name: String,
+        value: Arc<Value>,
+    },
+    /// From version 2. The signals up to `number` will not come, and some had each of these names.
+    Missed {
+        number: u64,
+        names: Vec<String>,
+    },
     Verify,
     Ping,
     Pong,
@@ -62,6 +84,12 @@ pub enum Up {
         seq: u64,
     },
     Propose(Proposal),
+    /// From version 2.
+    Call(CallMessage),
+    /// From version 2. Nobody waits for this call any more.
+    Cancel {
+        id: u64,
+    },
     /// A commit did not apply, for this reason.
     Resync(String),
     /// `digest` is `None` if the child's type differs from the parent's.
@@ -84,6 +112,17 @@ pub struct Proposal {
     pub base: u64,
     /// What to do.
     pub operations: Vec<Operation>,
+}
+
+/// A call of one of the parent's methods.
+#[derive(Clone, Debug, PartialEq)]
+pub struct CallMessage {
+    /// Chosen by the child, and repeated in the reply.
+    pub id: u64,
+    /// The method's name.
+    pub method: String,
+    /// Its arguments.
+    pub args: Value,
 }
 
 /// What a parent shares of its change tracking.
@@ -113,30 +152,35 @@ pub enum Refusal {
     Vetoed(String),
 }
 
-impl Refusal {
-    /// On the wire, a refusal is one of these names and a list of faults.
-    pub(crate) const NAMES: [&str; 4] = ["read-only", "conflict", "invalid", "vetoed"];
+/// The outcomes of a proposal, by name. In binary, they go by their positions here.
+pub(crate) const OUTCOMES: [&str; 6] =
+    ["committed", "unchanged", "read-only", "conflict", "invalid", "vetoed"];
 
-    pub(crate) fn to_parts(&self) -> (usize, Vec<Violation>) {
-        let one = |path: &Pointer, text: &str| vec![Violation::new(path.clone(), text.to_owned())];
-        match self {
-            Self::ReadOnly(path) => (0, one(path, "the parent does not allow writes here")),
-            Self::Conflict(path) => (1, one(path, "changed in the meantime")),
-            Self::Invalid(faults) => (2, faults.clone()),
-            Self::Vetoed(reason) => (3, one(&Pointer::root(), reason)),
-        }
+/// On the pipe, a verdict is a position in [`OUTCOMES`] and a list of faults.
+pub(crate) fn outcome_to_parts(outcome: &Result<bool, Refusal>) -> (usize, Vec<Violation>) {
+    let one = |path: &Pointer, text: &str| vec![Violation::new(path.clone(), text.to_owned())];
+    match outcome {
+        Ok(true) => (0, Vec::new()),
+        Ok(false) => (1, Vec::new()),
+        Err(Refusal::ReadOnly(path)) => (2, one(path, "the parent does not allow writes here")),
+        Err(Refusal::Conflict(path)) => (3, one(path, "changed in the meantime")),
+        Err(Refusal::Invalid(faults)) => (4, faults.clone()),
+        Err(Refusal::Vetoed(reason)) => (5, one(&Pointer::root(), reason)),
     }
+}
 
-    /// A reason from a later version counts as a veto.
-    pub(crate) fn from_parts(reason: Option<usize>, faults: Vec<Violation>) -> Self {
-        let path = || faults.first().map(|fault| fault.path.clone()).unwrap_or_default();
-        match reason {
-            Some(0) => Self::ReadOnly(path()),
-            Some(1) => Self::Conflict(path()),
-            Some(2) => Self::Invalid(faults),
-            _ => Self::Vetoed(
-                faults.into_iter().next().map(|fault| fault.message).unwrap_or_default(),
-            ),
+/// An outcome from a later version counts as a veto.
+pub(crate) fn outcome_from_parts(code: usize, faults: Vec<Violation>) -> Result<bool, Refusal> {
+    let path = || faults.first().map(|fault| fault.path.clone()).unwrap_or_default();
+    match code {
+        0 => Ok(true),
+        1 => Ok(false),
+        2 => Err(Refusal::ReadOnly(path())),
+        3 => Err(Refusal::Conflict(path())),
+        4 => Err(Refusal::Invalid(faults)),
+        _ => {
+            let reason = faults.into_iter().next().map(|fault| fault.message);
+            Err(Refusal::Vetoed(reason.unwrap_or_default()))
         }
     }
 }

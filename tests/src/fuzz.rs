@@ -1,14 +1,22 @@
 //! The fuzz targets. Each takes any bytes, must not panic, and says whether it accepted them.
 
-use pipemirror_child::__session::{Replica, Session};
+use std::sync::Arc;
+use std::time::Instant;
+
+use pipemirror_child::__session::{Conversation, Replica, Session};
 use pipemirror_cli::Command;
 use pipemirror_model::__private::{Encoder, Schema};
-use pipemirror_model::{Limits, Model, Pointer, Tracked, Value};
-use pipemirror_parent::__hub::{Arrival, Config, ProposalCheck, Terms, apply_proposal};
+use pipemirror_model::{Limits, Model, Tracked, Value};
+use pipemirror_parent::__hub::{
+    Arrival, CallJob, Config, Hub, Job, ProposalCheck, Terms, Worker, apply_proposal,
+};
 use pipemirror_parent::Access;
-use pipemirror_protocol::__private::{Down, Hello, Inbox, Limit, Payload, Source, Up, Welcome};
-use pipemirror_protocol::Format;
+use pipemirror_protocol::__private::{
+    Down, Hello, Inbox, Limit, Payload, Source, Up, Wanted, Welcome, memory_of,
+};
+use pipemirror_protocol::{Format, Method, Signal};
 
+use crate::messages::{call_down, call_up};
 use crate::world::{Dice, World, assert_same};
 
 pub type Target = fn(&[u8]) -> bool;
@@ -19,6 +27,9 @@ pub const TARGETS: [(&str, Target); 4] = [
     ("xml", xml),
     ("command", command),
 ];
+
+const ECHO: Method<Value, Value> = Method::new("echo");
+const RING: Signal<(String, u8)> = Signal::new("ring");
 
 fn world() -> World {
     Dice::new(7).world()
@@ -39,6 +50,7 @@ fn config() -> Config {
     Config {
         schema: Schema::of::<World>(),
         writes: vec![Box::new(|_, _| true)],
+        methods: vec![ECHO.into()],
         ..Config::default()
     }
 }
@@ -75,13 +87,7 @@ fn session<'a, T: Model>(
 ) -> Session<'a, T> {
     static SNAPSHOTS: std::sync::LazyLock<Vec<Vec<u8>>> =
         std::sync::LazyLock::new(|| Format::all().map(|format| snapshot(format).bytes).collect());
-    let welcome = Welcome {
-        format,
-        epoch: 1,
-        resumed: None,
-        only: Pointer::root(),
-        schema: (*Schema::of::<World>()).clone(),
-    };
+    let welcome = Welcome::new(format, 1, (*Schema::of::<World>()).clone());
     let (mut session, mut inbox) =
         (Session::new(replica, observer, welcome).unwrap(), Inbox::default());
     inbox.push(&SNAPSHOTS[format as usize]);
@@ -93,12 +99,52 @@ fn session<'a, T: Model>(
 fn down<T: Model>(format: Format, bytes: &[u8]) -> bool {
     let (replica, mut inbox) = (Replica::<T>::new(Limits::default()), Inbox::default());
     inbox.push(bytes);
-    let outcome = session(&replica, &mut None, format).receive(&mut inbox);
+    let (signals, mut observer) = (replica.signals.subscribe(RING), None);
+    let mut session = session(&replica, &mut observer, format);
+    let (call, _) = replica.begin_call().unwrap();
+    let outcome = session.receive(&mut inbox);
+    session.announce();
     assert!(
         !matches!(outcome, Err(pipemirror_child::Error::Observer(_))),
         "a panic was caught: {outcome:?}"
     );
-    outcome.is_ok() && replica.resume_point().is_some_and(|(_, seq)| seq > 0)
+    let has_moved_on = replica.resume_point().is_some_and(|(_, seq)| seq > 0);
+    outcome.is_ok() && (has_moved_on || !signals.is_empty() || replica.call_outcome(call).is_some())
+}
+
+/// As a caller's messages. Each call is answered with its own arguments, which must be readable.
+fn calls(format: Format, bytes: &[u8]) -> Option<()> {
+    let (config, now) = (Arc::new(config()), Instant::now());
+    let mut hub = Hub::new(Arc::clone(&config), 0);
+    let id = hub.connected()?;
+    let hello = Hello { format: Wanted::Exactly(format), wants_model: false, ..Hello::default() };
+    let terms = Arc::new(Terms::agree(&config, arrival(Some(hello))).unwrap());
+    hub.greeted(&terms, now).unwrap();
+
+    let (mut inbox, mut has_run) = (Inbox::default(), false);
+    inbox.push(bytes);
+    while let Some(content) = terms.split(&mut inbox).ok()? {
+        hub.received(id, terms.decode(content).ok()??, now);
+        while let CallJob::Run(call) = hub.next_call(id, now) {
+            let size = memory_of(&call.args, &config.limits).unwrap();
+            hub.answered(id, call.ticket, Ok((call.args, size)));
+            has_run = true;
+        }
+    }
+
+    let mut sent = Inbox::default();
+    while let Job::Write(mut outbox) = hub.next_job(id, Worker::Writer, now) {
+        outbox.render(&terms).unwrap();
+        let written = outbox.unwritten().concat();
+        sent.push(&written);
+        hub.written(id, outbox, Ok(written.len()));
+    }
+    let (wire, limits) = (format.wire(), &config.limits);
+    let _welcome = sent.next(Format::Xml.wire(), Limit::welcome(limits)).unwrap();
+    while let Some(content) = sent.next(wire, Limit::down(limits, format)).unwrap() {
+        wire.read_down(content, limits.nesting).unwrap();
+    }
+    has_run.then_some(())
 }
 
 /// As a child's proposals. Whatever is committed must reach a mirror intact.
@@ -129,7 +175,8 @@ fn up(format: Format, bytes: &[u8]) -> Option<()> {
 }
 
 fn messages(format: Format, bytes: &[u8]) -> bool {
-    down::<World>(format, bytes) | down::<Value>(format, bytes) | up(format, bytes).is_some()
+    let by_child = down::<World>(format, bytes) | down::<Value>(format, bytes);
+    by_child | up(format, bytes).is_some() | calls(format, bytes).is_some()
 }
 
 /// A leading space keeps a line from the shortcut for plain commits, and must change nothing else.
@@ -156,6 +203,18 @@ fn command(line: &[u8]) -> bool {
     outcome.is_ok()
 }
 
+fn call_seeds(format: Format) -> Vec<Vec<u8>> {
+    let source = Source { schema: &Schema::default(), limits: &Limits::default() };
+    let (mut down, mut up) = (Encoder::default(), Encoder::default());
+    for message in call_down() {
+        format.wire().write_down(&message, source, &mut down).unwrap();
+    }
+    for message in call_up() {
+        format.wire().write_up(&message, &mut up);
+    }
+    vec![down.bytes, up.bytes]
+}
+
 /// Valid inputs for a target to start from.
 pub fn seeds(target: &str) -> Vec<Vec<u8>> {
     let lines =
@@ -174,18 +233,19 @@ pub fn seeds(target: &str) -> Vec<Vec<u8>> {
             ]);
         }
         let mut welcome = Vec::new();
-        Welcome {
-            format: Format::Xml,
-            epoch: 1,
-            resumed: Some(1),
-            only: Pointer::root(),
-            schema: (*schema).clone(),
-        }
-        .write(&mut welcome)
-        .unwrap();
-        return [lines(&["<hello/>", r#"<hello version="1" format="any" acks="true" only="/rooms/a~1b" epoch="1" resume="2"/>"#]), vec![welcome]].concat();
+        let fresh = Welcome::new(Format::Xml, 1, (*schema).clone());
+        Welcome { resumed: Some(1), methods: config().methods, ..fresh }
+            .write(&mut welcome)
+            .unwrap();
+        let hellos = lines(&[
+            "<hello/>",
+            r#"<hello version="1" format="any" acks="true" only="/rooms/a~1b" epoch="1" resume="2"/>"#,
+            r#"<hello version="2" model="false" epoch="1" signals="3"/>"#,
+        ]);
+        return [hellos, vec![welcome]].concat();
     };
     let mut seeds = vec![snapshot(format).bytes];
+    seeds.extend(call_seeds(format));
     if format == Format::Xml {
         let plain =
             ["<bool>true</bool>", "<int>-1</int>", "<float>INF</float>", "<text>é_></text>"];

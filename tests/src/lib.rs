@@ -6,6 +6,7 @@ pub mod config;
 pub mod fuzz;
 #[cfg(any(test, doctest))]
 mod manual;
+pub mod messages;
 pub mod process;
 pub mod raw;
 pub mod versions;

@@ -21,6 +21,7 @@ pages! {
     readme: "README.md",
     architecture: "docs/architecture.md",
     binaries: "docs/binaries.md",
+    calls: "docs/calls.md",
     dotnet: "docs/dotnet.md",
     guarantees: "docs/guarantees.md",
     model: "docs/model.md",

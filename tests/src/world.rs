@@ -415,7 +415,7 @@ impl Dice {
                 }
             }
             (Some(Value::Text(text)), 1..5) => {
-                value.splice_text(self.below(text.chars().count() + 1).., &self.text())
+                value.splice_text(self.below(text.chars().count() + 1).., &self.text());
             }
             _ => value.set(self.value(2)),
         }

@@ -1,6 +1,7 @@
 //! The ways to keep a model the same in two processes.
 
 mod bare;
+mod calling;
 mod contender;
 mod hand_bincode;
 mod hand_xml;
@@ -19,6 +20,7 @@ use crate::work::{Document, Table, Work};
 
 pub(crate) const PIPEMIRROR: &str = "pipemirror";
 pub(crate) const PIPEMIRROR_XML: &str = "pipemirror-xml";
+pub(crate) const PIPEMIRROR_CALL: &str = "pipemirror-call";
 pub(crate) const BARE_SOCKET: &str = "bare-socket";
 pub(crate) const HAND_BINCODE: &str = "hand-bincode";
 pub(crate) const HAND_XML: &str = "hand-xml";
@@ -45,7 +47,7 @@ impl<W: Contested> Entry<W> {
     }
 
     pub(crate) fn named(name: &str) -> Result<Self> {
-        let entry = W::entries().into_iter().find(|entry| entry.name == name);
+        let entry = W::entries().into_iter().chain(W::callers()).find(|entry| entry.name == name);
         entry.with_context(|| format!("no contender is called {name}"))
     }
 }
@@ -62,6 +64,11 @@ pub(crate) trait Contested: Work {
     const CHILD_ROLE: &str;
 
     fn entries() -> Vec<Entry<Self>>;
+
+    /// Those that only the section on calls compares.
+    fn callers() -> Vec<Entry<Self>> {
+        Vec::new()
+    }
 }
 
 impl Contested for Table {
@@ -83,6 +90,10 @@ impl Contested for Table {
             #[cfg(feature = "peers")]
             Entry::new::<peers::Zbus>(ZBUS),
         ]
+    }
+
+    fn callers() -> Vec<Entry<Self>> {
+        vec![Entry::new::<calling::Calling>(PIPEMIRROR_CALL)]
     }
 }
 

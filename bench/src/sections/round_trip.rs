@@ -1,11 +1,12 @@
-//! The time from the start of a commit until the parent knows that the child has applied it.
+//! The time from the start of a commit until the parent knows that the child has applied it, and
+//! the time of a call.
 
 use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
-use crate::contenders::{BARE_SOCKET, Entry, PIPEMIRROR};
+use crate::contenders::{BARE_SOCKET, Contested, Entry, PIPEMIRROR, PIPEMIRROR_CALL, ZBUS};
 use crate::figures::Results;
 use crate::options::Options;
 use crate::report::Bound::AtMost;
@@ -34,6 +35,28 @@ pub(super) fn paced(options: &Options, report: &mut Report) -> Result<()> {
     compare(options, report, &format!("{PAUSE:?} between commits"), duration, 1.5, |entry| {
         measure(entry, duration, Some(PAUSE))
     })
+}
+
+pub(super) fn calls(options: &Options, report: &mut Report) -> Result<()> {
+    let duration = Duration::from_millis(options.size(250, 20));
+    report.section(
+        "Calls",
+        &format!(
+            "A call whose handler makes one commit, until the caller has the reply and mirrors that \
+             commit. Beside it are a bare socket's round trip and a zbus method call. A run makes \
+             calls back to back for {duration:?}, after {WARM_UP_COMMITS} to warm up."
+        ),
+    );
+    let mut entries = Table::callers();
+    entries.extend(options.entries_among(&[BARE_SOCKET, ZBUS]));
+    let results =
+        Results::measure(&entries, options.runs(), |entry| measure(entry, duration, None))?;
+    report.table(&results, ["p50 µs", "p99 µs"], Some(BARE_SOCKET));
+    for (base, most) in [(BARE_SOCKET, 1.5), (ZBUS, 0.5)] {
+        let ratio = results.ratio(PIPEMIRROR_CALL, base, 0);
+        report.target(&format!("call p50 ÷ {base}"), ratio, AtMost(most));
+    }
+    Ok(())
 }
 
 fn compare(

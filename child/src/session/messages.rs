@@ -1,28 +1,37 @@
-//! One link's conversation: the parent's messages in, and the child's answers out.
+//! A mirror's conversation over one link: the parent's messages in, and the child's answers out.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
 
 use pipemirror_model::__private::Encoder;
-use pipemirror_model::{Commit, Model};
-use pipemirror_protocol::__private::{Down, Inbox, Limit, Source, Up, Welcome};
+use pipemirror_model::{Commit, Model, Value};
+use pipemirror_protocol::__private::{Down, Failure, Inbox, Limit, Source, Up, Welcome, memory_of};
 use pipemirror_protocol::{Format, Refusal, trace};
 
 use super::apply::{Applier, ObserverSlot, catch_panic, out_of_order};
+use super::conversation::{Conversation, Flow};
 use crate::error::Error;
+use crate::pending::ParentInfo;
 use crate::replica::Replica;
 
-/// Whether a session goes on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Flow {
-    /// More may come.
-    Open,
-    /// The parent has said goodbye.
-    Goodbye,
+/// The answer to something that a user's thread is waiting for.
+enum Answer {
+    Verdict(Result<bool, Refusal>),
+    Reply(Result<Value, Failure>),
 }
 
-/// A verdict that is held back until the mirror has reached `seq`.
-struct Verdict {
-    id: u64,
+enum SignalNews {
+    Signal { name: String, value: Arc<Value> },
+    Missed(Vec<String>),
+}
+
+/// What is held back until the mirror has reached `seq`. A parent sends replies and signals after
+/// their commits, but those are ignored while a snapshot is owed, and a verdict can come early.
+struct Early<N> {
     seq: u64,
-    outcome: Result<bool, Refusal>,
+    /// A proposal's or a call's id, or a signal's number.
+    number: u64,
+    news: N,
 }
 
 /// The child's side of one link.
@@ -32,7 +41,10 @@ pub struct Session<'a, T> {
     format: Format,
     /// The last ack. `None` when one is due whatever the sequence number, as after a snapshot.
     acked: Option<u64>,
-    verdicts: Vec<Verdict>,
+    answers: Vec<Early<Answer>>,
+    signals: VecDeque<Early<SignalNews>>,
+    /// Whether the observer has seen a signal since it was last flushed.
+    has_unflushed_signals: bool,
     /// What to send.
     pub replies: Encoder,
 }
@@ -44,22 +56,24 @@ impl<'a, T: Model> Session<'a, T> {
         observer: &'a mut ObserverSlot<T>,
         welcome: Welcome,
     ) -> Result<Self, Error> {
+        // Before the mirror can be seen to be live, since a call goes by these.
+        let mut standing = replica.standing.lock();
+        standing.parent = ParentInfo::from(&welcome);
+        standing.last_signal = welcome.last_signal.map(|number| (welcome.epoch, number));
+        drop(standing);
+
         let format = welcome.format;
         let applier = Applier::welcomed(replica, observer, welcome)?;
-        let acked = applier.seq();
         Ok(Self {
             replica,
+            acked: applier.seq(),
             applier,
             format,
-            acked,
-            verdicts: Vec::new(),
+            answers: Vec::new(),
+            signals: VecDeque::new(),
+            has_unflushed_signals: false,
             replies: Encoder::default(),
         })
-    }
-
-    /// Whether the mirror has a model, from this link or an earlier one.
-    pub(crate) fn has_model(&self) -> bool {
-        self.applier.seq().is_some() || self.replica.has_model()
     }
 
     /// Queues a message for the parent.
@@ -68,41 +82,17 @@ impl<'a, T: Model> Session<'a, T> {
         self.format.wire().write_up(message, &mut self.replies);
     }
 
-    /// Applies every whole message in `inbox`, and acknowledges once. Call
-    /// [`announce`](Self::announce) when the replies are on their way.
-    pub fn receive(&mut self, inbox: &mut Inbox) -> Result<Flow, Error> {
-        let flow = catch_panic(|| {
-            self.applier.begin_batch();
-            let flow = self.handle_all(inbox)?;
-            self.pause_commits()?;
-            self.acknowledge()?;
-            if flow == Flow::Goodbye {
-                self.applier.observe(|observer, model| observer.goodbye(model))?;
-                self.replica.standing.lock().has_heard_goodbye = true;
-                self.say(&Up::Goodbye);
-            }
-            Ok(flow)
-        });
-        // An error or a panic may have left it locked.
-        self.applier.unlock();
-        flow
-    }
-
-    /// Wakes those who wait for what has been applied.
-    pub fn announce(&mut self) {
-        let Some(acked) = self.acked else { return };
-        let mut standing = self.replica.standing.lock();
-        standing.applied = Some(acked);
-        let reached = self.applier.seq();
-        for verdict in self.verdicts.extract_if(.., |verdict| reached >= Some(verdict.seq)) {
-            // Nobody is waiting for it if its proposer has timed out.
-            if let Some(slot) = standing.verdicts.get_mut(&verdict.id) {
-                let commit = verdict.outcome.map(|changed| Commit::__new(verdict.seq, changed));
-                *slot = Some(commit.map_err(Into::into));
-            }
+    fn receive_batch(&mut self, inbox: &mut Inbox) -> Result<Flow, Error> {
+        self.applier.begin_batch();
+        let flow = self.handle_all(inbox)?;
+        self.pause_commits()?;
+        self.acknowledge()?;
+        if flow == Flow::Goodbye {
+            self.applier.observe(|observer, model| observer.goodbye(model))?;
+            self.replica.standing.lock().has_heard_goodbye = true;
+            self.say(&Up::Goodbye);
         }
-        drop(standing);
-        self.replica.waiters.notify();
+        Ok(flow)
     }
 
     fn handle_all(&mut self, inbox: &mut Inbox) -> Result<Flow, Error> {
@@ -114,7 +104,9 @@ impl<'a, T: Model> Session<'a, T> {
             if self.handle(message)? == Flow::Goodbye {
                 return Ok(Flow::Goodbye);
             }
-            if self.format == Format::Binary {
+            if !self.signals.is_empty() {
+                self.deliver_signals()?;
+            } else if self.format == Format::Binary {
                 self.applier.apply_plain_commits(inbox, limit);
             }
         }
@@ -138,7 +130,22 @@ impl<'a, T: Model> Session<'a, T> {
             }
             Down::Skip { seq } => self.applier.skip(seq)?,
             Down::Status { seq, status } => self.applier.status(seq, status),
-            Down::Verdict { id, seq, outcome } => self.verdicts.push(Verdict { id, seq, outcome }),
+            Down::Verdict { id, seq, outcome } => {
+                self.answers.push(Early { seq, number: id, news: Answer::Verdict(outcome) });
+            }
+            Down::Reply { id, seq, outcome } => {
+                self.answers.push(Early { seq, number: id, news: Answer::Reply(outcome) });
+            }
+            Down::Signal { number, seq, name, value } => {
+                self.signals.push_back(Early {
+                    seq,
+                    number,
+                    news: SignalNews::Signal { name, value },
+                });
+            }
+            Down::Missed { number, names } => {
+                self.signals.push_back(Early { seq: 0, number, news: SignalNews::Missed(names) });
+            }
             Down::Verify => {
                 let (seq, digest) = (self.applier.seq().unwrap_or(0), self.applier.digest());
                 self.say(&Up::Digest { seq, digest });
@@ -170,13 +177,87 @@ impl<'a, T: Model> Session<'a, T> {
         }
     }
 
+    /// Delivers the signals whose commits the model shows.
+    fn deliver_signals(&mut self) -> Result<(), Error> {
+        self.pause_commits()?;
+        self.applier.publish_standing();
+        let Replica { signals: receivers, limits, standing, .. } = self.replica;
+        while self.signals.front().is_some_and(|next| self.applier.seq() >= Some(next.seq))
+            && let Some(Early { number, news, .. }) = self.signals.pop_front()
+        {
+            // Counted only now, so that one which is still held when the link ends comes again.
+            if let Some((_, last)) = &mut standing.lock().last_signal {
+                *last = number;
+            }
+            self.has_unflushed_signals = true;
+            match news {
+                SignalNews::Signal { name, value } => {
+                    let size = memory_of(&value, limits).map_err(Error::Protocol)?;
+                    receivers.deliver(&name, &value, size, limits.log_bytes);
+                    self.applier
+                        .observe(|observer, model| observer.signal(&name, &value, model))?;
+                }
+                SignalNews::Missed(names) => {
+                    receivers.missed(&names, limits.log_bytes);
+                    self.applier.observe(|observer, _| observer.signals_missed(&names))?;
+                }
+            }
+        }
+        Ok(())
+    }
+
     fn acknowledge(&mut self) -> Result<(), Error> {
         self.applier.publish_standing();
-        if let Some(seq) = self.applier.seq().filter(|&seq| self.acked != Some(seq)) {
+        let unacknowledged = self.applier.seq().filter(|&seq| self.acked != Some(seq));
+        if std::mem::take(&mut self.has_unflushed_signals) || unacknowledged.is_some() {
             self.applier.observe(|observer, model| observer.flush(model))?;
+        }
+        if let Some(seq) = unacknowledged {
             self.acked = Some(seq);
             self.say(&Up::Ack { seq });
         }
         Ok(())
+    }
+}
+
+impl<T: Model> Conversation for Session<'_, T> {
+    /// Applies every whole message, and acknowledges once.
+    fn receive(&mut self, inbox: &mut Inbox) -> Result<Flow, Error> {
+        let flow = catch_panic(|| self.receive_batch(inbox));
+        // An error or a panic may have left it locked.
+        self.applier.unlock();
+        flow
+    }
+
+    fn unsent(&mut self) -> &mut Vec<u8> {
+        &mut self.replies.bytes
+    }
+
+    fn announce(&mut self) {
+        let Some(acked) = self.acked else { return };
+        let mut standing = self.replica.standing.lock();
+        standing.applied = Some(acked);
+        let reached = self.applier.seq();
+        for Early { seq, number, news } in
+            self.answers.extract_if(.., |early| reached >= Some(early.seq))
+        {
+            match news {
+                Answer::Reply(outcome) => standing.calls.replied(number, outcome),
+                Answer::Verdict(outcome) => {
+                    // Nobody is waiting for it if its proposer has timed out.
+                    if let Some(slot) = standing.verdicts.get_mut(&number) {
+                        *slot = Some(
+                            outcome.map(|changed| Commit::__new(seq, changed)).map_err(Into::into),
+                        );
+                    }
+                }
+            }
+        }
+        drop(standing);
+        self.replica.waiters.notify();
+    }
+
+    fn awaits_model(&self) -> bool {
+        self.applier.seq().is_none() && !self.replica.has_model()
     }
 }

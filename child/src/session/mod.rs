@@ -2,11 +2,15 @@
 //! only locks are those of the [`Replica`](crate::replica::Replica), which the user's threads read.
 
 mod apply;
+mod calls_only;
+mod conversation;
 mod document;
 mod messages;
 mod silence;
 
 pub(crate) use self::apply::ObserverSlot;
+pub(crate) use self::calls_only::CallSession;
+pub use self::conversation::{Conversation, Flow};
 pub(crate) use self::document::DocumentSession;
-pub use self::messages::{Flow, Session};
+pub use self::messages::Session;
 pub(crate) use self::silence::{Silence, SilenceWatch};

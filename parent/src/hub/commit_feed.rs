@@ -12,6 +12,16 @@ use super::terms::Terms;
 /// How often a view is told of commits that did not concern it.
 const SKIP_INTERVAL: Duration = Duration::from_millis(20);
 
+/// The circumstances in which a feed is asked for more.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Request {
+    pub(super) now: Instant,
+    /// If not, no more than a block of the log is to be copied.
+    pub(super) has_time: bool,
+    /// A reply or a signal is waiting for the child to be sent this point, and nothing beyond it.
+    pub(super) stop_at: Option<Point>,
+}
+
 /// What a feed has to offer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Offer {
@@ -210,13 +220,17 @@ impl CommitFeed {
         true
     }
 
-    /// Finds what is next. Unless `has_time`, it does not copy more than a block of the log.
+    /// Whether something that is sent now finds the child at commit `seq`, or later.
+    pub(super) fn has_told(&self, seq: u64) -> bool {
+        self.has_started() && !self.is_resyncing() && self.told >= seq
+    }
+
+    /// Puts what is next into `outbox`, or says why not.
     pub(super) fn offer(
         &mut self,
+        Request { now, has_time, stop_at }: Request,
         terms: &Terms,
         common: &Common,
-        has_time: bool,
-        now: Instant,
         outbox: &mut Outbox,
     ) -> Offer {
         if self.send_status(outbox) {
@@ -229,12 +243,19 @@ impl CommitFeed {
         let log = &common.log;
         let is_much = log.bytes_after(from) >= BLOCK as u64;
         // Waiting for the ack lets commits pile up, so batches grow with the load and need no timer.
-        let may_send = self.is_clear(terms) || common.is_closing() || is_much;
+        let may_send = self.is_clear(terms) || common.is_closing() || is_much || stop_at.is_some();
 
         let mut until = match self.verification {
             Verification::Due(point) if point >= from => point,
-            _ => log.head(),
+            Verification::NotAsked
+            | Verification::Due(_)
+            | Verification::Asked(_)
+            | Verification::Answered(_) => log.head(),
         };
+        if let Some(point) = stop_at {
+            until = until.min(point.max(from));
+            self.urge(point.seq);
+        }
         // A status must be on its way before the commit that it is for, so that an ack covers both.
         match &self.status {
             _ if !common.config.shares_status => {}

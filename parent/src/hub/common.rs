@@ -1,15 +1,17 @@
 //! What all of a hub's connections share.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
 use pipemirror_model::__private::Schema;
 use pipemirror_model::{Limits, Operation};
+use pipemirror_protocol::__private::MethodInfo;
 use pipemirror_protocol::{Format, Peer};
 
 use super::document::Documents;
 use super::log::{Log, Point};
+use super::signals::{Audience, SignalLog};
 use crate::event::Event;
 use crate::policy::LagPolicy;
 
@@ -40,6 +42,10 @@ pub struct Config {
     pub documents: Option<Documents>,
     /// An operation is allowed if any of these says so.
     pub writes: Vec<WriteRule>,
+    /// The methods that have handlers.
+    pub methods: Vec<MethodInfo>,
+    /// The methods and signals that every confined child has.
+    pub grants: BTreeSet<String>,
 }
 
 /// Something for the hub's driver to do at once. None of these blocks.
@@ -51,6 +57,8 @@ pub enum Action {
     WakeWriter(Id),
     /// Have this connection's reader ask whether to read.
     WakeReader(Id),
+    /// Have this connection's runner ask for a call, after starting one if there is none.
+    WakeRunner(Id),
     /// End this connection's pipe, which also ends any read or write on it.
     ShutDown(Id),
     /// Tell the user.
@@ -76,6 +84,7 @@ pub(super) enum Phase {
 pub(super) struct Common {
     pub(super) config: Arc<Config>,
     pub(super) log: Log,
+    pub(super) signals: BTreeMap<Audience, SignalLog>,
     pub(super) phase: Phase,
     /// Counts changes of status that came without a commit.
     pub(super) status_revision: u64,
@@ -84,7 +93,10 @@ pub(super) struct Common {
 
 impl Common {
     pub(super) fn new(config: Arc<Config>, seq: u64) -> Self {
+        // These count from the start, so that a child of an earlier run can be told what it has missed.
+        let audiences = [Audience::Unconfined, Audience::Granted(config.grants.clone())];
         Self {
+            signals: audiences.map(|audience| (audience, SignalLog::default())).into(),
             log: Log::new(seq, config.limits.log_bytes),
             config,
             phase: Phase::Open,

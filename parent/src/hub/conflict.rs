@@ -25,7 +25,7 @@ enum Part {
 impl Part {
     /// What a proposal's action relies on.
     fn relied_on_by(action: &Action) -> Self {
-        match shift_of(action) {
+        match Shift::of(action) {
             // Only the place where it splices: the items behind that may be any.
             Some(shift @ Shift::Splice { at, removed, .. }) => Self::Items {
                 positions: at..at.saturating_add(removed.max(1)),
@@ -37,7 +37,7 @@ impl Part {
 
     /// What a committed action has changed, which includes every item that it has pushed along.
     fn changed_by(action: &Action) -> Self {
-        if let Some(shift) = shift_of(action) {
+        if let Some(shift) = Shift::of(action) {
             Self::Items { positions: shift.positions(), removed: shift.removed() }
         } else if let Action::Include(member) | Action::Exclude(member) = action {
             Self::Member(member.to_token())
@@ -141,16 +141,6 @@ impl Footprint {
                 return Some(inner);
             }
         }
-        None
-    }
-}
-
-fn shift_of(action: &Action) -> Option<Shift> {
-    if let Action::Splice { at, delete, insert: pipemirror_model::Value::List(items) } = action {
-        Some(Shift::Splice { at: *at, removed: *delete, added: items.len() })
-    } else if let Action::Move { from, to } = *action {
-        Some(Shift::Move { from, to })
-    } else {
         None
     }
 }

@@ -4,30 +4,23 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use pipemirror_model::Commit;
-use pipemirror_protocol::__private::{Down, Due, Heartbeat, Proposal, Up};
-use pipemirror_protocol::Refusal;
+use pipemirror_protocol::__private::{CallMessage, Down, Due, Failure, Heartbeat, Proposal, Up};
+use pipemirror_protocol::{NotRun, Refusal};
 
-use super::commit_feed::{CommitFeed, Offer};
+use super::commit_feed::{Offer, Request};
 use super::common::{Action, Common};
-use super::document::DocumentFeed;
-use super::log::{BLOCK, Point};
+use super::feed::Feed;
+use super::log::BLOCK;
+use super::ordered::InOrder;
 use super::outbox::Outbox;
 use super::replies::Replies;
 use super::roster::Roster;
-use super::snapshot::Snapshot;
-use super::terms::{Dialect, Incoming, Terms};
+use super::terms::{Incoming, Kind, Terms};
 use crate::event::{ChildInfo, Event};
 use crate::policy::LagPolicy;
 
 /// The most of a child's own words that are kept, in characters.
 const LONGEST_REASON: usize = 1000;
-
-/// How the model reaches a connection.
-#[derive(Debug)]
-enum Feed {
-    Commits(CommitFeed),
-    Documents(DocumentFeed),
-}
 
 /// Where a connection is in its life.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -72,93 +65,84 @@ pub(super) enum Reading {
     Lingering(Instant),
 }
 
+/// What the thread that runs a connection's calls is doing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Runner {
+    /// Or there is none yet.
+    Asleep,
+    InHandler,
+    /// It has just run a call, and reads the pipe itself in case another follows.
+    ReadingUntil(Instant),
+}
+
 #[derive(Debug)]
 pub(super) struct Connection {
     pub(super) terms: Arc<Terms>,
-    feed: Feed,
+    pub(super) feed: Feed,
     stage: Stage,
     replies: Replies,
+    pub(super) in_order: InOrder,
     heartbeat: Heartbeat,
     /// `None` while a thread is writing it. That thread asks for more work afterwards.
     pub(super) outbox: Option<Box<Outbox>>,
     /// When its writer will wake by itself.
     pub(super) alarm: Option<Instant>,
     pub(super) reading: Reading,
+    pub(super) runner: Runner,
 }
 
 impl Connection {
-    pub(super) fn new(terms: Arc<Terms>, common: &Common, now: Instant) -> Self {
+    pub(super) fn new(terms: Arc<Terms>, common: &mut Common, now: Instant) -> Self {
         let head = common.log.head();
+        let resume = terms.resume.and_then(|seq| common.log.find(seq));
         let mut outbox = Box::<Outbox>::default();
         let mut ping_interval = None;
-        let feed = match terms.dialect {
-            Dialect::Documents(_) => Feed::Documents(DocumentFeed::new(head)),
-            Dialect::Messages => {
-                let resume = terms.resume.and_then(|seq| common.log.find(seq));
-                outbox.push_welcome(resume.map(|_| head.seq));
+        let mut last_signal = None;
+        match terms.kind {
+            Kind::Mirror => {
+                if terms.has_calls() {
+                    let signals = common.signals.entry(terms.audience.clone()).or_default();
+                    signals.has_listeners = true;
+                    // A new child gets no old signals.
+                    last_signal = Some(terms.last_signal.unwrap_or(u64::MAX).min(signals.last()));
+                }
+                outbox.push_welcome(resume.map(|_| head.seq), last_signal);
                 ping_interval = common.config.heartbeat.filter(|_| terms.acks);
-                Feed::Commits(CommitFeed::new(resume, head, now))
             }
-        };
+            Kind::Caller => outbox.push_welcome(None, None),
+            Kind::Documents(_) => {}
+        }
         Self {
+            feed: Feed::new(&terms.kind, resume, head, now),
             terms,
-            feed,
             stage: Stage::Open,
             replies: Replies::default(),
+            in_order: InOrder::new(last_signal),
             heartbeat: Heartbeat::new(ping_interval, now),
             outbox: Some(outbox),
             alarm: None,
             reading: Reading::ByReader,
+            runner: Runner::Asleep,
         }
     }
 
-    pub(super) fn commit_feed(&mut self) -> Option<&mut CommitFeed> {
-        match &mut self.feed {
-            Feed::Commits(feed) => Some(feed),
-            Feed::Documents(_) => None,
-        }
-    }
-
-    /// Whether its starting point is fixed, from which on it counts as a child.
+    /// Whether it counts as a child.
     pub(super) fn has_joined(&self) -> bool {
-        match &self.feed {
-            Feed::Commits(feed) => feed.has_started(),
-            Feed::Documents(feed) => feed.has_started(),
-        }
-    }
-
-    /// The sequence number up to which it has applied all that concerns it.
-    pub(super) fn progress(&self) -> Option<u64> {
-        match &self.feed {
-            Feed::Commits(feed) => feed.progress(),
-            Feed::Documents(feed) => feed.progress(),
-        }
-    }
-
-    /// The oldest point of the log that it may still need.
-    pub(super) fn point(&self) -> Point {
-        match &self.feed {
-            Feed::Commits(feed) => feed.point(),
-            Feed::Documents(feed) => feed.point(),
-        }
+        self.feed.has_started()
     }
 
     /// Whether waits include it. One that does not promise acks is left out until its first.
     pub(super) fn is_awaited(&self) -> bool {
-        self.terms.acks || self.progress().is_some()
+        self.terms.acks || self.feed.progress().is_some()
     }
 
     /// Whether a new commit could go to it at once.
     pub(super) fn is_ready(&self, common: &Common) -> bool {
-        let is_clear = match &self.feed {
-            Feed::Commits(feed) => feed.is_clear(&self.terms),
-            Feed::Documents(feed) => feed.is_clear(),
-        };
-        is_clear && !common.is_closing()
+        self.feed.is_clear(&self.terms) && !common.is_closing()
     }
 
     pub(super) fn info(&self, common: &Common) -> ChildInfo {
-        let acked = self.progress();
+        let acked = self.feed.progress();
         ChildInfo {
             id: self.terms.id,
             pid: self.terms.peer.pid(),
@@ -181,38 +165,78 @@ impl Connection {
             return None;
         }
         self.heartbeat.heard(now);
-        let (feed, message) = match (&mut self.feed, incoming) {
-            (Feed::Commits(feed), Incoming::Message(message)) => (feed, message),
-            (Feed::Documents(feed), _) => {
-                feed.answered();
+        let message = match incoming {
+            Incoming::Message(message) => message,
+            Incoming::DocumentAnswer => {
+                if let Feed::Documents(feed) = &mut self.feed {
+                    feed.answered();
+                }
                 return None;
             }
-            (Feed::Commits(_), Incoming::DocumentAnswer) => return None,
         };
-        match message {
-            Up::Ack { seq } => {
+        let has_calls = self.terms.has_calls();
+        match (message, self.feed.commits()) {
+            (Up::Ack { seq }, Some(feed)) => {
                 if let Err(reason) = feed.acked(seq) {
                     self.end(End::Dismissed(reason), common);
                 }
             }
-            Up::Propose(proposal) => return self.begin_judging(proposal),
-            Up::Resync(reason) => {
+            (Up::Propose(proposal), Some(_)) => return self.begin_judging(proposal),
+            (Up::Resync(reason), Some(_)) => {
                 self.resync(common);
                 common.report(Event::Resyncing {
                     child: self.info(common),
                     reason: shorten(&reason),
                 });
             }
-            Up::Digest { seq, digest } => feed.digest_received(seq, digest),
-            Up::Ping => self.reply(Down::Pong, 0, common),
-            Up::Pong => {}
-            Up::Goodbye => self.end(End::Left, common),
-            Up::Error(reason) if feed.progress().is_none() => {
-                self.end(End::Declined(shorten(&reason)), common);
+            (Up::Digest { seq, digest }, Some(feed)) => feed.digest_received(seq, digest),
+            (Up::Ack { .. } | Up::Propose(_) | Up::Resync(_) | Up::Digest { .. }, None) => {
+                let reason = "it asked for no model, and then sent a message about one";
+                self.end(End::Dismissed(reason.into()), common);
             }
-            Up::Error(reason) => self.end(End::Lost(shorten(&reason)), common),
+            (Up::Call(call), _) if has_calls => self.receive_call(call, common),
+            (Up::Cancel { id }, _) if has_calls => {
+                let place = self.in_order.place(&self.terms, common);
+                self.in_order.calls.cancel(id, place);
+            }
+            (Up::Call(_) | Up::Cancel { .. }, _) => {
+                let reason = "a bad message from the child: calls need version 2 in the hello";
+                self.end(End::Dismissed(reason.into()), common);
+            }
+            (Up::Ping, _) => self.reply(Down::Pong, 0, common),
+            (Up::Pong, _) => {}
+            (Up::Goodbye, _) => self.end(End::Left, common),
+            (Up::Error(reason), feed) => {
+                let has_acked = feed.is_some_and(|feed| feed.progress().is_some());
+                let end = if has_acked { End::Lost } else { End::Declined };
+                self.end(end(shorten(&reason)), common);
+            }
         }
         None
+    }
+
+    fn receive_call(&mut self, call: CallMessage, common: &mut Common) {
+        let id = call.id;
+        let admitted = match self.stage {
+            // The goodbye has told the child that what is unanswered was not run.
+            Stage::Leaving | Stage::Ended { .. } => return,
+            Stage::Open | Stage::Judging if common.is_closing() => Err(closing()),
+            Stage::Open | Stage::Judging => self.in_order.calls.admit(call, &self.terms),
+        };
+        match admitted {
+            Ok(()) => common.act(Action::WakeRunner(self.terms.id)),
+            // Nothing has happened, so there is no commit that this has to follow.
+            Err(failure) => {
+                let size = failure.message.len();
+                self.reply(Down::Reply { id, seq: 0, outcome: Err(failure) }, size, common);
+            }
+        }
+    }
+
+    /// Calls that have not started never will.
+    pub(super) fn begin_closing(&mut self, common: &Common) {
+        let place = self.in_order.place(&self.terms, common);
+        self.in_order.calls.refuse_waiting(|_| true, &closing(), place);
     }
 
     fn begin_judging(&mut self, proposal: Proposal) -> Option<Proposal> {
@@ -245,7 +269,7 @@ impl Connection {
             // The child first catches up, so that its next try is on a fresh state.
             Err(refusal) => (common.log.head().seq, refusal.to_string().len()),
         };
-        if let Some(feed) = self.commit_feed() {
+        if let Some(feed) = self.feed.commits() {
             feed.urge(seq);
         }
         let outcome = outcome.map(|commit| !commit.is_empty());
@@ -253,14 +277,14 @@ impl Connection {
     }
 
     fn reply(&mut self, message: Down<'static>, extra_bytes: usize, common: &mut Common) {
-        if let Err(reason) = self.replies.push(message, extra_bytes) {
+        if let Err(reason) = self.replies.push(message, extra_bytes, &self.terms.limits) {
             self.end(End::Dismissed(reason), common);
         }
     }
 
     /// Starts again from a snapshot. A goodbye is repeated after that.
     pub(super) fn resync(&mut self, common: &Common) {
-        if let Some(feed) = self.commit_feed() {
+        if let Some(feed) = self.feed.commits() {
             feed.resync(common.log.head());
         }
         if self.stage == Stage::Leaving {
@@ -286,7 +310,7 @@ impl Connection {
 
     /// Applies the lag policy, if the log has just been trimmed past this child.
     pub(super) fn check_lag(&mut self, common: &mut Common) {
-        if !self.commit_feed().is_some_and(|feed| feed.check_lag(&common.log)) {
+        if !self.feed.commits().is_some_and(|feed| feed.check_lag(&common.log)) {
             return;
         }
         common.report(Event::Lagged(self.info(common)));
@@ -299,81 +323,68 @@ impl Connection {
         }
     }
 
-    /// Puts what is next into `outbox`, or says why not. Unless `has_time`, that is not much.
+    /// Puts what is next into `outbox`, or says why not.
     pub(super) fn offer(
         &mut self,
+        request: Request,
         outbox: &mut Outbox,
         common: &mut Common,
-        has_time: bool,
-        now: Instant,
     ) -> Offer {
-        if self.replies.bytes() >= BLOCK && !has_time {
+        if self.replies.bytes() >= BLOCK && !request.has_time {
             return Offer::TooMuch;
         }
         if let Some(reply) = self.replies.pop() {
             outbox.push(reply);
             return Offer::Filled;
         }
-        let offer = match &mut self.feed {
-            Feed::Commits(feed) => feed.offer(&self.terms, common, has_time, now, outbox),
-            Feed::Documents(feed) => match feed.due(common.log.head()) {
-                Some(oldest) => Offer::NeedsSnapshot(oldest),
-                None if feed.is_clear() => Offer::UpToDate,
-                None => Offer::Later(None),
-            },
-        };
-        if offer == Offer::UpToDate && common.is_closing() {
+        let could_start = self.in_order.calls.can_start(&self.terms.limits);
+        let offer = self.in_order.offer(&mut self.feed, request, &self.terms, common, outbox);
+        if !could_start && self.in_order.calls.can_start(&self.terms.limits) {
+            common.act(Action::WakeRunner(self.terms.id));
+        }
+        // A caller that can send no more calls has no other reason to stay.
+        let is_done = self.terms.is_caller() && self.reading == Reading::InputEnded;
+        if offer == Offer::UpToDate
+            && (common.is_closing() || is_done)
+            && self.in_order.calls.is_settled()
+        {
             return self.take_leave(outbox, common);
         }
         offer
     }
 
-    /// The next step of the goodbye, for a child that has been sent every commit.
+    /// The next step of the goodbye, for a child that has been sent every commit, reply and signal.
     fn take_leave(&mut self, outbox: &mut Outbox, common: &mut Common) -> Offer {
         let seq = common.log.head().seq;
-        match (&self.feed, &self.stage) {
+        match self.stage {
             // For documents, the end of the pipe is the goodbye.
-            (Feed::Documents(_), _) => self.end(End::Left, common),
-            (Feed::Commits(_), Stage::Open) => {
+            _ if matches!(self.feed, Feed::Documents(_)) => self.end(End::Left, common),
+            Stage::Open => {
                 self.stage = Stage::Leaving;
                 outbox.push(Down::Goodbye { seq });
                 return Offer::Filled;
             }
             // One that does not promise acks will not answer the goodbye either.
-            (Feed::Commits(_), Stage::Leaving)
-                if !self.terms.acks && self.progress().is_none_or(|acked| acked == seq) =>
+            Stage::Leaving
+                if !self.terms.acks && self.feed.progress().is_none_or(|acked| acked == seq) =>
             {
                 self.end(End::Left, common);
             }
-            (Feed::Commits(_), Stage::Judging | Stage::Leaving | Stage::Ended { .. }) => {}
+            Stage::Judging | Stage::Leaving | Stage::Ended { .. } => {}
         }
         Offer::Later(None)
     }
 
-    /// Answers [`Offer::NeedsSnapshot`].
-    pub(super) fn send_snapshot(&mut self, snapshot: Arc<Snapshot>, outbox: &mut Outbox) {
-        match &mut self.feed {
-            Feed::Documents(feed) => feed.sent(snapshot.stamp.point),
-            Feed::Commits(feed) => {
-                if let Some(status) = &snapshot.status {
-                    feed.status_found(status.clone(), snapshot.stamp);
-                    feed.send_status(outbox);
-                }
-                feed.snapshot_sent(snapshot.stamp.point);
-            }
-        }
-        outbox.snapshot = Some(snapshot);
-    }
-
     pub(super) fn input_ended(&mut self, common: &mut Common) {
-        match self.feed {
+        if matches!(self.feed, Feed::Documents(_)) {
             // A reader of documents has no other way to say goodbye.
-            Feed::Documents(_) => self.end(End::Left, common),
-            Feed::Commits(_) if self.is_awaited() => {
-                self.end(End::Lost("it closed the pipe without a goodbye".into()), common);
-            }
+            self.end(End::Left, common);
+        } else if self.is_awaited() {
+            self.end(End::Lost("it closed the pipe without a goodbye".into()), common);
+        } else {
             // A shell pipeline such as `echo '<hello/>' | socat` closes only one direction.
-            Feed::Commits(_) => self.reading = Reading::InputEnded,
+            self.reading = Reading::InputEnded;
+            common.act(Action::WriteNow(self.terms.id));
         }
     }
 
@@ -398,7 +409,7 @@ impl Connection {
 
     /// Decides how the connection ends, unless that is final already, and wakes its threads.
     pub(super) fn end(&mut self, end: End, common: &mut Common) {
-        let has_all = self.progress() == Some(common.log.head().seq);
+        let has_all = self.feed.progress() == Some(common.log.head().seq);
         match &mut self.stage {
             Stage::Ended { end: earlier @ End::WriteFailed, .. } => *earlier = end,
             Stage::Ended { .. } => {}
@@ -419,7 +430,12 @@ impl Connection {
     }
 
     /// Enters its end in the roster, and returns what to tell the user.
-    pub(super) fn report_end(self, common: &Common, roster: &mut Roster) -> Event {
+    pub(super) fn report_end(self, common: &Common, roster: &mut Roster) -> Option<Event> {
+        if self.terms.is_caller() {
+            // Callers come and go unreported, unless one is turned away.
+            let Some(End::Dismissed(reason)) = self.ending() else { return None };
+            return Some(Event::Refused { peer: self.terms.peer, reason: reason.clone() });
+        }
         let child = self.info(common);
         let was_awaited = self.has_joined() && self.is_awaited();
         let (reason, is_missed) = match &self.stage {
@@ -433,14 +449,18 @@ impl Connection {
             }
             Stage::Ended { .. } | Stage::Open | Stage::Judging | Stage::Leaving => {
                 roster.finished += usize::from(child.started && self.has_joined());
-                return Event::Left(child);
+                return Some(Event::Left(child));
             }
         };
         if is_missed {
             roster.lost(child.clone(), common.log.head().seq);
         }
-        Event::Lost { child, reason }
+        Some(Event::Lost { child, reason })
     }
+}
+
+fn closing() -> Failure {
+    Failure::not_run(NotRun::Closing, "the parent is closing")
 }
 
 fn shorten(text: &str) -> String {

@@ -7,13 +7,13 @@ use pipemirror_model::EditError;
 use pipemirror_protocol::__private::Down;
 
 use super::Hub;
-use super::commit_feed::Offer;
+use super::commit_feed::{Offer, Request};
 use super::common::{Action, Id};
-use super::connection::{End, Reading};
+use super::connection::{End, Reading, Runner};
 use super::log::Point;
 use super::outbox::{Narrowed, Outbox};
 use super::snapshot::{Choice, Snapshot};
-use super::terms::Dialect;
+use super::terms::Kind;
 
 /// How long to try telling a child why it is being turned away.
 pub(crate) const LAST_WORDS: Duration = Duration::from_millis(200);
@@ -85,7 +85,8 @@ impl Hub {
         let offer = if connection.ending().is_some() {
             Offer::Later(None)
         } else if outbox.is_empty() {
-            connection.offer(&mut outbox, &mut self.common, has_time, now)
+            let request = Request { now, has_time, stop_at: None };
+            connection.offer(request, &mut outbox, &mut self.common)
         } else if has_time {
             Offer::Filled
         } else {
@@ -134,8 +135,8 @@ impl Hub {
             self.common.act(Action::WakeWriter(id));
             return Job::Sleep(None);
         };
-        let (Some(End::Dismissed(reason)), Dialect::Messages) =
-            (connection.ending(), &connection.terms.dialect)
+        let (Some(End::Dismissed(reason)), Kind::Mirror | Kind::Caller) =
+            (connection.ending(), &connection.terms.kind)
         else {
             return Job::Stop(None);
         };
@@ -165,7 +166,7 @@ impl Hub {
                     self.connections.get_mut(&id).expect("it has just asked for a job");
                 let is_first = !connection.has_joined();
                 let mut outbox = connection.outbox.take().unwrap_or_default();
-                connection.send_snapshot(snapshot, &mut outbox);
+                connection.feed.send_snapshot(snapshot, &mut outbox);
                 // The log may have moved on while the snapshot was being made.
                 connection.check_lag(&mut self.common);
                 if is_first {
@@ -189,7 +190,7 @@ impl Hub {
 
     /// What [`Outbox::render`] left of a view's commits.
     pub fn narrowed(&mut self, id: Id, narrowed: Narrowed) {
-        if let Some(feed) = self.connections.get_mut(&id).and_then(|child| child.commit_feed()) {
+        if let Some(feed) = self.connections.get_mut(&id).and_then(|child| child.feed.commits()) {
             feed.narrowed(narrowed);
         }
     }
@@ -232,14 +233,22 @@ impl Hub {
         if connection.has_stopped_reading() {
             return self.stop_reading(id, now);
         }
+        let head = self.common.log.head();
         match std::mem::replace(&mut connection.reading, Reading::ByReader) {
             Reading::InputEnded => {
                 connection.reading = Reading::InputEnded;
                 Read::AwaitHangUp
             }
             // With commits waiting for an ack, the reader must not rely on anybody else.
-            Reading::Requested if connection.point() == self.common.log.head() => {
-                self.paused.push(id);
+            Reading::Requested if connection.feed.point().is_none_or(|point| point == head) => {
+                // A commit need not recall a caller's reader, since a caller has nothing to acknowledge.
+                if !connection.terms.is_caller() {
+                    self.paused.push(id);
+                }
+                // A runner that found the reader reading has gone to sleep.
+                if matches!(connection.runner, Runner::ReadingUntil(_)) {
+                    self.common.act(Action::WakeRunner(id));
+                }
                 Read::Pause(now + READER_PAUSE)
             }
             Reading::Requested | Reading::ByReader | Reading::Lingering(_) => Read::Until(until),

@@ -5,22 +5,27 @@
 //! - It tells the hub what has happened: [`connected`](Hub::connected), [`received`](Hub::received),
 //!   [`committed`](Hub::committed), [`written`](Hub::written), [`closed`](Hub::closed) and so on.
 //! - After each call, it carries out the [`Action`]s that [`Hub::next_action`] gives. They are quick.
-//! - For each connection, it asks [`Hub::next_job`] what to write and [`Hub::next_read`] whether to
-//!   read. Those may take long, so it does them without holding the hub.
+//! - For each connection, it asks [`Hub::next_job`] what to write, [`Hub::next_read`] whether to
+//!   read and [`Hub::next_call`] what to run. Those may take long, so it does them without holding the hub.
 //!
 //! `server/` drives it with threads and pipes, and the tests drive it in virtual time.
 
+mod calls;
 mod commit_feed;
 mod common;
 mod conflict;
 mod connection;
 mod document;
+mod feed;
 mod jobs;
 mod log;
+mod ordered;
 mod outbox;
 mod proposal;
 mod replies;
 mod roster;
+mod runner;
+mod signals;
 mod snapshot;
 mod terms;
 #[cfg(test)]
@@ -35,6 +40,7 @@ use pipemirror_model::Commit;
 use pipemirror_protocol::__private::{Proposal, Status};
 use pipemirror_protocol::Refusal;
 
+pub use self::calls::{Answer, Started, Ticket};
 pub use self::common::{Action, Config, Id, Stamp};
 use self::common::{Common, Phase};
 use self::connection::{Connection, End};
@@ -44,6 +50,8 @@ pub use self::jobs::{Job, Read, Worker, WriteError};
 pub use self::outbox::{Narrowed, Outbox};
 pub use self::proposal::{ProposalCheck, apply_proposal};
 use self::roster::Roster;
+pub use self::runner::CallJob;
+pub use self::signals::Emitted;
 use self::snapshot::Shelf;
 pub use self::snapshot::{Capture, Frozen, Snapshot};
 pub use self::terms::{Arrival, Incoming, Origin, Terms};
@@ -142,10 +150,13 @@ impl Hub {
             return Err(Rejection::Dropped);
         }
         let most = self.common.config.limits.children;
-        if self.connections.len() >= most {
+        // Callers are counted apart, so that they cannot keep children out.
+        let alike =
+            self.connections.values().filter(|other| other.terms.is_caller() == terms.is_caller());
+        if alike.count() >= most {
             return Err(Rejection::Refused(format!("over the `children` limit of {most}")));
         }
-        let connection = Connection::new(Arc::clone(terms), &self.common, now);
+        let connection = Connection::new(Arc::clone(terms), &mut self.common, now);
         let has_resumed = connection.has_joined();
         self.connections.insert(terms.id, connection);
         if has_resumed {
@@ -225,8 +236,9 @@ impl Hub {
         self.ready.retain(|&other| other != id);
         self.paused.retain(|&other| other != id);
         self.shelf.forget(id, &mut self.common);
-        let event = connection.report_end(&self.common, &mut self.roster);
-        self.common.report(event);
+        if let Some(event) = connection.report_end(&self.common, &mut self.roster) {
+            self.common.report(event);
+        }
     }
 
     /// The model has a new commit, with these operations.
@@ -239,6 +251,21 @@ impl Hub {
         if !self.ready.is_empty() || !self.paused.is_empty() {
             self.offer_news();
         }
+    }
+
+    /// The parent has emitted a signal. Returns false if it is too late, because it is closing.
+    pub fn emitted(&mut self, signal: &Emitted) -> bool {
+        if self.common.is_closing() {
+            return false;
+        }
+        let (head, room) = (self.common.log.head(), self.common.config.limits.log_bytes);
+        for (audience, log) in &mut self.common.signals {
+            if audience.includes(signal.name) {
+                log.push(head, signal.clone(), room);
+            }
+        }
+        self.offer_news();
+        true
     }
 
     /// Gets what is new on its way, at the least cost to the editing thread.
@@ -263,7 +290,8 @@ impl Hub {
     }
 
     fn lone_child(&self) -> Option<&Connection> {
-        self.connections.values().next().filter(|_| self.connections.len() == 1)
+        let mut children = self.connections.values().filter(|child| !child.terms.is_caller());
+        children.next().filter(|_| children.next().is_none())
     }
 
     fn recall_readers(&mut self) {
@@ -284,7 +312,7 @@ impl Hub {
     fn trim_log(&mut self) {
         let holds_back = matches!(self.common.config.lag, LagPolicy::BackPressure(_));
         let awaited = self.connections.values().filter(|child| holds_back && child.is_awaited());
-        self.common.log.trim(awaited.map(Connection::point).min());
+        self.common.log.trim(awaited.filter_map(|child| child.feed.point()).min());
         for connection in self.connections.values_mut() {
             connection.check_lag(&mut self.common);
         }
@@ -300,7 +328,7 @@ impl Hub {
 
     /// Answers [`Job::FindStatus`].
     pub fn status_found(&mut self, id: Id, status: Status, stamp: Stamp) {
-        if let Some(feed) = self.connections.get_mut(&id).and_then(Connection::commit_feed) {
+        if let Some(feed) = self.connections.get_mut(&id).and_then(|child| child.feed.commits()) {
             feed.status_found(status, stamp);
         }
     }
@@ -310,6 +338,9 @@ impl Hub {
         if self.common.phase == Phase::Open {
             self.common.phase = Phase::Closing;
             self.ready.clear();
+            for connection in self.connections.values_mut() {
+                connection.begin_closing(&self.common);
+            }
             self.wake_all_writers();
             self.recall_readers();
         }

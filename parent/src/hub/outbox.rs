@@ -17,8 +17,11 @@ const KEPT_CAPACITY: usize = 1 << 20;
 
 #[derive(Debug)]
 enum Part {
-    /// With the parent's sequence number, if the child keeps its model.
-    Welcome(Option<u64>),
+    Welcome {
+        /// The parent's sequence number, if the child keeps its model.
+        resumed: Option<u64>,
+        last_signal: Option<u64>,
+    },
     Message(Down<'static>),
     Commits {
         /// Where they are in [`Outbox::commits`].
@@ -46,6 +49,7 @@ pub struct Outbox {
     parts: Vec<Part>,
     /// Commits, as the log holds them.
     commits: Vec<u8>,
+    message_bytes: usize,
     /// What has been rendered, and not written yet.
     bytes: Encoder,
     /// Follows `bytes`. It may be large, and is shared with other children, so it is not copied.
@@ -57,12 +61,23 @@ impl Outbox {
         self.parts.is_empty() && self.bytes.bytes.is_empty() && self.snapshot.is_none()
     }
 
-    pub(super) fn push_welcome(&mut self, resumed: Option<u64>) {
-        self.parts.push(Part::Welcome(resumed));
+    pub(super) fn push_welcome(&mut self, resumed: Option<u64>, last_signal: Option<u64>) {
+        self.parts.push(Part::Welcome { resumed, last_signal });
     }
 
     pub(super) fn push(&mut self, message: Down<'static>) {
+        self.push_sized(message, 0);
+    }
+
+    /// For a message that holds about `size` bytes besides itself.
+    pub(super) fn push_sized(&mut self, message: Down<'static>, size: usize) {
+        self.message_bytes += size_of::<Part>() + size;
         self.parts.push(Part::Message(message));
+    }
+
+    /// About how much its parts hold.
+    pub(super) fn size(&self) -> usize {
+        self.commits.len() + self.message_bytes
     }
 
     /// Copies some of the commits between two points of the log, and returns where it stopped.
@@ -93,6 +108,7 @@ impl Outbox {
         let rendered = self.parts.drain(..).try_for_each(|part| renderer.part(part, &self.commits));
         let narrowed = renderer.narrowed;
         // Freed before the write, which may never end.
+        self.message_bytes = 0;
         self.commits.clear();
         self.commits.shrink_to(KEPT_CAPACITY);
         if rendered.is_err() {
@@ -130,8 +146,8 @@ impl Renderer<'_> {
     fn part(&mut self, part: Part, all_commits: &[u8]) -> Result<(), EditError> {
         let (terms, start) = (self.terms, self.out.bytes.len());
         match part {
-            Part::Welcome(resumed) => {
-                terms.welcome(resumed).write(&mut self.out.bytes)?;
+            Part::Welcome { resumed, last_signal } => {
+                terms.welcome(resumed, last_signal).write(&mut self.out.bytes)?;
                 trace::line("parent", &self.out.bytes[start..]);
                 return Ok(());
             }
@@ -145,7 +161,7 @@ impl Renderer<'_> {
                 )?;
             }
             Part::Commits { bytes, first, told } => {
-                self.narrow(first, &all_commits[bytes], told)?
+                self.narrow(first, &all_commits[bytes], told)?;
             }
         }
         trace::encoded_down(&self.out.bytes[start..], terms.format, terms.source());

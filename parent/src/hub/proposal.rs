@@ -118,7 +118,7 @@ impl<'a> ProposalCheck<'a> {
         if let Some(own_path) = path.strip_prefix(&self.terms.view.pointer) {
             return Violation::new(own_path, message.to_owned());
         }
-        let message = if self.terms.is_confined {
+        let message = if self.terms.is_confined() {
             "refused by a rule outside this view".into()
         } else {
             Violation::new(path.clone(), message.to_owned()).to_string()

@@ -2,10 +2,8 @@
 
 use std::collections::VecDeque;
 
+use pipemirror_model::Limits;
 use pipemirror_protocol::__private::Down;
-
-/// The most memory that replies may hold, besides the newest, for a child that asks but does not read.
-const MOST_BYTES: usize = 1 << 20;
 
 #[derive(Debug, Default)]
 pub(super) struct Replies {
@@ -16,9 +14,17 @@ pub(super) struct Replies {
 
 impl Replies {
     /// Queues a message that holds `extra` bytes besides itself. An `Err` is why the child has to go.
-    pub(super) fn push(&mut self, message: Down<'static>, extra: usize) -> Result<(), String> {
-        if self.bytes > MOST_BYTES {
-            return Err("it keeps asking without reading the answers".into());
+    pub(super) fn push(
+        &mut self,
+        message: Down<'static>,
+        extra: usize,
+        limits: &Limits,
+    ) -> Result<(), String> {
+        let limit = limits.reply_bytes;
+        if self.bytes > limit {
+            return Err(format!(
+                "it keeps asking without reading the answers, over the `reply_bytes` limit of {limit}"
+            ));
         }
         let size = size_of::<Down<'_>>() + extra;
         self.bytes += size;

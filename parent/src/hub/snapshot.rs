@@ -11,7 +11,7 @@ use pipemirror_protocol::{Format, trace};
 
 use super::common::{Action, Common, Id, Stamp};
 use super::log::Point;
-use super::terms::{Dialect, Terms};
+use super::terms::{Kind, Terms};
 
 /// After edits have been paused for a snapshot, they get this many times as long to themselves.
 const EDITING_SHARE: u32 = 3;
@@ -64,9 +64,9 @@ impl Capture {
     /// Makes it ready for the pipe.
     pub fn render(self, terms: &Terms) -> Result<Snapshot, EditError> {
         let Self { stamp, model, status } = self;
-        let message = match &terms.dialect {
-            Dialect::Documents(documents) => documents.render(model.as_deref(), &terms.view)?,
-            Dialect::Messages => {
+        let message = match &terms.kind {
+            Kind::Documents(documents) => documents.render(model.as_deref(), &terms.view)?,
+            Kind::Mirror | Kind::Caller => {
                 let model = model.as_deref().map(Payload::Binary);
                 let snapshot = Down::Snapshot { seq: stamp.point.seq, model };
                 let mut out = Encoder::default();
@@ -98,9 +98,11 @@ impl Snapshot {
     }
 
     pub(super) fn trace(&self, terms: &Terms) {
-        match terms.dialect {
-            Dialect::Documents(_) => trace::line("parent", &self.message),
-            Dialect::Messages => trace::encoded_down(&self.message, self.format, terms.source()),
+        match terms.kind {
+            Kind::Documents(_) => trace::line("parent", &self.message),
+            Kind::Mirror | Kind::Caller => {
+                trace::encoded_down(&self.message, self.format, terms.source());
+            }
         }
     }
 }

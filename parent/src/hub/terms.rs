@@ -1,14 +1,18 @@
 //! What is agreed with a connection at its start, and never changes.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use pipemirror_model::__private::View;
-use pipemirror_model::{EditError, Limits, Pointer};
-use pipemirror_protocol::__private::{Hello, Inbox, Limit, Source, Up, Wanted, Welcome, digest};
+use pipemirror_model::{EditError, Limits, Pointer, Value};
+use pipemirror_protocol::__private::{
+    FIRST_WITH_CALLS, Hello, Inbox, Limit, MethodInfo, Source, Up, VERSION, Wanted, Welcome, digest,
+};
 use pipemirror_protocol::{Format, Peer, trace};
 
 use super::common::{Config, Id};
 use super::document::{self, Documents};
+use super::signals::Audience;
 use crate::policy::Access;
 
 /// What is known of the command that a connection comes from. The default is for a stranger.
@@ -20,6 +24,8 @@ pub struct Origin {
     pub is_first_connection: bool,
     /// The subtree to which that command is confined.
     pub confine: Option<Pointer>,
+    /// The methods and signals that it has if it is confined.
+    pub grants: BTreeSet<String>,
 }
 
 /// All that is known of a new connection.
@@ -46,11 +52,14 @@ pub enum Incoming {
     DocumentAnswer,
 }
 
-/// How a connection is spoken to.
+/// What is at the other end of a connection.
 #[derive(Clone, Debug)]
-pub(super) enum Dialect {
-    /// With the protocol's messages, in [`Terms::format`].
-    Messages,
+pub(super) enum Kind {
+    /// A child that mirrors the model.
+    Mirror,
+    /// One that only calls methods, and so is not a child.
+    Caller,
+    /// An existing .NET program, which knows none of the protocol's messages.
     Documents(Documents),
 }
 
@@ -61,17 +70,22 @@ pub struct Terms {
     pub(super) peer: Peer,
     /// Whether the parent started it.
     pub(super) is_started: bool,
-    pub(super) dialect: Dialect,
+    pub(super) kind: Kind,
+    /// The lower of the two sides' protocol versions.
+    pub(super) version: u64,
     pub(super) format: Format,
     /// Whether it answers all that it reads, so that its answers can pace the sending.
     pub(super) acks: bool,
     /// What it mirrors.
     pub view: Arc<View>,
-    /// Whether it must learn nothing of what lies outside its view.
-    pub(super) is_confined: bool,
+    pub(super) audience: Audience,
+    /// Those that it may call.
+    pub(super) methods: Vec<MethodInfo>,
     pub(super) epoch: u64,
     /// The sequence number of the model that it holds from this epoch.
     pub(super) resume: Option<u64>,
+    /// If it has been connected before: the number of the last signal of this epoch that it has had.
+    pub(super) last_signal: Option<u64>,
     pub(super) limits: Limits,
 }
 
@@ -87,41 +101,89 @@ impl Terms {
         let bounds: Vec<Pointer> = admitted.into_iter().chain(origin.confine).collect();
         let asked = hello.as_ref().and_then(|hello| hello.only.clone());
         let view = choose_view(config, asked, &bounds)?;
+        let audience = if bounds.is_empty() {
+            Audience::Unconfined
+        } else {
+            Audience::Granted(&config.grants | &origin.grants)
+        };
         let mut terms = Self {
             id,
             peer,
             is_started: origin.launch.is_some(),
-            dialect: Dialect::Messages,
+            kind: Kind::Mirror,
+            version: 1,
             format: config.format,
             acks: true,
-            epoch: epoch_of(config, &view),
+            epoch: epoch_of(config, &view, &audience),
             view: Arc::new(view),
-            is_confined: !bounds.is_empty(),
+            audience,
+            methods: Vec::new(),
             resume: None,
+            last_signal: None,
             limits: config.limits,
         };
         if let Some(documents) = &config.documents {
-            terms.dialect = Dialect::Documents(documents.clone());
+            terms.kind = Kind::Documents(documents.clone());
             terms.format = Format::Xml;
         }
         if let Some(hello) = hello {
-            if let Wanted::Exactly(format) = hello.format {
-                terms.format = format;
-            }
-            terms.acks = hello.acks;
-            terms.resume =
-                hello.resume.filter(|&(epoch, _)| epoch == terms.epoch).map(|(_, seq)| seq);
+            terms.take_in(&hello, config);
         }
         Ok(terms)
     }
 
-    pub(super) fn welcome(&self, resumed: Option<u64>) -> Welcome {
+    fn take_in(&mut self, hello: &Hello, config: &Config) {
+        self.version = hello.version.min(VERSION);
+        if let Wanted::Exactly(format) = hello.format {
+            self.format = format;
+        }
+        self.acks = hello.acks && hello.wants_model;
+        if !hello.wants_model {
+            self.kind = Kind::Caller;
+        }
+        if hello.epoch == Some(self.epoch) {
+            self.resume = hello.resume;
+            self.last_signal = hello.last_signal;
+        } else {
+            // A child of an earlier run has had none of this run's signals.
+            self.last_signal = hello.last_signal.map(|_| 0);
+        }
+        if self.has_calls() {
+            let allowed =
+                config.methods.iter().filter(|method| self.audience.includes(&method.name));
+            self.methods = allowed.cloned().collect();
+        }
+    }
+
+    /// Who it is.
+    pub fn peer(&self) -> Peer {
+        self.peer
+    }
+
+    /// Whether it only calls methods, and so does not count as a child.
+    pub fn is_caller(&self) -> bool {
+        matches!(self.kind, Kind::Caller)
+    }
+
+    /// Whether it must learn nothing of what lies outside its view.
+    pub(super) fn is_confined(&self) -> bool {
+        self.audience != Audience::Unconfined
+    }
+
+    pub(super) fn has_calls(&self) -> bool {
+        self.version >= FIRST_WITH_CALLS
+    }
+
+    pub(super) fn welcome(&self, resumed: Option<u64>, last_signal: Option<u64>) -> Welcome {
         Welcome {
+            version: self.version,
             format: self.format,
             epoch: self.epoch,
             resumed,
             only: self.view.pointer.clone(),
             schema: (*self.view.schema).clone(),
+            last_signal,
+            methods: self.methods.clone(),
         }
     }
 
@@ -132,19 +194,19 @@ impl Terms {
     /// Takes the bytes of the child's next message, if all of it is there.
     #[inline]
     pub fn split<'a>(&self, inbox: &'a mut Inbox) -> Result<Option<&'a [u8]>, EditError> {
-        match self.dialect {
-            Dialect::Messages => inbox.next(self.format.wire(), Limit::up(&self.limits)),
-            Dialect::Documents(_) => Ok(document::take_answer(inbox)),
+        match self.kind {
+            Kind::Mirror | Kind::Caller => inbox.next(self.format.wire(), Limit::up(&self.limits)),
+            Kind::Documents(_) => Ok(document::take_answer(inbox)),
         }
     }
 
     /// What the bytes from [`split`](Self::split) say, if anything.
     #[inline]
     pub fn decode(&self, content: &[u8]) -> Result<Option<Incoming>, EditError> {
-        match self.dialect {
-            Dialect::Documents(_) => Ok(Some(Incoming::DocumentAnswer)),
-            Dialect::Messages if self.format.wire().is_blank(content) => Ok(None),
-            Dialect::Messages => {
+        match self.kind {
+            Kind::Documents(_) => Ok(Some(Incoming::DocumentAnswer)),
+            Kind::Mirror | Kind::Caller if self.format.wire().is_blank(content) => Ok(None),
+            Kind::Mirror | Kind::Caller => {
                 let message = self.format.wire().read_up(content, self.limits.nesting)?;
                 trace::up(&message);
                 Ok(Some(Incoming::Message(message)))
@@ -168,11 +230,14 @@ fn choose_view(
         .map_err(|error| format!("cannot mirror that subtree: {error}"))
 }
 
-/// Each subtree has its own epoch, so that a copy of one is never resumed as another.
-fn epoch_of(config: &Config, view: &View) -> u64 {
-    if view.is_whole() {
-        return config.epoch;
-    }
+/// Each subtree and each audience has its own epoch, so that a copy of one is never resumed as
+/// another, and neither is a count of signals.
+fn epoch_of(config: &Config, view: &View, audience: &Audience) -> u64 {
+    let grants = match audience {
+        Audience::Unconfined if view.is_whole() => return config.epoch,
+        Audience::Unconfined => Value::Null,
+        Audience::Granted(names) => names.iter().map(String::as_str).collect(),
+    };
     // Shifted to fit a signed 64-bit integer, as the run's own epoch does.
-    (config.epoch ^ digest(&view.pointer.as_str().into())) >> 1
+    (config.epoch ^ digest(&vec![view.pointer.as_str().into(), grants].into())) >> 1
 }

@@ -57,7 +57,7 @@ impl Digests {
 }
 
 fn is_behind(child: &Connection, seq: u64) -> bool {
-    child.has_joined() && child.is_awaited() && child.progress() < Some(seq)
+    child.has_joined() && child.is_awaited() && child.feed.progress() < Some(seq)
 }
 
 impl Hub {
@@ -98,13 +98,14 @@ impl Hub {
         if let Some(outcome) = self.acks(seq) {
             return AckWait::Done(outcome);
         }
-        // A view need not answer at all, and the waiting thread must not judge proposals, since it
-        // may hold the model's read guard.
+        // A view need not answer at all. The waiting thread must not judge proposals, since it may
+        // hold the model's read guard. And a call must not have to wait for a reader that has paused.
         let is_readable = |child: &&Connection| {
             child.terms.acks
                 && child.terms.view.is_whole()
                 && child.ending().is_none()
                 && self.common.config.writes.is_empty()
+                && child.terms.methods.is_empty()
         };
         let lone = self.lone_child().filter(is_readable).map(|child| child.terms.id);
         let Some(connection) = lone.and_then(|id| self.connections.get_mut(&id)) else {
@@ -140,7 +141,7 @@ impl Hub {
     }
 
     fn holds_back(&self, child: &Connection) -> bool {
-        let behind = self.common.log.bytes_after(child.point());
+        let behind = child.feed.point().map_or(0, |point| self.common.log.bytes_after(point));
         child.is_awaited() && behind > self.common.config.limits.log_bytes as u64
     }
 
@@ -153,7 +154,7 @@ impl Hub {
         for (&id, child) in &mut self.connections {
             let answers = child.has_joined() && child.terms.acks && !self.common.is_closing();
             let view = Arc::clone(&child.terms.view);
-            if let Some(feed) = child.commit_feed().filter(|_| answers) {
+            if let Some(feed) = child.feed.commits().filter(|_| answers) {
                 feed.verification = Verification::Due(head);
                 feed.urge(head.seq);
                 views.insert(view.pointer.clone(), view);
@@ -165,7 +166,7 @@ impl Hub {
 
     /// Whether every child that was asked for a digest has answered or gone.
     pub fn has_digests(&mut self) -> bool {
-        let mut feeds = self.connections.values_mut().filter_map(Connection::commit_feed);
+        let mut feeds = self.connections.values_mut().filter_map(|child| child.feed.commits());
         !feeds
             .any(|feed| matches!(feed.verification, Verification::Due(_) | Verification::Asked(_)))
     }
@@ -181,11 +182,11 @@ impl Hub {
         let mut diverged = Vec::new();
         let mut silent = Vec::new();
         for (&id, child) in &mut self.connections {
-            let Some(feed) = child.commit_feed() else { continue };
+            let Some(feed) = child.feed.commits() else { continue };
             match std::mem::replace(&mut feed.verification, Verification::NotAsked) {
                 Verification::NotAsked | Verification::Answered(None) => {}
                 Verification::Due(_) | Verification::Asked(_) => {
-                    silent.push(child.info(&self.common))
+                    silent.push(child.info(&self.common));
                 }
                 Verification::Answered(Some(found)) => {
                     if expected.get(&child.terms.view.pointer) == Some(&found) {
@@ -206,7 +207,9 @@ impl Hub {
 
     /// While closing: whether all whom it has to wait for have gone.
     pub fn awaited_have_gone(&self) -> bool {
-        !self.connections.values().any(Connection::is_awaited)
+        self.connections
+            .values()
+            .all(|child| !child.is_awaited() && child.in_order.calls.is_settled())
     }
 
     /// While closing: whether those who never acknowledge have gone too.

@@ -14,6 +14,8 @@ use pipemirror_protocol::__private::{
 };
 use pipemirror_protocol::{Format, Peer, trace};
 
+use super::held::Held;
+use super::runner::Handler;
 use super::state::{Admission, Locked, Pipe, Server};
 use super::{reader, writer};
 use crate::event::Event;
@@ -33,6 +35,7 @@ pub(crate) fn listen(
     config: Config,
     admission: Admission,
     owner: Arc<dyn Owner>,
+    handlers: BTreeMap<&'static str, Handler>,
     seq: u64,
 ) -> io::Result<Arc<Server>> {
     let address = Address::resolve(pipe)?;
@@ -41,7 +44,10 @@ pub(crate) fn listen(
     let reporter = Arc::new(Reporter::new(config.limits.log_bytes));
     let supervisor =
         Supervisor::new(address.as_os_str().into(), Arc::clone(&reporter), config.limits.children);
-    let server = Arc::new(Server {
+    let server = Arc::new_cyclic(|this| Server {
+        this: this.clone(),
+        handlers: handlers.into(),
+        held: Held::default(),
         locked: Mutex::new(Locked {
             hub: Hub::new(Arc::clone(&config), seq),
             pipes: BTreeMap::new(),
@@ -120,11 +126,19 @@ fn serve(server: &Arc<Server>, pipe: &Arc<Pipe>) {
 
 fn finish(server: &Server, pipe: &Pipe) {
     let mut guard = server.locked.lock();
+    let is_in_handler = guard.hub.is_in_handler(pipe.id);
     guard.hub.closed(pipe.id);
     guard.pipes.remove(&pipe.id);
     server.carry_out(&mut guard);
     drop(guard);
     pipe.stream.shut_down();
+
+    // A runner that is in a handler is left to end by itself, if it ever does.
+    pipe.runner_wake_up.notify_one();
+    let runner = pipe.runner.lock().take().filter(|_| !is_in_handler);
+    if let Some(runner) = runner {
+        let _panic_was_reported = runner.join();
+    }
 }
 
 fn shake_hands(server: &Server, pipe: &Pipe, peer: Peer) -> Result<(), Rejection> {
@@ -146,7 +160,7 @@ fn shake_hands(server: &Server, pipe: &Pipe, peer: Peer) -> Result<(), Rejection
     let terms = Terms::agree(&server.config, arrival).map_err(Rejection::Refused)?;
     let terms = pipe.terms.get_or_init(|| Arc::new(terms));
     server.with_hub(|hub| hub.greeted(terms, Instant::now()))?;
-    if let Some(launch) = launch {
+    if let Some(launch) = launch.filter(|_| !terms.is_caller()) {
         server.supervisor.connected(launch);
     }
     Ok(())

@@ -4,16 +4,21 @@ use std::collections::BTreeMap;
 use std::io::ErrorKind;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, OnceLock, Weak};
+use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use parking_lot::{Condvar, Mutex, MutexGuard};
+use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
 use pipemirror_model::__private::panic_text;
-use pipemirror_model::{EditError, EditErrorKind};
+use pipemirror_model::{EditError, EditErrorKind, Value};
 use pipemirror_protocol::__private::{Address, Inbox, Listener, Spinner, Stream, deadline};
 use pipemirror_protocol::Peer;
 
-use crate::hub::{Action, Config, Frozen, Hub, Id, Job, Outbox, Stamp, Terms, Worker, WriteError};
+use super::held::{Held, Outgoing, sendable_size};
+use super::runner::{self, Handler};
+use crate::hub::{
+    Action, Config, Emitted, Frozen, Hub, Id, Job, Outbox, Stamp, Terms, Worker, WriteError,
+};
 use crate::owner::{Owner, Publisher};
 use crate::policy::{Access, LagPolicy};
 use crate::reporter::Reporter;
@@ -40,10 +45,13 @@ pub(super) struct Pipe {
     /// Whoever holds this is the one who reads the stream.
     pub(super) inbox: Mutex<Inbox>,
     pub(super) spinner: Spinner,
-    /// Both are waited on with the hub's lock, so a wake-up cannot fall between a question to the
+    /// These are waited on with the hub's lock, so a wake-up cannot fall between a question to the
     /// hub and the sleep that it leads to.
     pub(super) writer_wake_up: Condvar,
     pub(super) reader_wake_up: Condvar,
+    pub(super) runner_wake_up: Condvar,
+    /// It is not one of the server's `threads`, since a handler may never return.
+    pub(super) runner: Mutex<Option<JoinHandle<()>>>,
 }
 
 impl Pipe {
@@ -56,6 +64,8 @@ impl Pipe {
             spinner: Spinner::default(),
             writer_wake_up: Condvar::new(),
             reader_wake_up: Condvar::new(),
+            runner_wake_up: Condvar::new(),
+            runner: Mutex::default(),
         }
     }
 
@@ -73,12 +83,17 @@ pub(super) struct Locked {
 pub(super) type Guard<'a> = MutexGuard<'a, Locked>;
 
 pub(crate) struct Server {
+    /// For starting a runner.
+    pub(super) this: Weak<Self>,
     pub(crate) address: Address,
     pub(crate) config: Arc<Config>,
     pub(crate) reporter: Arc<Reporter>,
     pub(crate) supervisor: Arc<Supervisor>,
     pub(super) admission: Admission,
     pub(super) owner: Arc<dyn Owner>,
+    /// Emptied at the end, so that what the handlers own, such as a channel, ends with the parent.
+    pub(super) handlers: RwLock<BTreeMap<&'static str, Handler>>,
+    pub(super) held: Held,
     pub(super) locked: Mutex<Locked>,
     /// Taken away at the end, so that no descriptor outlives `close`.
     pub(super) listener: Mutex<Option<Arc<Listener>>>,
@@ -121,8 +136,51 @@ impl Server {
             Action::WriteNow(id) => self.write_in_passing(id, guard),
             Action::WakeWriter(id) => with_pipe(id, |pipe| wake(&pipe.writer_wake_up)),
             Action::WakeReader(id) => with_pipe(id, |pipe| wake(&pipe.reader_wake_up)),
+            Action::WakeRunner(id) => self.wake_runner(id, guard),
             Action::ShutDown(id) => with_pipe(id, |pipe| pipe.stream.shut_down()),
             Action::Report(event) => self.reporter.report(&event),
+        }
+    }
+
+    fn wake_runner(&self, id: Id, guard: &mut Guard<'_>) {
+        let (Some(pipe), Some(server)) = (guard.pipes.get(&id).cloned(), self.this.upgrade())
+        else {
+            return;
+        };
+        let mut runner = pipe.runner.lock();
+        if runner.is_some() {
+            return wake(&pipe.runner_wake_up);
+        }
+        let own_pipe = Arc::clone(&pipe);
+        let builder = thread::Builder::new().name("pipemirror-call".into());
+        match builder.spawn(move || runner::run(&server, &own_pipe)) {
+            Ok(thread) => *runner = Some(thread),
+            Err(error) => guard.hub.failed(id, format!("cannot start a thread: {error}")),
+        }
+    }
+
+    pub(crate) fn emit(&self, name: &'static str, value: Value) -> Result<(), EditError> {
+        let size = sendable_size(&value, &self.config.limits)?;
+        let is_sent = self.send(Outgoing::Signal(Emitted { name, value: value.into(), size }));
+        if is_sent { Ok(()) } else { Err(EditErrorKind::Closed.into()) }
+    }
+
+    /// Gives a signal or an answer to the hub, after the commit that this thread is making, if any.
+    pub(super) fn send(&self, outgoing: Outgoing) -> bool {
+        if self.owner.is_committing_here() {
+            self.held.push(outgoing);
+            return true;
+        }
+        self.with_hub(|hub| outgoing.send(hub))
+    }
+
+    #[cold]
+    fn send_held(&self, is_committed: bool) {
+        for outgoing in self.held.take() {
+            let left = if is_committed { Some(outgoing) } else { outgoing.rolled_back() };
+            if let Some(outgoing) = left {
+                self.with_hub(|hub| outgoing.send(hub));
+            }
         }
     }
 
@@ -216,6 +274,13 @@ impl Publisher for Server {
     #[inline]
     fn publish(&self, ops: &[u8]) {
         self.with_hub(|hub| hub.committed(ops));
+    }
+
+    #[inline]
+    fn release_held(&self, is_committed: bool) {
+        if self.held.has_any() {
+            self.send_held(is_committed);
+        }
     }
 }
 

@@ -13,7 +13,7 @@ use crate::hub::{AckWait, Digests, Hub};
 use crate::owner::Publisher;
 
 /// How long a child that never acknowledges gets to read the rest, when the parent closes.
-const VIEWER_GRACE: Duration = Duration::from_millis(500);
+const GRACE: Duration = Duration::from_millis(500);
 
 /// Why a thread that waits for acks has stopped sleeping.
 enum AckStep {
@@ -106,7 +106,13 @@ impl Server {
             self.reporter.waiters.wait(end, || is_over().then_some(()));
         };
         wait(end, Hub::awaited_have_gone);
-        wait(earliest(end, deadline(VIEWER_GRACE)), Hub::all_have_gone);
+        let abandoned = self.with_hub(Hub::abandon_calls);
+        if abandoned > 0 {
+            tracing::warn!(abandoned, "closing without the answers to some calls");
+            // Their goodbyes could not be said before, so these get a moment beyond the timeout.
+            wait(deadline(GRACE), Hub::all_have_gone);
+        }
+        wait(earliest(end, deadline(GRACE)), Hub::all_have_gone);
 
         let listener = self.listener.lock().take();
         if let Some(listener) = listener {
@@ -116,6 +122,9 @@ impl Server {
         let killed = self.supervisor.kill_all();
         self.threads.join();
         self.with_hub(Hub::forget_losses);
+        let handlers = std::mem::take(&mut *self.handlers.write());
+        // Dropped without the lock, since a handler may own calls, and anything else.
+        drop(handlers);
         self.reporter.events.close();
         outcome?;
         if killed.is_empty() { Ok(()) } else { Err(Error::Killed { pids: killed }) }

@@ -5,8 +5,11 @@ use std::ops::Range;
 use pipemirror_model::__private::{Codec, Decoder, Encoder};
 use pipemirror_model::{Action, EditError, Operation, Position, Value, Violation};
 
-use super::{Limit, Result, Source, Wire, named_nesting};
-use crate::message::{Down, Payload, Proposal, Refusal, Status, Up};
+use super::{Limit, Result, Source, Wire, named_nesting, unknown_action};
+use crate::call::{Failure, FailureKind};
+use crate::message::{
+    CallMessage, Down, Payload, Proposal, Status, Up, outcome_from_parts, outcome_to_parts,
+};
 
 /// The tags. Those that both sides send have one number.
 mod tag {
@@ -25,6 +28,11 @@ mod tag {
     pub(super) const PONG: usize = 12;
     pub(super) const GOODBYE: usize = 13;
     pub(super) const ERROR: usize = 14;
+    pub(super) const CALL: usize = 15;
+    pub(super) const REPLY: usize = 16;
+    pub(super) const CANCEL: usize = 17;
+    pub(super) const SIGNAL: usize = 18;
+    pub(super) const MISSED: usize = 19;
 }
 
 /// More than a tag and a sequence number can take.
@@ -100,7 +108,7 @@ impl Wire for Binary {
                 out.raw(ops);
             }
             Down::Snapshot { seq, model: None } => {
-                frame(tag::SNAPSHOT, out, |out| out.scalar(*seq))
+                frame(tag::SNAPSHOT, out, |out| out.scalar(*seq));
             }
             Down::Snapshot { seq, model: Some(Payload::Binary(model)) } => {
                 let mut chunks = model.chunks(source.limits.commit_bytes.max(1));
@@ -124,12 +132,22 @@ impl Wire for Binary {
             }),
             Down::Verdict { id, seq, outcome } => frame(tag::VERDICT, out, |out| {
                 out.scalar((*id, *seq));
-                let (reason, faults) = match outcome {
-                    Ok(changed) => (usize::from(!changed), Vec::new()),
-                    Err(refusal) => refusal.to_parts(),
-                };
-                out.number(reason + if outcome.is_ok() { 0 } else { 2 });
+                let (code, faults) = outcome_to_parts(outcome);
+                out.number(code);
                 write_faults(&faults, out);
+            }),
+            Down::Reply { id, seq, outcome } => frame(tag::REPLY, out, |out| {
+                out.scalar((*id, *seq));
+                write_outcome(outcome, out);
+            }),
+            Down::Signal { number, seq, name, value } => frame(tag::SIGNAL, out, |out| {
+                out.scalar((*number, *seq));
+                String::encode(name, out);
+                Value::encode(value, out);
+            }),
+            Down::Missed { number, names } => frame(tag::MISSED, out, |out| {
+                out.scalar(*number);
+                Vec::encode(names, out);
             }),
             Down::Verify => frame(tag::VERIFY, out, |_| ()),
             Down::Ping => frame(tag::PING, out, |_| ()),
@@ -141,8 +159,8 @@ impl Wire for Binary {
     }
 
     #[inline]
-    fn read_down<'a>(&self, content: &'a [u8], _: usize) -> Result<Down<'a>> {
-        let mut input = Decoder::trusting(content);
+    fn read_down<'a>(&self, content: &'a [u8], nesting: usize) -> Result<Down<'a>> {
+        let mut input = Decoder::new(content, named_nesting(nesting));
         Ok(match input.number()? {
             tag::COMMIT => Down::Commit { seq: None, ops: Payload::Binary(input.rest()) },
             tag::SNAPSHOT => {
@@ -161,14 +179,22 @@ impl Wire for Binary {
                 Down::Status { seq, status: Status { changed, errors: read_faults(&mut input)? } }
             }
             tag::VERDICT => {
-                let ((id, seq), code, faults) =
-                    (input.scalar()?, input.number()?, read_faults(&mut input)?);
-                let outcome = if code < 2 {
-                    Ok(code == 0)
-                } else {
-                    Err(Refusal::from_parts(Some(code - 2), faults))
-                };
+                let (id, seq) = input.scalar()?;
+                let code = input.number()?;
+                let outcome = outcome_from_parts(code, read_faults(&mut input)?);
                 Down::Verdict { id, seq, outcome }
+            }
+            tag::REPLY => {
+                let (id, seq) = input.scalar()?;
+                Down::Reply { id, seq, outcome: read_outcome(&mut input)? }
+            }
+            tag::SIGNAL => {
+                let (number, seq) = input.scalar()?;
+                let name = String::decode(&mut input)?;
+                Down::Signal { number, seq, name, value: Value::decode(&mut input)?.into() }
+            }
+            tag::MISSED => {
+                Down::Missed { number: input.scalar()?, names: Vec::decode(&mut input)? }
             }
             tag::VERIFY => Down::Verify,
             tag::PING => Down::Ping,
@@ -185,11 +211,19 @@ impl Wire for Binary {
             Up::Propose(Proposal { id, base, operations }) => frame(tag::PROPOSE, out, |out| {
                 out.scalar((*id, *base));
                 out.number(operations.len());
-                operations.iter().for_each(|operation| write_operation(operation, out));
+                for operation in operations {
+                    write_operation(operation, out);
+                }
             }),
+            Up::Call(CallMessage { id, method, args }) => frame(tag::CALL, out, |out| {
+                out.scalar(*id);
+                String::encode(method, out);
+                Value::encode(args, out);
+            }),
+            Up::Cancel { id } => frame(tag::CANCEL, out, |out| out.scalar(*id)),
             Up::Resync(reason) => frame(tag::RESYNC, out, |out| out.blob(reason.as_bytes())),
             Up::Digest { seq, digest } => {
-                frame(tag::DIGEST, out, |out| out.scalar((*seq, *digest)))
+                frame(tag::DIGEST, out, |out| out.scalar((*seq, *digest)));
             }
             Up::Ping => frame(tag::PING, out, |_| ()),
             Up::Pong => frame(tag::PONG, out, |_| ()),
@@ -210,6 +244,12 @@ impl Wire for Binary {
                         operations: input.items(count, read_operation)?,
                     })
                 }
+                tag::CALL => Up::Call(CallMessage {
+                    id: input.scalar()?,
+                    method: String::decode(input)?,
+                    args: Value::decode(input)?,
+                }),
+                tag::CANCEL => Up::Cancel { id: input.scalar()? },
                 tag::RESYNC => Up::Resync(String::decode(input)?),
                 tag::DIGEST => input.scalar().map(|(seq, digest)| Up::Digest { seq, digest })?,
                 tag::PING => Up::Ping,
@@ -225,6 +265,28 @@ impl Wire for Binary {
         out.raw(log);
         Ok(())
     }
+}
+
+fn write_outcome(outcome: &std::result::Result<Value, Failure>, out: &mut Encoder) {
+    out.scalar(outcome.is_err());
+    match outcome {
+        Ok(result) => Value::encode(result, out),
+        Err(Failure { kind, message }) => {
+            let (kind, reason) = kind.to_names();
+            for text in [kind, reason.unwrap_or_default(), message] {
+                out.blob(text.as_bytes());
+            }
+        }
+    }
+}
+
+fn read_outcome(input: &mut Decoder<'_>) -> Result<std::result::Result<Value, Failure>> {
+    let has_failed: bool = input.scalar()?;
+    if !has_failed {
+        return Value::decode(input).map(Ok);
+    }
+    let kind = FailureKind::from_names(input.text()?, Some(input.text()?));
+    Ok(Err(Failure { kind, message: String::decode(input)? }))
 }
 
 fn write_faults(faults: &[Violation], out: &mut Encoder) {
@@ -251,10 +313,15 @@ fn write_operation(Operation { path, action, .. }: &Operation, out: &mut Encoder
         Action::Move { from, to } => (&[4, *from, *to], None),
         Action::Include(member) => (&[5], Some(member)),
         Action::Exclude(member) => (&[6], Some(member)),
-        _claim => (&[7], None),
+        Action::Claim => (&[7], None),
+        unknown => unknown_action(unknown),
     };
-    numbers.iter().for_each(|&number| out.number(number));
-    value.inspect(|value| Value::encode(value, out));
+    for &number in numbers {
+        out.number(number);
+    }
+    if let Some(value) = value {
+        Value::encode(value, out);
+    }
 }
 
 fn read_operation(input: &mut Decoder<'_>) -> Result<Operation> {

@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::str::FromStr;
 
 use pipemirror_model::__private::{Encoder, Schema};
-use pipemirror_model::{EditError, Limits};
+use pipemirror_model::{Action, EditError, Limits};
 
 use crate::message::{Down, Payload, Up};
 
@@ -169,4 +169,10 @@ pub trait Wire: Sync {
 /// A level of a typed model can take two in its `Value` form: a variant's name, then its fields.
 pub(crate) fn named_nesting(nesting: usize) -> usize {
     nesting.saturating_mul(2)
+}
+
+/// `Action` is open to growth, so the compiler cannot check a format's `match` on it. Our crates move
+/// in lockstep, and the conformance suite sends every action, so this shows there and not on a pipe.
+fn unknown_action(action: &Action) -> ! {
+    unreachable!("this format cannot write {action:?}")
 }

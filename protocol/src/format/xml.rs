@@ -3,10 +3,14 @@
 use std::ops::Range;
 
 use pipemirror_model::__private::Encoder;
-use pipemirror_model::{Action, EditError, Operation, Position, Violation};
+use pipemirror_model::{Action, EditError, Operation, Pointer, Position, Violation};
 
-use super::{Format, Limit, Result, Source, Wire};
-use crate::message::{Down, Payload, Proposal, Refusal, Status, Up};
+use super::{Format, Limit, Result, Source, Wire, unknown_action};
+use crate::call::{Failure, FailureKind};
+use crate::message::{
+    CallMessage, Down, OUTCOMES, Payload, Proposal, Status, Up, outcome_from_parts,
+    outcome_to_parts,
+};
 use crate::xml::{Element, Reader, Tag, plain_set};
 
 /// How many times larger than in binary a message may be.
@@ -44,9 +48,7 @@ impl Wire for Xml {
             Down::Commit { seq, ops } => {
                 let mut commit = Element::new("commit", out).optional("seq", *seq);
                 match ops {
-                    Payload::Named(operations) => operations
-                        .iter()
-                        .for_each(|operation| write_operation(operation, &mut commit)),
+                    Payload::Named(operations) => write_operations(operations, commit),
                     Payload::Binary(ops) => {
                         for operation in source.schema.lift_ops(ops, usize::MAX) {
                             write_operation(&operation?, &mut commit);
@@ -59,7 +61,7 @@ impl Wire for Xml {
                 match model {
                     Some(Payload::Named(model)) => snapshot.value(model),
                     Some(Payload::Binary(model)) => {
-                        snapshot.value(&source.schema.lift_bytes(0, model, usize::MAX)?)
+                        snapshot.value(&source.schema.lift_bytes(0, model, usize::MAX)?);
                     }
                     None => {}
                 }
@@ -67,7 +69,7 @@ impl Wire for Xml {
             Down::Chunk(_) | Down::Unknown => {
                 return Err(EditError::unsupported("this message has no XML form"));
             }
-            Down::Skip { seq } => _ = Element::new("skip", out).number("seq", *seq),
+            Down::Skip { seq } => Element::new("skip", out).number("seq", *seq).end(),
             Down::Status { seq, status } => {
                 write_faults(
                     &status.errors,
@@ -76,16 +78,36 @@ impl Wire for Xml {
             }
             Down::Verdict { id, seq, outcome } => {
                 let verdict = Element::new("verdict", out).number("id", *id).number("at", *seq);
-                let (name, faults) = match outcome.as_ref().map_err(Refusal::to_parts) {
-                    Ok(changed) => (if *changed { "committed" } else { "unchanged" }, Vec::new()),
-                    Err((reason, faults)) => (Refusal::NAMES[reason], faults),
-                };
-                write_faults(&faults, verdict.attribute("outcome", name));
+                let (code, faults) = outcome_to_parts(outcome);
+                write_faults(&faults, verdict.attribute("outcome", OUTCOMES[code]));
             }
-            Down::Verify => _ = Element::new("verify", out),
-            Down::Ping => _ = Element::new("ping", out),
-            Down::Pong => _ = Element::new("pong", out),
-            Down::Goodbye { seq } => _ = Element::new("goodbye", out).number("seq", *seq),
+            Down::Reply { id, seq, outcome } => {
+                let mut reply = Element::new("reply", out).number("id", *id).number("at", *seq);
+                match outcome {
+                    Ok(result) => reply.value(result),
+                    Err(Failure { kind, message }) => {
+                        let (kind, reason) = kind.to_names();
+                        reply
+                            .attribute("error", kind)
+                            .optional_text("reason", reason)
+                            .text(message);
+                    }
+                }
+            }
+            Down::Signal { number, seq, name, value } => {
+                let signal = Element::new("signal", out).number("n", *number).number("at", *seq);
+                signal.attribute("name", name).value(value);
+            }
+            Down::Missed { number, names } => {
+                let mut missed = Element::new("missed", out).number("n", *number);
+                for name in names {
+                    missed.child("name").text(name);
+                }
+            }
+            Down::Verify => Element::new("verify", out).end(),
+            Down::Ping => Element::new("ping", out).end(),
+            Down::Pong => Element::new("pong", out).end(),
+            Down::Goodbye { seq } => Element::new("goodbye", out).number("seq", *seq).end(),
             Down::Error(text) => Element::new("error", out).text(text),
         }
         Limit::down(source.limits, Format::Xml).check(out.len() - start)?;
@@ -116,16 +138,34 @@ impl Wire for Xml {
                 }
                 "verdict" => {
                     let faults = xml.children(tag, read_fault)?;
-                    let outcome = match &*tag.required("outcome")? {
-                        "committed" => Ok(true),
-                        "unchanged" => Ok(false),
-                        name => Err(Refusal::from_parts(
-                            Refusal::NAMES.iter().position(|known| *known == name),
-                            faults,
-                        )),
-                    };
+                    let name = tag.required("outcome")?;
+                    let code = OUTCOMES.iter().position(|known| *known == name);
+                    let outcome = outcome_from_parts(code.unwrap_or(usize::MAX), faults);
                     Down::Verdict { id: tag.parse("id")?, seq: tag.parse("at")?, outcome }
                 }
+                "reply" => {
+                    let outcome = match tag.attribute("error")? {
+                        None => Ok(xml.optional_value(tag)?.unwrap_or_default()),
+                        Some(kind) => Err(Failure {
+                            kind: FailureKind::from_names(
+                                &kind,
+                                tag.attribute("reason")?.as_deref(),
+                            ),
+                            message: xml.text(tag)?.into_owned(),
+                        }),
+                    };
+                    Down::Reply { id: tag.parse("id")?, seq: tag.parse("at")?, outcome }
+                }
+                "signal" => Down::Signal {
+                    number: tag.parse("n")?,
+                    seq: tag.parse("at")?,
+                    name: tag.required("name")?.into_owned(),
+                    value: xml.optional_value(tag)?.unwrap_or_default().into(),
+                },
+                "missed" => Down::Missed {
+                    number: tag.parse("n")?,
+                    names: xml.children(tag, |xml, name| Ok(xml.text(name)?.into_owned()))?,
+                },
                 "error" => Down::Error(xml.text(tag)?.into_owned()),
                 name => {
                     xml.skip(tag)?;
@@ -145,19 +185,24 @@ impl Wire for Xml {
     fn write_up(&self, message: &Up, out: &mut Encoder) {
         let out = &mut out.bytes;
         match message {
-            Up::Ack { seq } => _ = Element::new("ack", out).number("seq", *seq),
+            Up::Ack { seq } => Element::new("ack", out).number("seq", *seq).end(),
             Up::Propose(Proposal { id, base, operations }) => {
-                let mut proposal =
-                    Element::new("propose", out).number("id", *id).number("base", *base);
-                operations.iter().for_each(|operation| write_operation(operation, &mut proposal));
+                let proposal = Element::new("propose", out).number("id", *id).number("base", *base);
+                write_operations(operations, proposal);
+            }
+            Up::Call(CallMessage { id, method, args }) => {
+                Element::new("call", out).number("id", *id).attribute("method", method).value(args);
+            }
+            Up::Cancel { id } => {
+                Element::new("cancel", out).number("id", *id).end();
             }
             Up::Resync(reason) => Element::new("resync", out).text(reason),
             Up::Digest { seq, digest } => {
-                _ = Element::new("digest", out).number("at", *seq).optional("value", *digest)
+                Element::new("digest", out).number("at", *seq).optional("value", *digest).end();
             }
-            Up::Ping => _ = Element::new("ping", out),
-            Up::Pong => _ = Element::new("pong", out),
-            Up::Goodbye => _ = Element::new("goodbye", out),
+            Up::Ping => Element::new("ping", out).end(),
+            Up::Pong => Element::new("pong", out).end(),
+            Up::Goodbye => Element::new("goodbye", out).end(),
             Up::Error(text) => Element::new("error", out).text(text),
         }
         out.push(b'\n');
@@ -174,12 +219,18 @@ impl Wire for Xml {
                         operations,
                     })
                 }
+                "call" => Up::Call(CallMessage {
+                    id: tag.parse("id")?,
+                    method: tag.required("method")?.into_owned(),
+                    args: xml.optional_value(tag)?.unwrap_or_default(),
+                }),
                 "resync" => Up::Resync(xml.text(tag)?.into_owned()),
                 "error" => Up::Error(xml.text(tag)?.into_owned()),
                 name => {
                     xml.skip(tag)?;
                     match name {
                         "ack" => Up::Ack { seq: tag.parse("seq")? },
+                        "cancel" => Up::Cancel { id: tag.parse("id")? },
                         "digest" => Up::Digest {
                             seq: tag.parse("at")?,
                             digest: tag.parse_optional("value")?,
@@ -205,28 +256,38 @@ fn read_fault<'a>(xml: &mut Reader<'a>, tag: &Tag<'a>) -> Result<Violation> {
     Ok(Violation::new(tag.required("path")?.parse()?, xml.text(tag)?.into_owned()))
 }
 
+fn write_operations(operations: &[Operation], mut outer: Element<'_>) {
+    for operation in operations {
+        write_operation(operation, &mut outer);
+    }
+}
+
 fn write_operation(Operation { path, action, .. }: &Operation, outer: &mut Element<'_>) {
-    let (name, value) = match action {
-        Action::Set(value) => ("set", Some(value)),
-        Action::Insert(value, _) => ("insert", Some(value)),
-        Action::Remove => ("remove", None),
-        Action::Splice { insert, .. } => ("splice", Some(insert)),
-        Action::Move { .. } => ("move", None),
-        Action::Include(member) => ("include", Some(member)),
-        Action::Exclude(member) => ("exclude", Some(member)),
-        _claim => ("claim", None),
-    };
-    let element = outer.child(name).attribute("path", path.as_str());
-    let mut element = match *action {
-        Action::Insert(_, Position::Sorted) => element.attribute("at", "sorted"),
-        Action::Insert(_, Position::At(index)) => element.number("at", index as u64),
-        Action::Splice { at, delete, .. } => {
-            element.number("at", at as u64).number("delete", delete as u64)
+    fn start<'a>(outer: &'a mut Element<'_>, name: &'static str, path: &Pointer) -> Element<'a> {
+        outer.child(name).attribute("path", path.as_str())
+    }
+    match action {
+        Action::Set(value) => start(outer, "set", path).value(value),
+        Action::Insert(value, Position::Sorted) => {
+            start(outer, "insert", path).attribute("at", "sorted").value(value);
         }
-        Action::Move { from, to } => element.number("from", from as u64).number("to", to as u64),
-        _ => element,
-    };
-    value.inspect(|value| element.value(value));
+        Action::Insert(value, Position::At(index)) => {
+            start(outer, "insert", path).number("at", *index as u64).value(value);
+        }
+        Action::Insert(value, Position::Last) => start(outer, "insert", path).value(value),
+        Action::Remove => start(outer, "remove", path).end(),
+        Action::Splice { at, delete, insert } => {
+            let splice = start(outer, "splice", path).number("at", *at as u64);
+            splice.number("delete", *delete as u64).value(insert);
+        }
+        Action::Move { from, to } => {
+            start(outer, "move", path).number("from", *from as u64).number("to", *to as u64).end();
+        }
+        Action::Include(member) => start(outer, "include", path).value(member),
+        Action::Exclude(member) => start(outer, "exclude", path).value(member),
+        Action::Claim => start(outer, "claim", path).end(),
+        unknown => unknown_action(unknown),
+    }
 }
 
 fn read_operation<'a>(xml: &mut Reader<'a>, tag: &Tag<'a>) -> Result<Operation> {

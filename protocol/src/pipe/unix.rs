@@ -212,7 +212,7 @@ impl Listener {
             match self.socket.accept() {
                 Ok(socket) => return Stream::new(socket).map(Some),
                 Err(error) if error.kind() == ErrorKind::WouldBlock => {
-                    poll([self.socket.as_fd(), self.close_receiver.as_fd()], libc::POLLIN, None)?
+                    poll([self.socket.as_fd(), self.close_receiver.as_fd()], libc::POLLIN, None)?;
                 }
                 Err(error) => return Err(error),
             }

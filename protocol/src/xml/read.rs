@@ -177,7 +177,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn value(&mut self, tag: &Tag<'a>, depth: usize) -> Result<Value> {
+    pub(crate) fn value(&mut self, tag: &Tag<'a>, depth: usize) -> Result<Value> {
         match tag.name() {
             "list" | "map" if depth >= named_nesting(self.nesting) => {
                 Err(EditError::limit("nesting", self.nesting))

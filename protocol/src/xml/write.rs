@@ -42,7 +42,7 @@ impl<'a> Element<'a> {
     #[inline]
     pub(crate) fn number(self, name: &str, value: u64) -> Self {
         self.attribute_with(name, |out| {
-            out.extend_from_slice(itoa::Buffer::new().format(value).as_bytes())
+            out.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
         })
     }
 
@@ -80,6 +80,10 @@ impl<'a> Element<'a> {
     pub(crate) fn child(&mut self, name: &'static str) -> Element<'_> {
         Element::new(name, self.content())
     }
+
+    /// Closes an element that has no content.
+    #[inline]
+    pub(crate) fn end(self) {}
 
     pub(crate) fn text(mut self, text: &str) {
         if !text.is_empty() {
@@ -126,7 +130,7 @@ impl<'a> Element<'a> {
             Value::Float(float) => element.token(format_args!("{float:?}")),
             Value::Text(text) => element.text(text),
             Value::Bytes(bytes) => {
-                element.token(format_args!("{}", Base64Display::new(bytes, &STANDARD)))
+                element.token(format_args!("{}", Base64Display::new(bytes, &STANDARD)));
             }
             Value::List(items) => {
                 for item in items {

@@ -4,7 +4,7 @@ use std::error::Error;
 use std::io::stdin;
 use std::process::{Command, ExitCode};
 
-use pipemirror_child::{Mirror, Model, Value};
+use pipemirror_child::{Method, Mirror, Model, Value};
 use pipemirror_parent::Parent;
 use pipemirror_tests::versions::{new, old};
 use pipemirror_tests::{PATIENCE, Raw};
@@ -19,6 +19,8 @@ fn main() -> ExitCode {
         ["new", format, pipe] => newer(format, pipe),
         ["flood", child] => flood(child),
         ["stall", pipe] => stall(pipe),
+        ["progress", format] => follow_progress(format),
+        ["never-answer", pipe] => never_answer(pipe),
         ["trusting", pipe] => {
             let model = Mirror::<Value>::builder().pipe(pipe).trust(|_| true).fetch();
             println!("{}", model.map_or_else(|error| error.to_string(), |model| model.to_string()));
@@ -114,6 +116,29 @@ fn stall(pipe: &str) -> Outcome {
     let raw = Raw::greet(pipe, r#"<hello acks="true"/>"#);
     raw.stream.read(&mut [0; 100], None)?;
     println!("the snapshot has begun");
+    stdin().read_line(&mut String::new())?;
+    Ok(())
+}
+
+/// Prints each change of a counter, while a call counts it up.
+fn follow_progress(format: &str) -> Outcome {
+    let counter = Mirror::<u64>::builder().format(format.parse()?).timeout(PATIENCE).connect()?;
+    let _watch = counter.watch(|count| count, |count| println!("at {}", count.new.unwrap()));
+    let result = counter.call(Method::<u64, String>::new("count"), &3, PATIENCE)?;
+    println!("{result} at {}", *counter.read());
+    Ok(())
+}
+
+/// A parent that waits to be killed inside a handler.
+fn never_answer(pipe: &str) -> Outcome {
+    let hang = |_: &Parent<()>, _call| {
+        println!("called");
+        loop {
+            std::thread::park();
+        }
+    };
+    let _parent =
+        Parent::builder(()).pipe(pipe).method(Method::<(), ()>::new("hang"), hang).listen()?;
     stdin().read_line(&mut String::new())?;
     Ok(())
 }

@@ -4,9 +4,9 @@ use std::pin::pin;
 
 use futures_lite::StreamExt;
 use futures_lite::future::{block_on, poll_once, zip};
-use pipemirror_child::Mirror;
-use pipemirror_parent::{Event, Format, Parent};
-use pipemirror_tests::{PATIENCE, pipe_name};
+use pipemirror_child::{Caller, Mirror};
+use pipemirror_parent::{Event, Format, Method, Parent, Signal};
+use pipemirror_tests::{PATIENCE, eventually, pipe_name};
 
 use crate::follow;
 
@@ -62,4 +62,51 @@ fn every_future_can_be_cancelled() {
         assert_eq!(changes.next().await.unwrap().seq(), 1);
     });
     assert_eq!((*parent.read(), parent.children().len()), (2, 1));
+}
+
+const DOUBLE: Method<u32, u32> = Method::new("double");
+const DOUBLED: Signal<u32> = Signal::new("doubled");
+
+#[test]
+fn calls_and_signals() {
+    let parent = Parent::builder(0_u32)
+        .method(DOUBLE, |parent, call| {
+            parent.emit(DOUBLED, call.args()).unwrap();
+            call.reply(&(call.args() * 2));
+        })
+        .listen()
+        .unwrap();
+    block_on(sendable(async {
+        let builder = Mirror::<u32>::builder().pipe(parent.pipe());
+        let signals = builder.signals_async(DOUBLED);
+        let mirror = builder.connect_async().await.unwrap();
+        let both = zip(mirror.call_async(DOUBLE, &1), mirror.call_async(DOUBLE, &2)).await;
+        assert_eq!(both, (Ok(2), Ok(4)));
+        let caller = Caller::builder().pipe(parent.pipe()).connect_async().await.unwrap();
+        assert_eq!(caller.call_async(DOUBLE, &3).await, Ok(6));
+        parent.close(PATIENCE).unwrap();
+        assert_eq!(signals.collect::<Vec<_>>().await, [Ok(1), Ok(2), Ok(3)]);
+    }));
+}
+
+#[test]
+fn dropping_a_call_tells_its_handler_and_leaves_the_link_usable() {
+    let (to_test, calls) = std::sync::mpsc::channel();
+    let parent = Parent::builder(0_u32)
+        .method(DOUBLE, move |_, call| to_test.send(call).unwrap())
+        .listen()
+        .unwrap();
+    let mirror: Mirror<u32> = follow(&parent, Format::Binary);
+    let mut dropped = Box::pin(mirror.call_async(DOUBLE, &1));
+    assert!(block_on(poll_once(&mut dropped)).is_none());
+    let first = calls.recv_timeout(PATIENCE).unwrap();
+    assert!(first.is_awaited());
+    drop(dropped);
+    eventually("the handler can tell", || !first.is_awaited());
+    first.reply(&2);
+
+    let mut kept = pin!(mirror.call_async(DOUBLE, &2));
+    assert!(block_on(poll_once(&mut kept)).is_none());
+    calls.recv_timeout(PATIENCE).unwrap().reply(&4);
+    assert_eq!(block_on(kept), Ok(4));
 }

@@ -2,15 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use pipemirror_child::__session::{Replica, Session};
+use pipemirror_child::__session::{Conversation, Replica, Session};
 use pipemirror_model::__private::{Encoder, Schema};
-use pipemirror_model::{
-    Action, Limits, Model, Operation, Pointer, Position, Tracked, Value, Violation,
-};
-use pipemirror_protocol::__private::{
-    Down, Inbox, Limit, Payload, Proposal, Source, Status, Up, Welcome,
-};
-use pipemirror_protocol::{Format, Refusal};
+use pipemirror_model::{Limits, Model, Tracked, Value};
+use pipemirror_protocol::__private::{Down, Inbox, Limit, Payload, Source, Up, Welcome};
+use pipemirror_protocol::Format;
+use pipemirror_tests::messages::{call_down, call_up, first_down, first_up};
 use pipemirror_tests::world::{Dice, FLOATS, SINGLES, Shape, TEXTS, World, assert_same};
 
 /// Another parser accepts each line, and it has nothing that could drive a terminal.
@@ -31,15 +28,7 @@ fn deliver<T: Model, M: Model>(format: Format, bytes: &[u8], piece: usize, expec
     let mut observer = None;
     let mut inbox = Inbox::default();
     let mut line = Vec::new();
-    Welcome {
-        format,
-        epoch: 1,
-        resumed: None,
-        only: Pointer::root(),
-        schema: (*Schema::of::<T>()).clone(),
-    }
-    .write(&mut line)
-    .unwrap();
+    Welcome::new(format, 1, (*Schema::of::<T>()).clone()).write(&mut line).unwrap();
     check_xml(Format::Xml, &line);
     let mut session =
         Session::new(&replica, &mut observer, Welcome::read(&line).unwrap().unwrap()).unwrap();
@@ -155,54 +144,12 @@ fn typed_and_dynamic_mirrors_equal_the_parent_after_any_operations() {
     }
 }
 
-pub(crate) fn every_down() -> Vec<Down<'static>> {
-    let path: Pointer = "/a~1\0b".parse().unwrap();
-    let faults = vec![Violation::new(path.clone(), "<bad>\n".into())];
-    let refusals = [
-        Refusal::ReadOnly(path.clone()),
-        Refusal::Conflict(path),
-        Refusal::Invalid(faults.clone()),
-        Refusal::Vetoed("no".into()),
-    ];
-    let outcomes = [Ok(true), Ok(false)].into_iter().chain(refusals.map(Err));
-    let others = [
-        Down::Snapshot { seq: 3, model: None },
-        Down::Skip { seq: u64::MAX },
-        Down::Status { seq: 4, status: Status { changed: true, errors: faults } },
-        Down::Verify,
-        Down::Ping,
-        Down::Pong,
-        Down::Goodbye { seq: 300 },
-        Down::Error("é\x1b".into()),
-    ];
-    outcomes.map(|outcome| Down::Verdict { id: 1, seq: 2, outcome }).chain(others).collect()
+fn every_down() -> Vec<Down<'static>> {
+    [first_down(), call_down()].concat()
 }
 
-pub(crate) fn every_up() -> Vec<Up> {
-    let actions = [
-        Action::Set(Value::Bytes(vec![1])),
-        Action::Insert(Value::Null, Position::Last),
-        Action::Insert(true.into(), Position::Sorted),
-        Action::Insert((-1).into(), Position::At(2)),
-        Action::Remove,
-        Action::Splice { at: 1, delete: 2, insert: " ".into() },
-        Action::Move { from: 3, to: 0 },
-        Action::Include(0.5.into()),
-        Action::Exclude(pipemirror_tests::json(r#"{"a": []}"#)),
-        Action::Claim,
-    ];
-    let operations = actions.map(|action| Operation::new("/x".parse().unwrap(), action)).into();
-    vec![
-        Up::Ack { seq: 7 },
-        Up::Propose(Proposal { id: 1, base: 2, operations }),
-        Up::Resync("why".into()),
-        Up::Digest { seq: 1, digest: Some(u64::MAX) },
-        Up::Digest { seq: 1, digest: None },
-        Up::Ping,
-        Up::Pong,
-        Up::Goodbye,
-        Up::Error(String::new()),
-    ]
+fn every_up() -> Vec<Up> {
+    [first_up(), call_up()].concat()
 }
 
 #[test]

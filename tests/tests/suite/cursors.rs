@@ -245,7 +245,7 @@ fn any_field_name_works() {
     );
     model
         .edit(|it| {
-            Cursor::set(it, Awkward { with: Action::Crate { size: 1 }, ..Awkward::default() })
+            Cursor::set(it, Awkward { with: Action::Crate { size: 1 }, ..Awkward::default() });
         })
         .unwrap();
     assert_eq!(

@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use pipemirror_tests::{Finished, assert_contains, binary};
+use pipemirror_tests::{Finished, Running, assert_contains, binary, pipe_name};
 
 fn run(name: &str, input: &str) -> String {
     Finished::run(&mut Command::new(binary(&format!("examples/{name}"))), input).expect_code(0).out
@@ -33,4 +33,28 @@ fn the_workers_do_each_job_once() {
     let out = run("supervisor", "");
     assert_eq!(out.matches("by worker").count(), 12);
     assert!(out.ends_with("12 jobs done, and their results add up to 76960\n"), "{out}");
+}
+
+#[test]
+fn the_mixer_is_controlled_and_viewed_from_other_processes() {
+    let pipe = pipe_name();
+    let mixer = |args: &[&str]| {
+        let mut command = Command::new(binary("examples/mixer"));
+        command.args(args).env("MIXER_PIPE", &pipe);
+        command
+    };
+    let control = |args: &[&str]| Finished::run(&mut mixer(args), "");
+    let mut daemon = Running::start(&mut mixer(&["daemon"]));
+    let mut view = Running::start(&mut mixer(&["view"]));
+    assert_eq!(view.line(), r#"{"music": 50, "voice": 70}"#);
+
+    let set = control(&["set", "music", "95"]).expect_code(0);
+    assert_eq!(set.out, "music was at 50, and is now at 95\n");
+    assert_contains(control(&["set", "drums", "5"]).expect_code(1).err, "/volumes/drums");
+    assert_contains(control(&["set", "voice", "101"]).expect_code(1).err, "at most 100");
+    control(&["quit"]).expect_code(0);
+
+    daemon.wait().expect_code(0);
+    let seen = view.wait().expect_code(0).out;
+    assert_eq!(seen, "{\"music\": 95, \"voice\": 70}\nmusic is too loud\n");
 }

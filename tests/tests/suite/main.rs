@@ -2,6 +2,8 @@
 
 mod asynchronous;
 mod binaries;
+mod call_faults;
+mod calls;
 mod conformance;
 mod cursors;
 mod derive;
@@ -18,10 +20,11 @@ mod mirroring;
 mod oracle;
 mod proposals;
 mod recorded;
-#[cfg(unix)]
 mod signals;
 mod simulation;
 mod tracking;
+#[cfg(unix)]
+mod unix;
 mod values;
 mod versions;
 mod views;

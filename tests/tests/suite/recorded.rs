@@ -1,5 +1,5 @@
-//! Version 1 conversations, recorded once. Every release must still read them and produce them, so
-//! these files are never edited: a new message gets a new file.
+//! Conversations in each protocol version, recorded once. Every release must still read them and
+//! produce them, so these files are never edited: a new message gets a new file.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::thread;
@@ -7,12 +7,12 @@ use std::thread;
 use pipemirror_child::Mirror;
 use pipemirror_model::__private::{Encoder, Schema};
 use pipemirror_model::{Limits, Model, Serde, Value};
-use pipemirror_parent::{Format, Parent};
-use pipemirror_protocol::__private::{Down, Payload, Source};
+use pipemirror_parent::{Call, Format, Method, Parent, Signal};
+use pipemirror_protocol::__private::{CallMessage, Down, Payload, Source, Up};
+use pipemirror_tests::messages::{call_down, call_up, first_down, first_up};
 use pipemirror_tests::world::assert_same;
 use pipemirror_tests::{PATIENCE, Raw, json, pipe_name};
 
-use crate::conformance::{every_down, every_up};
 use crate::sync;
 
 #[derive(Model, Default)]
@@ -81,7 +81,7 @@ const STEPS: usize = 8;
 
 #[track_caller]
 fn recorded(name: &str, produced: &[u8]) -> Vec<u8> {
-    let path = format!("fixtures/v1/{name}");
+    let path = format!("fixtures/{name}");
     let bytes = std::fs::read(&path).unwrap_or_else(|error| {
         std::fs::write(format!("{path}.new"), produced).unwrap();
         panic!("{path}: {error}; check {path}.new, and rename it");
@@ -108,6 +108,16 @@ fn replay<T: Model>(conversation: &[u8], format: Format, expected: &Pinned) -> S
     })
 }
 
+/// Closes the parent, and returns all that it has sent, with an epoch that is the same in every run.
+fn until_goodbye<T: Model>(parent: &Parent<T>, welcome: &str, mut child: Raw) -> Vec<u8> {
+    let epoch = welcome.split("epoch=\"").nth(1).unwrap().split('"').next().unwrap();
+    let rest = thread::scope(|scope| {
+        scope.spawn(|| parent.close(PATIENCE).unwrap());
+        child.drain_bytes()
+    });
+    [welcome.replace(epoch, "1").as_bytes(), b"\n", &rest].concat()
+}
+
 #[test]
 fn a_conversation() {
     for format in Format::all() {
@@ -115,21 +125,16 @@ fn a_conversation() {
         let mut child = Raw::connect(parent.pipe());
         child.send(&format!(r#"<hello version="1" format="{format}"/>"#));
         let welcome = child.line();
-        let epoch = welcome.split("epoch=\"").nth(1).unwrap().split('"').next().unwrap();
         parent.wait_for_children(1, PATIENCE).unwrap();
         for step in 0..STEPS {
             edit(&parent, step);
         }
         sync(&parent);
-        let rest = thread::scope(|scope| {
-            scope.spawn(|| parent.close(PATIENCE).unwrap());
-            child.drain_bytes()
-        });
-        let produced = [welcome.replace(epoch, "1").as_bytes(), b"\n", &rest].concat();
-        let conversation = recorded(&format!("conversation.{format}"), &produced);
+        let produced = until_goodbye(&parent, &welcome, child);
+        let conversation = recorded(&format!("v1/conversation.{format}"), &produced);
 
         let hello = replay::<Pinned>(&conversation, format, &parent.read());
-        assert_eq!(hello, format!(r#"<hello version="1" format="{format}" acks="true"/>"#));
+        assert_eq!(hello, format!(r#"<hello version="2" format="{format}" acks="true"/>"#));
         replay::<Value>(&conversation, format, &parent.read());
         assert_eq!(
             pipemirror_protocol::__private::digest(&Value::from_model(&*parent.read()).unwrap()),
@@ -141,16 +146,62 @@ fn a_conversation() {
 /// The conformance suite shows that these same bytes are read back.
 #[test]
 fn the_other_messages() {
+    let versions = [("v1", first_down(), first_up()), ("v2", call_down(), call_up())];
+    for (version, down, up) in &versions {
+        for format in Format::all() {
+            let mut out = Encoder::default();
+            let source = Source { schema: &Schema::default(), limits: &Limits::default() };
+            for message in down {
+                format.wire().write_down(message, source, &mut out).unwrap();
+            }
+            for message in up {
+                format.wire().write_up(message, &mut out);
+            }
+            recorded(&format!("{version}/messages.{format}"), &out.bytes);
+        }
+    }
+}
+
+const ADD: Method<u8, u8> = Method::new("add");
+const ADDED: Signal<u8> = Signal::new("added");
+
+/// What a parent says to a child that calls `add` once, between a welcome and a goodbye.
+fn call_conversation(format: Format) -> Vec<u8> {
+    let (answered, has_answered) = std::sync::mpsc::channel();
+    let add = move |parent: &Parent<u8>, call: Call<u8, u8>| {
+        parent.edit(|total| total.set(*call.args())).unwrap();
+        parent.emit(ADDED, call.args()).unwrap();
+        call.reply(call.args());
+        answered.send(()).unwrap();
+    };
+    let parent = Parent::builder(0).method(ADD, add).listen().unwrap();
+    let mut child = Raw::connect(parent.pipe());
+    child.send(&format!(r#"<hello version="2" format="{format}"/>"#));
+    let welcome = child.line();
+    parent.wait_for_children(1, PATIENCE).unwrap();
+    let mut call = Encoder::default();
+    let message = CallMessage { id: 1, method: "add".into(), args: 5.into() };
+    format.wire().write_up(&Up::Call(message), &mut call);
+    child.try_send(&call.bytes);
+    has_answered.recv_timeout(PATIENCE).unwrap();
+    until_goodbye(&parent, &welcome, child)
+}
+
+#[test]
+fn a_conversation_with_a_call() {
     for format in Format::all() {
-        let mut out = Encoder::default();
-        let source = Source { schema: &Schema::default(), limits: &Limits::default() };
-        for message in &every_down() {
-            format.wire().write_down(message, source, &mut out).unwrap();
-        }
-        for message in &every_up() {
-            format.wire().write_up(message, &mut out);
-        }
-        recorded(&format!("messages.{format}"), &out.bytes);
+        let conversation =
+            recorded(&format!("v2/conversation.{format}"), &call_conversation(format));
+        let pipe = pipe_name();
+        let listener = Raw::listen(&pipe);
+        let builder = Mirror::<u8>::builder().pipe(&pipe).format(format).timeout(PATIENCE);
+        let added = builder.signals(ADDED);
+        let connecting = thread::spawn(|| builder.connect().unwrap());
+        let parent = Raw::accept(&listener);
+        parent.try_send(&conversation);
+        let mirror = connecting.join().unwrap();
+        assert_eq!(Vec::from_iter(added), [Ok(5)]);
+        assert_eq!((*mirror.read(), mirror.methods()), (5, vec!["add".into()]));
     }
 }
 

@@ -1,250 +1,162 @@
-//! What only Unix has: signals, socket files and other users.
+//! Signals: in order with the commits, private, and never silently missed.
 
-use std::fs;
-use std::io::Write;
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
-use std::os::unix::net::UnixStream;
-use std::os::unix::process::CommandExt;
-use std::path::Path;
-use std::process::Command;
+use pipemirror_child::{Mirror, SignalError};
+use pipemirror_model::{Limits, Value};
+use pipemirror_parent::{Access, Format, Parent, Signal};
+use pipemirror_tests::{Finished, PATIENCE, Raw, assert_contains, binary, parent};
 
-use pipemirror_parent::{Access, Format, Parent};
-use pipemirror_tests::process::signal;
-use pipemirror_tests::{
-    Finished, PATIENCE, Raw, Running, assert_contains, binary, child, eventually, json, parent,
-    pipe_name,
-};
+use crate::{follow, serve, shop, sync};
 
-use crate::{pipe_of, serve, sync};
-
-fn is_running(pid: u64) -> bool {
-    Command::new("sh")
-        .arg("-c")
-        .arg(format!("kill -0 {pid} 2>/dev/null"))
-        .status()
-        .unwrap()
-        .success()
-}
-
-fn child_path() -> String {
-    binary("pipemirror-child").to_str().unwrap().to_owned()
-}
+const RING: Signal<u32> = Signal::new("ring");
+const KNOCK: Signal<u32> = Signal::new("knock");
 
 #[test]
-fn a_signal_brings_a_goodbye_and_leaves_nothing_behind() {
-    for name in ["INT", "TERM"] {
-        let directory = tempfile::tempdir().unwrap();
-        let pipe = directory.path().join("pipe");
-        let mut running = Running::start(&mut parent(&[
-            "--pipe",
-            pipe.to_str().unwrap(),
-            "--",
-            &child_path(),
-            "--output",
-            "final",
-        ]));
-        running.send("set /a 1");
-        let pid = running.ask("status")["children"][0]["pid"].as_u64().unwrap();
-        running.signal(name);
-        assert_eq!(running.wait().expect_code(0).out, "{\"a\":1}\n");
-        assert!(!is_running(pid) && fs::read_dir(&directory).unwrap().count() == 0);
+fn a_signal_finds_its_commit_in_the_mirror_and_takes_no_sequence_number() {
+    for format in Format::all() {
+        let parent = serve(0_u32);
+        parent.emit(RING, &999).unwrap();
+        let builder = Mirror::<u32>::builder().pipe(parent.pipe()).format(format);
+        let (rings, knocks) = (builder.signals(RING), builder.signals(KNOCK));
+        let mirror = builder.connect().unwrap();
+        for count in 1..=500 {
+            parent.edit(|model| model.set(count)).unwrap();
+            parent.emit(RING, &count).unwrap();
+        }
+        for count in 1..=500 {
+            assert_eq!(rings.recv_timeout(PATIENCE).unwrap(), Ok(count));
+            assert!(*mirror.read() >= count);
+        }
+        parent.emit(KNOCK, &1).unwrap();
+        parent.close(PATIENCE).unwrap();
+        assert_eq!((Vec::from_iter(knocks), rings.iter().count()), (vec![Ok(1)], 0));
+        assert_eq!(parent.seq(), 500);
+        assert!(parent.emit(RING, &0).is_err());
     }
 }
 
 #[test]
-fn after_kill_9_children_notice_and_a_new_parent_takes_the_name() {
-    let pipe = pipe_name();
-    let mut first = Running::start(&mut parent(&["--pipe", &pipe]));
-    let mut plain = Running::start(&mut child(&["--pipe", &pipe, "--timeout", "60"]));
-    let patient = Running::start(&mut child(&[
-        "--pipe",
-        &pipe,
-        "--timeout",
-        "60",
-        "--reconnect",
-        "--output",
-        "json",
-    ]));
-    assert_eq!((&*plain.line(), &*patient.line()), ("seq 0: {}", r#"{"seq":0,"snapshot":{}}"#));
-    first.kill();
-    assert_contains(plain.wait().expect_code(3).err, "vanished");
-
-    Finished::run(&mut parent(&["--pipe", &pipe, "--wait", "1", "--timeout", "60"]), "set /a 1")
-        .expect_code(0);
-    assert_eq!(
-        (&*patient.line(), json(&patient.line())["seq"].as_u64()),
-        (r#"{"seq":0,"snapshot":{}}"#, Some(1))
-    );
-}
-
-#[test]
-fn a_killed_child_is_restarted_or_else_fails_the_run() {
-    for (flags, code) in [(&["--restart"][..], 0), (&[], 1)] {
-        let mut running =
-            Running::start(parent(flags).args(["--", &child_path(), "--output", "none"]));
-        let first = running.ask("status")["children"][0]["pid"].clone();
-        signal(first.as_u64().unwrap() as u32, "KILL");
-        running.wait_for_err("SIGKILL");
-        eventually("it is back", || {
-            let pid = running.ask("status")["children"][0]["pid"].clone();
-            code == 1 || !(pid.is_null() || pid == first)
-        });
-        running.send("set /a 1\nsync");
-        running.finish().expect_code(code);
-    }
-}
-
-#[test]
-fn a_stopped_child_fails_sync_and_is_killed_at_the_end() {
-    let mut running =
-        Running::start(&mut parent(&["--timeout", "3", "--", &child_path(), "--output", "none"]));
-    let pid = running.ask("status")["children"][0]["pid"].as_u64().unwrap();
-    signal(pid as u32, "STOP");
-    running.send("set /a 1\nsync");
-    assert_contains(
-        running.finish().expect_code(1).err,
-        format!("line 3: commit 1 is not acknowledged: child 1 (pid {pid}").as_str(),
-    );
-    assert!(!is_running(pid));
-}
-
-#[test]
-#[cfg(target_os = "linux")]
-fn with_one_child_stopped_500_mb_of_commits_leave_the_parent_small() {
-    let mut flood = Running::start(Command::new(binary("actor")).args(["flood", &child_path()]));
-    let stopped = flood.line().parse().unwrap();
-    signal(stopped, "STOP");
-    flood.send("go");
-    assert_eq!(flood.line(), "the others are current");
-    let status = fs::read_to_string(format!("/proc/{}/status", flood.pid())).unwrap();
-    let peak: u64 =
-        status.split("VmHWM:").nth(1).unwrap().split_whitespace().next().unwrap().parse().unwrap();
-    assert!(peak < 128 << 10, "{peak} KiB");
-    signal(stopped, "CONT");
-    assert_eq!(flood.finish().expect_code(0).out, "3 mirrors are equal\n");
-}
-
-#[test]
-fn either_side_can_be_killed_in_the_middle_of_a_snapshot() {
-    let big = serve("x".repeat(20 << 20));
-    let mut victim = Running::start(Command::new(binary("actor")).args(["stall", pipe_of(&big)]));
-    assert_eq!(victim.line(), "the snapshot has begun");
-    victim.kill();
-    eventually("it is gone", || big.children().is_empty());
-    assert_eq!(crate::follow::<String, _>(&big, Format::Binary).read().len(), 20 << 20);
-
-    let pipe = pipe_name();
-    let listener = Raw::listen(&pipe);
-    let mut orphan = Running::start(&mut child(&["--pipe", &pipe]));
-    let mut dying = Raw::accept(&listener);
-    dying.line();
-    dying.try_send(
-        format!("{}\n<snapshot seq=\"0\"><text>{}", crate::faults::WELCOME, "x".repeat(1 << 20))
-            .as_bytes(),
-    );
-    drop(dying);
-    assert_eq!(orphan.wait().expect_code(3).out, "");
-}
-
-#[test]
-fn two_hundred_and_fifty_six_children() {
-    let finished = Finished::run(
-        &mut parent(&[
-            "--children",
-            "256",
-            "--timeout",
-            "60",
-            "--",
-            &child_path(),
-            "--output",
-            "final",
-        ]),
-        "set /a 1\nsync",
-    );
-    assert_eq!(finished.expect_code(0).out, "{\"a\":1}\n".repeat(256));
-}
-
-#[test]
-fn a_file_in_the_way_is_left_alone_and_so_is_a_successors_socket() {
-    let directory = tempfile::tempdir().unwrap();
-    let path = directory.path().join("pipe");
-    fs::write(&path, "precious").unwrap();
-    assert_contains(Parent::builder(()).pipe(&path).listen().unwrap_err(), "not a pipe");
-    assert_eq!(
-        (fs::read_to_string(&path).unwrap(), fs::read_dir(&directory).unwrap().count()),
-        ("precious".into(), 1)
-    );
-
-    let [first, _second] = [(); 2].map(|()| {
-        fs::remove_file(&path).unwrap();
-        Parent::builder(()).pipe(&path).listen().unwrap()
+fn one_from_inside_a_commit_follows_it_or_goes_with_its_rollback() {
+    let parent = serve(shop(0));
+    let emitter = parent.clone();
+    let after_the_first = parent.watching(|shop| shop.name()).when(|name| !name.initial);
+    let watch = after_the_first.call(move |_| emitter.emit(RING, &2).unwrap());
+    let mut child = Raw::greet(parent.pipe(), r#"<hello version="2"/>"#);
+    assert_contains(child.line(), "<snapshot");
+    let rolled_back = parent.edit(|shop| {
+        parent.emit(RING, &0).unwrap();
+        shop.goods().at(0).count().set(1);
     });
+    assert!(rolled_back.is_err());
+    let commit = parent.edit(|shop| {
+        parent.emit(RING, &1).unwrap();
+        shop.name().set("Corner");
+    });
+    commit.unwrap();
+    assert_contains(child.line(), r#"<commit seq="1">"#);
+    assert_eq!(child.line(), r#"<signal n="1" at="1" name="ring"><int>1</int></signal>"#);
+    assert_eq!(child.line(), r#"<signal n="2" at="1" name="ring"><int>2</int></signal>"#);
+    drop(watch);
+}
+
+#[test]
+fn a_returning_child_gets_what_it_missed_or_is_told_which() {
+    let mut limits = Limits::default();
+    limits.log_bytes = 1000;
+    let parent = Parent::builder(0_u32).limits(limits).listen().unwrap();
+    let mut first = Raw::connect(parent.pipe());
+    first.send(r#"<hello version="2"/>"#);
+    let welcome = first.line();
     drop(first);
-    assert!(path.exists());
-    assert_contains(
-        Parent::builder(()).pipe(directory.path().join("x".repeat(200))).listen().unwrap_err(),
-        "longer than",
-    );
-}
-
-#[test]
-fn the_default_pipe_is_private() {
-    let mode = |path: &Path| path.metadata().unwrap().mode() & 0o777;
-    let own = serve(());
-    assert_eq!(
-        (mode(own.pipe().as_ref()), mode(Path::new(own.pipe()).parent().unwrap())),
-        (0o600, 0o700)
-    );
-
-    let runtime = tempfile::tempdir().unwrap();
-    fs::create_dir(runtime.path().join("pipemirror")).unwrap();
-    fs::set_permissions(runtime.path().join("pipemirror"), fs::Permissions::from_mode(0o777))
-        .unwrap();
-    assert_contains(
-        Finished::run(parent(&[]).env("XDG_RUNTIME_DIR", runtime.path()), "").expect_code(1).err,
-        "mode 700",
-    );
-}
-
-#[test]
-#[ignore = "needs root, to be another user"]
-fn another_user_is_refused_by_both_sides_unless_a_hook_admits_it() {
-    const NOBODY: u32 = 65534;
-    let directory = tempfile::tempdir().unwrap();
-    fs::set_permissions(&directory, fs::Permissions::from_mode(0o755)).unwrap();
-    let pipe = directory.path().join("pipe");
-    let actor = directory.path().join("actor");
-    let viewer = directory.path().join("child");
-    fs::copy(binary("actor"), &actor).unwrap();
-    fs::copy(binary("pipemirror-child"), &viewer).unwrap();
-    let as_nobody = |program: &Path, first: &str| {
-        Finished::run(Command::new(program).arg(first).arg(&pipe).uid(NOBODY), "")
+    let epoch = welcome.split("epoch=\"").nth(1).unwrap().split('"').next().unwrap();
+    let return_after = |signals: u64| {
+        let hello =
+            format!(r#"<hello version="2" epoch="{epoch}" resume="0" signals="{signals}"/>"#);
+        Raw::greet(parent.pipe(), &hello)
     };
 
-    let private = Parent::builder(()).pipe(&pipe).listen().unwrap();
-    assert_contains(as_nobody(&viewer, "--pipe").expect_code(1).err, "Permission denied");
-    drop(private);
-    let reachable = Parent::builder(()).pipe(&pipe).open_to_other_users(true).listen().unwrap();
-    assert_contains(as_nobody(&viewer, "--pipe").expect_code(1).err, "not trusted");
-    assert_contains(as_nobody(&actor, "trusting").out, "only the parent's own user");
-    drop(reachable);
-    let admit = |peer: &pipemirror_parent::Peer| {
-        if peer.uid() == Some(NOBODY) { Access::Full } else { Access::Denied }
-    };
-    let _open =
-        Parent::builder(()).pipe(&pipe).open_to_other_users(true).admit(admit).listen().unwrap();
-    assert_eq!(as_nobody(&actor, "trusting").out, "null\n");
+    parent.emit(KNOCK, &1).unwrap();
+    assert_contains(return_after(0).line(), r#"<signal n="1" at="0" name="knock">"#);
+    for count in 0..100 {
+        parent.emit(RING, &count).unwrap();
+    }
+    let missed = return_after(1).line();
+    assert!(
+        missed.starts_with("<missed ") && missed.ends_with("><name>ring</name></missed>"),
+        "{missed}"
+    );
 }
 
 #[test]
-fn a_viewer_may_close_its_own_direction() {
-    let own = serve(0_u8);
-    let mut socket = UnixStream::connect(own.pipe()).unwrap();
-    socket.write_all(b"<hello/>\n").unwrap();
-    socket.shutdown(std::net::Shutdown::Write).unwrap();
-    own.wait_for_children(1, PATIENCE).unwrap();
-    own.edit(|n| n.set(1)).unwrap();
-    sync(&own);
-    own.close(PATIENCE).unwrap();
-    assert_contains(std::io::read_to_string(socket).unwrap(), "</commit>\n<goodbye seq=\"1\"/>\n");
+fn an_unread_receiver_is_bounded_and_says_where_signals_are_missing() {
+    let parent = serve(0_u32);
+    let mut limits = Limits::default();
+    limits.log_bytes = 1000;
+    let mirror = Mirror::<u32>::builder().pipe(parent.pipe()).limits(limits).connect().unwrap();
+    let rings = mirror.signals(RING);
+    for count in 0..1000 {
+        parent.emit(RING, &count).unwrap();
+    }
+    parent.edit(|model| model.set(1)).unwrap();
+    sync(&parent);
+    let mut held = Vec::from_iter(rings.try_iter());
+    assert_eq!(held.pop(), Some(Err(SignalError::Missed)));
+    assert!(
+        held.len() < 100 && held.iter().cloned().eq((0..).map(Ok).take(held.len())),
+        "{held:?}"
+    );
+    parent.emit(RING, &5000).unwrap();
+    assert_eq!(rings.recv_timeout(PATIENCE).unwrap(), Ok(5000));
+}
+
+#[test]
+fn a_value_that_does_not_fit_is_an_error_and_later_ones_come() {
+    let parent = serve(0_u32);
+    let mirror: Mirror<u32> = follow(&parent, Format::Xml);
+    let rings = mirror.signals(RING);
+    parent.emit(Signal::new("ring"), &"loudly").unwrap();
+    parent.emit(RING, &1).unwrap();
+    assert_contains(rings.recv_timeout(PATIENCE).unwrap().unwrap_err(), "expected u32");
+    assert_eq!(rings.recv_timeout(PATIENCE).unwrap(), Ok(1));
+}
+
+#[test]
+fn a_confined_child_gets_only_what_it_is_granted_and_sees_no_gap() {
+    let confined = |_: &_| Access::Only("/name".parse().unwrap());
+    let parent = Parent::builder(shop(0)).admit(confined).grant(KNOCK.name()).listen().unwrap();
+    let builder = Mirror::<Value>::builder().pipe(parent.pipe());
+    let (rings, knocks) = (builder.signals(RING), builder.signals(KNOCK));
+    let _mirror = builder.connect().unwrap();
+    for (count, signal) in (0..).zip([RING, KNOCK, RING, KNOCK]) {
+        parent.emit(signal, &count).unwrap();
+    }
+    parent.close(PATIENCE).unwrap();
+    assert_eq!((Vec::from_iter(rings), Vec::from_iter(knocks)), (vec![], vec![Ok(1), Ok(3)]));
+}
+
+#[test]
+fn the_binaries_emit_and_print_them_between_the_commits() {
+    let commands = "emit ring\nset /a 1\nemit ring {\"b\": 2}\nbegin\nemit lost\nabort\n\
+                    begin\nemit held 3\nset /a 2\ncommit\n";
+    let run = |child_args: &[&str]| {
+        let mut command = parent(&["--timeout", "60", "--"]);
+        command.arg(binary("pipemirror-child")).args(child_args);
+        Finished::run(&mut command, commands).expect_code(0).out
+    };
+    let expected = r#"{"seq":0,"snapshot":{}}
+{"signal":"ring","value":null}
+{"seq":1,"patch":[{"op":"add","path":"/a","value":1}]}
+{"signal":"ring","value":{"b":2}}
+{"seq":2,"patch":[{"op":"replace","path":"/a","value":2}]}
+{"signal":"held","value":3}
+"#;
+    assert_eq!(run(&["--output", "json", "--signals"]), expected);
+    let only_signals = "signal ring: null\nsignal ring: {\"b\":2}\nsignal held: 3\n";
+    assert_eq!(run(&["--output", "none", "--signals"]), only_signals);
+    assert!(!run(&[]).contains("ring"));
+
+    let bad = Finished::run(
+        &mut parent(&["--pipe", &pipemirror_tests::pipe_name()]),
+        "emit ring {\nemit\n",
+    );
+    assert_eq!(bad.expect_code(1).err.matches("usage: emit NAME [VALUE]").count(), 2);
 }

@@ -55,7 +55,9 @@ fn history_is_opt_in_bounded_and_outlives_an_accept() {
     assert!(text.undo().unwrap().is_empty());
 
     text.keep_history(2);
-    ["1", "2", "3"].into_iter().for_each(|next| _ = text.edit(|text| text.set(next)).unwrap());
+    for next in ["1", "2", "3"] {
+        text.edit(|text| text.set(next)).unwrap();
+    }
     text.accept_changes();
     while !text.undo().unwrap().is_empty() {}
     assert_eq!((text.read().as_str(), text.is_changed(), text.can_redo()), ("1", true, true));
@@ -68,7 +70,13 @@ fn each_undo_reverses_one_commit_even_a_roundabout_one() {
     let mut list = Tracked::new(vec![1, 2_u32]);
     list.keep_history(9);
     list.edit(|list| list.push(3)).unwrap();
-    list.edit(|list| _ = (list.remove(0), list.push(9), list.insert(0, 1), list.pop())).unwrap();
+    list.edit(|list| {
+        list.remove(0);
+        list.push(9);
+        list.insert(0, 1);
+        list.pop();
+    })
+    .unwrap();
     (0..list.seq()).for_each(|_| assert!(!list.undo().unwrap().is_empty()));
     assert_eq!(*list.read(), [1, 2]);
 }

@@ -25,7 +25,8 @@ fn a_newer_child_follows_an_older_parent() {
         assert_eq!((&*parent.read().name, parent.read().cards[0].points), ("from new", 3));
         parent
             .edit(|board| {
-                _ = (board.cards().at(0).mood().set(old::Mood::Busy(2)), board.retired().set(true))
+                board.cards().at(0).mood().set(old::Mood::Busy(2));
+                board.retired().set(true);
             })
             .unwrap();
         parent.close(PATIENCE).unwrap();
@@ -69,7 +70,12 @@ fn an_older_child_never_wipes_what_it_does_not_know() {
             [card("green", 2), card("blue", 30), card("red", 1), card("", 4)]
         );
 
-        parent.edit(|it| _ = (it.owner().set("x"), it.cards().at(0).colour().set("x"))).unwrap();
+        parent
+            .edit(|it| {
+                it.owner().set("x");
+                it.cards().at(0).colour().set("x");
+            })
+            .unwrap();
         sync(&parent);
         parent.edit(|it| it.cards().at(0).mood().set(new::Mood::Away)).unwrap();
         let err = child.finish().expect_code(1).err;
@@ -130,7 +136,11 @@ fn numbers_widen_wherever_they_are() {
         let parent = serve((vec![200_u8], BTreeMap::from([(1_u16, 0.5_f32)])));
         let mirror = follow::<(Vec<i16>, BTreeMap<u64, f64>), _>(&parent, format);
         parent
-            .edit(|it| _ = (it._0().push(255), it._0().at(0).set(251), it._1().at(&1).set(0.25)))
+            .edit(|it| {
+                it._0().push(255);
+                it._0().at(0).set(251);
+                it._1().at(&1).set(0.25);
+            })
             .unwrap();
         sync(&parent);
         assert_eq!(*mirror.read(), (vec![251, 255], [(1, 0.25)].into()));
@@ -155,10 +165,13 @@ fn a_typed_mirror_follows_a_dynamic_parent() {
                 .unwrap();
         let mirror = follow::<Settings, _>(&parent, format);
         let edit = |edit: fn(&mut pipemirror_model::CursorOf<'_, Value>)| {
-            parent.edit(edit).map(|_| sync(&parent)).unwrap()
+            parent.edit(edit).unwrap();
+            sync(&parent);
         };
         edit(|it| {
-            _ = (it.remove_key("workers"), it.insert_key("proxy", "p"), it.key("other").set(2))
+            it.remove_key("workers");
+            it.insert_key("proxy", "p");
+            it.key("other").set(2);
         });
         edit(|it| it.key("hosts").remove(0));
         assert_eq!(

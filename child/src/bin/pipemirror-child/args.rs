@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use clap::{Parser, ValueEnum};
 use clap_complete::Shell;
-use pipemirror_child::{Format, PIPE_VARIABLE, Pointer};
+use pipemirror_child::{Format, PIPE_VARIABLE, Pointer, Value};
 use pipemirror_cli::{Command, Edit, seconds};
 use pipemirror_protocol::__private::DEFAULT_PIPE;
 
@@ -22,8 +22,15 @@ Examples:
     pipemirror-child --pipe shop --out shop.json --output none --reconnect
   Ask a writable parent for an edit:
     pipemirror-child --pipe shop --propose 'set /name Corner'
+  See what a parent has, and call one of its methods:
+    pipemirror-child --pipe shop --describe
+    pipemirror-child --pipe shop --call sell --args '{\"item\": \"tea\"}'
 
-Exit codes: 0 after a goodbye, 1 on an error or a refused proposal, 2 usage, 3 the parent vanished.";
+Exit codes: 0 after a goodbye, 1 on an error, a refused proposal or a failed call, 2 usage, 3 the parent vanished.";
+
+/// The flags that mean nothing beside `--call` or `--describe`.
+const NOT_WITH_A_QUESTION: [&str; 6] =
+    ["once", "reconnect", "propose", "signals", "out", "document"];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub(crate) enum Output {
@@ -59,7 +66,7 @@ pub(crate) struct Args {
     #[arg(long, conflicts_with = "reconnect")]
     pub(crate) once: bool,
 
-    /// How long to wait for a parent to appear, and for a verdict
+    /// How long to wait for a parent to appear, and for a verdict or a reply
     #[arg(long, value_name = "SECS", default_value = "5", value_parser = seconds)]
     pub(crate) timeout: Duration,
 
@@ -74,6 +81,22 @@ pub(crate) struct Args {
     /// Ask the parent for an edit, wait for the verdict and leave. Several make one commit
     #[arg(long, value_name = "COMMAND", value_parser = edit, conflicts_with = "reconnect")]
     pub(crate) propose: Vec<Edit>,
+
+    /// Call a method, print its result as one line of JSON and leave
+    #[arg(long, value_name = "NAME", conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "only")]
+    pub(crate) call: Option<String>,
+
+    /// The call's arguments [default: null]
+    #[arg(long, value_name = "JSON", requires = "call", allow_hyphen_values = true, value_parser = json)]
+    pub(crate) args: Option<Value>,
+
+    /// Also print signals
+    #[arg(long, conflicts_with_all = ["once", "propose", "document"])]
+    pub(crate) signals: bool,
+
+    /// Print the model's types and the parent's methods, and leave
+    #[arg(long, conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "call")]
+    pub(crate) describe: bool,
 
     /// Keep FILE equal to the model, as JSON
     #[arg(long, value_name = "FILE")]
@@ -106,4 +129,8 @@ fn edit(line: &str) -> Result<Edit, String> {
         return Err("expected set, insert, push, remove, move, splice or a JSON Patch".into());
     };
     Ok(edit)
+}
+
+fn json(text: &str) -> Result<Value, String> {
+    text.parse().map_err(|error| format!("it is not JSON: {error}"))
 }

@@ -19,7 +19,7 @@ pub(crate) fn json_patch(operations: &[Operation], after: &Value) -> Value {
             Action::Insert(new, _) => step("add", path, value(new)),
             Action::Remove => step("remove", path, None),
             Action::Move { from, to } => {
-                step("move", &item(*to), Some(("from", item(*from).as_str().into())))
+                step("move", &item(*to), Some(("from", item(*from).as_str().into())));
             }
             Action::Splice { at, delete, insert: Value::List(items) } => {
                 for _ in 0..*delete {

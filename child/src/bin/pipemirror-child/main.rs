@@ -1,6 +1,7 @@
 //! `pipemirror-child`: follows any parent, and prints its model.
 
 mod args;
+mod describe;
 mod json_patch;
 mod printer;
 mod tree;
@@ -9,10 +10,11 @@ use std::io::{self, ErrorKind, Write};
 use std::process::ExitCode;
 
 use clap::Parser;
-use pipemirror_child::{Error, Event, Mirror, Pointer, ProposeError, State, Value};
+use pipemirror_child::{Caller, Error, Event, Method, Mirror, Pointer, ProposeError, State, Value};
 use pipemirror_cli::{complain, explain, print_completions, trace_wire};
 
 use crate::args::{Args, Output};
+use crate::describe::describe;
 use crate::printer::Printer;
 
 const USAGE: u8 = 2;
@@ -38,6 +40,15 @@ fn main() -> ExitCode {
 }
 
 fn run(args: &Args) -> Result<ExitCode, Error> {
+    if let Some(method) = &args.call {
+        return call(method, args);
+    }
+    if args.describe {
+        let mirror = connect(args, Output::None)?;
+        mirror.close();
+        let parent = mirror.__parent();
+        return print(&describe(&parent.schema, &parent.methods));
+    }
     let leaves = args.once || !args.propose.is_empty();
     if args.output == Output::Tree && !leaves {
         return browse(args);
@@ -49,10 +60,7 @@ fn run(args: &Args) -> Result<ExitCode, Error> {
     if leaves {
         mirror.close();
         if args.once {
-            let line = format!("{}\n", mirror.read());
-            io::stdout()
-                .write_all(line.as_bytes())
-                .map_err(|error| Error::Observer(error.into()))?;
+            return print(&format!("{}\n", mirror.read()));
         }
         return Ok(ExitCode::SUCCESS);
     }
@@ -64,7 +72,35 @@ fn run(args: &Args) -> Result<ExitCode, Error> {
     mirror.wait_closed().map(|()| ExitCode::SUCCESS)
 }
 
+fn print(result: &str) -> Result<ExitCode, Error> {
+    io::stdout().write_all(result.as_bytes()).map_err(|error| Error::Observer(error.into()))?;
+    Ok(ExitCode::SUCCESS)
+}
+
+fn call(name: &str, args: &Args) -> Result<ExitCode, Error> {
+    let mut builder = Caller::builder().timeout(args.timeout);
+    if let Some(pipe) = &args.pipe {
+        builder = builder.pipe(pipe);
+    }
+    if let Some(format) = args.format {
+        builder = builder.format(format);
+    }
+    let method = Method::<Value, Value>::new(name.to_owned().leak());
+    let arguments = args.args.as_ref().unwrap_or(&Value::Null);
+    match builder.connect()?.call(method, arguments, args.timeout) {
+        Ok(result) => print(&format!("{result}\n")),
+        Err(error) => {
+            complain(format_args!("error: {error}"));
+            Ok(ExitCode::FAILURE)
+        }
+    }
+}
+
 fn browse(args: &Args) -> Result<ExitCode, Error> {
+    if args.signals {
+        complain("error: the tree has no place for signals: use another --output with --signals");
+        return Ok(USAGE.into());
+    }
     let pipe = args.pipe_name();
     if let Err(reason) = tree::check_terminal(&pipe, args.trace) {
         complain(format_args!("error: {reason}"));
@@ -92,8 +128,8 @@ fn connect(args: &Args, output: Output) -> Result<Mirror<Value>, Error> {
     if let Some(only) = &args.only {
         builder = builder.only(only.as_str());
     }
-    if output != Output::None || args.out.is_some() {
-        builder = builder.observer(Printer::new(output, args.out.clone()));
+    if output != Output::None || args.out.is_some() || args.signals {
+        builder = builder.observer(Printer::new(output, args.signals, args.out.clone()));
     }
     builder.connect()
 }
@@ -111,7 +147,7 @@ fn propose(mirror: &Mirror<Value>, args: &Args) -> Result<bool, Error> {
         Ok(commit) if commit.is_empty() => complain("nothing changed"),
         Ok(commit) => complain(format_args!("committed as seq {}", commit.seq())),
         Err(ProposeError::Edit(error)) => {
-            complain(format_args!("error: {}", explain(error, &mirror.read())))
+            complain(format_args!("error: {}", explain(error, &mirror.read())));
         }
         Err(error) => {
             complain(format_args!("error: {error}"));

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use pipemirror_child::{Observer, Update, Value};
 use pipemirror_cli::replace_file;
+use pipemirror_model::__private::Printable;
 
 use crate::args::Output;
 use crate::json_patch::json_patch;
@@ -14,6 +15,7 @@ const WHOLE_WRITE: usize = 4096;
 
 pub(crate) struct Printer {
     output: Output,
+    prints_signals: bool,
     file: Option<PathBuf>,
     file_is_stale: bool,
     /// Whole lines.
@@ -21,8 +23,19 @@ pub(crate) struct Printer {
 }
 
 impl Printer {
-    pub(crate) fn new(output: Output, file: Option<PathBuf>) -> Self {
-        Self { output, file, file_is_stale: false, pending: String::new() }
+    pub(crate) fn new(output: Output, prints_signals: bool, file: Option<PathBuf>) -> Self {
+        Self { output, prints_signals, file, file_is_stale: false, pending: String::new() }
+    }
+
+    /// Prints one of the two, as fits the rest of the output, if signals are wanted.
+    fn signal_line(&mut self, json: String, text: String) -> io::Result<()> {
+        if !self.prints_signals {
+            return Ok(());
+        }
+        match self.output {
+            Output::Json | Output::Final => self.line(json),
+            Output::Text | Output::Tree | Output::None => self.line(text),
+        }
     }
 
     fn line(&mut self, line: String) -> io::Result<()> {
@@ -67,6 +80,18 @@ impl Observer<Value> for Printer {
             }),
             Output::Final | Output::Tree | Output::None => Ok(()),
         }
+    }
+
+    fn signal(&mut self, name: &str, value: &Value, _: &Value) -> io::Result<()> {
+        self.signal_line(
+            format!(r#"{{"signal":{},"value":{value}}}"#, Value::from(name)),
+            format!("signal {}: {value}", Printable(name)),
+        )
+    }
+
+    fn signals_missed(&mut self, names: &[String]) -> io::Result<()> {
+        let names = Value::from_iter(names.iter().map(String::as_str));
+        self.signal_line(format!(r#"{{"missed":{names}}}"#), format!("missed signals: {names}"))
     }
 
     fn flush(&mut self, model: &Value) -> io::Result<()> {

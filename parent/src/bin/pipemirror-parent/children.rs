@@ -141,7 +141,7 @@ impl<'a> Children<'a> {
     pub(crate) fn report(&mut self, event: &Event) {
         match event {
             Event::Exited { status, restarting: false, .. } if !status.success() => {
-                self.fail(event)
+                self.fail(event);
             }
             Event::Exited { restarting: true, .. }
             | Event::Lagged(_)

@@ -1,11 +1,12 @@
 //! Runs commands on the model.
 
+use std::collections::HashSet;
 use std::fmt::Display;
 use std::io::{self, ErrorKind, Write};
 use std::time::Instant;
 
 use pipemirror_cli::{Command, Edit, explain};
-use pipemirror_parent::{Commit, EditError, Parent, Value};
+use pipemirror_parent::{Commit, EditError, Parent, Signal, Value};
 
 use crate::children::Children;
 use crate::input::Line;
@@ -23,6 +24,8 @@ pub(crate) enum Next {
 struct Group {
     begun: usize,
     edits: Vec<(usize, Edit)>,
+    /// They follow the commit, and are dropped with it.
+    signals: Vec<(Signal<Value>, Value)>,
     /// A line in it that was bad, so that none of it may apply.
     bad_line: Option<usize>,
 }
@@ -50,12 +53,14 @@ pub(crate) struct Shell<'a> {
     parent: &'a Parent<Value>,
     storage: Storage<'a>,
     group: Option<Group>,
+    /// A signal's name lives as long as the program does, so each is kept just once.
+    signal_names: HashSet<&'static str>,
     failed: bool,
 }
 
 impl<'a> Shell<'a> {
     pub(crate) fn new(parent: &'a Parent<Value>, storage: Storage<'a>) -> Self {
-        Self { parent, storage, group: None, failed: false }
+        Self { parent, storage, group: None, signal_names: HashSet::new(), failed: false }
     }
 
     pub(crate) fn succeeded(&self) -> bool {
@@ -143,8 +148,20 @@ impl<'a> Shell<'a> {
                 Some(group) => group.edits.push((line, edit)),
                 None => self.commit(line, &[(line, edit)])?,
             },
+            Command::Emit(name, value) => {
+                let signal = self.signal_named(name);
+                match &mut self.group {
+                    Some(group) => group.signals.push((signal, value)),
+                    None => self.emit(line, &[(signal, value)])?,
+                }
+            }
             Command::Begin => {
-                self.group = Some(Group { begun: line, edits: Vec::new(), bad_line: None });
+                self.group = Some(Group {
+                    begun: line,
+                    edits: Vec::new(),
+                    signals: Vec::new(),
+                    bad_line: None,
+                });
             }
             Command::Abort => {
                 self.end_group(line)?;
@@ -163,6 +180,19 @@ impl<'a> Shell<'a> {
         Ok(Outcome::Done)
     }
 
+    fn signal_named(&mut self, name: String) -> Signal<Value> {
+        let name = self.signal_names.get(&*name).copied().unwrap_or_else(|| name.leak());
+        self.signal_names.insert(name);
+        Signal::new(name)
+    }
+
+    fn emit(&self, line: usize, signals: &[(Signal<Value>, Value)]) -> Result<(), Fault> {
+        for (signal, value) in signals {
+            self.parent.emit(*signal, value).map_err(|error| Fault::new(line, error))?;
+        }
+        Ok(())
+    }
+
     fn end_group(&mut self, line: usize) -> Result<Group, Fault> {
         let no_group = || Fault::new(line, "there is no group: start one with `begin`");
         self.group.take().ok_or_else(no_group)
@@ -170,7 +200,10 @@ impl<'a> Shell<'a> {
 
     fn commit_group(&mut self, line: usize) -> Result<(), Fault> {
         let group = self.end_group(line)?;
-        let Some(bad) = group.bad_line else { return self.commit(line, &group.edits) };
+        let Some(bad) = group.bad_line else {
+            self.commit(line, &group.edits)?;
+            return self.emit(line, &group.signals);
+        };
         // Lines at the prompt have no numbers that a person could see.
         let bad = if terminal::is_interactive() { "a line".into() } else { format!("line {bad}") };
         Err(Fault::new(line, format!("{bad} failed, so none of the group applied")))
@@ -194,10 +227,11 @@ impl<'a> Shell<'a> {
     }
 }
 
-/// A group holds only edits. Other commands may come between them if they change nothing.
+/// A group holds only edits and signals. Other commands may come between them if they change nothing.
 fn may_be_in_group(command: &Command) -> bool {
     match command {
         Command::Edit(_)
+        | Command::Emit(..)
         | Command::Commit
         | Command::Abort
         | Command::Get(_)

@@ -50,14 +50,14 @@ impl<'a> Storage<'a> {
         match reload(self.parent, file) {
             Ok(Reloaded::NoChange) => {}
             Ok(Reloaded::Committed(commit)) => {
-                say(format_args!("reloaded {name} as seq {}", commit.seq()))
+                say(format_args!("reloaded {name} as seq {}", commit.seq()));
             }
             Ok(Reloaded::ReplacedUnsaved(commit)) => say(format_args!(
                 "reloaded {name} as seq {}, in place of unsaved changes; `undo` brings them back",
                 commit.seq()
             )),
             Err(cause) => {
-                terminal::error(format_args!("{name}: {cause}; keeping the last good model"))
+                terminal::error(format_args!("{name}: {cause}; keeping the last good model"));
             }
         }
     }

@@ -1,29 +1,34 @@
 //! Drives a mirror's session as its thread does, and checks the guarantees after every step.
 
-use pipemirror_child::__session::{Flow, Replica, Session};
+use pipemirror_child::__session::{Conversation, Flow, Replica, Session};
 use pipemirror_child::{Error, ProposeError, State};
 use pipemirror_model::{Limits, Model, Pointer, Ref, Value};
 use pipemirror_parent::__hub::Id;
 use pipemirror_protocol::__private::{Hello, Inbox, Limit, Up, Wanted, Welcome};
 use pipemirror_protocol::Format;
 
+use super::ledger::Ledger;
 use super::parent::Run;
 use super::{Edit, Scene};
 
 /// A child of a parent whose model is a `P`.
-pub(super) trait Actor<P> {
+pub(super) trait Actor<P: Model> {
     fn act_at_random(&mut self, run: &mut Run<P>, scene: &mut Scene<'_>);
     /// Does all that it and its connection's threads can, and nothing goes wrong.
     fn act_steadily(&mut self, run: &mut Run<P>, scene: &mut Scene<'_>);
+    /// Makes a call, and then takes a few steps with it.
+    fn call_and_go_on(&mut self, run: &mut Run<P>, scene: &mut Scene<'_>);
     /// Drops the link, without a word.
     fn cut(&mut self, run: &mut Run<P>, scene: &mut Scene<'_>);
     fn assert_is_current(&self, run: &Run<P>);
-    fn assert_has_heard_goodbye(&self);
+    fn assert_has_heard_goodbye(&self, run: &Run<P>);
 }
 
 struct Link<'a, T> {
     id: Id,
     inbox: Inbox,
+    /// How many signals had been emitted when it was made.
+    signals_before: u64,
     /// From the welcome on.
     session: Option<Session<'a, T>>,
 }
@@ -38,6 +43,9 @@ pub(super) struct Child<'a, T: Model> {
     /// Each epoch that it has been welcomed to, with that of the parent's run.
     epochs: Vec<(u64, u64)>,
     proposals: Vec<u64>,
+    ledger: Ledger,
+    /// Without an observer, commits take a shorter way.
+    is_observed: Option<bool>,
     has_heard_goodbye: bool,
 }
 
@@ -55,6 +63,8 @@ impl<'a, T: Model> Child<'a, T> {
             link: None,
             epochs: Vec::new(),
             proposals: Vec::new(),
+            ledger: Ledger::new(replica),
+            is_observed: None,
             has_heard_goodbye: false,
         })
     }
@@ -67,14 +77,13 @@ impl<'a, T: Model> Child<'a, T> {
     /// Its connection, which it makes if it has none.
     fn connection<P: Model>(&mut self, run: &mut Run<P>, scene: &mut Scene<'_>) -> Id {
         let link = self.link.get_or_insert_with(|| {
-            let hello = Hello {
+            let hello = self.replica.resuming(Hello {
                 format: Wanted::Exactly(scene.dice.pick(&Vec::from_iter(Format::all()))),
-                acks: true,
                 only: Some(self.only.clone()),
-                resume: self.replica.resume_point(),
-                launch: None,
-            };
-            Link { id: run.connect(hello, scene), inbox: Inbox::default(), session: None }
+                ..Hello::default()
+            });
+            let id = run.connect(hello, scene);
+            Link { id, inbox: Inbox::default(), signals_before: run.signals, session: None }
         });
         link.id
     }
@@ -96,13 +105,16 @@ impl<'a, T: Model> Child<'a, T> {
             let welcome = Welcome::read(line).unwrap().unwrap();
             scene.count(if welcome.resumed.is_some() { "resumes" } else { "fresh starts" });
             self.epochs.push((welcome.epoch, run_epoch));
-            link.session =
-                Some(Session::new(self.replica, Box::leak(Box::new(None)), welcome).unwrap());
+            self.ledger.welcomed(run_epoch, link.signals_before);
+            let is_observed = *self.is_observed.get_or_insert_with(|| scene.dice.0.bool());
+            let observer = Box::leak(Box::new(is_observed.then(|| self.ledger.observer())));
+            link.session = Some(Session::new(self.replica, observer, welcome).unwrap());
         }
         let session = link.session.as_mut().unwrap();
         let flow = session.receive(&mut link.inbox);
         pipe.up.extend(session.replies.bytes.drain(..));
         session.announce();
+        self.ledger.check(self.replica, &self.only, run, scene);
         match flow {
             Ok(Flow::Open) => return count > 0,
             Ok(Flow::Goodbye) => self.has_heard_goodbye = true,
@@ -128,8 +140,18 @@ impl<'a, T: Model> Child<'a, T> {
                 session.say(&Up::Propose(proposal));
             }
             Err(error) => {
-                assert!(matches!(error, ProposeError::Edit(_) | ProposeError::NotLive(_)))
+                assert!(matches!(error, ProposeError::Edit(_) | ProposeError::NotLive(_)));
             }
+        }
+    }
+
+    fn call(&mut self, scene: &mut Scene<'_>) {
+        let Some(session) = self.link.as_mut().and_then(|link| link.session.as_mut()) else {
+            return;
+        };
+        scene.last_call += 1;
+        if let Some(call) = self.ledger.begin_call(self.replica, scene.last_call) {
+            session.say(&call);
         }
     }
 
@@ -164,10 +186,12 @@ impl<'a, T: Model> Child<'a, T> {
             has_written = true;
         }
         let has_read = self.read(usize::MAX, run, scene);
-        if self.link.is_some() {
-            run.run_reader(id, usize::MAX, scene);
+        if self.link.is_none() {
+            return false;
         }
-        self.link.is_some() && (has_written || has_read)
+        run.run_reader(id, usize::MAX, scene);
+        let has_run = run.run_runner(id, usize::MAX, scene);
+        has_written || has_read || has_run
     }
 }
 
@@ -175,12 +199,14 @@ impl<T: Model, P: Model> Actor<P> for Child<'_, T> {
     fn act_at_random(&mut self, run: &mut Run<P>, scene: &mut Scene<'_>) {
         let id = self.connection(run, scene);
         let some_bytes = if scene.dice.0.bool() { usize::MAX } else { scene.dice.below(200) };
-        match scene.dice.below(24) {
+        match scene.dice.below(31) {
             0..10 => while self.exchange_all(id, run, scene) {},
             10..13 => drop(run.run_writer(id, scene)),
             13..16 => drop(self.read(some_bytes, run, scene)),
             16..18 => run.run_reader(id, some_bytes, scene),
             18..23 => self.propose(scene),
+            23..27 => self.call(scene),
+            27..30 => drop(run.run_runner(id, some_bytes, scene)),
             _ => self.cut(run, scene),
         }
         self.check(run);
@@ -197,13 +223,21 @@ impl<T: Model, P: Model> Actor<P> for Child<'_, T> {
         }
     }
 
+    fn call_and_go_on(&mut self, run: &mut Run<P>, scene: &mut Scene<'_>) {
+        let id = self.connection(run, scene);
+        self.call(scene);
+        for _ in 0..scene.dice.below(3) {
+            self.exchange_all(id, run, scene);
+        }
+    }
+
     fn cut(&mut self, run: &mut Run<P>, scene: &mut Scene<'_>) {
         if let Some(Link { id, .. }) = self.link.take() {
             // The parent's threads find the end, read what is left, and stop.
             run.pipes.get_mut(&id).unwrap().is_closed = true;
             for _ in 0..4 {
                 run.run_reader(id, usize::MAX, scene);
-                while run.run_writer(id, scene) {}
+                while run.run_writer(id, scene) || run.run_runner(id, usize::MAX, scene) {}
             }
             run.pipes.remove(&id);
         }
@@ -211,6 +245,8 @@ impl<T: Model, P: Model> Actor<P> for Child<'_, T> {
         for id in self.proposals.drain(..) {
             assert!(self.replica.verdict(id).is_some(), "every proposal ends");
         }
+        self.ledger.check(self.replica, &self.only, run, scene);
+        self.ledger.assert_every_call_has_ended();
     }
 
     fn assert_is_current(&self, run: &Run<P>) {
@@ -220,12 +256,15 @@ impl<T: Model, P: Model> Actor<P> for Child<'_, T> {
             (run.seq(), Some(run.seq()))
         );
         assert!(self.proposals.is_empty());
+        self.ledger.assert_every_call_has_ended();
+        self.ledger.assert_knows_of(run.signals);
         if let Some(status) = run.status(id) {
             assert_eq!(self.replica.status(), Some(status));
         }
     }
 
-    fn assert_has_heard_goodbye(&self) {
+    fn assert_has_heard_goodbye(&self, run: &Run<P>) {
         assert!(self.has_heard_goodbye);
+        self.ledger.assert_knows_of(run.signals);
     }
 }

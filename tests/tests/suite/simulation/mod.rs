@@ -1,10 +1,12 @@
-//! The real hub and the real mirrors' sessions, in virtual time, under random edits, proposals,
-//! stalls, full pipes, cuts at any byte and restarts. `PIPEMIRROR_SCHEDULES` sets how many run.
+//! The real hub and the real mirrors' sessions, in virtual time, under random edits, proposals, calls,
+//! signals, stalls, full pipes, cuts at any byte and restarts. `PIPEMIRROR_SCHEDULES` sets how many run.
 
+mod calls;
 mod child;
+mod ledger;
 mod parent;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
@@ -17,20 +19,36 @@ use self::child::{Actor, Child};
 use self::parent::Run;
 
 /// Steps in which anything can happen, and then steps in which nothing goes wrong.
-const WILD_STEPS: usize = 120;
+const WILD_STEPS: usize = 140;
 const STEADY_STEPS: usize = 60;
 
 /// What happened over all schedules, to show that they reach the cases that matter.
 type Tally = BTreeMap<&'static str, u64>;
 
-/// What both sides share: chance, the time and the tally.
+/// What both sides share: chance, the time, the fate of each call, and the tally.
 struct Scene<'t> {
     dice: Dice,
     now: Instant,
+    last_call: u64,
+    calls_run: BTreeSet<u64>,
+    /// Those whose callers have been told that they were not run.
+    calls_not_run: BTreeSet<u64>,
     tally: &'t mut Tally,
 }
 
-impl Scene<'_> {
+impl<'t> Scene<'t> {
+    fn new(seed: u64, tally: &'t mut Tally) -> Self {
+        let (calls_run, calls_not_run) = Default::default();
+        Self {
+            dice: Dice::new(seed),
+            now: Instant::now(),
+            last_call: 0,
+            calls_run,
+            calls_not_run,
+            tally,
+        }
+    }
+
     fn count(&mut self, what: &'static str) {
         *self.tally.entry(what).or_default() += 1;
     }
@@ -44,7 +62,7 @@ fn schedule<P: Model>(
     edit: Edit<P>,
     children: &mut [Box<dyn Actor<P> + '_>],
 ) {
-    let mut run = Run::new(start(&mut scene.dice), 0, scene);
+    let mut run = Run::new(start(&mut scene.dice), edit, 0, scene);
     for _ in 0..WILD_STEPS {
         scene.now += Duration::from_millis(scene.dice.0.u64(..15));
         match scene.dice.below(100) {
@@ -56,7 +74,9 @@ fn schedule<P: Model>(
             }
             1..3 => run.begin_verify(scene),
             3 => run.accept_changes(scene),
-            4..28 => run.edit(edit, scene),
+            4..24 => run.edit(scene),
+            24..30 => run.emit(scene),
+            30..33 => drop(run.answer_one(scene)),
             _ => children[scene.dice.below(children.len())].act_at_random(&mut run, scene),
         }
         run.finish_verify(scene);
@@ -66,6 +86,7 @@ fn schedule<P: Model>(
         |run: &mut Run<P>, scene: &mut Scene<'_>, children: &mut [Box<dyn Actor<P> + '_>]| {
             for step in 0..STEADY_STEPS {
                 scene.now += Duration::from_millis(3);
+                while run.answer_one(scene) {}
                 children[step % children.len()].act_steadily(run, scene);
                 run.finish_verify(scene);
             }
@@ -75,10 +96,15 @@ fn schedule<P: Model>(
         child.assert_is_current(&run);
     }
     run.assert_nothing_is_awaited();
+
+    // These meet the closing at every stage, from unsent to answered.
+    for _ in 0..8 {
+        children[scene.dice.below(children.len())].call_and_go_on(&mut run, scene);
+    }
     run.begin_closing(scene);
     settle(&mut run, scene, children);
     for child in children.iter_mut() {
-        child.assert_has_heard_goodbye();
+        child.assert_has_heard_goodbye(&run);
     }
     run.assert_all_have_gone();
 }
@@ -129,7 +155,7 @@ fn every_mirror_equals_the_parent_at_its_sequence_number() {
         std::env::var("PIPEMIRROR_SCHEDULES").map_or(200, |count| count.parse().unwrap());
     let mut tally = Tally::new();
     for seed in 0..schedules {
-        let mut scene = Scene { dice: Dice::new(seed), now: Instant::now(), tally: &mut tally };
+        let mut scene = Scene::new(seed, &mut tally);
         let scenario = if seed % 4 == 3 { dynamic_parent } else { typed_parent };
         let outcome = catch_unwind(AssertUnwindSafe(|| scenario(&mut scene)));
         assert!(outcome.is_ok(), "schedule {seed} failed");
@@ -147,6 +173,12 @@ fn every_mirror_equals_the_parent_at_its_sequence_number() {
         "statuses",
         "heartbeats missed",
         "mirrors verified",
+        "calls answered",
+        "calls not run",
+        "calls cut off",
+        "signals",
+        "signals missed",
+        "signals after a snapshot",
     ] {
         assert!(tally.get(case).is_some_and(|&count| count > schedules / 10), "{case}: {tally:?}");
     }

@@ -1,7 +1,7 @@
 //! Drives the hub as the parent's threads do, over pipes that are queues of bytes.
 //!
-//! A writer or a reader acts only when the hub has woken it or its time has come, so a wake-up that
-//! the hub forgets leaves a mirror behind, and fails the schedule.
+//! A thread acts only when the hub has woken it or its time has come, so a wake-up that the hub
+//! forgets leaves a mirror behind, and fails the schedule.
 
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::Arc;
@@ -11,23 +11,24 @@ use pipemirror_model::__private::Schema;
 use pipemirror_model::{Commit, Limits, Model, Operation, Pointer, Tracked, Value};
 use pipemirror_parent::__hub::{
     Action, Arrival, Capture, Config, Digests, Frozen, Hub, Id, Job, Outbox, ProposalCheck, Read,
-    Terms, Worker, WriteError, apply_proposal,
+    Started, Terms, Worker, WriteError, apply_proposal,
 };
 use pipemirror_parent::{Access, Event};
 use pipemirror_protocol::__private::{Hello, Inbox, Proposal, Status};
 use pipemirror_protocol::Refusal;
 
+use super::calls::{Deferred, WORK};
 use super::{Edit, Scene};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Thread {
+pub(super) enum Thread {
     Awake,
     Asleep(Option<Instant>),
     Stopped,
 }
 
 impl Thread {
-    fn can_run(self, now: Instant) -> bool {
+    pub(super) fn can_run(self, now: Instant) -> bool {
         self == Self::Awake || matches!(self, Self::Asleep(Some(until)) if now >= until)
     }
 
@@ -49,6 +50,9 @@ pub(super) struct Pipe {
     pub(super) is_closed: bool,
     writer: Thread,
     reader: Thread,
+    pub(super) runner: Thread,
+    /// The call that the runner has begun to handle.
+    pub(super) in_handler: Option<Started>,
     /// What the writer is blocked on, and how much of that has gone.
     writing: Option<(Box<Outbox>, usize)>,
 }
@@ -66,10 +70,15 @@ impl Pipe {
 }
 
 /// One run of a parent.
-pub(super) struct Run<P> {
+pub(super) struct Run<P: Model> {
     config: Arc<Config>,
-    hub: Hub,
+    pub(super) hub: Hub,
     model: Tracked<P>,
+    edit: Edit<P>,
+    pub(super) is_closing: bool,
+    /// How many it has emitted.
+    pub(super) signals: u64,
+    pub(super) deferred: Vec<Deferred>,
     pub(super) pipes: BTreeMap<Id, Pipe>,
     /// The model at each epoch and sequence number, of this run and those before it.
     history: HashMap<(u64, u64), Value>,
@@ -78,9 +87,10 @@ pub(super) struct Run<P> {
 }
 
 impl<P: Model> Run<P> {
-    pub(super) fn new(model: Tracked<P>, epoch: u64, scene: &mut Scene<'_>) -> Self {
+    pub(super) fn new(model: Tracked<P>, edit: Edit<P>, epoch: u64, scene: &mut Scene<'_>) -> Self {
         let mut limits = Limits::default();
         limits.log_bytes = scene.dice.pick(&[64, 1000, 1 << 16]);
+        limits.calls = scene.dice.pick(&[2, 100]);
         let config = Arc::new(Config {
             schema: Schema::of::<P>(),
             epoch,
@@ -88,16 +98,28 @@ impl<P: Model> Run<P> {
             heartbeat: scene.dice.pick(&[None, Some(Duration::from_millis(40))]),
             shares_status: scene.dice.0.bool(),
             writes: vec![Box::new(|_, _| true)],
+            methods: vec![WORK.into()],
             ..Config::default()
         });
         let hub = Hub::new(Arc::clone(&config), 0);
         let history = [((epoch, 0), Value::from_model(model.read()).unwrap())].into();
-        Self { config, hub, model, pipes: BTreeMap::new(), history, verifying: None }
+        Self {
+            config,
+            hub,
+            model,
+            edit,
+            is_closing: false,
+            signals: 0,
+            deferred: Vec::new(),
+            pipes: BTreeMap::new(),
+            history,
+            verifying: None,
+        }
     }
 
     pub(super) fn successor(self, model: Tracked<P>, scene: &mut Scene<'_>) -> Self {
         // Far apart, since a view's epoch is made from the run's.
-        let mut next = Self::new(model, self.config.epoch + 1000, scene);
+        let mut next = Self::new(model, self.edit, self.config.epoch + 1000, scene);
         next.history.extend(self.history);
         next
     }
@@ -139,6 +161,8 @@ impl<P: Model> Run<P> {
             is_closed: false,
             writer: Thread::Awake,
             reader: Thread::Awake,
+            runner: Thread::Asleep(None),
+            in_handler: None,
             writing: None,
         };
         self.pipes.insert(id, pipe);
@@ -146,8 +170,8 @@ impl<P: Model> Run<P> {
         id
     }
 
-    pub(super) fn edit(&mut self, edit: Edit<P>, scene: &mut Scene<'_>) {
-        let _may_point_at_nothing = self.model.edit(|model| edit(&mut scene.dice, model));
+    pub(super) fn edit(&mut self, scene: &mut Scene<'_>) {
+        let _may_point_at_nothing = self.model.edit(|model| (self.edit)(&mut scene.dice, model));
         let unread = |run: &Self| run.pipes.values().map(|pipe| pipe.down.len()).sum::<usize>();
         let before = unread(self);
         self.publish(scene);
@@ -189,6 +213,7 @@ impl<P: Model> Run<P> {
     }
 
     pub(super) fn begin_closing(&mut self, scene: &mut Scene<'_>) {
+        self.is_closing = true;
         self.hub.begin_closing();
         self.carry_out(scene);
     }
@@ -202,12 +227,13 @@ impl<P: Model> Run<P> {
         assert!(self.hub.all_have_gone(), "{:?}", self.hub.children());
     }
 
-    fn carry_out(&mut self, scene: &mut Scene<'_>) {
+    pub(super) fn carry_out(&mut self, scene: &mut Scene<'_>) {
         while let Some(action) = self.hub.next_action() {
             match action {
                 Action::WriteNow(id) => self.write_in_passing(id, scene),
                 Action::WakeWriter(id) => self.with_pipe(id, |pipe| pipe.writer.wake()),
                 Action::WakeReader(id) => self.with_pipe(id, |pipe| pipe.reader.wake()),
+                Action::WakeRunner(id) => self.with_pipe(id, |pipe| pipe.runner.wake()),
                 Action::ShutDown(id) => self.with_pipe(id, |pipe| pipe.is_closed = true),
                 Action::Report(event) => match *event {
                     Event::Lagged(_) => scene.count("falls off the log"),
@@ -215,7 +241,7 @@ impl<P: Model> Run<P> {
                         scene.count("heartbeats missed");
                     }
                     Event::Lost { reason, .. } => {
-                        assert!(reason.contains("without a goodbye"), "{reason}")
+                        assert!(reason.contains("without a goodbye"), "{reason}");
                     }
                     Event::Joined(_) | Event::Left(_) => {}
                     other => panic!("{other}"),
@@ -230,7 +256,7 @@ impl<P: Model> Run<P> {
         }
     }
 
-    fn pipe(&mut self, id: Id) -> &mut Pipe {
+    pub(super) fn pipe(&mut self, id: Id) -> &mut Pipe {
         self.pipes.get_mut(&id).unwrap()
     }
 
@@ -334,7 +360,7 @@ impl<P: Model> Run<P> {
         self.carry_out(scene);
     }
 
-    fn read(&mut self, id: Id, most: usize, scene: &mut Scene<'_>) {
+    pub(super) fn read(&mut self, id: Id, most: usize, scene: &mut Scene<'_>) {
         let pipe = self.pipe(id);
         if pipe.up.is_empty() && pipe.is_closed {
             return self.hub.input_ended(id);

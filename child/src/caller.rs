@@ -1,0 +1,137 @@
+//! `Caller`: a connection that only calls methods.
+
+use std::ffi::OsStr;
+use std::fmt;
+use std::time::Duration;
+
+use pipemirror_model::Limits;
+use pipemirror_protocol::{Format, Method, Peer};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::builder::MirrorBuilder;
+use crate::error::{CallError, Error};
+use crate::mirror::Mirror;
+
+/// Calls a parent's methods without mirroring its model, as a control command does.
+///
+/// It passes the same admission as a mirror, but the parent does not count it as a child, wait for it
+/// or send it signals. Clones are handles to the same connection, for any thread.
+///
+/// ```no_run
+/// use std::time::Duration;
+/// use pipemirror_child::{Caller, Method};
+///
+/// const SELL: Method<String, u32> = Method::new("sell");
+///
+/// let left = Caller::connect("shop")?.call(SELL, &"tea".into(), Duration::from_secs(5))?;
+/// println!("{left} left");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone)]
+pub struct Caller(
+    /// It has the connection and its thread, and never a model.
+    Mirror<()>,
+);
+
+impl Caller {
+    /// Connects to the parent on this pipe. It waits 5 s for the parent to appear.
+    pub fn connect(pipe: impl AsRef<OsStr>) -> Result<Self, Error> {
+        Self::builder().pipe(pipe).connect()
+    }
+
+    /// Starts setting up a caller.
+    pub fn builder() -> CallerBuilder {
+        CallerBuilder(Mirror::builder().calls_only())
+    }
+
+    /// Calls a method, and waits for its result. See [`Mirror::call`].
+    pub fn call<A: Serialize, R: DeserializeOwned>(
+        &self,
+        method: Method<A, R>,
+        args: &A,
+        timeout: Duration,
+    ) -> Result<R, CallError> {
+        self.0.call(method, args, timeout)
+    }
+
+    /// Like [`call`](Self::call), without a timeout. See [`Mirror::call_async`].
+    #[cfg(feature = "async")]
+    pub async fn call_async<A: Serialize, R: DeserializeOwned>(
+        &self,
+        method: Method<A, R>,
+        args: &A,
+    ) -> Result<R, CallError> {
+        self.0.call_async(method, args).await
+    }
+
+    /// The names of the methods that it may call.
+    pub fn methods(&self) -> Vec<String> {
+        self.0.methods()
+    }
+}
+
+impl fmt::Debug for Caller {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Caller")
+            .field("pipe", &self.0.0.follower.settings.pipe)
+            .finish_non_exhaustive()
+    }
+}
+
+/// Sets up a [`Caller`]. Start with [`Caller::builder`].
+///
+/// ```no_run
+/// use std::time::Duration;
+/// use pipemirror_child::Caller;
+///
+/// // Fails at once if the daemon is not running.
+/// let shop = Caller::builder().pipe("shop").timeout(Duration::ZERO).connect()?;
+/// # Ok::<(), pipemirror_child::Error>(())
+/// ```
+#[derive(Debug)]
+#[must_use = "nothing happens until `connect`"]
+pub struct CallerBuilder(MirrorBuilder<()>);
+
+impl CallerBuilder {
+    /// See [`MirrorBuilder::pipe`].
+    pub fn pipe(self, name: impl AsRef<OsStr>) -> Self {
+        Self(self.0.pipe(name))
+    }
+
+    /// See [`MirrorBuilder::format`].
+    pub fn format(self, format: Format) -> Self {
+        Self(self.0.format(format))
+    }
+
+    /// How long to wait for a parent to appear and answer: 5 s.
+    pub fn timeout(self, timeout: Duration) -> Self {
+        Self(self.0.timeout(timeout))
+    }
+
+    /// Outlives the parent, and connects to the next one. Calls in between fail, and are not run.
+    pub fn reconnect(self, reconnect: bool) -> Self {
+        Self(self.0.reconnect(reconnect))
+    }
+
+    /// See [`MirrorBuilder::limits`].
+    pub fn limits(self, limits: Limits) -> Self {
+        Self(self.0.limits(limits))
+    }
+
+    /// See [`MirrorBuilder::trust`].
+    pub fn trust(self, hook: impl Fn(&Peer) -> bool + Send + Sync + 'static) -> Self {
+        Self(self.0.trust(hook))
+    }
+
+    /// Connects, and returns once the parent has answered.
+    pub fn connect(self) -> Result<Caller, Error> {
+        self.0.connect().map(Caller)
+    }
+
+    /// Like [`connect`](Self::connect). Dropping the future gives up the attempt.
+    #[cfg(feature = "async")]
+    pub async fn connect_async(self) -> Result<Caller, Error> {
+        self.0.connect_async().await.map(Caller)
+    }
+}
