@@ -1,0 +1,155 @@
+"""The two ends of a scenario: a child's driver, and a scripted or a real parent."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import queue
+import socket
+import subprocess
+import threading
+from collections import deque
+from pathlib import Path
+from typing import BinaryIO
+
+from wire import Json, from_xml, to_xml
+
+# Seconds. Only a scenario that fails waits this long.
+PATIENCE = 20
+
+
+class Failure(Exception):
+    """The child did not do what the scenario says."""
+
+
+class Process:
+    """A program that takes lines and prints lines. Its standard error goes to `log`."""
+
+    def __init__(self, command: list[str], env: dict[str, str], log: Path) -> None:
+        with log.open("ab") as errors:
+            self._process = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors, env=env, cwd=log.parent
+            )
+        self._lines: queue.Queue[bytes] = queue.Queue()
+        threading.Thread(target=self._collect, daemon=True).start()
+
+    def _collect(self) -> None:
+        assert self._process.stdout
+        with self._process.stdout as output:
+            for line in output:
+                self._lines.put(line)
+        self._lines.put(b"")
+
+    def write(self, line: str) -> None:
+        assert self._process.stdin
+        self._process.stdin.write(line.encode() + b"\n")
+        self._process.stdin.flush()
+
+    def read(self) -> str:
+        try:
+            line = self._lines.get(timeout=PATIENCE)
+        except queue.Empty:
+            raise Failure(f"nothing was printed in {PATIENCE} s") from None
+        if not line:
+            raise Failure(f"the process ended with code {self._process.wait()}")
+        return line.decode().rstrip("\n")
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        assert self._process.stdin
+        with contextlib.suppress(OSError):
+            self._process.stdin.close()
+
+
+class Driver:
+    """Sorts what a driver prints into answers and events."""
+
+    def __init__(self, process: Process) -> None:
+        self.answers: dict[int, Json] = {}
+        self._process = process
+        self._events: deque[Json] = deque()
+        self._last_id = 0
+
+    def start(self, command: Json) -> int:
+        self._last_id += 1
+        self._process.write(json.dumps({"id": self._last_id, **command}, ensure_ascii=False))
+        return self._last_id
+
+    def finish(self, command_id: int) -> Json:
+        while command_id not in self.answers:
+            self._read()
+        return self.answers[command_id]
+
+    def ask(self, command: Json) -> Json:
+        return self.finish(self.start(command))
+
+    def event(self) -> Json:
+        while not self._events:
+            self._read()
+        return self._events.popleft()
+
+    def _read(self) -> None:
+        printed = json.loads(self._process.read())
+        if "event" in printed:
+            self._events.append(printed)
+        else:
+            self.answers[printed["id"]] = printed
+
+
+class ScriptedParent:
+    """A socket that says only what the scenario tells it to, in the format of the child's hello."""
+
+    def __init__(self, path: Path) -> None:
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        self._listener = socket.socket(socket.AF_UNIX)
+        self._listener.settimeout(PATIENCE)
+        self._listener.bind(str(path))
+        self._listener.listen()
+        self._link: tuple[socket.socket, BinaryIO] | None = None
+        self._is_json = False
+
+    def accept(self) -> Json:
+        """Returns the hello."""
+        self.cut()
+        stream, _ = self._listener.accept()
+        stream.settimeout(PATIENCE)
+        self._link = stream, stream.makefile("rb")
+        return self.hear()
+
+    def hear(self) -> Json:
+        assert self._link, "the scenario has not accepted a connection"
+        line = self._link[1].readline()
+        if not line:
+            return {"type": "end-of-pipe"}
+        self._is_json = line.startswith(b"{")
+        return json.loads(line) if self._is_json else from_xml(line)
+
+    def send(self, messages: list[Json]) -> None:
+        assert self._link, "the scenario has not accepted a connection"
+        # A child may hang up on a bad message before it has read the rest.
+        with contextlib.suppress(BrokenPipeError, ConnectionResetError):
+            self._link[0].sendall("".join(map(self._render, messages)).encode())
+
+    def _render(self, message: Json) -> str:
+        if isinstance(message, str):
+            return message
+        if message["type"] == "welcome":
+            defaults = {"version": 2, "format": "json" if self._is_json else "xml", "epoch": 9}
+            message = {"type": "welcome", **defaults, "schema": ["any"], **message}
+            if message["version"] >= 2:
+                methods = [{"name": "sell", "args": "u32", "result": "u32"}]
+                message = {"type": "welcome", "signals": 0, "methods": methods, **message}
+        if self._is_json:
+            return json.dumps(message, ensure_ascii=False, separators=(",", ":")) + "\n"
+        return to_xml(message) + "\n"
+
+    def cut(self) -> None:
+        if self._link:
+            for end in self._link:
+                end.close()
+        self._link = None
+
+    def close(self) -> None:
+        self.cut()
+        self._listener.close()
