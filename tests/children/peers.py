@@ -28,7 +28,12 @@ class Process:
     def __init__(self, command: list[str], env: dict[str, str], log: Path) -> None:
         with log.open("ab") as errors:
             self._process = subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=errors, env=env, cwd=log.parent
+                command,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=errors,
+                env=env,
+                cwd=log.parent,
             )
         self._lines: queue.Queue[bytes] = queue.Queue()
         threading.Thread(target=self._collect, daemon=True).start()

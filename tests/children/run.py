@@ -40,7 +40,9 @@ def find_languages(binaries: Path, scratch: str) -> dict[str, Language]:
             text = text.replace("{" + name + "}", json.dumps(str(place))[1:-1])
         for name, entry in json.loads(text).items():
             lacks = set(entry.get("lacks", []))
-            languages[name] = Language(file.parent, entry["run"], entry.get("build", []), entry.get("env", {}), lacks)
+            languages[name] = Language(
+                file.parent, entry["run"], entry.get("build", []), entry.get("env", {}), lacks
+            )
     return languages
 
 
@@ -63,10 +65,14 @@ def play(scenario: Json, language: Language, binaries: Path) -> str | None:
     return None
 
 
-def check(name: str, language: Language, scenarios: dict[str, Json], binaries: Path, jobs: int) -> bool:
+def check(
+    name: str, language: Language, scenarios: dict[str, Json], binaries: Path, jobs: int
+) -> bool:
     began = time.monotonic()
     if language.build:
-        subprocess.run(language.build, cwd=language.directory, env={**os.environ, **language.env}, check=True)
+        subprocess.run(
+            language.build, cwd=language.directory, env={**os.environ, **language.env}, check=True
+        )
     failed = 0
     with ThreadPoolExecutor(jobs) as pool:
         runs = {

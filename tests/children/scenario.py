@@ -13,6 +13,8 @@ from wire import Json
 
 DEFAULT_MODEL = {"n": 1, "items": [7]}
 POLL_SECONDS = 0.005
+# The second is more than a parent takes in one message.
+LONG_TEXTS = {"$megabyte": 1 << 20, "$oversized": 17 << 20}
 
 
 def matches(pattern: Json, actual: Json) -> bool:
@@ -28,7 +30,7 @@ def matches(pattern: Json, actual: Json) -> bool:
 
 def _has(actual: dict[str, Json], key: str, pattern: Json) -> bool:
     if pattern in ("<none>", "<any>"):
-        return (key in actual) == (pattern == "<any>")
+        return key in actual if pattern == "<any>" else key not in actual
     if key not in actual:
         return False
     if key in ("value", "args"):
@@ -55,7 +57,11 @@ class Run:
         self._model = scenario.get("model", DEFAULT_MODEL)
         # The name "pipe" resolves to this path, once the directory `runtime` exists.
         self._pipe = directory / "runtime" / "pipemirror" / "pipe"
-        self._env = {**os.environ, "XDG_RUNTIME_DIR": str(directory / "runtime"), "TMPDIR": str(directory)}
+        self._env = {
+            **os.environ,
+            "XDG_RUNTIME_DIR": str(directory / "runtime"),
+            "TMPDIR": str(directory),
+        }
         self._variables: dict[str, Json] = {"$pipe": str(self._pipe), "$uid": os.geteuid()}
         self._started: dict[str, int] = {}
         self._parent: ScriptedParent | Process | None = None
@@ -102,6 +108,8 @@ class Run:
             return {key: self._substitute(item) for key, item in value.items()}
         if isinstance(value, list):
             return [self._substitute(item) for item in value]
+        if value in LONG_TEXTS:
+            return "x" * LONG_TEXTS[value]
         return self._variables.get(value, value)
 
     def _step(self, driver: Driver, step: Json) -> None:
@@ -136,6 +144,8 @@ class Run:
             self._hear(step["hear"])
         elif "quiet" in step:
             self._expect_quiet()
+        elif "pause_ms" in step:
+            time.sleep(step["pause_ms"] / 1000)
         elif "listen" in step:
             self._listen()
         elif "cut" in step and isinstance(self._parent, Process):

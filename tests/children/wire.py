@@ -92,7 +92,12 @@ def _read_value(element: Element) -> Json:
         return {"$float": text.replace("INF", "Infinity")}
     if element.tag == "int":
         return int(text)
-    others = {"null": None, "bool": text == "true", "text": _unescape(text), "bytes": {"$bytes": text}}
+    others = {
+        "null": None,
+        "bool": text == "true",
+        "text": _unescape(text),
+        "bytes": {"$bytes": text},
+    }
     return others[element.tag]
 
 

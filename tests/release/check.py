@@ -119,7 +119,8 @@ def check_examples_and_manual(flags: list[str], release: Side, home: Path) -> No
 def features(side: Side) -> set[str]:
     """Each published package, its features, what is on by default, and its binaries."""
     found = set()
-    for package in json.loads(side.cargo("metadata", "--no-deps", "--format-version=1"))["packages"]:
+    metadata = json.loads(side.cargo("metadata", "--no-deps", "--format-version=1"))
+    for package in metadata["packages"]:
         if package["publish"] == []:
             continue
         name = package["name"]
@@ -153,7 +154,9 @@ def public_api(side: Side, home: Path) -> set[str]:
 def check_nothing_has_gone(what: str, released: set[str], current: set[str]) -> None:
     gone = sorted(released - current)
     if gone:
-        sys.exit("\n  ".join([f"the release's {what} had these, which have gone or changed:", *gone]))
+        sys.exit(
+            "\n  ".join([f"the release's {what} had these, which have gone or changed:", *gone])
+        )
     print(f"all {len(released)} facts of the release's {what} still hold")
 
 

@@ -11,7 +11,10 @@ A `Mirror` connects to a pipemirror parent, and follows its model on a thread of
         mirror.wait_closed()
 """
 
+from ._callbacks import Subscription
+from ._caller import Caller
 from ._errors import (
+    CallFailed,
     Closed,
     Conflict,
     ConnectError,
@@ -19,6 +22,7 @@ from ._errors import (
     Error,
     Fault,
     NotLive,
+    NotRun,
     OutcomeUnknown,
     ProtocolError,
     Refused,
@@ -27,12 +31,16 @@ from ._errors import (
 from ._mirror import Mirror
 from ._operations import Claim, Exclude, Include, Insert, Move, Operation, Remove, Set, Splice
 from ._pointer import pointer
-from ._replica import Change, Reading, State, Status, Subscription
+from ._replica import Change, Reading, State, Status
 from ._session import Verdict
-from ._values import MISSING, Value
+from ._signals import Signals
+from ._values import MISSING, SIGNALS_MISSED, Value
 
 __all__ = [
     "MISSING",
+    "SIGNALS_MISSED",
+    "CallFailed",
+    "Caller",
     "Change",
     "Claim",
     "Closed",
@@ -47,6 +55,7 @@ __all__ = [
     "Mirror",
     "Move",
     "NotLive",
+    "NotRun",
     "Operation",
     "OutcomeUnknown",
     "ProtocolError",
@@ -54,6 +63,7 @@ __all__ = [
     "Refused",
     "Remove",
     "Set",
+    "Signals",
     "Splice",
     "State",
     "Status",

@@ -17,7 +17,7 @@ class Error(Exception):
 
 
 class ConnectError(Error):
-    """No parent of this user answered on the pipe."""
+    """No trusted parent answered on the pipe."""
 
 
 class Disconnected(Error):
@@ -29,7 +29,7 @@ class Vanished(Error):
 
 
 class ProtocolError(Error):
-    """The parent sent something malformed."""
+    """The parent sent something malformed, or over `max_message`."""
 
 
 class Closed(Error):
@@ -37,11 +37,31 @@ class Closed(Error):
 
 
 class NotLive(Error):
-    """The mirror is not following a parent, so nothing was proposed."""
+    """The mirror is not following a parent, or the parent said goodbye. Nothing has changed."""
 
 
 class OutcomeUnknown(Error):
-    """A proposal got no verdict. It has been committed once, or not at all."""
+    """A proposal or a call got no answer. It has been carried out once, or not at all."""
+
+
+class NotRun(Error):
+    """No handler has seen the call, so it is safe to try again.
+
+    `reason` is "no-such-method", "not-allowed", "bad-arguments", "limit", "closing", "cancelled",
+    "not-live", or "unsupported" for a parent that is too old.
+    """
+
+    def __init__(self, reason: str, message: str) -> None:
+        super().__init__(reason, message)
+        self.reason = reason
+        self.message = message
+
+    def __str__(self) -> str:
+        return f"the call was not run ({self.reason}): {self.message}"
+
+
+class CallFailed(Error):
+    """The call's handler said no with this message, panicked, or dropped the call."""
 
 
 class Refused(Error):

@@ -2,36 +2,27 @@
 
 from __future__ import annotations
 
+import os
+import sys
 import threading
 import time
-from dataclasses import dataclass
+import weakref
 from typing import NamedTuple
 
+from ._callbacks import log
 from ._errors import ConnectError, Error, ProtocolError, Vanished
-from ._pipe import Pipe
-from ._replica import Replica, State, log
+from ._pipe import Pipe, resolve
+from ._replica import Replica, State
 from ._session import Session
+from ._settings import Settings
 from ._xml import escape, tag
 
 FIRST_PAUSE = 0.01
 # The longest pauses between tries, before the first snapshot and after it.
 EAGER_PAUSE = 0.04
 LONGEST_PAUSE = 1.0
-# A parent that is there gets this long to answer, however short the timeout.
-LEAST_PATIENCE = 0.5
-
-
-@dataclass(frozen=True)
-class Settings:
-    path: str
-    only: str
-    timeout: float
-    reconnect: bool
-    heartbeat: float | None
-
-    @property
-    def patience(self) -> float:
-        return max(self.timeout, LEAST_PATIENCE)
+# A large model takes the parent a while to encode, so a snapshot gets this many timeouts to start.
+SNAPSHOT_PATIENCE = 10
 
 
 class Link(NamedTuple):
@@ -43,12 +34,25 @@ class Follower(threading.Thread):
     def __init__(self, settings: Settings, replica: Replica) -> None:
         super().__init__(name="pipemirror", daemon=True)
         self.link: Link | None = None
-        self.error: BaseException | None = None
+        self.has_begun = False
         self._settings = settings
         self._replica = replica
+        self._path = resolve(settings.name)
         self._stopping = threading.Event()
         # Keeps this thread from closing the pipe before `stop` has said its goodbye.
         self._leaving = threading.RLock()
+
+    @property
+    def is_stopping(self) -> bool:
+        return self._stopping.is_set()
+
+    def begin(self) -> None:
+        """Starts the thread, unless that has been done."""
+        with self._replica.lock:
+            if not self.has_begun:
+                self.has_begun = True
+                _begun.add(self)
+                self.start()
 
     def stop(self) -> None:
         """Says goodbye, and makes the thread end."""
@@ -63,20 +67,44 @@ class Follower(threading.Thread):
             self._follow()
         # Whatever ends this thread, even `sys.exit` in a callback, must not leave it looking live.
         except BaseException as error:
-            self.error = error
-        self._replica.enter(State.LOST if self.error else State.CLOSED)
+            self._replica.enter(State.LOST, error)
+        else:
+            self._replica.enter(State.CLOSED)
+
+    def before_fork(self) -> None:
+        """Keeps the fork from copying half a commit."""
+        self._replica.lock.acquire()
+
+    def after_fork_in_original(self) -> None:
+        self._replica.lock.release()
+
+    def after_fork_in_copy(self) -> None:
+        """The copy has no thread, so it is lost. The link stays the original's."""
+        # The threads that may have held these are gone.
+        self._replica.lock = threading.RLock()
+        self._leaving = threading.RLock()
+        self._stopping = threading.Event()
+        self._replica.progress.forget_waiters()
+        self._stopping.set()
+        if self.link:
+            self.link.pipe.abandon()
+            self.link = None
+        cause = Vanished("this process is a fork, and the link is the original's: connect anew")
+        self._replica.end_now(State.LOST, cause)
 
     def _follow(self) -> None:
-        give_up_at, pause = time.monotonic() + self._settings.timeout, FIRST_PAUSE
-        while True:
-            began, failure = time.monotonic(), None
+        give_up_at = time.monotonic() + self._settings.timeout
+        pause = FIRST_PAUSE
+        while not self._stopping.is_set():
+            began = time.monotonic()
+            failure = None
             try:
                 self._attempt()
             except Error as error:
                 failure = error
             if self._stopping.is_set():
                 return
-            has_model = self._replica.reading.epoch is not None
+            has_model = self._replica.standing.epoch is not None
             goes_on = self._settings.reconnect if has_model else _may_appear(failure, give_up_at)
             if not goes_on:
                 if failure:
@@ -85,7 +113,7 @@ class Follower(threading.Thread):
             if has_model:
                 log.info("reconnecting: %s", failure or "the parent said goodbye")
                 # A link that fails as soon as it is up counts as one more failed try.
-                was_up = self._replica.reading.state is not State.RECONNECTING
+                was_up = self._replica.standing.state is not State.RECONNECTING
                 if was_up and time.monotonic() - began > pause:
                     pause = FIRST_PAUSE
                 self._replica.enter(State.RECONNECTING)
@@ -95,16 +123,19 @@ class Follower(threading.Thread):
 
     def _attempt(self) -> None:
         """One link, from connecting to its end."""
+        settings = self._settings
+        # Each time, because the runtime directory may have appeared since the last try.
+        self._path = resolve(settings.name)
         try:
-            pipe = Pipe(self._settings.path, self._settings.patience)
+            pipe = Pipe(self._path, settings.trusted, settings.patience, settings.max_message)
         except OSError as error:
             is_vacant = isinstance(error, (FileNotFoundError, ConnectionRefusedError))
             raise self._unreachable(
                 "no parent is listening there" if is_vacant else error
             ) from error
-        session = Session(self._replica)
+        session = Session(settings, self._replica)
         try:
-            pipe.send(session.hello(self._settings.only))
+            pipe.send(session.hello())
             self.link = Link(pipe, session)
             self._converse(pipe, session)
         except ProtocolError as error:
@@ -113,12 +144,13 @@ class Follower(threading.Thread):
         finally:
             with self._leaving:
                 self.link = None
+            self._replica.progress.notify()
             pipe.close()
 
     def _converse(self, pipe: Pipe, session: Session) -> None:
         silences = 0
         while not (session.said_goodbye or self._stopping.is_set()):
-            wait = self._settings.heartbeat if session.welcomed else self._settings.patience
+            wait = self._longest_silence(session)
             lines = pipe.receive(wait)
             silences = silences + 1 if lines is None else 0
             if lines is not None:
@@ -129,16 +161,57 @@ class Follower(threading.Thread):
                     pipe.send(*replies)
             elif not session.welcomed:
                 raise self._unreachable("it did not answer the hello")
+            elif wait < self._settings.heartbeat:
+                raise self._unreachable("it did not send its model")
             elif silences == 3:
                 raise Vanished("the parent did not answer a heartbeat")
             else:
                 pipe.send(tag("ping"))
 
+    def _longest_silence(self, session: Session) -> float:
+        if not session.welcomed:
+            return self._settings.patience
+        if session.is_current:
+            return self._settings.heartbeat
+        return min(self._settings.heartbeat, self._settings.patience * SNAPSHOT_PATIENCE)
+
     def _unreachable(self, cause: object) -> ConnectError:
-        return ConnectError(f"cannot connect to {self._settings.path}: {cause}")
+        return ConnectError(f"cannot connect to {self._path}: {cause}")
 
 
 def _may_appear(failure: Error | None, give_up_at: float) -> bool:
     """Whether to keep waiting for a first parent, which may be starting, or busy."""
     causes = (FileNotFoundError, ConnectionRefusedError, BlockingIOError)
     return bool(failure and isinstance(failure.__cause__, causes)) and time.monotonic() < give_up_at
+
+
+_begun: weakref.WeakSet[Follower] = weakref.WeakSet()
+# The followers that each forking thread has locked, by the thread's id, which a fork keeps.
+_forking: dict[int, list[Follower]] = {}
+
+
+def _before_fork() -> None:
+    # Two threads that fork at once must take the locks in the same order.
+    followers = sorted(_begun.copy(), key=id)
+    _forking[threading.get_ident()] = followers
+    for follower in followers:
+        follower.before_fork()
+
+
+def _after_fork_in_original() -> None:
+    for follower in _forking.pop(threading.get_ident(), []):
+        follower.after_fork_in_original()
+
+
+def _after_fork_in_copy() -> None:
+    _forking.clear()
+    for follower in _begun:
+        follower.after_fork_in_copy()
+
+
+if sys.platform != "win32":
+    os.register_at_fork(
+        before=_before_fork,
+        after_in_parent=_after_fork_in_original,
+        after_in_child=_after_fork_in_copy,
+    )

@@ -2,32 +2,33 @@
 
 from __future__ import annotations
 
-import itertools
 import os
-import threading
-import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Coroutine, Iterable
+from contextlib import AbstractContextManager
 
-from ._errors import Closed, Conflict, Fault, NotLive, OutcomeUnknown, Refused
-from ._follower import Follower, Settings
+from ._callbacks import Callback, Subscription
+from ._client import Client
+from ._errors import Conflict, Fault, NotLive, OutcomeUnknown, Refused
 from ._operations import Operation, write_operation
-from ._pipe import resolve
-from ._pointer import find, tokens
-from ._replica import Change, Reading, Replica, State, Subscription
-from ._session import Verdict
-from ._values import Value, same
+from ._pointer import tokens
+from ._replica import ENDED, Change, Reading, State
+from ._session import Request, Verdict
+from ._settings import MAX_MESSAGE, MAX_REQUEST, Settings
+from ._signals import Signals
+from ._values import Value
+from ._waiting import Deadline
+from ._watchers import Watcher
 from ._xml import tag
 
-_CURRENT = (State.LIVE, State.ABSENT)
-_ENDED = (State.CLOSED, State.LOST)
 
-
-class Mirror:
+class Mirror(Client):
     """A copy of a parent's model, which a thread of its own keeps up to date.
 
     `connect`, or a `with` block, starts it. Callbacks that are added before then see the first
     snapshot too. They run on the mirror's thread, and the parent gets its ack once they have
     returned. An exception in one is logged. Any thread may use a mirror.
+
+    Each method that waits has an `_async` twin, and takes None as a timeout to wait for ever.
 
     Args:
         pipe: A name or a path. The default is $PIPEMIRROR_PIPE, and failing that "pipemirror".
@@ -36,6 +37,10 @@ class Mirror:
         reconnect: Outlive the link, and follow the same parent or the next one on this pipe.
         heartbeat: Ping a parent that is silent for this many seconds, and give it up after
             three times as long. A parent that dies is noticed at once anyway.
+        trust: Other users whose parent may be followed, by name or by id.
+        max_message: The most bytes to read as one message. A snapshot is one message.
+        max_request: The most bytes to send as one proposal or call. A parent disconnects a child
+            that exceeds its `child_message_bytes`, so the two should be equal.
     """
 
     def __init__(
@@ -43,168 +48,197 @@ class Mirror:
         pipe: str | os.PathLike[str] | None = None,
         *,
         only: str = "",
-        timeout: float = 5.0,
+        timeout: float | None = 5.0,
         reconnect: bool = False,
         heartbeat: float | None = None,
+        trust: Iterable[str | int] | str | int = (),
+        max_message: int = MAX_MESSAGE,
+        max_request: int = MAX_REQUEST,
     ) -> None:
-        tokens(only)
-        if heartbeat is not None and not heartbeat > 0:
-            raise ValueError("the heartbeat is a positive number of seconds, or None")
-        path = resolve(os.fspath(pipe or os.environ.get("PIPEMIRROR_PIPE") or "pipemirror"))
-        self._replica = Replica()
-        self._follower = Follower(
-            Settings(path, only, timeout, reconnect, heartbeat), self._replica
+        settings = Settings(
+            pipe=pipe,
+            has_model=True,
+            only=only,
+            timeout=timeout,
+            reconnect=reconnect,
+            heartbeat=heartbeat,
+            trust=trust,
+            max_message=max_message,
+            max_request=max_request,
         )
-        self._proposal_ids = itertools.count()
-
-    def connect(self) -> Mirror:
-        """Returns this mirror, once it holds the parent's model."""
-        if self._follower.ident is None:
-            self._follower.start()
-        try:
-            self._wait(lambda reading: reading.epoch is not None, None)
-        except BaseException:
-            self.close()
-            raise
-        return self
-
-    def close(self) -> None:
-        """Says goodbye and stops following. The model can still be read."""
-        self._follower.stop()
-        if self._follower.is_alive() and threading.current_thread() is not self._follower:
-            self._follower.join()
-
-    def __enter__(self) -> Mirror:
-        return self.connect()
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
+        super().__init__(settings)
 
     def __repr__(self) -> str:
-        reading = self.read()
-        return f"<Mirror {reading.state.value} at seq {reading.seq}>"
+        standing = self._replica.standing
+        return f"<Mirror {standing.state.value} at seq {standing.seq}>"
 
     def read(self) -> Reading:
         """The value, sequence number, state and parent's status, all of one moment."""
-        return self._replica.reading
+        return self._replica.read()
 
     @property
     def value(self) -> Value:
         """The model, or MISSING. Later commits leave it as it is; do not change it either."""
-        return self.read().value
+        return self._replica.get()
+
+    def get(self, path: str) -> Value:
+        """The value at `path`, or MISSING. Later commits need not copy what lies around it."""
+        return self._replica.get(tokens(path))
 
     @property
     def seq(self) -> int:
         """The sequence number of the model."""
-        return self.read().seq
-
-    @property
-    def state(self) -> State:
-        """Whether the model can be relied on."""
-        return self.read().state
+        return self._replica.standing.seq
 
     def on_change(self, callback: Callable[[Change], object]) -> Subscription:
         """Calls back after each commit and each snapshot."""
-        return self._replica.on_change.add(callback)
-
-    def on_state(self, callback: Callable[[State], object]) -> Subscription:
-        """Calls back with each new state."""
-        return self._replica.on_state.add(callback)
+        return self._replica.watch(Watcher((), Callback(callback), wants_commits=True))
 
     def watch(self, path: str, callback: Callable[[Value, Value], object]) -> Subscription:
         """Calls back with the old and the new value at `path`. Either may be MISSING."""
-        steps = tokens(path)
+        return self._replica.watch(Watcher(tokens(path), Callback(callback)))
 
-        def compare(change: Change) -> None:
-            old, new = find(change.old, steps), find(change.new, steps)
-            if not same(old, new):
-                callback(old, new)
+    def on_signal(self, name: str, callback: Callable[[Value], object]) -> Subscription:
+        """Calls back with each such signal's value, or with SIGNALS_MISSED where some are lost."""
+        return self._replica.on_signal(name, callback)
 
-        return self.on_change(compare)
+    def signals(self, name: str) -> Signals:
+        """A receiver for the signals of this name, from now on."""
+        return Signals(self._replica, name, self._check_may_wait)
 
     def wait_for(self, holds: Callable[[Value], object], timeout: float | None = None) -> Value:
         """Returns the model once it is live and `holds` is true of it, or raises TimeoutError."""
-        return self._wait(lambda it: it.state is State.LIVE and holds(it.value), timeout).value
+        return self._wait(self._finding(holds), Deadline(timeout)).value
+
+    async def wait_for_async(
+        self, holds: Callable[[Value], object], timeout: float | None = None
+    ) -> Value:
+        """Like `wait_for`."""
+        return (await self._wait_async(self._finding(holds), Deadline(timeout))).value
 
     def wait_for_seq(self, seq: int, timeout: float | None = None) -> None:
         """Waits until commit `seq` is applied and its callbacks have returned."""
-        self._wait(lambda reading: reading.epoch is not None and reading.seq >= seq, timeout)
+        self._wait(lambda: self._has_reached(seq), Deadline(timeout))
 
-    def wait_closed(self, timeout: float | None = None) -> None:
-        """Waits for the mirror to end. If that was without a goodbye, raises the cause."""
-        self._wait(lambda reading: reading.state is State.CLOSED, timeout)
+    async def wait_for_seq_async(self, seq: int, timeout: float | None = None) -> None:
+        """Like `wait_for_seq`."""
+        await self._wait_async(lambda: self._has_reached(seq), Deadline(timeout))
 
     def propose(
-        self, *operations: Operation, base: Reading | None = None, timeout: float = 5.0
+        self, *operations: Operation, base: Reading | None = None, timeout: float | None = 5.0
     ) -> Verdict:
         """Asks for one commit, and returns once the mirror shows it.
 
         `base` is the reading that the edit was worked out from; the default is the present one.
         Raises Refused, NotLive or OutcomeUnknown.
         """
-        self._check_may_wait()
-        markup = "".join(map(write_operation, operations))
-        link, present = self._follower.link, self.read()
-        if not link or present.state not in _CURRENT:
-            raise NotLive(f"nothing was proposed, because the mirror is {present.state.value}")
-        base = base or present
-        if base.epoch != present.epoch:
-            raise Conflict("conflict", (Fault("", "the base is from an earlier parent"),))
+        return self._propose(operations, base, Deadline(timeout))
 
-        proposal, verdicts = next(self._proposal_ids), link.session.verdicts
-
-        def is_over() -> bool:
-            answer = verdicts[proposal]
-            is_visible = answer is not None and self._replica.settled.seq >= answer[0]
-            return is_visible or self._follower.link is not link
-
-        verdicts[proposal] = None
-        try:
-            link.pipe.send(tag("propose", markup, {"id": proposal, "base": base.seq}))
-            with self._replica.progress:
-                self._replica.progress.wait_for(is_over, timeout)
-        finally:
-            with self._replica.progress:
-                answer = verdicts.pop(proposal)
-        if answer is None:
-            raise OutcomeUnknown("the outcome is unknown: no verdict came")
-        _, verdict = answer
-        if isinstance(verdict, Refused):
-            raise verdict
-        return verdict
+    async def propose_async(
+        self, *operations: Operation, base: Reading | None = None, timeout: float | None = 5.0
+    ) -> Verdict:
+        """Like `propose`. If the task is cancelled, the outcome is unknown."""
+        return await self._propose_async(operations, base, Deadline(timeout))
 
     def propose_retrying(
-        self, edit: Callable[[Value], Iterable[Operation]], timeout: float = 5.0
+        self, edit: Callable[[Value], Iterable[Operation]], timeout: float | None = 5.0
     ) -> Verdict:
         """Proposes what `edit` makes of the model, and again on a newer one after each conflict."""
-        deadline = time.monotonic() + timeout
+        deadline = Deadline(timeout)
         while True:
-            base = self._wait(lambda it: it.state in _CURRENT, deadline - time.monotonic())
+            base = self._wait(self._current_reading, deadline)
             operations = tuple(edit(base.value))
             try:
-                return self.propose(*operations, base=base, timeout=deadline - time.monotonic())
+                return self._propose(operations, base, deadline)
             except (Conflict, NotLive):
-                if time.monotonic() >= deadline:
+                if deadline.has_passed:
                     raise
 
-    def _wait(self, holds: Callable[[Reading], object], timeout: float | None) -> Reading:
-        self._check_may_wait()
-        replica = self._replica
-        deadline = None if timeout is None else time.monotonic() + timeout
-        # `holds` may be the user's, so it runs outside the lock.
-        while not holds(reading := replica.settled):
-            if reading.state in _ENDED:
-                raise self._follower.error or Closed("the mirror is closed")
-            remaining = None if deadline is None else deadline - time.monotonic()
-            if remaining is not None and remaining <= 0:
-                raise TimeoutError(f"timed out waiting for {self!r}")
-            with replica.progress:
-                if replica.settled is reading:
-                    replica.progress.wait(remaining)
-        return reading
+    async def propose_retrying_async(
+        self, edit: Callable[[Value], Iterable[Operation]], timeout: float | None = 5.0
+    ) -> Verdict:
+        """Like `propose_retrying`. `edit` is a plain function."""
+        deadline = Deadline(timeout)
+        while True:
+            base = await self._wait_async(self._current_reading, deadline)
+            operations = tuple(edit(base.value))
+            try:
+                return await self._propose_async(operations, base, deadline)
+            except (Conflict, NotLive):
+                if deadline.has_passed:
+                    raise
 
-    def _check_may_wait(self) -> None:
-        if self._follower.ident is None:
-            raise RuntimeError("the mirror has not started: call connect(), or use a with block")
-        if threading.current_thread() is self._follower:
-            raise RuntimeError("a callback cannot wait for its own mirror: use another thread")
+    def _propose(
+        self, operations: Iterable[Operation], base: Reading | None, deadline: Deadline
+    ) -> Verdict:
+        with self._proposing(operations, base) as request:
+            self._replica.progress.wait(lambda: self._is_over(request), deadline)
+        return _verdict(request)
+
+    async def _propose_async(
+        self, operations: Iterable[Operation], base: Reading | None, deadline: Deadline
+    ) -> Verdict:
+        with self._proposing(operations, base) as request:
+            await self._replica.progress.wait_async(lambda: self._is_over(request), deadline)
+        return _verdict(request)
+
+    def _proposing(
+        self, operations: Iterable[Operation], base: Reading | None
+    ) -> AbstractContextManager[Request]:
+        self._check_may_wait()
+        if not (base is None or isinstance(base, Reading)):
+            raise TypeError(f"a base is what read() returns, not a {type(base).__name__}")
+        markup = "".join(map(write_operation, operations))
+        link = self._live_link()
+        if not link:
+            raise NotLive(f"nothing was proposed, because the mirror is {self._why_not_live()}")
+        present = self._replica.standing
+        if base and base.epoch != present.epoch:
+            raise Conflict("conflict", (Fault("", "the base is from an earlier parent"),))
+        proposal = next(self._request_ids)
+        message = tag("propose", markup, {"id": proposal, "base": (base or present).seq})
+        return self._asking(link, proposal, message)
+
+    def _has_reached(self, seq: int) -> bool | None:
+        settled = self._replica.settled
+        return (settled.epoch is not None and settled.seq >= seq) or None
+
+    def _current_reading(self) -> Reading | None:
+        return self.read() if self._live_link() else None
+
+    def _finding(self, holds: Callable[[Value], object]) -> Callable[[], Reading | None]:
+        """A poll for a live reading of which `holds` is true, and whose callbacks have returned."""
+        found: Reading | None = None
+
+        def poll() -> Reading | None:
+            nonlocal found
+            if found is None:
+                reading = self.read()
+                if reading.state is not State.LIVE or not _is_true(holds(reading.value)):
+                    return None
+                found = reading
+            with self._replica.lock:
+                settled = self._replica.settled
+                is_superseded = self._replica.standing.epoch != found.epoch
+            has_settled = settled.epoch == found.epoch and settled.seq >= found.seq
+            return found if has_settled or is_superseded or settled.state in ENDED else None
+
+        return poll
+
+
+def _is_true(result: object) -> bool:
+    if isinstance(result, Coroutine):
+        result.close()
+        raise TypeError("a condition is a plain function, not an async one")
+    return bool(result)
+
+
+def _verdict(request: Request) -> Verdict:
+    if request.answer is None:
+        if request.session.said_goodbye:
+            raise NotLive("nothing was committed, because the parent said goodbye")
+        raise OutcomeUnknown("the outcome is unknown: no verdict came")
+    verdict: Verdict | Refused = request.answer.result
+    if isinstance(verdict, Refused):
+        raise verdict
+    return verdict

@@ -74,6 +74,9 @@ class Claim(Operation):
     """Changes nothing, but makes a proposal conflict if the value has changed."""
 
 
+_KINDS = (Set, Insert, Remove, Splice, Move, Include, Exclude, Claim)
+
+
 def read_operation(element: Element) -> Operation:
     kind, path = element.tag, attribute(element, "path")
     if kind == "remove":
@@ -98,7 +101,8 @@ def read_operation(element: Element) -> Operation:
 
 def write_operation(operation: Operation) -> str:
     """Raises for what is malformed, since the parent would answer that by disconnecting."""
-    if not isinstance(operation, Operation):
+    kind = next((kind for kind in _KINDS if isinstance(operation, kind)), None)
+    if kind is None:
         raise TypeError(f"expected an operation, such as Set, not {type(operation).__name__}")
     tokens(operation.path)
     attributes: dict[str, str | int | None] = {"path": operation.path}
@@ -109,7 +113,7 @@ def write_operation(operation: Operation) -> str:
     elif isinstance(operation, Insert) and operation.at is not None:
         attributes["at"] = "sorted" if operation.at == "sorted" else _count(operation.at)
     markup = write_value(operation.value) if hasattr(operation, "value") else ""
-    return tag(type(operation).__name__.lower(), markup, attributes)
+    return tag(kind.__name__.lower(), markup, attributes)
 
 
 def _count(count: int) -> int:

@@ -1,89 +1,127 @@
-"""Finding the pipe, and moving lines over it."""
+"""Moving lines over a pipe."""
 
 from __future__ import annotations
 
-import contextlib
-import os
-import select
-import socket
-import struct
 import sys
 import threading
+from collections import deque
+from collections.abc import Collection
 
-from ._errors import ConnectError, Vanished
+from ._errors import ProtocolError, Vanished
+from ._waiting import Deadline
 
+if sys.platform == "win32":
+    from ._windows import Stream, resolve, user_id
+else:
+    from ._unix import Stream, resolve, user_id
 
-def resolve(name: str) -> str:
-    """The path of the pipe with this name."""
-    if os.name != "posix":
-        raise ConnectError("the Python client needs Unix sockets: it cannot open a Windows pipe")
-    if "/" in name:
-        return name
-    runtime = os.environ.get("XDG_RUNTIME_DIR", "")
-    if os.path.isdir(runtime) and os.stat(runtime).st_uid == os.geteuid():
-        return os.path.join(runtime, "pipemirror", name)
-    return os.path.join(os.environ.get("TMPDIR") or "/tmp", f"pipemirror-{os.geteuid()}", name)
+__all__ = ["Pipe", "resolve", "user_id"]
 
-
-def _peer_user(stream: socket.socket, path: str) -> int:
-    if sys.platform == "linux":
-        layout = struct.Struct("iII")
-        credentials = stream.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, layout.size)
-        return int(layout.unpack(credentials)[1])
-    # The standard library has no portable way to ask, but a socket belongs to whoever bound it.
-    return os.stat(path).st_uid
+READ_BYTES = 1 << 16
+# The seconds that the last messages get to be written, before hanging up.
+LINGER = 0.5
 
 
 class Pipe:
-    """One connection. One thread receives and closes; any may send or hang up."""
+    """One connection. One thread receives and closes; any may send or hang up.
 
-    def __init__(self, path: str, patience: float) -> None:
+    Sending never waits. What the pipe has no room for is left to a writing thread.
+    """
+
+    def __init__(self, path: str, trusted: Collection[str], patience: float, limit: int) -> None:
         """Raises OSError. `patience` is how long a parent may leave a message unread."""
-        self._socket = socket.socket(socket.AF_UNIX)
-        try:
-            self._socket.settimeout(patience)
-            self._socket.connect(path)
-            if _peer_user(self._socket, path) != os.geteuid():
-                raise PermissionError("the process that listens there is another user's")
-        except OSError:
-            self._socket.close()
-            raise
-        self._readable = select.poll()
-        self._readable.register(self._socket, select.POLLIN)
-        self._sending = threading.Lock()
+        self._stream = Stream(path, trusted)
+        self._patience = patience
+        self._limit = limit
         self._partial = bytearray()
+        # Guards the three fields below, and tells of changes to them.
+        self._changed = threading.Condition()
+        self._is_open = True
+        self._backlog: deque[memoryview] = deque()
+        self._writer: threading.Thread | None = None
 
     def send(self, *messages: str) -> None:
         """A failure ends the link, which the receiving thread then finds and reports."""
-        data = "".join(message + "\n" for message in messages).encode()
-        with self._sending:
+        data = memoryview("".join(message + "\n" for message in messages).encode())
+        with self._changed:
+            if not self._is_open:
+                return
             try:
-                self._socket.sendall(data)
+                if not self._backlog:
+                    data = data[self._stream.write_now(data) :]
             except OSError:
-                self.hang_up()
+                self._shut()
+                return
+            if data:
+                self._backlog.append(data)
+                self._changed.notify_all()
+                if self._writer is None:
+                    self._writer = threading.Thread(
+                        target=self._write_backlog, name="pipemirror-writer", daemon=True
+                    )
+                    self._writer.start()
 
-    def receive(self, timeout: float | None) -> list[bytes] | None:
+    def _write_backlog(self) -> None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._backlog or not self._is_open)
+                if not self._is_open:
+                    return
+                # It stays in the backlog, so that `send` does not write into the middle of it.
+                data = self._backlog[0]
+            try:
+                while data:
+                    data = data[self._stream.write(data, Deadline(self._patience)) :]
+            except OSError:
+                self._shut()
+            with self._changed:
+                self._backlog.popleft()
+                self._changed.notify_all()
+
+    def receive(self, timeout: float) -> list[bytes] | None:
         """The lines that one read completes, or None if the pipe stays silent."""
-        if not self._readable.poll(None if timeout is None else timeout * 1000):
-            return None
         try:
-            data = self._socket.recv(1 << 16)
+            data = self._stream.read(READ_BYTES, Deadline(timeout))
         except OSError as error:
             raise Vanished("the parent vanished") from error
+        if data is None:
+            return None
         if not data:
             raise Vanished("the parent vanished")
         *lines, rest = data.split(b"\n")
-        if lines:
-            lines[0] = bytes(self._partial) + lines[0]
+        if lines and self._partial:
+            lines[0] = b"".join([self._partial, lines[0]])
             self._partial.clear()
         self._partial += rest
+        if max(map(len, [self._partial, *lines])) > self._limit:
+            self._partial.clear()
+            raise ProtocolError(
+                f"a message from the parent is over max_message, {self._limit} bytes"
+            )
         return lines
 
     def hang_up(self) -> None:
-        with contextlib.suppress(OSError):
-            self._socket.shutdown(socket.SHUT_RDWR)
+        with self._changed:
+            self._changed.wait_for(lambda: not (self._backlog and self._is_open), LINGER)
+            self._shut()
+
+    def _shut(self) -> None:
+        with self._changed:
+            if self._is_open:
+                self._is_open = False
+                self._stream.hang_up()
+                self._changed.notify_all()
 
     def close(self) -> None:
         self.hang_up()
-        with self._sending:
-            self._socket.close()
+        if self._writer:
+            self._writer.join()
+        self._stream.close()
+
+    def abandon(self) -> None:
+        """In a forked process: lets go of the connection, which is the original's."""
+        # A thread that the fork left behind may have held the lock.
+        self._changed = threading.Condition()
+        self._is_open = False
+        self._writer = None
+        self._stream.close()

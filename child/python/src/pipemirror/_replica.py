@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import enum
-import logging
 import threading
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import Generic, TypeVar
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
+from ._callbacks import Callback, Index, Subscription
 from ._errors import Fault
+from ._model import Model
 from ._operations import Operation
+from ._pointer import Steps, tokens
 from ._values import MISSING, Value
+from ._waiting import Progress
+from ._watchers import Watcher, differs, keys_for
 
-log = logging.getLogger("pipemirror")
+if TYPE_CHECKING:
+    from asyncio import AbstractEventLoop
 
 T = TypeVar("T")
 
@@ -33,6 +38,10 @@ class State(enum.Enum):
     """It has ended with a goodbye, from either side."""
     LOST = "lost"
     """It has ended without one. `Mirror.wait_closed` raises the cause."""
+
+
+CURRENT = (State.LIVE, State.ABSENT)
+ENDED = (State.CLOSED, State.LOST)
 
 
 @dataclass(frozen=True)
@@ -64,62 +73,164 @@ class Change:
     operations: tuple[Operation, ...] | None
 
 
-class Subscription:
-    """A callback's registration. It lasts until `cancel`, or the end of a `with` block."""
+class Standing(NamedTuple):
+    """A `Reading` without the value, since handing that out makes the next commit copy."""
 
-    def __init__(self, cancel: Callable[[], object]) -> None:
-        self._cancel = cancel
-
-    def cancel(self) -> None:
-        self._cancel()
-
-    def __enter__(self) -> Subscription:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.cancel()
-
-
-class Callbacks(Generic[T]):
-    def __init__(self) -> None:
-        self._registered: dict[object, Callable[[T], object]] = {}
-
-    def add(self, callback: Callable[[T], object]) -> Subscription:
-        key = object()
-        self._registered[key] = callback
-        return Subscription(lambda: self._registered.pop(key, None))
-
-    def call(self, argument: T) -> None:
-        for key, callback in self._registered.copy().items():
-            try:
-                if key in self._registered:
-                    callback(argument)
-            except Exception:
-                log.exception("a callback of the mirror failed")
+    seq: int = 0
+    state: State = State.CONNECTING
+    status: Status | None = None
+    epoch: int | None = None
 
 
 class Replica:
-    """Only the mirror's thread writes to this."""
+    """The mirror's thread writes to this, and runs the callbacks. Any thread may end it."""
 
     def __init__(self) -> None:
-        self.reading = Reading()
-        # `reading`, once its callbacks have returned. Waits go by this.
-        self.settled = self.reading
+        # Guards the model, `standing` and the indexes. It is never held while a callback runs.
+        self.lock = threading.RLock()
+        self.standing = Standing()
+        # `standing`, once its callbacks have returned. Waits go by this.
+        self.settled = self.standing
+        self.progress = Progress()
+        # Why the state is LOST.
+        self.error: BaseException | None = None
         # False from a commit that did not apply until the next snapshot.
         self.resumable = False
-        self.progress = threading.Condition()
-        self.on_change = Callbacks[Change]()
-        self.on_state = Callbacks[State]()
+        # The number of the last signal that was delivered, in the epoch of `standing`.
+        self.last_signal: int | None = None
+        self.methods: tuple[str, ...] = ()
+        # For `async def` callbacks that were added from outside any loop.
+        self.loop: AbstractEventLoop | None = None
+        self._model = Model()
+        self._announced = State.CONNECTING
+        self._watchers = Index[Watcher]()
+        self._state_callbacks = Index[Callback]()
+        self._signal_callbacks = Index[Callback]()
 
-    def publish(self, reading: Reading, change: Change | None = None) -> None:
-        before, self.reading = self.reading, reading
-        if change:
-            self.on_change.call(change)
-        if reading.state is not before.state:
-            self.on_state.call(reading.state)
-        with self.progress:
-            self.settled = reading
-            self.progress.notify_all()
+    def get(self, path: Steps = ()) -> Value:
+        with self.lock:
+            return self._model.share(path)
 
-    def enter(self, state: State) -> None:
-        self.publish(replace(self.reading, state=state))
+    def read(self) -> Reading:
+        with self.lock:
+            return Reading(self._model.share(), *self.standing)
+
+    def watch(self, watcher: Watcher) -> Subscription:
+        return self._subscribe(self._watchers, watcher, watcher.callback, watcher.keys())
+
+    def on_state(self, function: Callable[[State], object]) -> Subscription:
+        callback = Callback(function)
+        return self._subscribe(self._state_callbacks, callback, callback, [None])
+
+    def on_signal(self, name: str, function: Callable[[Value], object]) -> Subscription:
+        if not isinstance(name, str):
+            raise TypeError(f"a signal's name is a str, not a {type(name).__name__}")
+        callback = Callback(function)
+        return self._subscribe(self._signal_callbacks, callback, callback, [name])
+
+    def _subscribe(
+        self, index: Index[T], entry: T, callback: Callback, keys: list[Hashable]
+    ) -> Subscription:
+        def cancel() -> None:
+            callback.is_cancelled = True
+            with self.lock:
+                index.remove(number, keys)
+
+        with self.lock:
+            number = index.add(entry, keys)
+        return Subscription(cancel)
+
+    def signal(self, names: Iterable[str] | None, value: Value) -> None:
+        """Tells the subscribers to these names, or to any."""
+        with self.lock:
+            callbacks = self._signal_callbacks.find(names)
+        for callback in callbacks:
+            self._run(callback, value)
+
+    def load(self, value: Value, standing: Standing) -> None:
+        """Takes a snapshot as the model."""
+        with self.lock:
+            watchers = self._watchers.find()
+            old = self._values_of(watchers)
+            self._model = Model(value)
+            new = self._values_of(watchers)
+            self._stand(standing)
+        self._tell(watchers, old, new, None, None)
+
+    def commit(self, operations: tuple[Operation, ...], standing: Standing) -> None:
+        """Raises ValueError if the operations do not fit, and then nothing has changed."""
+        written = [tokens(operation.path) for operation in operations]
+        with self.lock:
+            watchers = self._watchers.find(keys_for(written)) if self._watchers else []
+            old = self._values_of(watchers)
+            self._model.apply(list(zip(written, operations)))
+            new = self._values_of(watchers)
+            self._stand(standing)
+        self._tell(watchers, old, new, operations, written)
+
+    def advance(self, standing: Standing) -> None:
+        """Moves on, with the same model."""
+        with self.lock:
+            self._stand(standing)
+        self._settle()
+
+    def enter(self, state: State, error: BaseException | None = None) -> None:
+        with self.lock:
+            self._change_state(state, error)
+        self._settle()
+
+    def end_now(self, state: State, error: BaseException | None = None) -> None:
+        """Ends without the mirror's thread, which is in a callback or is not there."""
+        with self.lock:
+            self._change_state(state, error)
+            self.settled = self.standing
+        self.progress.notify()
+
+    def _change_state(self, state: State, error: BaseException | None) -> None:
+        if self.standing.state not in ENDED:
+            self.error = error
+            self.standing = self.standing._replace(state=state)
+
+    def _stand(self, standing: Standing) -> None:
+        if self.standing.state in ENDED:
+            standing = standing._replace(state=self.standing.state)
+        elif standing.state is State.LIVE and not self._model.exists:
+            standing = standing._replace(state=State.ABSENT)
+        self.standing = standing
+
+    def _values_of(self, watchers: list[Watcher]) -> list[Value]:
+        return [self._model.share(watcher.path) for watcher in watchers]
+
+    def _tell(
+        self,
+        watchers: list[Watcher],
+        old_values: list[Value],
+        new_values: list[Value],
+        operations: tuple[Operation, ...] | None,
+        written: Sequence[Steps] | None,
+    ) -> None:
+        for watcher, old, new in zip(watchers, old_values, new_values):
+            if watcher.wants_commits:
+                self._run(watcher.callback, Change(self.standing.seq, old, new, operations))
+            elif differs(watcher.path, old, new, written):
+                self._run(watcher.callback, old, new)
+        self._settle()
+
+    def _run(self, callback: Callback, *arguments: object) -> None:
+        # After `end_now`, `close` has returned, and its caller expects to hear no more.
+        if self.settled.state not in ENDED:
+            callback.run(self.loop, *arguments)
+
+    def _settle(self) -> None:
+        try:
+            if self.standing.state is not self._announced:
+                self._announced = self.standing.state
+                with self.lock:
+                    callbacks = self._state_callbacks.find()
+                for callback in callbacks:
+                    callback.run(self.loop, self._announced)
+        # Even `sys.exit` in a callback must not leave anybody waiting.
+        finally:
+            with self.lock:
+                self.settled = self.standing
+            self.progress.notify()

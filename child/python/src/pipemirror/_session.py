@@ -5,17 +5,28 @@ from __future__ import annotations
 import os
 from collections import deque
 from dataclasses import dataclass
+from typing import NamedTuple
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
-from ._apply import apply
+from ._callbacks import log
 from ._digest import digest
-from ._errors import Conflict, Disconnected, Fault, ProtocolError, Refused
+from ._errors import (
+    CallFailed,
+    Conflict,
+    Disconnected,
+    Fault,
+    NotRun,
+    OutcomeUnknown,
+    ProtocolError,
+    Refused,
+)
 from ._operations import read_operation
-from ._replica import Change, Reading, Replica, State, Status, log
-from ._values import MISSING, Value, read_value
+from ._replica import Replica, Standing, State, Status
+from ._settings import Settings
+from ._values import MISSING, SIGNALS_MISSED, Value, read_value
 from ._xml import attribute, content, escape, number, tag
 
-VERSION = 1
+VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -26,37 +37,79 @@ class Verdict:
     changed: bool
 
 
+class Answer(NamedTuple):
+    """A verdict or a reply, which was sent after commit `at`. The result may be an `Error`."""
+
+    at: int
+    result: Value
+
+
+@dataclass
+class Request:
+    """A proposal or a call that somebody waits for."""
+
+    session: Session
+    answer: Answer | None = None
+    # Whether the model has reached the answer's commit.
+    is_visible: bool = False
+
+
+class _HeldSignal(NamedTuple):
+    at: int
+    number: int
+    names: list[str]
+    value: Value
+
+
 class Session:
-    def __init__(self, replica: Replica) -> None:
+    def __init__(self, settings: Settings, replica: Replica) -> None:
         self.welcomed = False
         self.said_goodbye = False
-        # The proposals that someone waits for, each with its verdict once that has come.
-        self.verdicts: dict[int, tuple[int, Verdict | Refused] | None] = {}
+        self.version = 1
+        # Other threads add and remove these, by id.
+        self.requests: dict[int, Request] = {}
+        self._settings = settings
         self._replica = replica
         self._epoch: int | None = None
         # From which sequence number the model is current. None while a snapshot is due.
         self._current_at: int | None = None
         self._status: Status | None = None
         self._coming_statuses: deque[tuple[int, Status]] = deque()
+        self._held_answers: list[Request] = []
+        self._held_signals: deque[_HeldSignal] = deque()
+        # The replica takes this number along with the epoch, since it counts only in that.
+        self._last_signal: int | None = None
         self._owes_ack = False
         self._replies: list[str] = []
 
-    def hello(self, only: str) -> str:
-        held, resumes = self._replica.reading, self._replica.resumable
-        attributes: dict[str, str | int | None] = {
-            "version": VERSION,
-            "format": "xml",
+    @property
+    def is_current(self) -> bool:
+        """False while the parent owes a welcome, a snapshot, or the commits that were missed."""
+        return self._current_at is not None and self._replica.standing.seq >= self._current_at
+
+    def hello(self) -> str:
+        attributes: dict[str, str | int | None] = {"version": VERSION, "format": "xml"}
+        if not self._settings.has_model:
+            return tag("hello", "", {**attributes, "model": "false"})
+        replica = self._replica
+        has_place = replica.resumable or replica.last_signal is not None
+        attributes |= {
             "acks": "true",
-            "only": only or None,
-            "epoch": held.epoch if resumes else None,
-            "resume": held.seq if resumes else None,
+            "only": self._settings.only or None,
+            "epoch": replica.standing.epoch if has_place else None,
+            "resume": replica.standing.seq if replica.resumable else None,
+            "signals": replica.last_signal,
             "launch": os.environ.get("PIPEMIRROR_LAUNCH"),
         }
         return tag("hello", "", attributes)
 
     def receive(self, line: bytes) -> None:
         try:
+            # Entities could expand to far more than the limit on a message.
+            if b"<!DOCTYPE" in line or b"\0" in line:
+                raise ValueError("it is not one element in UTF-8")
             self._dispatch(fromstring(line))
+            self._release_held()
         except (ParseError, ValueError, OverflowError, RecursionError) as error:
             raise ProtocolError(f"a bad message from the parent: {error}") from error
 
@@ -64,7 +117,7 @@ class Session:
         """What to send for all that was received, which takes only one ack."""
         replies, self._replies = self._replies, []
         if self._owes_ack:
-            replies.append(tag("ack", "", {"seq": self._replica.reading.seq}))
+            replies.append(tag("ack", "", {"seq": self._replica.standing.seq}))
             self._owes_ack = False
         return [*replies, tag("goodbye")] if self.said_goodbye else replies
 
@@ -78,24 +131,35 @@ class Session:
             self._snapshot(message)
         elif kind == "verdict":
             self._verdict(message)
+        elif kind == "reply":
+            self._reply(message)
+        elif kind == "signal":
+            names = [attribute(message, "name")]
+            self._held_signals.append(
+                _HeldSignal(number(message, "at"), number(message, "n"), names, _payload(message))
+            )
+        elif kind == "missed":
+            names = [content(name) for name in message.findall("name")]
+            self._held_signals.append(_HeldSignal(0, number(message, "n"), names, SIGNALS_MISSED))
         elif kind == "status":
             status = Status(message.get("changed") == "true", _faults(message))
             self._coming_statuses.append((number(message, "at"), status))
             if self._current_at is not None:
-                self._reach(self._replica.reading.seq, self._replica.reading.value)
+                self._replica.advance(self._standing_at(self._replica.standing.seq))
         elif kind == "ping":
             self._replies.append(tag("pong"))
         elif kind == "verify":
-            held = self._replica.reading
-            declines = self._current_at is None or held.value is MISSING
-            value = None if declines else digest(held.value)
-            self._replies.append(tag("digest", "", {"at": held.seq, "value": value}))
+            model = MISSING if self._current_at is None else self._replica.get()
+            value = None if model is MISSING else digest(model)
+            self._replies.append(
+                tag("digest", "", {"at": self._replica.standing.seq, "value": value})
+            )
         elif self._current_at is None:
             return
         elif kind == "commit":
             self._commit(message)
         elif kind == "skip":
-            self._reach(number(message, "seq"), self._replica.reading.value)
+            self._replica.advance(self._standing_at(number(message, "seq")))
             self._owes_ack = True
         elif kind == "goodbye":
             self.said_goodbye = True
@@ -103,47 +167,62 @@ class Session:
     def _welcome(self, message: Element) -> None:
         if message.tag != "welcome" or message.get("format") != "xml":
             raise ValueError("expected a welcome to XML")
-        self.welcomed, self._epoch = True, number(message, "epoch")
-        if "resumed" in message.attrib:
+        self.welcomed = True
+        self._epoch = number(message, "epoch")
+        if "version" in message.attrib:
+            self.version = number(message, "version")
+        if "signals" in message.attrib:
+            self._last_signal = number(message, "signals")
+        self._replica.methods = tuple(attribute(it, "name") for it in message.findall("method"))
+        if not self._settings.has_model:
+            self._current_at = 0
+            self._replica.load(None, self._standing_at(0))
+        elif "resumed" in message.attrib:
             if not self._replica.resumable:
                 raise ValueError("it resumes a link that this child did not ask to resume")
             self._current_at = number(message, "resumed")
-            self._reach(self._replica.reading.seq, self._replica.reading.value)
+            self._replica.last_signal = self._last_signal
+            self._replica.advance(self._standing_at(self._replica.standing.seq))
 
     def _snapshot(self, message: Element) -> None:
-        seq, value = number(message, "seq"), read_value(message[0]) if len(message) else MISSING
-        self._current_at, self._replica.resumable = seq, True
-        self._reach(seq, value, Change(seq, self._replica.reading.value, value, None))
+        if not self._settings.has_model:
+            # A parent of version 1 takes a caller for a viewer.
+            return
+        seq = number(message, "seq")
+        value = read_value(message[0]) if len(message) else MISSING
+        self._current_at = seq
+        self._replica.resumable = True
+        self._replica.last_signal = self._last_signal
+        self._replica.load(value, self._standing_at(seq))
         self._owes_ack = True
 
     def _commit(self, message: Element) -> None:
-        seq, held = number(message, "seq"), self._replica.reading
+        if not self._settings.has_model:
+            return
+        seq = number(message, "seq")
         try:
-            if seq != held.seq + 1:
-                raise ValueError(f"it does not follow {held.seq}")
-            operations = tuple(map(read_operation, message))
-            value = apply(held.value, operations)
+            if seq != self._replica.standing.seq + 1:
+                raise ValueError(f"it does not follow {self._replica.standing.seq}")
+            self._replica.commit(tuple(map(read_operation, message)), self._standing_at(seq))
         except ValueError as error:
             reason = f"commit {seq} did not apply: {error}"
             log.warning("%s", reason)
             self._replies.append(tag("resync", escape(reason)))
-            self._current_at, self._replica.resumable = None, False
+            self._current_at = None
+            self._replica.resumable = False
             self._replica.enter(State.RECONNECTING)
         else:
-            self._reach(seq, value, Change(seq, held.value, value, operations))
             self._owes_ack = True
 
-    def _reach(self, seq: int, value: Value, change: Change | None = None) -> None:
+    def _standing_at(self, seq: int) -> Standing:
         while self._coming_statuses and self._coming_statuses[0][0] <= seq:
             _, self._status = self._coming_statuses.popleft()
-        if self._current_at is None or seq < self._current_at:
-            state = State.RECONNECTING
-        else:
-            state = State.ABSENT if value is MISSING else State.LIVE
-        self._replica.publish(Reading(value, seq, state, self._status, self._epoch), change)
+        is_behind = self._current_at is None or seq < self._current_at
+        state = State.RECONNECTING if is_behind else State.LIVE
+        return Standing(seq, state, self._status, self._epoch)
 
     def _verdict(self, message: Element) -> None:
-        proposal, at = number(message, "id"), number(message, "at")
+        at = number(message, "at")
         outcome = attribute(message, "outcome")
         verdict: Verdict | Refused
         if outcome in ("committed", "unchanged"):
@@ -153,10 +232,51 @@ class Session:
         else:
             known = outcome in ("read-only", "invalid")
             verdict = Refused(outcome if known else "vetoed", _faults(message))
-        with self._replica.progress:
-            if proposal in self.verdicts:
-                self.verdicts[proposal] = at, verdict
-                self._replica.progress.notify_all()
+        self._answer(number(message, "id"), Answer(at, verdict))
+
+    def _reply(self, message: Element) -> None:
+        error = message.get("error")
+        if error is None:
+            result = _payload(message)
+        elif error == "not-run":
+            result = NotRun(message.get("reason", ""), content(message))
+        elif error == "failed":
+            result = CallFailed(content(message))
+        else:
+            result = OutcomeUnknown(f"the outcome is unknown: {content(message)}")
+        at = number(message, "at") if self._settings.has_model else 0
+        self._answer(number(message, "id"), Answer(at, result))
+
+    def _answer(self, request_id: int, answer: Answer) -> None:
+        if request := self.requests.get(request_id):
+            request.answer = answer
+            self._held_answers.append(request)
+
+    def _release_held(self) -> None:
+        """Delivers the signals and the answers whose commits the model shows."""
+        seq = self._replica.standing.seq
+        # Until its first snapshot, the sequence number may be an earlier parent's.
+        while (
+            self._held_signals and self._current_at is not None and self._held_signals[0].at <= seq
+        ):
+            self._deliver(self._held_signals.popleft())
+        if self._held_answers:
+            for request in self._held_answers:
+                request.is_visible = request.answer is not None and request.answer.at <= seq
+            self._held_answers = [held for held in self._held_answers if not held.is_visible]
+            self._replica.progress.notify()
+
+    def _deliver(self, signal: _HeldSignal) -> None:
+        skips_some = self._last_signal is not None and signal.number > self._last_signal + 1
+        if skips_some and signal.value is not SIGNALS_MISSED:
+            self._replica.signal(None, SIGNALS_MISSED)
+        self._last_signal = signal.number
+        self._replica.last_signal = signal.number
+        self._replica.signal(signal.names, signal.value)
+
+
+def _payload(message: Element) -> Value:
+    return read_value(message[0]) if len(message) else None
 
 
 def _faults(message: Element) -> tuple[Fault, ...]:

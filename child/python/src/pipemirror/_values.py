@@ -18,8 +18,9 @@ A union would make a type checker demand a test at each step of `shop["goods"][0
 """
 
 
-class _Missing(enum.Enum):
+class _Marker(enum.Enum):
     MISSING = enum.auto()
+    SIGNALS_MISSED = enum.auto()
 
     def __repr__(self) -> str:
         return self.name
@@ -27,9 +28,14 @@ class _Missing(enum.Enum):
     __str__ = __repr__
 
 
-MISSING: Final = _Missing.MISSING
+MISSING: Final = _Marker.MISSING
 """Stands for a value that is not there, since None is a value."""
 
+SIGNALS_MISSED: Final = _Marker.SIGNALS_MISSED
+"""Stands in for one or more signals that were lost, because this child fell too far behind."""
+
+# What a parent with the default `nesting` limit reads. It disconnects a child that sends more.
+MAX_NESTING: Final = 256
 INTEGERS: Final = range(-(2**127), 2**128)
 _PLAIN_NAN: Final = "7ff8000000000000"
 
@@ -76,7 +82,7 @@ def read_value(element: Element) -> Value:
     raise ValueError(f"<{kind}> does not hold a value")
 
 
-def write_value(value: Value, key: str | None = None) -> str:
+def write_value(value: Value, key: str | None = None, depth: int = 0) -> str:
     attributes: dict[str, str | int | None] = {"key": key}
     if value is None:
         return tag("null", "", attributes)
@@ -94,10 +100,14 @@ def write_value(value: Value, key: str | None = None) -> str:
         return tag("text", escape(value), attributes)
     if isinstance(value, (bytes, bytearray)):
         return tag("bytes", base64.b64encode(value).decode(), attributes)
+    if isinstance(value, (list, tuple, dict)) and depth >= MAX_NESTING:
+        raise ValueError(f"a value nests more than {MAX_NESTING} deep, or contains itself")
     if isinstance(value, (list, tuple)):
-        return tag("list", "".join(map(write_value, value)), attributes)
+        items = [write_value(item, None, depth + 1) for item in value]
+        return tag("list", "".join(items), attributes)
     if isinstance(value, dict):
         if not all(isinstance(name, str) for name in value):
             raise TypeError("the keys of a model's maps are str")
-        return tag("map", "".join(write_value(it, name) for name, it in value.items()), attributes)
+        items = [write_value(item, name, depth + 1) for name, item in value.items()]
+        return tag("map", "".join(items), attributes)
     raise TypeError(f"a model cannot hold a {type(value).__name__}")

@@ -20,8 +20,10 @@ def _unescape(text: str) -> str:
 
 def tag(name: str, markup: str = "", attributes: dict[str, str | int | None] | None = None) -> str:
     """An element around `markup`, without the attributes that are None."""
-    pairs = (attributes or {}).items()
-    start = name + "".join(f' {key}="{escape(str(it))}"' for key, it in pairs if it is not None)
+    start = name
+    for key, value in (attributes or {}).items():
+        if value is not None:
+            start += f' {key}="{escape(value) if isinstance(value, str) else value}"'
     return f"<{start}>{markup}</{name}>" if markup else f"<{start}/>"
 
 

@@ -5,12 +5,12 @@ use pipemirror_child::{
     Value,
 };
 
-pub fn object<const N: usize>(fields: [(&str, Value); N]) -> Value {
+pub(crate) fn object<const N: usize>(fields: [(&str, Value); N]) -> Value {
     Map::from_iter(fields).into()
 }
 
 /// Writes what JSON lacks as a map with one key.
-pub fn escaped(value: &Value) -> Value {
+pub(crate) fn escaped(value: &Value) -> Value {
     // Bytes and floats that are not finite display as the very text that their escapes hold.
     let displayed = || Value::from(value.to_string().trim_matches('"'));
     match value {
@@ -19,7 +19,8 @@ pub fn escaped(value: &Value) -> Value {
         Value::List(items) => items.iter().map(escaped).collect(),
         Value::Map(map) => {
             let entries: Map = map.iter().map(|(key, item)| (key, escaped(item))).collect();
-            let has_escape_key = ["$bytes", "$float", "$map"].iter().any(|key| map.get(key).is_some());
+            let has_escape_key =
+                ["$bytes", "$float", "$map"].iter().any(|key| map.get(key).is_some());
             if map.len() == 1 && has_escape_key {
                 object([("$map", entries.into())])
             } else {
@@ -31,7 +32,7 @@ pub fn escaped(value: &Value) -> Value {
 }
 
 /// Scenarios propose only plain JSON, and only these three operations.
-pub fn operation(fields: &Value) -> Result<Operation, Failure> {
+pub(crate) fn operation(fields: &Value) -> Result<Operation, Failure> {
     let path = fields["path"].as_str().expect("an operation has a path").parse()?;
     let value = fields["value"].clone();
     let action = match fields["op"].as_str() {
@@ -44,7 +45,7 @@ pub fn operation(fields: &Value) -> Result<Operation, Failure> {
 }
 
 /// An error, by the driver protocol's name for it.
-pub struct Failure {
+pub(crate) struct Failure {
     pub kind: &'static str,
     pub reason: Option<&'static str>,
     pub message: String,

@@ -2,14 +2,13 @@
 
 mod forms;
 
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::OnceLock;
 use std::time::Duration;
 use std::{io, mem, thread};
 
 use pipemirror_child::{
-    Caller, Cursor, Limits, Map, Method, Mirror, Operation, Pointer, Receiver, Signal, SignalError,
-    Action, Value,
+    Action, Caller, Cursor, Limits, Map, Method, Mirror, Operation, Pointer, Receiver, Signal,
+    SignalError, Value,
 };
 
 use crate::forms::{Failure, escaped, object, operation};
@@ -138,8 +137,6 @@ fn read() -> Value {
 
 /// Watches for the rest of the run, without the call that a new watcher gets at once.
 fn on_change(path: &Pointer, callback: impl Fn(Option<&Value>) + Send + 'static) {
-    let is_subscribed = Arc::new(AtomicBool::new(false));
-    let seen_by_watcher = Arc::clone(&is_subscribed);
     let subscription = mirror().watch(
         |root| {
             path.tokens().fold(root, |selector, token| match token.parse() {
@@ -148,12 +145,11 @@ fn on_change(path: &Pointer, callback: impl Fn(Option<&Value>) + Send + 'static)
             })
         },
         move |change| {
-            if seen_by_watcher.load(Ordering::SeqCst) {
+            if !change.initial {
                 callback(change.new);
             }
         },
     );
-    is_subscribed.store(true, Ordering::SeqCst);
     mem::forget(subscription);
 }
 
@@ -161,7 +157,10 @@ fn watch(path: &str) -> Result<(), Failure> {
     let name = Value::from(path);
     on_change(&path.parse()?, move |new| {
         let value = new.map_or(Value::Null, escaped);
-        println!("{}", object([("event", "watch".into()), ("path", name.clone()), ("value", value)]));
+        println!(
+            "{}",
+            object([("event", "watch".into()), ("path", name.clone()), ("value", value)])
+        );
     });
     Ok(())
 }

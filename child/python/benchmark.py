@@ -1,0 +1,65 @@
+"""What a commit costs a mirror, from its line of XML to its ack, as the model grows.
+
+There is no pipe in this, so the figures are the child's own work. It needs the package installed.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+
+from pipemirror import Mirror
+from pipemirror._session import Session
+
+SIZES = (1_000, 100_000)
+ROUNDS = 7
+COMMITS = 100
+
+
+def set_leaf(seq: int) -> str:
+    return f'<set path="/map/k7"><int>{seq}</int></set>'
+
+
+def insert_key(seq: int) -> str:
+    return f'<insert path="/map/a{seq}" at="sorted"><int>0</int></insert>'
+
+
+def microseconds(keys: int, watched: str, operation: Callable[[int], str]) -> float:
+    """For one commit, in the quickest round."""
+    mirror = Mirror()
+    mirror.watch(watched, lambda old, new: None)
+    session = Session(mirror._settings, mirror._replica)
+    entries = "".join(f'<int key="{key}">0</int>' for key in sorted(f"k{n}" for n in range(keys)))
+    session.receive(b'<welcome format="xml" epoch="1"/>')
+    session.receive(
+        f'<snapshot seq="0"><map><map key="map">{entries}</map></map></snapshot>'.encode()
+    )
+    rounds = []
+    for first in range(1, ROUNDS * COMMITS, COMMITS):
+        lines = [
+            f'<commit seq="{seq}">{operation(seq)}</commit>'.encode()
+            for seq in range(first, first + COMMITS)
+        ]
+        began = time.thread_time()
+        for line in lines:
+            session.receive(line)
+            session.take_replies()
+        rounds.append(time.thread_time() - began)
+    assert mirror.seq == ROUNDS * COMMITS
+    return min(rounds) / COMMITS * 1e6
+
+
+def main() -> None:
+    print(f"| Commit | Watcher | {SIZES[0]:,} keys | {SIZES[1]:,} keys | Ratio |")
+    print("|---|---|---|---|---|")
+    for name, operation, watcher, path in [
+        ("sets a leaf", set_leaf, "on that leaf", "/map/k7"),
+        ("inserts a key", insert_key, "on a leaf", "/map/k7"),
+        ("sets a leaf", set_leaf, "on the map", "/map"),
+    ]:
+        small, large = (microseconds(keys, path, operation) for keys in SIZES)
+        print(f"| {name} | {watcher} | {small:,.0f} µs | {large:,.0f} µs | {large / small:.1f} |")
+
+
+if __name__ == "__main__":
+    main()

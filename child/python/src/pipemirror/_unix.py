@@ -1,0 +1,100 @@
+"""A pipe on Unix, which is a stream socket."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import select
+import socket
+import struct
+import sys
+from collections.abc import Collection
+
+from ._waiting import Deadline
+
+assert sys.platform != "win32"
+
+# A write to a closed socket must not kill a program that has restored SIGPIPE's default.
+_SEND_FLAGS = getattr(socket, "MSG_NOSIGNAL", 0)
+
+
+def resolve(name: str) -> str:
+    """The path of the pipe with this name."""
+    if "/" in name:
+        return name
+    runtime = os.environ.get("XDG_RUNTIME_DIR", "")
+    if os.path.isdir(runtime) and os.stat(runtime).st_uid == os.geteuid():
+        return os.path.join(runtime, "pipemirror", name)
+    return os.path.join(os.environ.get("TMPDIR") or "/tmp", f"pipemirror-{os.geteuid()}", name)
+
+
+def user_id(user: str | int) -> str:
+    """The id of a user who is given by name or by id."""
+    import pwd
+
+    if isinstance(user, int) or user.isdecimal():
+        return str(int(user))
+    try:
+        return str(pwd.getpwnam(user).pw_uid)
+    except KeyError:
+        raise ValueError(f"there is no user {user!r} to trust") from None
+
+
+class Stream:
+    """Its methods raise OSError."""
+
+    def __init__(self, path: str, trusted: Collection[str]) -> None:
+        self._socket = socket.socket(socket.AF_UNIX)
+        try:
+            self._socket.setblocking(False)
+            self._socket.connect(path)
+            user = self._peer_user(path)
+            if user != os.geteuid() and str(user) not in trusted:
+                raise PermissionError(
+                    f"the process that listens there is another user's: see trust=[{user}]"
+                )
+        except OSError:
+            self._socket.close()
+            raise
+
+    def _peer_user(self, path: str) -> int:
+        if sys.platform == "linux":
+            layout = struct.Struct("iII")
+            peer = self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, layout.size)
+            return int(layout.unpack(peer)[1])
+        # The standard library has no portable way to ask, but a socket belongs to whoever bound it.
+        return os.stat(path).st_uid
+
+    def read(self, size: int, deadline: Deadline) -> bytes | None:
+        """None if the deadline passes, and no bytes at the end."""
+        return self._socket.recv(size) if self._is_ready(select.POLLIN, deadline) else None
+
+    def write_now(self, data: memoryview) -> int:
+        """Writes as many bytes as there is room for."""
+        try:
+            return self._socket.send(data, _SEND_FLAGS)
+        except BlockingIOError:
+            return 0
+
+    def write(self, data: memoryview, deadline: Deadline) -> int:
+        """Waits for room, and writes some of the bytes."""
+        if not self._is_ready(select.POLLOUT, deadline):
+            raise TimeoutError("the parent does not read")
+        return self.write_now(data)
+
+    def _is_ready(self, event: int, deadline: Deadline) -> bool:
+        poll = select.poll()
+        poll.register(self._socket, event)
+        while not poll.poll(deadline.next_wait * 1000):
+            if deadline.has_passed:
+                return False
+        return True
+
+    def hang_up(self) -> None:
+        """Ends the connection, and wakes the threads that wait on it."""
+        with contextlib.suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)
+
+    def close(self) -> None:
+        """Gives up this process's descriptor. Another process's copy stays connected."""
+        self._socket.close()

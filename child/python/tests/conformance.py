@@ -1,0 +1,170 @@
+"""The Python child's driver for the scenarios in tests/children, whose README has the commands."""
+
+from __future__ import annotations
+
+import base64
+import json
+import math
+import os
+import sys
+import threading
+from functools import partial
+from typing import Any
+
+import pipemirror
+from pipemirror import (
+    MISSING,
+    SIGNALS_MISSED,
+    Caller,
+    Insert,
+    Mirror,
+    Operation,
+    Remove,
+    Set,
+    Value,
+)
+
+Json = Any
+ERRORS = {
+    TypeError: "usage",
+    ValueError: "usage",
+    pipemirror.NotLive: "not-live",
+    pipemirror.NotRun: "not-run",
+    pipemirror.CallFailed: "failed",
+    pipemirror.OutcomeUnknown: "unknown",
+    pipemirror.Error: "link",
+}
+printing = threading.Lock()
+
+
+def say(**fields: Json) -> None:
+    with printing:
+        print(json.dumps(fields), flush=True)
+
+
+def escaped(value: Value) -> Json:
+    if isinstance(value, bytes):
+        return {"$bytes": base64.b64encode(value).decode()}
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"$float": json.dumps(value)}
+    if isinstance(value, list):
+        return [escaped(item) for item in value]
+    if isinstance(value, dict):
+        entries = {key: escaped(item) for key, item in value.items()}
+        return {"$map": entries} if list(value) in (["$bytes"], ["$float"], ["$map"]) else entries
+    return None if value is MISSING else value
+
+
+def operation(fields: Json) -> Operation:
+    """Scenarios propose only plain JSON, and only these three operations."""
+    if fields["op"] == "remove":
+        return Remove(fields["path"])
+    kinds: dict[str, type[Set | Insert]] = {"set": Set, "insert": Insert}
+    return kinds[fields["op"]](fields["path"], fields["value"])
+
+
+def options(command: Json, *names: str) -> dict[str, Any]:
+    """The keyword arguments that the command gives, with times in seconds."""
+    found = {name: command[name] for name in names if name in command}
+    for name in ("timeout", "heartbeat"):
+        if f"{name}_ms" in command:
+            milliseconds = command[f"{name}_ms"]
+            found[name] = None if milliseconds is None else milliseconds / 1000
+    return found
+
+
+class Driver:
+    """Has a method for each command."""
+
+    mirror: Mirror
+    client: Mirror | Caller
+
+    def connect(self, command: Json) -> None:
+        given = options(command, "only", "reconnect", "max_message", "trust")
+        if command.get("caller"):
+            self.client = Caller(command["pipe"], **given)
+        else:
+            self.client = self.mirror = Mirror(command["pipe"], **given)
+        for name in command.get("signals", []):
+            self.mirror.on_signal(name, partial(self._say_signal, name))
+        self.client.connect()
+
+    def _say_signal(self, name: str, value: Value) -> None:
+        if value is SIGNALS_MISSED:
+            say(event="missed", name=name)
+        else:
+            say(event="signal", name=name, value=escaped(value), seq=self.mirror.seq)
+
+    def read(self, _: Json) -> Json:
+        reading = self.mirror.read()
+        return {"state": reading.state.value, "seq": reading.seq, "value": escaped(reading.value)}
+
+    def watch(self, command: Json) -> None:
+        path = command["path"]
+        self.mirror.watch(path, lambda _, new: say(event="watch", path=path, value=escaped(new)))
+
+    def propose(self, command: Json) -> Json:
+        verdict = self.mirror.propose(*map(operation, command["ops"]), **options(command))
+        return {"changed": verdict.changed, "seq": self.mirror.seq}
+
+    def increment(self, command: Json) -> None:
+        path = command["path"]
+
+        def edit(model: Value) -> list[Operation]:
+            for key in path.split("/")[1:]:
+                model = model[key]
+            return [Set(path, model + 1)]
+
+        self.mirror.propose_retrying(edit, timeout=20)
+
+    def call(self, command: Json) -> Json:
+        result = self.client.call(command["method"], command["args"], **options(command))
+        return {"value": escaped(result), "seq": getattr(self.client, "seq", None)}
+
+    def methods(self, _: Json) -> Json:
+        return self.client.methods
+
+    def callback(self, command: Json) -> None:
+        def block() -> None:
+            say(event="blocked")
+            threading.Event().wait()
+
+        action = self.mirror.close if command["then"] == "close" else block
+        self.mirror.on_change(lambda _: action())
+
+    def close(self, _: Json) -> None:
+        self.client.close()
+
+    def closed(self, _: Json) -> None:
+        self.client.wait_closed()
+
+    def fork(self, _: Json) -> Json:
+        states = list(pipemirror.State)
+        copy = os.fork()
+        if copy == 0:
+            seen = self.mirror.state
+            self.mirror.close()
+            os._exit(states.index(seen))
+        return states[os.waitstatus_to_exitcode(os.waitpid(copy, 0)[1])].value
+
+    def _answer(self, command: Json) -> None:
+        try:
+            say(id=command["id"], ok=getattr(self, command["do"])(command))
+        except pipemirror.Refused as error:
+            say(id=command["id"], error=error.outcome, message=str(error))
+        except (pipemirror.Error, TypeError, ValueError) as error:
+            kind = next(kind for types, kind in ERRORS.items() if isinstance(error, types))
+            say(
+                id=command["id"],
+                error=kind,
+                message=str(error),
+                reason=getattr(error, "reason", None),
+            )
+
+    def run(self) -> None:
+        for line in sys.stdin.buffer:
+            threading.Thread(target=self._answer, args=[json.loads(line)], daemon=True).start()
+
+
+if __name__ == "__main__":
+    Driver().run()

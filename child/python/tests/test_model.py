@@ -1,0 +1,116 @@
+"""Commits that change the model in place, against a reference that copies all of it."""
+
+import copy
+import random
+import unittest
+
+from pipemirror import MISSING, Insert, Move, Remove, Set, Splice, State, pointer
+from pipemirror._callbacks import Callback
+from pipemirror._pointer import find, tokens
+from pipemirror._replica import Replica, Standing
+from pipemirror._watchers import Watcher
+
+LIVE = Standing(state=State.LIVE)
+KEYS = "abcdef"
+
+
+def random_value(dice, depth=3):
+    kind = dice.randrange(4 if depth else 1)
+    if kind == 0:
+        return dice.randrange(3)
+    if kind == 1:
+        return [random_value(dice, depth - 1) for _ in range(dice.randrange(4))]
+    return {key: random_value(dice, depth - 1) for key in sorted(dice.sample(KEYS, 3))}
+
+
+def paths(value, path=()):
+    yield path
+    if isinstance(value, (list, dict)):
+        for key in value if isinstance(value, dict) else range(len(value)):
+            yield from paths(value[key], (*path, str(key)))
+
+
+def edit(dice, reference):
+    """Changes `reference` somewhere, and returns the operation that does the same."""
+    places = [path for path in paths(reference) if isinstance(find(reference, path), (list, dict))]
+    path = dice.choice(places)
+    target = find(reference, path)
+    value = random_value(dice, 2)
+    if isinstance(target, list):
+        if target and dice.random() < 0.4:
+            source, to = dice.randrange(len(target)), dice.randrange(len(target))
+            target.insert(to, target.pop(source))
+            return Move(pointer(*path), source, to)
+        at = dice.randint(0, len(target))
+        delete = dice.randint(0, min(1, len(target) - at))
+        target[at : at + delete] = [copy.deepcopy(value)]
+        return Splice(pointer(*path), at, delete, [value])
+    key = dice.choice(KEYS)
+    if key in target and dice.random() < 0.7:
+        del target[key]
+        return Remove(pointer(*path, key))
+    if key in target:
+        target[key] = copy.deepcopy(value)
+        return Set(pointer(*path, key), value)
+    entries = list(target.items())
+    at = dice.choice([None, dice.randint(0, len(entries))])
+    index = len(entries) if at is None else at
+    if list(target) == sorted(target) and dice.random() < 0.9:
+        at = "sorted"
+        index = sum(other < key for other in target)
+    entries.insert(index, (key, copy.deepcopy(value)))
+    target.clear()
+    target.update(entries)
+    return Insert(pointer(*path, key), value, at)
+
+
+class InPlace(unittest.TestCase):
+    def test_random_commits_rollbacks_readers_and_watchers(self):
+        for seed in range(300):
+            with self.subTest(seed=seed):
+                self.play(random.Random(seed))
+
+    def play(self, dice):
+        reference = {key: random_value(dice) for key in "bd"}
+        replica = Replica()
+        replica.load(copy.deepcopy(reference), LIVE)
+        watched = dice.choice(list(paths(reference)))
+        heard = []
+        replica.watch(Watcher(watched, Callback(lambda *values: heard.append(values))))
+        expected = []
+        # Each value that was handed out, and how it looked then. `repr` shows the order of keys.
+        held = []
+        for _ in range(30):
+            edited = copy.deepcopy(reference)
+            operations = tuple(edit(dice, edited) for _ in range(dice.randint(1, 5)))
+            if dice.random() < 0.25:
+                with self.assertRaises(ValueError):
+                    replica.commit((*operations, Remove("/nothing")), LIVE)
+            else:
+                replica.commit(operations, LIVE)
+                if find(reference, watched) != find(edited, watched):
+                    expected.append((find(reference, watched), find(edited, watched)))
+                reference = edited
+            if dice.random() < 0.3:
+                path = dice.choice(list(paths(reference)))
+                held.append((replica.get(path), repr(find(reference, path))))
+        self.assertEqual(repr(replica.get()), repr(reference))
+        self.assertEqual(repr(heard), repr(expected))
+        for value, looked in held:
+            self.assertEqual(repr(value), looked)
+
+    def test_what_nobody_holds_is_copied_once(self):
+        copies = []
+
+        class Counted(dict):
+            def copy(self):
+                copies.append(self)
+                return Counted(self)
+
+        replica = Replica()
+        replica.load({"big": Counted(a=0, b=0)}, LIVE)
+        replica.watch(Watcher(tokens("/big/a"), Callback(lambda old, new: None)))
+        for count in range(5):
+            replica.commit((Set("/big/a", count), Insert(f"/big/{count}", 0, "sorted")), LIVE)
+            self.assertIs(replica.get(tokens("/big/c")), MISSING)
+        self.assertEqual(len(copies), 1)
