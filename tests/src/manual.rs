@@ -22,6 +22,7 @@ pages! {
     architecture: "docs/architecture.md",
     binaries: "docs/binaries.md",
     calls: "docs/calls.md",
+    children: "docs/children.md",
     dotnet: "docs/dotnet.md",
     guarantees: "docs/guarantees.md",
     model: "docs/model.md",

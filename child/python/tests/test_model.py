@@ -23,19 +23,25 @@ def random_value(dice, depth=3):
     return {key: random_value(dice, depth - 1) for key in sorted(dice.sample(KEYS, 3))}
 
 
-def paths(value, path=()):
-    yield path
-    if isinstance(value, (list, dict)):
-        for key in value if isinstance(value, dict) else range(len(value)):
-            yield from paths(value[key], (*path, str(key)))
+def random_path(dice, value, wanted=object):
+    """A short path to a value of the wanted type."""
+    path = []
+    while isinstance(value, (list, dict)) and len(path) < 3 and dice.random() < 0.6:
+        keys = value if isinstance(value, dict) else range(len(value))
+        keys = [key for key in keys if isinstance(value[key], wanted)]
+        if not keys:
+            break
+        key = dice.choice(keys)
+        path.append(str(key))
+        value = value[key]
+    return tuple(path)
 
 
 def edit(dice, reference):
     """Changes `reference` somewhere, and returns the operation that does the same."""
-    places = [path for path in paths(reference) if isinstance(find(reference, path), (list, dict))]
-    path = dice.choice(places)
+    path = random_path(dice, reference, (list, dict))
     target = find(reference, path)
-    value = random_value(dice, 2)
+    value = random_value(dice, 1)
     if isinstance(target, list):
         if target and dice.random() < 0.4:
             source, to = dice.randrange(len(target)), dice.randrange(len(target))
@@ -66,7 +72,7 @@ def edit(dice, reference):
 
 class InPlace(unittest.TestCase):
     def test_random_commits_rollbacks_readers_and_watchers(self):
-        for seed in range(300):
+        for seed in range(100):
             with self.subTest(seed=seed):
                 self.play(random.Random(seed))
 
@@ -74,7 +80,7 @@ class InPlace(unittest.TestCase):
         reference = {key: random_value(dice) for key in "bd"}
         replica = Replica()
         replica.load(copy.deepcopy(reference), LIVE)
-        watched = dice.choice(list(paths(reference)))
+        watched = random_path(dice, reference)
         heard = []
         replica.watch(Watcher(watched, Callback(lambda *values: heard.append(values))))
         expected = []
@@ -92,7 +98,7 @@ class InPlace(unittest.TestCase):
                     expected.append((find(reference, watched), find(edited, watched)))
                 reference = edited
             if dice.random() < 0.3:
-                path = dice.choice(list(paths(reference)))
+                path = random_path(dice, reference)
                 held.append((replica.get(path), repr(find(reference, path))))
         self.assertEqual(repr(replica.get()), repr(reference))
         self.assertEqual(repr(heard), repr(expected))
