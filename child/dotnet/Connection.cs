@@ -1,90 +1,103 @@
 using System;
 using System.Collections.Generic;
 using System.IO;
-using System.IO.Pipes;
-using System.Runtime.InteropServices;
 using System.Text;
+using System.Threading;
 using System.Threading.Tasks;
 using System.Xml;
 
 namespace Pipemirror
 {
+    /// <summary>Nothing listens on the pipe, though a parent may yet appear.</summary>
+    sealed class NoParentException : IOException
+    {
+        public NoParentException(string pipe, string why) : base($"cannot connect to a parent at {pipe}: {why}") { }
+    }
+
     /// <summary>The pipe, as lines of XML.</summary>
     sealed class Connection
     {
-        const string WindowsPrefix = @"\\.\pipe\";
         static readonly Encoding Utf8 = new UTF8Encoding(false, true);
 
         readonly Stream pipe;
+        readonly int maxBytes;
         readonly byte[] buffer = new byte[64 << 10];
         readonly object sending = new object();
         MemoryStream line = new MemoryStream();
         Task sent = Task.CompletedTask;
+        Task closed;
 
-        Connection(Stream pipe)
+        /// <summary>What is wrong with the next line. It is thrown once the lines before it are handled.</summary>
+        Exception fault;
+
+        Connection(Stream pipe, int maxBytes)
         {
             this.pipe = pipe;
+            this.maxBytes = maxBytes;
         }
 
-        public static async Task<Connection> OpenAsync(string name, TimeSpan timeout)
+        /// <summary>Tries once. Nothing is sent before the parent's user is known to be trusted.</summary>
+        public static async Task<Connection> OpenAsync(MirrorOptions options, Deadline deadline, CancellationToken stopping)
         {
-            // By name, because .NET Standard 2.0 lacks it although newer runtimes have it.
-            PipeOptions sameUser;
-            Enum.TryParse("CurrentUserOnly", out sameUser);
-            // On Windows, a write to a pipe that is not asynchronous waits for the pending read.
-            var pipe = new NamedPipeClientStream(
-                ".", Resolve(name), PipeDirection.InOut, PipeOptions.Asynchronous | sameUser);
+            // On the pool, because a socket whose backlog is full blocks whoever connects.
+            Task<Stream> opening = Task.Run(() => Path.DirectorySeparatorChar == '\\'
+                ? WindowsPipe.Open(options.Pipe, options.Trust)
+                : UnixPipe.Open(options.Pipe, options.Trust));
+            bool isInTime = false;
             try
             {
-                await pipe.ConnectAsync((int)timeout.TotalMilliseconds);
-                return new Connection(pipe);
+                isInTime = await deadline.WaitAsync(opening, stopping);
             }
-            catch (Exception error)
+            finally
             {
-                pipe.Dispose();
-                throw new IOException($"cannot connect to a parent at {name}: {error.Message}", error);
+                if (!isInTime) Tasks.Observe(DiscardAsync(opening));
             }
+            if (!isInTime) throw new NoParentException(options.Pipe, "it is busy");
+            return new Connection(await opening, options.MaxMessageBytes);
         }
 
-        static string Resolve(string name)
-        {
-            if (Path.DirectorySeparatorChar == '\\')
-            {
-                bool full = name.StartsWith(WindowsPrefix, StringComparison.OrdinalIgnoreCase);
-                return full ? name.Substring(WindowsPrefix.Length) : name;
-            }
-            if (name.Contains("/")) return Path.GetFullPath(name);
-            // The standard library cannot tell who owns a directory, but a parent that has chosen
-            // the temporary one has left its socket there.
-            string runtime = Environment.GetEnvironmentVariable("XDG_RUNTIME_DIR");
-            string temporary = Path.Combine(Path.GetTempPath(), $"pipemirror-{geteuid()}", name);
-            if (!Directory.Exists(runtime)) return temporary;
-            string preferred = Path.Combine(runtime, "pipemirror", name);
-            return File.Exists(temporary) && !File.Exists(preferred) ? temporary : preferred;
-        }
+        static async Task DiscardAsync(Task<Stream> opening) => (await opening).Dispose();
 
-        [DllImport("libc")]
-        static extern uint geteuid();
-
-        /// <summary>Waits for a message, and returns it with all that came in the same read.</summary>
+        /// <summary>Waits for any bytes, which are a sign of life, and returns the messages that they complete.</summary>
         public async Task<List<XmlElement>> ReadAsync()
         {
-            var messages = new List<XmlElement>();
-            while (messages.Count == 0)
+            if (fault != null) throw fault;
+            int count;
+            try
             {
-                int count = await pipe.ReadAsync(buffer, 0, buffer.Length);
-                if (count == 0) throw new IOException("the parent has vanished");
+                count = await pipe.ReadAsync(buffer, 0, buffer.Length);
+            }
+            catch (IOException error)
+            {
+                throw new IOException("the parent has vanished", error);
+            }
+            if (count == 0) throw new IOException("the parent has vanished");
+
+            var messages = new List<XmlElement>();
+            try
+            {
                 int start = 0, end;
                 while ((end = Array.IndexOf(buffer, (byte)'\n', start, count - start)) >= 0)
                 {
-                    line.Write(buffer, start, end - start);
+                    Append(start, end);
                     messages.Add(Wire.Parse(Utf8.GetString(line.GetBuffer(), 0, (int)line.Length)));
                     line = new MemoryStream();
                     start = end + 1;
                 }
-                line.Write(buffer, start, count - start);
+                Append(start, count);
+            }
+            catch (Exception error) when (error is InvalidDataException || error is XmlException || error is ArgumentException)
+            {
+                fault = error;
             }
             return messages;
+        }
+
+        void Append(int start, int end)
+        {
+            if (line.Length + (end - start) > maxBytes)
+                throw new InvalidDataException($"a message is over the limit MirrorOptions.MaxMessageBytes, which is {maxBytes}");
+            line.Write(buffer, start, end - start);
         }
 
         /// <summary>Queues a message, so that a stopped parent cannot block a view's thread.</summary>
@@ -92,7 +105,7 @@ namespace Pipemirror
         {
             byte[] bytes = Encoding.UTF8.GetBytes(message + "\n");
             lock (sending)
-                sent = sent.ContinueWith(previous => WriteAsync(bytes), TaskScheduler.Default).Unwrap();
+                if (closed == null) sent = sent.ContinueWith(previous => WriteAsync(bytes), TaskScheduler.Default).Unwrap();
         }
 
         async Task WriteAsync(byte[] bytes)
@@ -107,13 +120,21 @@ namespace Pipemirror
             }
         }
 
-        /// <summary>Closes the pipe once what is queued has gone, or the time is up.</summary>
-        public async Task CloseAsync(TimeSpan timeout)
+        /// <summary>Closes the pipe once what is queued has gone, or the time is up. Only the first call counts.</summary>
+        public Task CloseAsync(string lastWords, TimeSpan timeout)
         {
-            Task queued;
-            lock (sending) queued = sent;
-            await Tasks.EndsWithin(queued, timeout).ConfigureAwait(false);
-            pipe.Dispose();
+            lock (sending)
+            {
+                if (closed != null) return closed;
+                if (lastWords != null) Send(lastWords);
+                Task queued = sent;
+                closed = Task.Run(async () =>
+                {
+                    await Deadline.After(timeout).WaitAsync(queued);
+                    pipe.Dispose();
+                });
+                return closed;
+            }
         }
     }
 }

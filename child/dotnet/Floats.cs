@@ -55,6 +55,31 @@ namespace Pipemirror
             return sign + (double.IsInfinity(number) ? "INF" : Math.Abs(number).ToString("G17", Invariant));
         }
 
+        /// <summary>As the parent spells it in compact JSON, which decides the order of a set's members.</summary>
+        public static string Json(double number)
+        {
+            if (double.IsNaN(number)) return "\"NaN\"";
+            string sign = BitConverter.DoubleToInt64Bits(number) < 0 ? "-" : "";
+            if (double.IsInfinity(number)) return $"\"{sign}Infinity\"";
+            string[] parts = Shortest(Math.Abs(number)).Split('E');
+            int tens = int.Parse(parts[1], Invariant);
+            if (tens >= 16 || tens < -4) return sign + parts[0] + "e" + tens.ToString(Invariant);
+            string digits = parts[0].Replace(".", "");
+            if (tens < 0) return sign + "0." + new string('0', -tens - 1) + digits;
+            return sign + digits.PadRight(tens + 2, '0').Insert(tens + 1, ".");
+        }
+
+        /// <summary>The fewest digits that identify it, with an exponent. "R" differs between runtimes.</summary>
+        static string Shortest(double magnitude)
+        {
+            const int MostDecimals = 16;
+            for (int decimals = 0; ; decimals++)
+            {
+                string text = magnitude.ToString("E" + decimals, Invariant);
+                if (decimals == MostDecimals || Nearest(text) == BitConverter.DoubleToInt64Bits(magnitude)) return text;
+            }
+        }
+
         /// <summary>The `bits` attribute, or null if the number needs none.</summary>
         public static string NanBits(double number)
         {

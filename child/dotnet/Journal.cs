@@ -23,6 +23,14 @@ namespace Pipemirror
         readonly Stack<Action> undo = new Stack<Action>();
         readonly List<Notice> notices = new List<Notice>();
 
+        public Journal(Watchers watchers)
+        {
+            Watchers = watchers;
+        }
+
+        /// <summary>To be told where each operation falls.</summary>
+        public Watchers Watchers { get; }
+
         public void OnRollBack(Action action) => undo.Push(action);
 
         /// <summary>
@@ -44,6 +52,7 @@ namespace Pipemirror
         public void RollBack()
         {
             while (undo.Count > 0) undo.Pop()();
+            Watchers.Forget();
         }
 
         public void Raise()

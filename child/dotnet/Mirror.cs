@@ -1,208 +1,193 @@
 using System;
 using System.Collections.Generic;
 using System.ComponentModel;
-using System.IO;
 using System.Threading;
 using System.Threading.Tasks;
-using System.Xml;
 
 namespace Pipemirror
 {
-    /// <summary>How far a mirror's model can be trusted.</summary>
-    public enum MirrorState
-    {
-        /// <summary>There is no model yet.</summary>
-        Connecting,
-        /// <summary>The model follows the parent's.</summary>
-        Live,
-        /// <summary>A commit did not apply. The model is stale until a snapshot comes.</summary>
-        Resyncing,
-        /// <summary>One side said goodbye. The model stays as it was.</summary>
-        Closed,
-        /// <summary>The link ended in any other way. The model is stale.</summary>
-        Lost,
-    }
-
-    /// <summary>A mirror's settings.</summary>
-    public sealed class MirrorOptions
-    {
-        /// <summary>A pipe's name or path. The default is the parent that started this process.</summary>
-        public string Pipe { get; set; } = Environment.GetEnvironmentVariable("PIPEMIRROR_PIPE");
-
-        /// <summary>A JSON Pointer to the subtree to mirror, or null for the whole model.</summary>
-        public string Only { get; set; }
-
-        /// <summary>How long to wait for the parent to listen and to answer.</summary>
-        public TimeSpan Timeout { get; set; } = TimeSpan.FromSeconds(5);
-
-        /// <summary>Where the model changes and events run. Null is the thread pool.</summary>
-        public SynchronizationContext Context { get; set; } = SynchronizationContext.Current;
-    }
-
     /// <summary>
     /// A copy of a parent's model that a view can bind to. Each commit is applied whole, then its
-    /// events are raised, and only then is it acknowledged. A handler that throws ends the link.
+    /// events are raised, and only then is it acknowledged. A handler that throws ends the mirror.
     /// </summary>
     public sealed class Mirror : INotifyPropertyChanged, IDisposable
     {
-        static readonly TimeSpan GoodbyeTimeout = TimeSpan.FromSeconds(1);
-
-        readonly MirrorOptions options;
-        readonly Session session;
-        readonly Proposals proposals = new Proposals();
-        readonly TaskCompletionSource<bool> ready = Tasks.Source<bool>();
-        readonly TaskCompletionSource<bool> ended = Tasks.Source<bool>();
-        volatile Connection connection;
-        volatile bool disposed;
+        readonly Standing standing;
+        readonly Follower follower;
+        volatile MirrorOptions options;
         int started;
 
         /// <summary>A mirror that is not connected yet, so that handlers can come first.</summary>
         public Mirror(MirrorOptions options = null)
         {
             this.options = options ?? new MirrorOptions();
-            session = new Session(
-                proposals,
-                name => PropertyChanged?.Invoke(this, new PropertyChangedEventArgs(name)));
+            standing = new Standing(new Listeners
+            {
+                PropertyChanged = name => PropertyChanged?.Invoke(this, new PropertyChangedEventArgs(name)),
+                SignalReceived = signal => SignalReceived?.Invoke(this, signal),
+                SignalsMissed = missed => SignalsMissed?.Invoke(this, missed),
+                Interrupted = error => Interrupted?.Invoke(this, error),
+            });
+            follower = new Follower(standing);
         }
 
         /// <summary>Raised for <see cref="Seq"/> last, after every other event of a commit.</summary>
         public event PropertyChangedEventHandler PropertyChanged;
 
+        /// <summary>A signal. The model shows every commit that was made before it.</summary>
+        public event EventHandler<SignalEventArgs> SignalReceived;
+
+        /// <summary>Raised in place of signals that were lost in a lag, or while the link was down.</summary>
+        public event EventHandler<SignalsMissedEventArgs> SignalsMissed;
+
+        /// <summary>Why a link failed, when the mirror is going to reconnect.</summary>
+        public event EventHandler<Exception> Interrupted;
+
         /// <summary>
         /// Null, or a bool, long, BigInteger (beyond long), double, string, byte[],
         /// <see cref="MirrorList"/> or <see cref="MirrorMap"/>. A snapshot replaces it.
         /// </summary>
-        public object Model => session.Replica.Model;
+        public object Model => standing.Replica.Model;
 
         /// <summary>False before the first snapshot, and while a view's subtree is not there.</summary>
-        public bool Exists => session.Replica.Exists;
+        public bool Exists => standing.Replica.Exists;
 
         /// <summary>The number of the last commit applied.</summary>
-        public ulong Seq => session.Seq;
+        public ulong Seq => standing.Seq;
 
         /// <summary>How far the model can be trusted.</summary>
-        public MirrorState State => session.State;
+        public MirrorState State => standing.State;
 
         /// <summary>The parent's dirty flag, if it shares it.</summary>
-        public bool? IsChanged => session.IsChanged;
+        public bool? IsChanged => standing.IsChanged;
 
         /// <summary>The parent's validation errors, if it shares them.</summary>
-        public IReadOnlyList<Fault> Errors => session.Errors;
+        public IReadOnlyList<Fault> Errors => standing.Errors;
+
+        /// <summary>The names of the methods that this child may call.</summary>
+        public IReadOnlyList<string> Methods => standing.Methods;
 
         /// <summary>Held while the model changes. Lock it to read from outside the context.</summary>
-        public object SyncRoot { get; } = new object();
+        public object SyncRoot => standing.SyncRoot;
 
         /// <summary>Succeeds after a goodbye, and fails with the reason when the link is lost.</summary>
-        public Task Completion => ended.Task;
+        public Task Completion => follower.Ended;
+
+        bool IsConnected => State == MirrorState.Live || State == MirrorState.Absent || State == MirrorState.Resyncing;
 
         /// <summary>Connects, and completes when the model is there.</summary>
         public Task ConnectAsync()
         {
-            if (options.Pipe == null)
-                throw new InvalidOperationException("no parent started this process: give a Pipe");
+            if (standing.IsDisposed) throw new ObjectDisposedException(nameof(Mirror));
+            MirrorOptions settings = options.Checked();
             if (Interlocked.Exchange(ref started, 1) != 0)
                 throw new InvalidOperationException("a mirror connects once: make a new one");
-            Task.Run(RunAsync);
-            return ready.Task;
+            options = settings;
+            follower.Start(settings);
+            return follower.Ready;
+        }
+
+        /// <summary>Like <see cref="ConnectAsync()"/>. Cancelling it disposes of the mirror.</summary>
+        public Task ConnectAsync(CancellationToken cancellation) => DisposeIfCancelled(ConnectAsync(), cancellation);
+
+        /// <summary>
+        /// Calls <paramref name="changed"/> after each commit or snapshot that changes what is at a JSON
+        /// Pointer, until the result is disposed of. An index is a position: it does not follow an item.
+        /// </summary>
+        public IDisposable Watch(string path, Action<WatchedValue> changed)
+        {
+            if (changed == null) throw new ArgumentNullException(nameof(changed));
+            string[] tokens = Pointer.Parse(path);
+            lock (SyncRoot) return standing.Watchers.Add(tokens, changed, standing.Replica);
         }
 
         /// <summary>Asks for an edit of the model as it is now.</summary>
-        public Task<Verdict> ProposeAsync(params Operation[] operations)
+        public Task<Verdict> ProposeAsync(params Operation[] operations) => ProposeAsync(operations, null, null);
+
+        /// <summary>Asks for an edit that was worked out at commit <paramref name="basis"/>.</summary>
+        public Task<Verdict> ProposeAsync(ulong basis, params Operation[] operations) => ProposeAsync(operations, basis, null);
+
+        /// <summary>Asks for an edit. A committed edit is in the model when the task completes.</summary>
+        /// <param name="operations">The edit, which becomes one commit or none.</param>
+        /// <param name="basis">The commit at which it was worked out. The default is <see cref="Seq"/>.</param>
+        /// <param name="timeout">The default is <see cref="MirrorOptions.Timeout"/>.</param>
+        /// <param name="cancellation">Ends the wait. The outcome of a proposal that was sent is then unknown.</param>
+        /// <exception cref="OutcomeUnknownException">The time was up, or the link dropped.</exception>
+        /// <exception cref="NotCommittedException">The parent said goodbye instead.</exception>
+        public Task<Verdict> ProposeAsync(
+            IEnumerable<Operation> operations, ulong? basis = null, TimeSpan? timeout = null,
+            CancellationToken cancellation = default(CancellationToken)) =>
+            Propose(model => operations, basis, DeadlineOf(timeout), cancellation);
+
+        /// <summary>
+        /// Proposes what <paramref name="edit"/> makes of the model, and after a conflict does so again
+        /// with the newer model, until the timeout. It runs on any thread, with <see cref="SyncRoot"/> held.
+        /// </summary>
+        public async Task<Verdict> ProposeRetryingAsync(
+            Func<object, IEnumerable<Operation>> edit, TimeSpan? timeout = null,
+            CancellationToken cancellation = default(CancellationToken))
         {
-            lock (SyncRoot) return ProposeAsync(Seq, operations);
+            if (edit == null) throw new ArgumentNullException(nameof(edit));
+            Deadline deadline = DeadlineOf(timeout);
+            while (true)
+            {
+                Verdict verdict = await Propose(edit, null, deadline, cancellation).ConfigureAwait(false);
+                if (verdict.Outcome != Outcome.Conflict || deadline.HasPassed) return verdict;
+            }
         }
 
         /// <summary>
-        /// Asks for an edit that was worked out at commit <paramref name="basis"/>. A committed edit
-        /// is in the model when the task completes. An IOException means that the outcome is unknown.
+        /// Runs one of the parent's methods, at most once. When the task completes, the model shows every
+        /// commit that the parent made before it replied.
         /// </summary>
-        public Task<Verdict> ProposeAsync(ulong basis, params Operation[] operations)
+        /// <param name="method">The method's name.</param>
+        /// <param name="args">Any value that an <see cref="Operation"/> takes.</param>
+        /// <param name="timeout">The default is <see cref="MirrorOptions.Timeout"/>.</param>
+        /// <param name="cancellation">Ends the wait, and tells the parent that nobody waits.</param>
+        /// <exception cref="CallException">There is no result.</exception>
+        public Task<object> CallAsync(
+            string method, object args = null, TimeSpan? timeout = null,
+            CancellationToken cancellation = default(CancellationToken))
         {
-            lock (SyncRoot)
-            {
-                if (disposed || (State != MirrorState.Live && State != MirrorState.Resyncing))
-                    throw new InvalidOperationException("the mirror is not connected");
-                return proposals.Add(basis, operations, connection.Send);
-            }
+            if (method == null) throw new ArgumentNullException(nameof(method));
+            Deadline deadline = DeadlineOf(timeout);
+            if (IsConnected) return standing.Requests.CallAsync(method, args, deadline, cancellation);
+            return Task.FromException<object>(Requests.NotRun("not-live", $"the mirror is not connected: it is {State}"));
         }
 
-        /// <summary>Says goodbye, and closes the pipe.</summary>
+        /// <summary>Says goodbye, and closes the pipe. It waits for no handler, so any thread or handler may call it.</summary>
         public void Dispose()
         {
-            disposed = true;
-            connection?.Send("<goodbye/>");
-            connection?.CloseAsync(GoodbyeTimeout).Wait();
+            follower.Stop();
+            // One that never connected must reach its end too.
+            if (Interlocked.Exchange(ref started, 1) == 0) follower.Start(options);
         }
 
-        async Task RunAsync()
+        Task<Verdict> Propose(
+            Func<object, IEnumerable<Operation>> edit, ulong? basis, Deadline deadline, CancellationToken cancellation)
         {
-            Exception failure = null;
+            // So that the model, its number and the link belong together.
+            lock (SyncRoot)
+            {
+                if (!IsConnected) throw new InvalidOperationException("the mirror is not connected");
+                return standing.Requests.ProposeAsync(basis ?? Seq, edit(Model), deadline, cancellation);
+            }
+        }
+
+        Deadline DeadlineOf(TimeSpan? timeout) => Deadline.After(Deadline.Check(timeout ?? options.Timeout, nameof(timeout)));
+
+        async Task DisposeIfCancelled(Task connecting, CancellationToken cancellation)
+        {
             try
             {
-                await FollowAsync();
+                await Deadline.Never.WaitAsync(connecting, cancellation).ConfigureAwait(false);
             }
-            catch (Exception error) when (!disposed)
+            catch (OperationCanceledException)
             {
-                failure = error;
-                connection?.Send(Wire.Element("error", Wire.Escape(error.Message)));
+                Dispose();
+                throw;
             }
-            catch (Exception)
-            {
-                // Closing the pipe is how Dispose interrupts a read.
-            }
-            if (connection != null) await connection.CloseAsync(GoodbyeTimeout);
-            try
-            {
-                await InContext(() => session.End(failure == null ? MirrorState.Closed : MirrorState.Lost));
-            }
-            catch (Exception error)
-            {
-                failure = failure ?? error;
-            }
-            ready.TrySetException(failure ?? new IOException("the link closed before a snapshot came"));
-            if (failure == null) ended.SetResult(true);
-            else ended.SetException(failure);
-        }
-
-        async Task FollowAsync()
-        {
-            connection = await Connection.OpenAsync(options.Pipe, options.Timeout);
-            if (disposed) return;
-            connection.Send(Wire.Element(
-                "hello", "", "version", 1, "format", "xml", "acks", "true", "only", options.Only,
-                "launch", Environment.GetEnvironmentVariable("PIPEMIRROR_LAUNCH")));
-            Task<List<XmlElement>> reading = connection.ReadAsync();
-            if (!await Tasks.EndsWithin(reading, options.Timeout))
-                throw new TimeoutException($"the parent at {options.Pipe} does not answer");
-            while (!disposed)
-            {
-                List<XmlElement> messages = await reading;
-                await InContext(() => session.Receive(messages, connection.Send));
-                if (State != MirrorState.Connecting) ready.TrySetResult(true);
-                if (session.SaidGoodbye) return;
-                reading = connection.ReadAsync();
-            }
-        }
-
-        // Post rather than Send, which some contexts lack, and which would tie up a thread.
-        Task InContext(Action action)
-        {
-            var done = Tasks.Source<bool>();
-            SendOrPostCallback run = unused =>
-            {
-                try
-                {
-                    lock (SyncRoot) action();
-                    done.SetResult(true);
-                }
-                catch (Exception error)
-                {
-                    done.SetException(error);
-                }
-            };
-            if (options.Context == null) run(null);
-            else options.Context.Post(run, null);
-            return done.Task;
+            await connecting.ConfigureAwait(false);
         }
     }
 }

@@ -17,8 +17,8 @@ namespace Pipemirror
     public sealed class MirrorMap
         : IReadOnlyDictionary<string, object>, INotifyCollectionChanged, INotifyPropertyChanged, IObserved
     {
-        readonly List<string> keys = new List<string>();
-        readonly Dictionary<string, object> values = new Dictionary<string, object>();
+        readonly KeyOrder order = new KeyOrder();
+        readonly Dictionary<string, KeyOrder.Node> nodes = new Dictionary<string, KeyOrder.Node>();
 
         internal MirrorMap(IEnumerable<Entry> entries)
         {
@@ -32,77 +32,89 @@ namespace Pipemirror
         public event PropertyChangedEventHandler PropertyChanged;
 
         /// <inheritdoc/>
-        public int Count => keys.Count;
+        public int Count => order.Count;
 
         /// <inheritdoc/>
-        public IEnumerable<string> Keys => keys.AsReadOnly();
+        public IEnumerable<string> Keys => order.InOrder().Select(node => node.Key);
 
         /// <inheritdoc/>
-        public IEnumerable<object> Values => keys.Select(key => values[key]);
+        public IEnumerable<object> Values => order.InOrder().Select(node => node.Value);
 
         /// <inheritdoc/>
-        public object this[string key] => values[key];
+        public object this[string key] => nodes[key].Value;
 
         PropertyChangedEventHandler IObserved.PropertyListeners => PropertyChanged;
         NotifyCollectionChangedEventHandler IObserved.CollectionListeners => CollectionChanged;
 
         /// <inheritdoc/>
-        public bool ContainsKey(string key) => values.ContainsKey(key);
+        public bool ContainsKey(string key) => nodes.ContainsKey(key);
 
         /// <inheritdoc/>
-        public bool TryGetValue(string key, out object value) => values.TryGetValue(key, out value);
+        public bool TryGetValue(string key, out object value)
+        {
+            KeyOrder.Node node;
+            bool found = nodes.TryGetValue(key, out node);
+            value = node?.Value;
+            return found;
+        }
 
         /// <inheritdoc/>
-        public IEnumerator<Entry> GetEnumerator() => keys.Select(EntryAt).GetEnumerator();
+        public IEnumerator<Entry> GetEnumerator() =>
+            order.InOrder().Select(node => new Entry(node.Key, node.Value)).GetEnumerator();
 
         IEnumerator IEnumerable.GetEnumerator() => GetEnumerator();
 
         /// <summary>The index that a new key gets in the canonical order.</summary>
         internal int SortedIndex(string key)
         {
-            int found = keys.BinarySearch(key, Order.Keys);
-            return found < 0 ? ~found : found;
+            int low = 0, high = Count;
+            while (low < high)
+            {
+                int middle = low + (high - low) / 2;
+                if (Order.Keys.Compare(order[middle].Key, key) < 0) low = middle + 1;
+                else high = middle;
+            }
+            return low;
         }
 
         internal void Set(string key, object value, Journal journal)
         {
             Entry old = EntryAt(key);
-            values[key] = value;
-            journal.OnRollBack(() => values[key] = old.Value);
+            nodes[key].Value = value;
+            journal.OnRollBack(() => nodes[key].Value = old.Value);
             // Finding the index takes a search, which only a listener is worth.
-            int at = CollectionChanged == null ? -1 : keys.IndexOf(key);
+            int at = CollectionChanged == null ? -1 : KeyOrder.IndexOf(nodes[key]);
             journal.Notify(this, new Change(Kind.Replace, EntryAt(key), old, at), key, Journal.Indexer);
         }
 
         internal void Insert(int at, string key, object value, Journal journal)
         {
             Add(at, new Entry(key, value));
-            journal.OnRollBack(() => RemoveAt(at));
+            journal.OnRollBack(() => Remove(key));
             journal.Notify(this, new Change(Kind.Add, EntryAt(key), at), key, nameof(Count), Journal.Indexer);
         }
 
         internal void Remove(string key, Journal journal)
         {
             Entry old = EntryAt(key);
-            int at = keys.IndexOf(key);
-            RemoveAt(at);
+            int at = KeyOrder.IndexOf(nodes[key]);
+            Remove(key);
             journal.OnRollBack(() => Add(at, old));
             journal.Notify(this, new Change(Kind.Remove, old, at), key, nameof(Count), Journal.Indexer);
         }
 
-        Entry EntryAt(string key) => new Entry(key, values[key]);
+        Entry EntryAt(string key) => new Entry(key, nodes[key].Value);
 
         void Add(int at, Entry entry)
         {
             if (ContainsKey(entry.Key)) throw new InvalidDataException($"the key \"{entry.Key}\" exists");
-            values.Add(entry.Key, entry.Value);
-            keys.Insert(at, entry.Key);
+            nodes.Add(entry.Key, order.Insert(at, entry.Key, entry.Value));
         }
 
-        void RemoveAt(int at)
+        void Remove(string key)
         {
-            values.Remove(keys[at]);
-            keys.RemoveAt(at);
+            order.Remove(nodes[key]);
+            nodes.Remove(key);
         }
     }
 }

@@ -1,5 +1,6 @@
 using System;
 using System.Collections;
+using System.Globalization;
 using System.Linq;
 
 namespace Pipemirror
@@ -12,7 +13,8 @@ namespace Pipemirror
     {
         Operation(string name, string path, string content, params object[] attributes)
         {
-            if (path == null) throw new ArgumentNullException(nameof(path));
+            // The parent would disconnect for a path that is not a pointer.
+            Pointer.Parse(path);
             Xml = Wire.Element(name, content, new object[] { "path", path }.Concat(attributes).ToArray());
         }
 
@@ -20,7 +22,7 @@ namespace Pipemirror
 
         /// <summary>The path through these keys and indexes, with their `~` and `/` escaped.</summary>
         public static string Path(params object[] tokens) =>
-            string.Concat(tokens.Select(token => "/" + token.ToString().Replace("~", "~0").Replace("/", "~1")));
+            string.Concat(tokens.Select(token => "/" + Token(token).Replace("~", "~0").Replace("/", "~1")));
 
         /// <summary>Replaces a value that exists.</summary>
         public static Operation Set(string path, object value) =>
@@ -51,6 +53,12 @@ namespace Pipemirror
 
         /// <summary>Changes nothing, but makes the proposal conflict if this value has changed.</summary>
         public static Operation Claim(string path) => new Operation("claim", path, "");
+
+        static string Token(object token)
+        {
+            if (token == null) throw new ArgumentNullException(nameof(token));
+            return Convert.ToString(token, CultureInfo.InvariantCulture);
+        }
 
         // The parent would take a negative number for a broken child, and disconnect it.
         static int Position(int position)

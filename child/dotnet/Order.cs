@@ -15,7 +15,7 @@ namespace Pipemirror
         public static readonly IComparer<object> Members = Comparer<object>.Create(CompareMembers);
 
         static readonly Regex PlainInteger = new Regex(@"\A(0|-?[1-9][0-9]{0,38})\z");
-        static readonly Regex JsonEscaped = new Regex(@"[""\\\x00-\x1F]");
+        static readonly Regex JsonEscaped = new Regex(@"[""\\\x00-\x1F\x7F-\x9F]");
 
         static object AsMember(string key)
         {
@@ -53,7 +53,8 @@ namespace Pipemirror
             if (value is MirrorList) return "[" + string.Join(",", ((MirrorList)value).Select(Json)) + "]";
             if (value is MirrorMap)
                 return "{" + string.Join(",", ((MirrorMap)value).Select(e => Json(e.Key) + ":" + Json(e.Value))) + "}";
-            return ((IFormattable)value).ToString(value is double ? "R" : "D", CultureInfo.InvariantCulture);
+            if (value is double) return Floats.Json((double)value);
+            return ((IFormattable)value).ToString("D", CultureInfo.InvariantCulture);
         }
 
         static string JsonEscape(Match match)

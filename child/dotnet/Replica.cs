@@ -1,3 +1,4 @@
+using System;
 using System.Globalization;
 using System.IO;
 using System.Linq;
@@ -18,12 +19,28 @@ namespace Pipemirror
         public object Model { get; private set; }
         public bool Exists { get; private set; }
 
+        public WatchedValue Find(string[] path)
+        {
+            object value = Model;
+            foreach (string token in path)
+            {
+                var list = value as MirrorList;
+                var map = value as MirrorMap;
+                int index = list == null ? -1 : Pointer.Index(token);
+                if (index >= 0 && index < list.Count) value = list[index];
+                else if (map == null || !map.TryGetValue(token, out value)) return new WatchedValue(false, null);
+            }
+            return new WatchedValue(Exists, value);
+        }
+
         public void Apply(XmlElement operation, Journal journal)
         {
             string path = Wire.Attribute(operation, "path");
             try
             {
-                Apply(operation, Locate(path), journal);
+                string[] tokens = Pointer.TryParse(path);
+                if (tokens == null) throw new InvalidDataException("not a JSON Pointer");
+                Apply(operation, Locate(tokens), journal);
             }
             catch (InvalidDataException error)
             {
@@ -40,11 +57,13 @@ namespace Pipemirror
                     break;
                 case "insert":
                     Insert(As<MirrorMap>(place.Container), place.Token, operation, journal);
+                    journal.Watchers.Replaced(place.Path);
                     break;
                 case "remove":
                     Get(place);
                     if (place.Token == null) SetRoot(null, false, journal);
                     else As<MirrorMap>(place.Container).Remove(place.Token, journal);
+                    journal.Watchers.Replaced(place.Path);
                     break;
                 case "splice":
                     Splice(place, operation, journal);
@@ -54,19 +73,17 @@ namespace Pipemirror
                     break;
                 case "include":
                 case "exclude":
-                    ChangeSet(As<MirrorList>(Get(place)), Content(operation), operation.Name == "include", journal);
+                    ChangeSet(place, Content(operation), operation.Name == "include", journal);
                     break;
                 default:
                     throw new InvalidDataException("an unknown operation");
             }
         }
 
-        Place Locate(string path)
+        Place Locate(string[] path)
         {
-            if (path != "" && path[0] != '/') throw new InvalidDataException("not a JSON Pointer");
-            var place = new Place();
-            foreach (string token in path.Split('/').Skip(1))
-                place = new Place { Container = Get(place), Token = token.Replace("~1", "/").Replace("~0", "~") };
+            var place = new Place { Path = path };
+            foreach (string token in path) place = new Place { Container = Get(place), Token = token, Path = path };
             return place;
         }
 
@@ -82,6 +99,7 @@ namespace Pipemirror
 
         void Set(Place place, object value, Journal journal)
         {
+            journal.Watchers.Replaced(place.Path);
             if (place.Token == null)
             {
                 SetRoot(value, true, journal);
@@ -130,7 +148,11 @@ namespace Pipemirror
             else if (bytes != null)
                 Set(place, bytes.Take(at).Concat(As<byte[]>(added)).Concat(bytes.Skip(at + delete)).ToArray(), journal);
             else
-                As<MirrorList>(target).Splice(at, delete, As<MirrorList>(added), journal);
+            {
+                MirrorList items = As<MirrorList>(added);
+                As<MirrorList>(target).Splice(at, delete, items, journal);
+                journal.Watchers.Shifted(place.Path, at, items.Count == delete ? at + delete : int.MaxValue);
+            }
         }
 
         static int Advance(string text, int offset, int codePoints)
@@ -149,18 +171,21 @@ namespace Pipemirror
             if (bytes == null)
             {
                 As<MirrorList>(target).Move(from, to, journal);
+                journal.Watchers.Shifted(place.Path, Math.Min(from, to), Math.Max(from, to) + 1);
                 return;
             }
             MirrorList.Move(bytes, from, to);
             Set(place, bytes.ToArray(), journal);
         }
 
-        static void ChangeSet(MirrorList set, object member, bool include, Journal journal)
+        void ChangeSet(Place place, object member, bool include, Journal journal)
         {
+            MirrorList set = As<MirrorList>(Get(place));
             int at = set.Search(member);
             if (include != (at < 0)) throw new InvalidDataException(include ? "it is a member" : "no such member");
             if (include) set.Splice(~at, 0, new[] { member }, journal);
             else set.Splice(at, 1, new object[0], journal);
+            journal.Watchers.Shifted(place.Path, include ? ~at : at, int.MaxValue);
         }
 
         static object Content(XmlElement operation)
@@ -189,6 +214,7 @@ namespace Pipemirror
         {
             public object Container;
             public string Token;
+            public string[] Path;
         }
     }
 }

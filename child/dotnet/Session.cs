@@ -6,156 +6,233 @@ using System.Xml;
 
 namespace Pipemirror
 {
-    /// <summary>What each message from the parent means. It has no pipe and no thread.</summary>
+    /// <summary>What each message from the parent means, over one link. It has no pipe and no thread.</summary>
     sealed class Session
     {
-        readonly Proposals proposals;
-        readonly Action<string> changed;
+        const ulong NewestVersion = 2;
+
+        readonly MirrorOptions options;
+        readonly Standing standing;
+        readonly Action<string> send;
         readonly Queue<XmlElement> earlyStatuses = new Queue<XmlElement>();
-        ulong acked;
+        readonly Queue<XmlElement> earlySignals = new Queue<XmlElement>();
+        Requests requests;
+        ulong epoch, acked;
 
-        /// <param name="proposals">Gets the verdicts.</param>
-        /// <param name="changed">Is told the name of each property of the mirror that changes.</param>
-        public Session(Proposals proposals, Action<string> changed)
+        /// <summary>False while a snapshot is owed, and so commits are ignored.</summary>
+        bool isInStep;
+
+        /// <summary>After a resume, the commit at which the model is current.</summary>
+        ulong currentAt;
+
+        public Session(MirrorOptions options, Standing standing, Action<string> send)
         {
-            this.proposals = proposals;
-            this.changed = changed;
+            this.options = options;
+            this.standing = standing;
+            this.send = send;
         }
 
-        public Replica Replica { get; private set; } = new Replica();
-        public ulong Seq { get; private set; }
-        public MirrorState State { get; private set; }
-        public bool? IsChanged { get; private set; }
-        public IReadOnlyList<Fault> Errors { get; private set; }
-        public bool SaidGoodbye { get; private set; }
+        public bool IsWelcomed => requests != null;
+        public bool HasHeardGoodbye { get; private set; }
 
-        public void Receive(IEnumerable<XmlElement> messages, Action<string> send)
+        public void SayHello()
         {
-            foreach (XmlElement message in messages.TakeWhile(message => !SaidGoodbye))
+            // The epochs differ if a new parent's welcome came, and its snapshot did not.
+            ulong? known = standing.SignalEpoch ?? standing.ModelEpoch;
+            bool resumes = known != null && known == standing.ModelEpoch;
+            send(Wire.Element(
+                "hello", "", "version", NewestVersion, "format", "xml", "acks", "true", "only", options.Only,
+                "epoch", known, "resume", resumes ? (object)standing.Seq : null,
+                "signals", standing.SignalEpoch != null ? (object)standing.LastSignal : null,
+                "launch", LaunchNumber()));
+        }
+
+        public void Receive(IEnumerable<XmlElement> messages)
+        {
+            foreach (XmlElement message in messages)
             {
-                Receive(message, send);
-                if (State == MirrorState.Live) CatchUp();
+                if (HasHeardGoodbye || standing.IsDisposed) return;
+                if (message.Name == "error") throw new IOException("the parent says: " + Wire.Text(message));
+                if (IsWelcomed) Receive(message);
+                else Welcome(message);
+                if (isInStep) CatchUp();
             }
-            if (State == MirrorState.Live && acked != Seq) Ack(send);
+            if (isInStep && acked != standing.Seq) Ack();
         }
 
-        public void End(MirrorState state)
+        public void EndRequests() => requests?.End(HasHeardGoodbye);
+
+        // The parent would refuse a hello in which this is not a number.
+        static ulong? LaunchNumber()
         {
-            proposals.End();
-            Become(state);
+            ulong number;
+            return ulong.TryParse(Environment.GetEnvironmentVariable("PIPEMIRROR_LAUNCH"), out number) ? number : (ulong?)null;
         }
 
-        void Receive(XmlElement message, Action<string> send)
+        void Welcome(XmlElement welcome)
         {
-            bool live = State == MirrorState.Live;
+            if (welcome.Name != "welcome") throw new InvalidDataException($"expected <welcome>, found <{welcome.Name}>");
+            ulong version = Wire.OptionalNumber(welcome, "version") ?? 1;
+            if (version > NewestVersion) throw new InvalidDataException($"the parent chose version {version}, which is too new");
+            if (welcome.HasAttribute("format") && welcome.GetAttribute("format") != "xml")
+                throw new InvalidDataException($"the parent chose the format {welcome.GetAttribute("format")}, not xml");
+            epoch = Wire.Number(welcome, "epoch");
+            ulong? resumed = Wire.OptionalNumber(welcome, "resumed");
+            if (resumed != null && standing.ModelEpoch != epoch)
+                throw new InvalidDataException("the parent resumed a model that this child does not hold");
+
+            ulong? lastSignal = Wire.OptionalNumber(welcome, "signals");
+            standing.SignalEpoch = lastSignal == null ? (ulong?)null : epoch;
+            standing.LastSignal = lastSignal ?? 0;
+            standing.Methods = Wire.Children(welcome).Where(child => child.Name == "method")
+                .Select(method => Wire.Attribute(method, "name")).ToList();
+            requests = new Requests(send, version, options.MaxRequestBytes);
+            standing.Requests = requests;
+            isInStep = resumed != null;
+            currentAt = resumed ?? 0;
+            acked = standing.Seq;
+        }
+
+        void Receive(XmlElement message)
+        {
             switch (message.Name)
             {
                 case "snapshot":
                     Load(message);
-                    Ack(send);
                     break;
                 case "commit":
-                    if (live) Commit(message, send);
+                    if (isInStep) Commit(message);
                     break;
                 case "skip":
-                    if (live) Reach(Wire.Number(message, "seq"));
+                    if (isInStep) Skip(Wire.Number(message, "seq"));
                     break;
                 case "status":
                     earlyStatuses.Enqueue(message);
                     break;
                 case "verdict":
-                    proposals.Hold(Wire.Number(message, "id"), new Verdict(message));
+                case "reply":
+                    requests.Hold(message);
+                    break;
+                case "signal":
+                case "missed":
+                    earlySignals.Enqueue(message);
                     break;
                 case "verify":
-                    object digest = live && Replica.Exists ? (object)Digest.Of(Replica.Model) : null;
-                    send(Wire.Element("digest", "", "at", Seq, "value", digest));
+                    object digest = isInStep && standing.Replica.Exists ? (object)Digest.Of(standing.Replica.Model) : null;
+                    send(Wire.Element("digest", "", "at", standing.Seq, "value", digest));
                     break;
                 case "ping":
                     send("<pong/>");
                     break;
                 case "goodbye":
-                    if (!live) break;
-                    Ack(send);
-                    send("<goodbye/>");
-                    SaidGoodbye = true;
+                    // If a snapshot is owed, another goodbye follows that.
+                    if (isInStep) Goodbye(Wire.Number(message, "seq"));
                     break;
-                case "error":
-                    throw new IOException("the parent says: " + Wire.Text(message));
             }
+        }
+
+        MirrorState StateAt(ulong seq)
+        {
+            if (seq < currentAt) return MirrorState.Reconnecting;
+            return options.ReportAbsent && !standing.Replica.Exists ? MirrorState.Absent : MirrorState.Live;
         }
 
         void Load(XmlElement snapshot)
         {
-            Replica old = Replica;
-            Replica = new Replica(Wire.Children(snapshot).FirstOrDefault());
-            Seq = Wire.Number(snapshot, "seq");
-            Become(MirrorState.Live);
-            RootChanged(old.Model, old.Exists);
-            changed(nameof(Mirror.Seq));
+            Replica old = standing.Replica;
+            ulong seq = Wire.Number(snapshot, "seq");
+            standing.Replica = new Replica(Wire.Children(snapshot).FirstOrDefault());
+            standing.Seq = seq;
+            standing.ModelEpoch = epoch;
+            standing.HasModel = true;
+            isInStep = true;
+            currentAt = 0;
+            standing.Watchers.Replaced(new string[0]);
+            standing.Become(StateAt(seq));
+            if (standing.StatusEpoch != epoch) standing.SetStatus(epoch, null, null);
+            standing.Announce(null, old.Model, old.Exists);
+            Ack();
         }
 
-        void Commit(XmlElement commit, Action<string> send)
+        void Commit(XmlElement commit)
         {
-            var journal = new Journal();
-            object model = Replica.Model;
-            bool existed = Replica.Exists;
+            var journal = new Journal(standing.Watchers);
+            Replica replica = standing.Replica;
+            object model = replica.Model;
+            bool existed = replica.Exists;
             try
             {
                 ulong seq = Wire.Number(commit, "seq");
-                if (seq != Seq + 1) throw new InvalidDataException($"commit {seq} follows {Seq}");
-                foreach (XmlElement operation in Wire.Children(commit)) Replica.Apply(operation, journal);
+                if (seq != standing.Seq + 1) throw new InvalidDataException($"commit {seq} follows {standing.Seq}");
+                foreach (XmlElement operation in Wire.Children(commit)) replica.Apply(operation, journal);
             }
             catch (Exception error) when (
                 error is InvalidDataException || error is FormatException || error is OverflowException)
             {
                 journal.RollBack();
+                isInStep = false;
+                // A model that may be wrong is never resumed from.
+                standing.ModelEpoch = null;
                 send(Wire.Element("resync", Wire.Escape(error.Message)));
-                Become(MirrorState.Resyncing);
+                standing.Become(MirrorState.Resyncing);
                 return;
             }
-            Seq++;
-            journal.Raise();
-            RootChanged(model, existed);
-            changed(nameof(Mirror.Seq));
+            standing.Seq++;
+            standing.Become(StateAt(standing.Seq));
+            standing.Announce(journal, model, existed);
         }
 
-        void RootChanged(object model, bool existed)
+        void Skip(ulong seq)
         {
-            if (existed != Replica.Exists) changed(nameof(Mirror.Exists));
-            if (!ReferenceEquals(model, Replica.Model)) changed(nameof(Mirror.Model));
+            if (seq < standing.Seq) throw new InvalidDataException($"a skip to {seq} follows commit {standing.Seq}");
+            standing.Seq = seq;
+            standing.Announce(null, standing.Replica.Model, standing.Replica.Exists);
         }
 
-        void Reach(ulong seq)
+        void Goodbye(ulong seq)
         {
-            Seq = seq;
-            changed(nameof(Mirror.Seq));
+            if (seq != standing.Seq) throw new InvalidDataException($"a goodbye at {seq} follows commit {standing.Seq}");
+            if (acked != seq) Ack();
+            send("<goodbye/>");
+            HasHeardGoodbye = true;
         }
 
-        /// <summary>Lets through the statuses and verdicts that came before their commit.</summary>
+        /// <summary>Lets through what has waited for the commit that the model is now at.</summary>
         void CatchUp()
         {
-            while (earlyStatuses.Count > 0 && Wire.Number(earlyStatuses.Peek(), "at") <= Seq)
+            standing.Become(StateAt(standing.Seq));
+            while (IsDue(earlyStatuses))
             {
                 XmlElement status = earlyStatuses.Dequeue();
-                IsChanged = status.GetAttribute("changed") == "true";
-                Errors = Fault.AllIn(status);
-                changed(nameof(Mirror.IsChanged));
-                changed(nameof(Mirror.Errors));
+                standing.SetStatus(epoch, status.GetAttribute("changed") == "true", Fault.AllIn(status));
             }
-            proposals.Release(Seq);
+            while (IsDue(earlySignals) && !standing.IsDisposed) Deliver(earlySignals.Dequeue());
+            requests.Release(standing.Seq);
         }
 
-        void Ack(Action<string> send)
+        bool IsDue(Queue<XmlElement> early) =>
+            early.Count > 0 && (Wire.OptionalNumber(early.Peek(), "at") ?? 0) <= standing.Seq;
+
+        void Deliver(XmlElement message)
         {
-            acked = Seq;
-            send(Wire.Element("ack", "", "seq", Seq));
+            ulong number = Wire.Number(message, "n");
+            if (message.Name == "missed")
+            {
+                standing.Tell(new SignalsMissedEventArgs(Wire.Children(message).Select(Wire.Text).ToList()));
+            }
+            else
+            {
+                XmlElement value = Wire.Children(message).FirstOrDefault();
+                standing.Tell(new SignalEventArgs(Wire.Attribute(message, "name"), value == null ? null : Values.Read(value)));
+            }
+            // Counted only now, so that one which is still held when the link ends comes again.
+            standing.LastSignal = number;
         }
 
-        void Become(MirrorState state)
+        void Ack()
         {
-            if (State == state) return;
-            State = state;
-            changed(nameof(Mirror.State));
+            acked = standing.Seq;
+            send(Wire.Element("ack", "", "seq", acked));
         }
     }
 }

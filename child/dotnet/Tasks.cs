@@ -1,5 +1,3 @@
-using System;
-using System.Threading;
 using System.Threading.Tasks;
 
 namespace Pipemirror
@@ -10,14 +8,8 @@ namespace Pipemirror
         public static TaskCompletionSource<T> Source<T>() =>
             new TaskCompletionSource<T>(TaskCreationOptions.RunContinuationsAsynchronously);
 
-        public static async Task<bool> EndsWithin(Task task, TimeSpan timeout)
-        {
-            using (var timer = new CancellationTokenSource())
-            {
-                Task first = await Task.WhenAny(task, Task.Delay(timeout, timer.Token)).ConfigureAwait(false);
-                timer.Cancel();
-                return first == task;
-            }
-        }
+        /// <summary>Keeps the failure of a task that nobody may await from being reported as unobserved.</summary>
+        public static void Observe(Task task) =>
+            task.ContinueWith(ended => ended.Exception, TaskScheduler.Default);
     }
 }

@@ -13,6 +13,9 @@ namespace Pipemirror
     /// <summary>A model's values, from and to XML.</summary>
     static class Values
     {
+        /// <summary>The parent's default limit. It would disconnect for more, and a cycle has no end.</summary>
+        const int DeepestValue = 128;
+
         static readonly CultureInfo Invariant = CultureInfo.InvariantCulture;
         static readonly Encoding StrictUtf8 = new UTF8Encoding(false, true);
         static readonly BigInteger Least = -(BigInteger.One << 127), Most = (BigInteger.One << 128) - 1;
@@ -49,9 +52,26 @@ namespace Pipemirror
 
         public static bool IsInRange(BigInteger integer) => integer >= Least && integer <= Most;
 
-        public static string Write(object value) => Write(value, null);
+        /// <summary>Whether two of a model's values are equal: floats bit for bit, and maps in order.</summary>
+        public static bool AreSame(object a, object b)
+        {
+            if (ReferenceEquals(a, b)) return true;
+            if (a == null || b == null || a.GetType() != b.GetType()) return false;
+            if (a is double) return BitConverter.DoubleToInt64Bits((double)a) == BitConverter.DoubleToInt64Bits((double)b);
+            if (a is byte[]) return ((byte[])a).SequenceEqual((byte[])b);
+            if (a is MirrorList) return AreSameItems((MirrorList)a, (MirrorList)b);
+            if (!(a is MirrorMap)) return a.Equals(b);
+            MirrorMap first = (MirrorMap)a, second = (MirrorMap)b;
+            return first.Count == second.Count
+                && first.Keys.SequenceEqual(second.Keys)
+                && first.Values.Zip(second.Values, AreSame).All(same => same);
+        }
 
-        static string Write(object value, string key)
+        static bool AreSameItems(MirrorList a, MirrorList b) => a.Count == b.Count && a.Zip(b, AreSame).All(same => same);
+
+        public static string Write(object value) => Write(value, null, 0);
+
+        static string Write(object value, string key, int depth)
         {
             Func<string, string, string> element = (name, content) => Wire.Element(name, content, "key", key);
             BigInteger? integer = Integer(value);
@@ -68,11 +88,27 @@ namespace Pipemirror
             // Not `is`, which an sbyte[] passes too.
             if (value.GetType() == typeof(byte[])) return element("bytes", Convert.ToBase64String((byte[])value));
             var entries = Entries(value);
-            if (entries != null)
-                return element("map", string.Concat(entries.Select(entry => Write(entry.Value, Whole(entry.Key)))));
+            if (value is IEnumerable && depth >= DeepestValue)
+                throw new ArgumentOutOfRangeException(nameof(value), $"it is over the nesting limit of {DeepestValue}");
+            if (entries != null) return element("map", WriteEntries(entries, depth + 1));
             if (value is IEnumerable)
-                return element("list", string.Concat(((IEnumerable)value).Cast<object>().Select(item => Write(item))));
+            {
+                IEnumerable<object> items = ((IEnumerable)value).Cast<object>();
+                return element("list", string.Concat(items.Select(item => Write(item, null, depth + 1))));
+            }
             throw new ArgumentException($"a model cannot hold the {value.GetType().Name} {value}");
+        }
+
+        static string WriteEntries(IEnumerable<KeyValuePair<string, object>> entries, int depth)
+        {
+            var keys = new HashSet<string>();
+            var xml = new StringBuilder();
+            foreach (var entry in entries)
+            {
+                if (!keys.Add(Whole(entry.Key))) throw new ArgumentException($"a map has the key \"{entry.Key}\" twice");
+                xml.Append(Write(entry.Value, entry.Key, depth));
+            }
+            return xml.ToString();
         }
 
         static IEnumerable<KeyValuePair<string, object>> Entries(object value)
@@ -84,7 +120,7 @@ namespace Pipemirror
         }
 
         /// <summary>Throws for half a surrogate pair, which would otherwise be sent as U+FFFD.</summary>
-        static string Whole(string text)
+        public static string Whole(string text)
         {
             StrictUtf8.GetByteCount(text);
             return text;

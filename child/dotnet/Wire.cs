@@ -12,6 +12,10 @@ namespace Pipemirror
     /// <summary>Elements, attributes and text, with the protocol's `_xHHHH_` escape.</summary>
     static class Wire
     {
+        // Reading recurses, and a stack overflow cannot be caught. A typed model within the parent's
+        // default limit of 128 can take twice as many elements.
+        const int DeepestMessage = 512;
+
         // Not XmlConvert.DecodeName, which also takes eight digits and a capital X.
         static readonly Regex Escaped = new Regex("_x([0-9A-Fa-f]{4})_");
         static readonly Regex Unsafe = new Regex(@"[&<>""\x00-\x1F\uFFFE\uFFFF]|_(?=x[0-9A-Fa-f]{4})");
@@ -20,7 +24,15 @@ namespace Pipemirror
         {
             var document = new XmlDocument { PreserveWhitespace = true };
             using (var reader = XmlReader.Create(new StringReader(line))) document.Load(reader);
+            CheckDepth(document.DocumentElement, 0);
             return document.DocumentElement;
+        }
+
+        static void CheckDepth(XmlNode node, int depth)
+        {
+            if (depth > DeepestMessage)
+                throw new InvalidDataException($"a message is over the nesting limit of {DeepestMessage}");
+            for (XmlNode child = node.FirstChild; child != null; child = child.NextSibling) CheckDepth(child, depth + 1);
         }
 
         public static IEnumerable<XmlElement> Children(XmlElement element) =>
@@ -36,6 +48,9 @@ namespace Pipemirror
 
         public static ulong Number(XmlElement element, string name) =>
             ulong.Parse(Attribute(element, name), NumberStyles.None, CultureInfo.InvariantCulture);
+
+        public static ulong? OptionalNumber(XmlElement element, string name) =>
+            element.HasAttribute(name) ? Number(element, name) : (ulong?)null;
 
         /// <param name="name">The element's name.</param>
         /// <param name="content">XML, which is already escaped.</param>

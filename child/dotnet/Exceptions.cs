@@ -1,0 +1,55 @@
+using System;
+using System.IO;
+
+namespace Pipemirror
+{
+    /// <summary>What became of a call that has no result.</summary>
+    public enum CallFailure
+    {
+        /// <summary>Nothing has happened, so it is safe to try again.</summary>
+        NotRun,
+        /// <summary>The handler had it, and failed.</summary>
+        Failed,
+        /// <summary>It ran once or not at all, and may still be running.</summary>
+        Unknown,
+    }
+
+    /// <summary>A call has no result. The link is not affected.</summary>
+    public sealed class CallException : Exception
+    {
+        internal CallException(CallFailure failure, string reason, string message, Exception cause = null)
+            : base(message, cause)
+        {
+            Failure = failure;
+            Reason = reason;
+        }
+
+        /// <summary>Whether the method ran.</summary>
+        public CallFailure Failure { get; }
+
+        /// <summary>
+        /// Why it was not run, and otherwise null: `no-such-method`, `not-allowed`, `bad-arguments`,
+        /// `limit`, `closing`, `cancelled`, `not-live`, or `unsupported` for a parent that is too old.
+        /// </summary>
+        public string Reason { get; }
+    }
+
+    /// <summary>No verdict came. The proposal is committed once or not at all, so do not send it again.</summary>
+    public sealed class OutcomeUnknownException : IOException
+    {
+        internal OutcomeUnknownException(string message, Exception cause) : base(message, cause) { }
+    }
+
+    /// <summary>The link ended before the parent took the proposal up. Nothing has changed.</summary>
+    public sealed class NotCommittedException : IOException
+    {
+        internal NotCommittedException(string message) : base(message) { }
+    }
+
+    /// <summary>The pipe is served by a user who is not in <see cref="MirrorOptions.Trust"/>.</summary>
+    public sealed class UntrustedParentException : IOException
+    {
+        internal UntrustedParentException(string pipe, string user)
+            : base($"the parent at {pipe} runs as user {user}: to follow it, add that to MirrorOptions.Trust") { }
+    }
+}

@@ -1,0 +1,109 @@
+using System;
+using System.Collections.Generic;
+using System.Globalization;
+using System.IO;
+using System.IO.Pipes;
+using System.Linq;
+using System.Runtime.InteropServices;
+using System.Text;
+
+namespace Pipemirror
+{
+    /// <summary>Finds and opens a parent's socket, and checks who serves it.</summary>
+    static class UnixPipe
+    {
+        const int SolSocket = 1, SoPeerCred = 17;
+
+        public static Stream Open(string name, IEnumerable<string> trust)
+        {
+            List<uint> trusted = trust.Select(UidOf).Concat(new[] { geteuid() }).ToList();
+            List<string> paths = PathsOf(name);
+            foreach (string path in paths)
+            {
+                NamedPipeClientStream pipe = null;
+                uint user;
+                try
+                {
+                    // Not CurrentUserOnly, which cannot admit another user, and which not every runtime has.
+                    pipe = new NamedPipeClientStream(".", path, PipeDirection.InOut, PipeOptions.Asynchronous);
+                    pipe.Connect(0);
+                    user = PeerOf(pipe.SafePipeHandle.DangerousGetHandle().ToInt32());
+                }
+                catch (Exception error)
+                {
+                    pipe?.Dispose();
+                    if (error is TimeoutException) continue;
+                    throw new IOException($"cannot connect to a parent at {path}: {error.Message}", error);
+                }
+                if (trusted.Contains(user)) return pipe;
+                pipe.Dispose();
+                throw new UntrustedParentException(path, user.ToString(CultureInfo.InvariantCulture));
+            }
+            throw new NoParentException(name, "no parent is listening on " + string.Join(" or ", paths));
+        }
+
+        /// <summary>
+        /// The standard library cannot tell who owns a directory, and so not which of the two the parent
+        /// chooses. Each try looks in both.
+        /// </summary>
+        static List<string> PathsOf(string name)
+        {
+            if (name.Contains("/")) return new List<string> { Path.GetFullPath(name) };
+            var paths = new List<string>();
+            string runtime = Environment.GetEnvironmentVariable("XDG_RUNTIME_DIR");
+            if (Directory.Exists(runtime) && Path.IsPathRooted(runtime)) paths.Add(Path.Combine(runtime, "pipemirror", name));
+            paths.Add(Path.GetFullPath(Path.Combine(Path.GetTempPath(), $"pipemirror-{geteuid()}", name)));
+            return paths;
+        }
+
+        static uint PeerOf(int socket)
+        {
+            if (RuntimeInformation.IsOSPlatform(OSPlatform.Linux))
+            {
+                // A struct ucred: pid, uid, gid.
+                var credentials = new uint[3];
+                int size = credentials.Length * sizeof(uint), filled = size;
+                if (getsockopt(socket, SolSocket, SoPeerCred, credentials, ref filled) == 0 && filled == size)
+                    return credentials[1];
+            }
+            else
+            {
+                uint user, group;
+                if (getpeereid(socket, out user, out group) == 0) return user;
+            }
+            throw new IOException($"cannot tell which user serves it (error {Marshal.GetLastWin32Error()})");
+        }
+
+        static uint UidOf(string user)
+        {
+            uint uid;
+            if (uint.TryParse(user, NumberStyles.None, CultureInfo.InvariantCulture, out uid)) return uid;
+            const int EntryBytes = 256, TextBytes = 64 << 10;
+            IntPtr entry = Marshal.AllocHGlobal(EntryBytes + TextBytes), found;
+            try
+            {
+                byte[] name = Encoding.UTF8.GetBytes(user + "\0");
+                if (getpwnam_r(name, entry, entry + EntryBytes, (IntPtr)TextBytes, out found) != 0 || found == IntPtr.Zero)
+                    throw new ArgumentException($"MirrorOptions.Trust names \"{user}\", but there is no such user");
+                // In a struct passwd, the uid follows two pointers.
+                return unchecked((uint)Marshal.ReadInt32(entry, 2 * IntPtr.Size));
+            }
+            finally
+            {
+                Marshal.FreeHGlobal(entry);
+            }
+        }
+
+        [DllImport("libc")]
+        static extern uint geteuid();
+
+        [DllImport("libc", SetLastError = true)]
+        static extern int getsockopt(int socket, int level, int option, [Out] uint[] value, ref int size);
+
+        [DllImport("libc", SetLastError = true)]
+        static extern int getpeereid(int socket, out uint user, out uint group);
+
+        [DllImport("libc")]
+        static extern int getpwnam_r(byte[] name, IntPtr entry, IntPtr text, IntPtr size, out IntPtr found);
+    }
+}
