@@ -1,0 +1,58 @@
+using System;
+using System.Diagnostics;
+using System.Linq;
+using Pipemirror;
+
+/// <summary>What a commit costs in a map of 1,000 keys and in one of 100,000, from the pipe to the ack.</summary>
+static class Benchmark
+{
+    const int Commits = 2000, Rounds = 7;
+
+    static void Main()
+    {
+        Console.WriteLine("us a commit, at 1,000 and 100,000 keys, and their ratio");
+        Compare("set, watcher on one leaf", false, Set);
+        Compare("set, collection listener too", true, Set);
+        Compare("remove and insert, both", true, (key, seq) =>
+            $"<remove path=\"/k{key}\"/><insert path=\"/k{key}\" at=\"{key}\"><int>{seq}</int></insert>");
+    }
+
+    static string Set(int key, int seq) => $"<set path=\"/k{key}\"><int>{seq}</int></set>";
+
+    static void Compare(string name, bool listens, Func<int, int, string> edit)
+    {
+        double small = Measure(1000, listens, edit), large = Measure(100000, listens, edit);
+        Console.WriteLine($"{name,-30} {small,7:F1} {large,7:F1} {large / small,6:F2}");
+    }
+
+    /// <summary>The best round's microseconds for a commit. Every other commit is to the watched key.</summary>
+    static double Measure(int keys, bool listens, Func<int, int, string> edit)
+    {
+        using (var parent = new ScriptedParent())
+        {
+            parent.Join("<map>" + string.Concat(Enumerable.Range(0, keys).Select(key => $"<int key=\"k{key}\">0</int>")) + "</map>");
+            int watched = 0, heard = 0, seq = 0;
+            parent.Mirror.Watch($"/k{keys - 1}", now => watched++);
+            if (listens) ((MirrorMap)parent.Mirror.Model).CollectionChanged += (sender, change) => heard++;
+            var random = new Random(1);
+            double best = double.PositiveInfinity;
+            for (int round = 0; round < Rounds; round++)
+            {
+                var commits = new string[Commits];
+                for (int at = 0; at < Commits; at++)
+                {
+                    seq++;
+                    commits[at] = $"<commit seq=\"{seq}\">{edit(at % 2 == 0 ? keys - 1 : random.Next(keys - 1), seq)}</commit>";
+                }
+                string batch = string.Join("\n", commits), lastAck = $"<ack seq=\"{seq}\"/>";
+                var clock = Stopwatch.StartNew();
+                parent.Send(batch);
+                for (string line; (line = parent.Line()) != lastAck;)
+                    if (line == null || !line.StartsWith("<ack")) throw new Exception($"the mirror said {line}");
+                best = Math.Min(best, clock.Elapsed.TotalMilliseconds * 1000 / Commits);
+            }
+            if (watched != seq / 2 || heard != (listens ? seq : 0)) throw new Exception("a handler was not called");
+            return best;
+        }
+    }
+}

@@ -1,0 +1,218 @@
+using System;
+using System.Collections.Generic;
+using System.IO;
+using System.Linq;
+using System.Threading;
+using System.Threading.Tasks;
+using Pipemirror;
+
+/// <summary>What only the C# child has, and so the suite in tests/children cannot check.</summary>
+static class Checks
+{
+    static void Main()
+    {
+        var checks = new Action<ScriptedParent>[]
+        {
+            AMapKeepsItsOrderAndTellsIndexes, WatchersHearOnlyOfTheirOwnPath, CancellingEndsEachWait,
+            CancellingTheConnectionClosesTheMirror, TheOptionsTimeoutIsTheDefault, MistakesAreThrownAndSendNothing,
+            AMirrorThatNeverConnectedCanBeDisposedOf, DisposeDoesNotWaitForTheContext, AFailingHandlerIsNotRetried,
+            AnUnknownUserCannotBeTrusted, SetMembersHaveTheCanonicalOrder,
+        };
+        foreach (Action<ScriptedParent> check in checks)
+            using (var parent = new ScriptedParent()) check(parent);
+        Console.WriteLine($"{checks.Length} checks passed");
+    }
+
+    static void AMapKeepsItsOrderAndTellsIndexes(ScriptedParent parent)
+    {
+        parent.Join("<map/>");
+        var map = (MirrorMap)parent.Mirror.Model;
+        int told = -1;
+        map.CollectionChanged += (sender, change) => told = Math.Max(change.OldStartingIndex, change.NewStartingIndex);
+        var keys = new List<string>();
+        var random = new Random(1);
+        for (int step = 0; step < 600; step++)
+        {
+            int kind = keys.Count == 0 ? 0 : random.Next(4), at = random.Next(keys.Count + (kind < 2 ? 1 : 0));
+            if (kind < 2)
+            {
+                keys.Insert(at, "k" + step);
+                parent.Commit($"<insert path=\"/k{step}\" at=\"{at}\"><null/></insert>");
+            }
+            else if (kind == 2)
+            {
+                parent.Commit($"<set path=\"/{keys[at]}\"><int>{step}</int></set>");
+            }
+            else
+            {
+                parent.Commit($"<remove path=\"/{keys[at]}\"/>");
+                keys.RemoveAt(at);
+            }
+            Equal(at, told);
+            Equal(string.Join(" ", keys), string.Join(" ", map.Keys));
+        }
+    }
+
+    static void WatchersHearOnlyOfTheirOwnPath(ScriptedParent parent)
+    {
+        parent.Join("<map><list key=\"l\"><int>1</int><int>2</int></list><int key=\"n\">0</int></map>");
+        var heard = new List<string>();
+        List<IDisposable> watchers = new[] { "/l", "/l/0", "/l/2", "/n" }.Select(path => parent.Mirror.Watch(
+            path, now => heard.Add(path + "=" + (now.Exists ? Json.Write(now.Value) : "gone")))).ToList();
+        Action<string, string> tells = (operations, expected) =>
+        {
+            heard.Clear();
+            parent.Commit(operations);
+            Equal(expected, string.Join(" ", heard));
+        };
+        tells("<splice path=\"/l\" at=\"1\" delete=\"0\"><list><int>5</int></list></splice>", "/l=[1,5,2] /l/2=2");
+        tells("<move path=\"/l\" from=\"0\" to=\"1\"/>", "/l=[5,1,2] /l/0=5");
+        tells("<set path=\"/l\"><list><int>5</int></list></set>", "/l=[5] /l/2=gone");
+        tells("<set path=\"\"><map><list key=\"l\"><int>5</int></list><int key=\"n\">1</int></map></set>", "/n=1");
+        watchers[0].Dispose();
+        tells("<remove path=\"/l\"/>", "/l/0=gone");
+    }
+
+    static void CancellingEndsEachWait(ScriptedParent parent)
+    {
+        parent.Join("<null/>");
+        var source = new CancellationTokenSource();
+        Task call = parent.Mirror.CallAsync("slow", null, Timeout.InfiniteTimeSpan, source.Token);
+        Task proposal = parent.Mirror.ProposeAsync(new[] { Operation.Set("", 1) }, null, TimeSpan.MaxValue, source.Token);
+        parent.Hear("<call id=\"1\"");
+        parent.Hear("<propose ");
+        source.Cancel();
+        Fails<OperationCanceledException>(call);
+        Fails<OperationCanceledException>(proposal);
+        parent.Hear("<cancel id=\"1\"/>");
+        Fails<OperationCanceledException>(parent.Mirror.CallAsync("unsent", cancellation: source.Token));
+        parent.Commit("");
+    }
+
+    static void CancellingTheConnectionClosesTheMirror(ScriptedParent parent)
+    {
+        parent.Options.Timeout = Timeout.InfiniteTimeSpan;
+        var source = new CancellationTokenSource();
+        Task connecting = parent.Mirror.ConnectAsync(source.Token);
+        parent.Accept();
+        source.Cancel();
+        Fails<OperationCanceledException>(connecting);
+        Await(parent.Mirror.Completion);
+        Equal(MirrorState.Closed, parent.Mirror.State);
+    }
+
+    static void TheOptionsTimeoutIsTheDefault(ScriptedParent parent)
+    {
+        parent.Options.Timeout = TimeSpan.FromSeconds(2);
+        parent.Join("<null/>");
+        Task call = parent.Mirror.CallAsync("slow");
+        Equal(true, Fails<OutcomeUnknownException>(parent.Mirror.ProposeAsync(Operation.Set("", 1))).InnerException is TimeoutException);
+        Equal(CallFailure.Unknown, Fails<CallException>(call).Failure);
+        Equal(MirrorState.Live, parent.Mirror.State);
+    }
+
+    static void MistakesAreThrownAndSendNothing(ScriptedParent parent)
+    {
+        parent.Options.MaxRequestBytes = 1000;
+        parent.Join("<null/>");
+        Mirror mirror = parent.Mirror;
+        var cycle = new List<object>();
+        cycle.Add(cycle);
+        var twice = new Dictionary<object, int> { [1] = 0, ["1"] = 0 };
+        foreach (object bad in new[] { cycle, twice, "\ud800", new object(), new string('x', 1000) })
+        {
+            Throws<ArgumentException>(() => mirror.ProposeAsync(Operation.Set("", bad)));
+            Equal(CallFailure.NotRun, Fails<CallException>(mirror.CallAsync("method", bad)).Failure);
+        }
+        foreach (string path in new[] { null, "name", "/a~b", "/\ud800" })
+        {
+            Throws<ArgumentException>(() => Operation.Claim(path));
+            Throws<ArgumentException>(() => mirror.Watch(path, now => { }));
+        }
+        Throws<ArgumentException>(() => mirror.ProposeAsync(new Operation[] { null }));
+        Throws<ArgumentException>(() => mirror.CallAsync("method", timeout: TimeSpan.FromSeconds(-1)));
+        parent.Commit("");
+    }
+
+    static void AMirrorThatNeverConnectedCanBeDisposedOf(ScriptedParent parent)
+    {
+        parent.Mirror.Dispose();
+        Await(parent.Mirror.Completion);
+        Throws<ObjectDisposedException>(() => parent.Mirror.ConnectAsync());
+    }
+
+    static void DisposeDoesNotWaitForTheContext(ScriptedParent parent)
+    {
+        var context = new StoppableContext();
+        parent.Options.Context = context;
+        parent.Join("<null/>");
+        Task call = parent.Mirror.CallAsync("slow");
+        parent.Hear("<call ");
+        context.IsStopped = true;
+        Await(Task.Run(() => parent.Mirror.Dispose()));
+        parent.Hear("<goodbye/>");
+        Equal(MirrorState.Closed, parent.Mirror.State);
+        Equal(CallFailure.Unknown, Fails<CallException>(call).Failure);
+    }
+
+    static void AFailingHandlerIsNotRetried(ScriptedParent parent)
+    {
+        parent.Options.Reconnect = true;
+        parent.Mirror.SignalReceived += (sender, signal) => { throw new IOException("the handler broke"); };
+        parent.Join("<null/>");
+        parent.Send("<signal n=\"1\" at=\"0\" name=\"ring\"><null/></signal>");
+        parent.Hear("<error>the handler broke");
+        Equal("the handler broke", Fails<IOException>(parent.Mirror.Completion).Message);
+    }
+
+    static void AnUnknownUserCannotBeTrusted(ScriptedParent parent)
+    {
+        parent.Options.Trust.Add("no such user");
+        Fails<ArgumentException>(parent.Mirror.ConnectAsync());
+    }
+
+    static void SetMembersHaveTheCanonicalOrder(ScriptedParent parent)
+    {
+        parent.Join("<list/>");
+        foreach (string number in new[] { "1e16", "10.0", "1.5e-5", "1.0", "0.0001", "INF" })
+            parent.Commit($"<include path=\"\"><float>{number}</float></include>");
+        Equal("[{\"$float\":\"Infinity\"},0.0001,1.0,1.5e-5,10.0,1e16]", Json.Write(parent.Mirror.Model));
+    }
+
+    static void Await(Task task)
+    {
+        if (Task.WaitAny(new[] { task }, ScriptedParent.Patience) < 0) throw new Exception("a task did not end");
+        task.GetAwaiter().GetResult();
+    }
+
+    static T Fails<T>(Task task) where T : Exception => Throws<T>(() => Await(task));
+
+    static T Throws<T>(Action action) where T : Exception
+    {
+        try
+        {
+            action();
+        }
+        catch (T error)
+        {
+            return error;
+        }
+        throw new Exception($"expected a {typeof(T).Name}");
+    }
+
+    static void Equal<T>(T expected, T found)
+    {
+        if (!Equals(expected, found)) throw new Exception($"expected {expected}, found {found}");
+    }
+
+    /// <summary>Like a window's thread, which runs nothing more once the window has closed.</summary>
+    sealed class StoppableContext : SynchronizationContext
+    {
+        public volatile bool IsStopped;
+
+        public override void Post(SendOrPostCallback callback, object state)
+        {
+            if (!IsStopped) base.Post(callback, state);
+        }
+    }
+}

@@ -1,0 +1,77 @@
+using System;
+using System.IO;
+using System.Net.Sockets;
+using System.Text;
+using Pipemirror;
+
+/// <summary>A socket on which a program plays the parent of its own mirror.</summary>
+sealed class ScriptedParent : IDisposable
+{
+    public static readonly TimeSpan Patience = TimeSpan.FromSeconds(30);
+
+    readonly string directory = Path.Combine(Path.GetTempPath(), Path.GetRandomFileName());
+    readonly Socket listener = new Socket(AddressFamily.Unix, SocketType.Stream, ProtocolType.Unspecified);
+    Socket link;
+    StreamReader reader;
+
+    public ScriptedParent()
+    {
+        Directory.CreateDirectory(directory);
+        string pipe = Path.Combine(directory, "pipe");
+        listener.Bind(new UnixDomainSocketEndPoint(pipe));
+        listener.Listen(1);
+        Options = new MirrorOptions { Pipe = pipe, Timeout = Patience };
+        Mirror = new Mirror(Options);
+    }
+
+    public MirrorOptions Options { get; }
+    public Mirror Mirror { get; }
+
+    /// <summary>Connects the mirror, and gives it this XML as snapshot 0.</summary>
+    public void Join(string model)
+    {
+        var connecting = Mirror.ConnectAsync();
+        Accept();
+        Send("<welcome version=\"2\" format=\"xml\" epoch=\"1\" signals=\"0\"><list/></welcome>");
+        Send($"<snapshot seq=\"0\">{model}</snapshot>");
+        Hear("<ack seq=\"0\"/>");
+        connecting.Wait();
+    }
+
+    public void Accept()
+    {
+        if (!listener.Poll((int)Patience.TotalMilliseconds * 1000, SelectMode.SelectRead))
+            throw new TimeoutException("no child came");
+        link = listener.Accept();
+        link.ReceiveTimeout = (int)Patience.TotalMilliseconds;
+        reader = new StreamReader(new NetworkStream(link));
+        Hear("<hello ");
+    }
+
+    public void Send(string lines) => link.Send(Encoding.UTF8.GetBytes(lines + "\n"));
+
+    public string Line() => reader.ReadLine();
+
+    public void Hear(string start)
+    {
+        string line = Line();
+        if (line == null || !line.StartsWith(start, StringComparison.Ordinal))
+            throw new Exception($"expected {start}, heard {line}");
+    }
+
+    /// <summary>Sends the next commit, and waits for its ack.</summary>
+    public void Commit(string operations)
+    {
+        ulong seq = Mirror.Seq + 1;
+        Send($"<commit seq=\"{seq}\">{operations}</commit>");
+        Hear($"<ack seq=\"{seq}\"/>");
+    }
+
+    public void Dispose()
+    {
+        Mirror.Dispose();
+        link?.Dispose();
+        listener.Dispose();
+        Directory.Delete(directory, true);
+    }
+}
