@@ -96,14 +96,14 @@ namespace Pipemirror
                 Exception interruption = null;
                 try
                 {
-                    await FollowOneLinkAsync(standing.HasModel ? Deadline.After(options.Timeout) : firstBy);
+                    await FollowOneLinkAsync(standing.HasJoined ? Deadline.After(options.Timeout) : firstBy);
                     if (!options.Reconnect) return;
                 }
                 catch (Exception error) when (MayTryAgain(error, firstBy))
                 {
                     interruption = error;
                 }
-                if (standing.HasModel)
+                if (standing.HasJoined)
                 {
                     bool wasUp = standing.State != MirrorState.Reconnecting;
                     // A link that fails as soon as it is up counts as one more failed try.
@@ -112,7 +112,7 @@ namespace Pipemirror
                     await EndLinkAsync(MirrorState.Reconnecting, interruption is NoParentException ? null : interruption);
                 }
                 await Task.Delay(pause, stopping.Token);
-                TimeSpan longest = standing.HasModel ? LongestPause : LongestFirstPause;
+                TimeSpan longest = standing.HasJoined ? LongestPause : LongestFirstPause;
                 pause = pause + pause < longest ? pause + pause : longest;
             }
         }
@@ -120,7 +120,7 @@ namespace Pipemirror
         bool MayTryAgain(Exception error, Deadline firstBy)
         {
             if (standing.IsDisposed || standing.HasHandlerFailed) return false;
-            return standing.HasModel ? options.Reconnect : error is NoParentException && !firstBy.HasPassed;
+            return standing.HasJoined ? options.Reconnect : error is NoParentException && !firstBy.HasPassed;
         }
 
         Task EndLinkAsync(MirrorState state, Exception interruption) => InContext(() =>
@@ -182,14 +182,14 @@ namespace Pipemirror
                 }
                 List<XmlElement> messages = await reading;
                 if (messages.Count > 0) await InContext(() => session.Receive(messages));
-                if (standing.HasModel) ready.TrySetResult(true);
+                if (standing.HasJoined) ready.TrySetResult(true);
             }
         }
 
         /// <summary>Waits for the read. Its time starts now, since the time that handlers took is no silence.</summary>
         async Task WatchSilenceAsync(Connection link, Task reading)
         {
-            Deadline snapshotBy = standing.HasModel ? Deadline.Never : Deadline.Later(
+            Deadline snapshotBy = standing.HasJoined ? Deadline.Never : Deadline.Later(
                 Deadline.After(options.Timeout, SnapshotPatience), Deadline.After(LeastPatience, SnapshotPatience));
             TimeSpan heartbeat = options.Heartbeat ?? Timeout.InfiniteTimeSpan;
             if (await Deadline.Earlier(snapshotBy, Deadline.After(heartbeat)).WaitAsync(reading, stopping.Token)) return;

@@ -40,6 +40,17 @@ namespace Pipemirror
         /// <summary>Users whose parent may be followed, besides this process's own: names, uids, or on Windows SIDs.</summary>
         public IList<string> Trust { get; set; } = new List<string>();
 
+        internal bool WantsModel { get; private set; } = true;
+
+        internal MirrorOptions ForCaller()
+        {
+            var copy = (MirrorOptions)MemberwiseClone();
+            copy.WantsModel = false;
+            copy.Only = null;
+            copy.Context = null;
+            return copy;
+        }
+
         /// <summary>A copy that later changes do not reach. Throws for a setting that cannot work.</summary>
         internal MirrorOptions Checked()
         {

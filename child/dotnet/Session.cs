@@ -37,6 +37,11 @@ namespace Pipemirror
 
         public void SayHello()
         {
+            if (!options.WantsModel)
+            {
+                send(Wire.Element("hello", "", "version", NewestVersion, "format", "xml", "model", "false"));
+                return;
+            }
             // The epochs differ if a new parent's welcome came, and its snapshot did not.
             ulong? known = standing.SignalEpoch ?? standing.ModelEpoch;
             bool resumes = known != null && known == standing.ModelEpoch;
@@ -53,8 +58,9 @@ namespace Pipemirror
             {
                 if (HasHeardGoodbye || standing.IsDisposed) return;
                 if (message.Name == "error") throw new IOException("the parent says: " + Wire.Text(message));
-                if (IsWelcomed) Receive(message);
-                else Welcome(message);
+                if (!IsWelcomed) Welcome(message);
+                else if (options.WantsModel) Receive(message);
+                else ReceiveAsCaller(message);
                 if (isInStep) CatchUp();
             }
             if (isInStep && acked != standing.Seq) Ack();
@@ -91,6 +97,28 @@ namespace Pipemirror
             isInStep = resumed != null;
             currentAt = resumed ?? 0;
             acked = standing.Seq;
+            if (options.WantsModel) return;
+            standing.HasJoined = true;
+            standing.Become(MirrorState.Live);
+        }
+
+        void ReceiveAsCaller(XmlElement message)
+        {
+            switch (message.Name)
+            {
+                case "reply":
+                    requests.Hold(message);
+                    // There is no model for it to wait for.
+                    requests.Release(ulong.MaxValue);
+                    break;
+                case "ping":
+                    send("<pong/>");
+                    break;
+                case "goodbye":
+                    send("<goodbye/>");
+                    HasHeardGoodbye = true;
+                    break;
+            }
         }
 
         void Receive(XmlElement message)
@@ -144,7 +172,7 @@ namespace Pipemirror
             standing.Replica = new Replica(Wire.Children(snapshot).FirstOrDefault());
             standing.Seq = seq;
             standing.ModelEpoch = epoch;
-            standing.HasModel = true;
+            standing.HasJoined = true;
             isInStep = true;
             currentAt = 0;
             standing.Watchers.Replaced(new string[0]);

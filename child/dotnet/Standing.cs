@@ -15,7 +15,9 @@ namespace Pipemirror
         /// <summary>Those of the latest link.</summary>
         public volatile Requests Requests;
         public volatile bool IsDisposed;
-        public bool HasModel;
+
+        /// <summary>It has had a snapshot or, if it only calls, a welcome.</summary>
+        public bool HasJoined;
 
         /// <summary>The run of the parent that each of these came from. Null if there is nothing to resume from.</summary>
         public ulong? ModelEpoch, SignalEpoch, StatusEpoch;

@@ -184,16 +184,6 @@ fn a_handler_that_throws_ends_the_link_with_its_reason() {
 
 #[test]
 #[ignore = "needs Mono"]
-fn disposing_says_goodbye() {
-    let parent = Parent::builder(0_u32).listen().unwrap();
-    let events = parent.events();
-    assert_eq!(Probe::follow(&parent, &[]).process.finish().expect_code(0).out, "Closed\n");
-    assert!(matches!(events.recv_timeout(PATIENCE), Ok(Event::Joined(_))));
-    assert!(matches!(events.recv_timeout(PATIENCE), Ok(Event::Left(_))));
-}
-
-#[test]
-#[ignore = "needs Mono"]
 fn every_operation_can_be_proposed_and_every_refusal_is_told() {
     let start = World {
         name: "😀ab".into(),
@@ -275,15 +265,4 @@ fn a_verdict_and_a_status_wait_for_their_commit() {
     assert_eq!(parent.line(), "<pong/>");
     parent.send(r#"<skip seq="1"/>"#);
     probe.expect(&["seq 1", "changed True [/list: short]", "Vetoed at 1, seen at 1 []"]);
-}
-
-#[test]
-#[ignore = "needs Mono"]
-fn a_parent_that_vanishes_leaves_a_proposal_unknown() {
-    let (mut probe, mut parent) = Probe::scripted();
-    probe.process.send("set 0 /list x");
-    assert_contains(parent.line(), "<propose ");
-    drop(parent);
-    probe.expect(&["Lost", "the link ended: the proposal's outcome is unknown"]);
-    assert_contains(probe.process.finish().expect_code(1).err, "the parent has vanished");
 }

@@ -14,6 +14,7 @@ using Fields = System.Collections.Generic.Dictionary<string, object>;
 static class Driver
 {
     static Mirror mirror;
+    static Caller caller;
     static volatile bool isBlocked;
 
     static void Main()
@@ -77,18 +78,21 @@ static class Driver
                     model => new[] { Operation.Set(path, (long)At(model, path) + 1) }, TimeoutOf(command)));
                 return null;
             case "call":
-                object result = await mirror.CallAsync((string)command["method"], Get(command, "args"), TimeoutOf(command));
-                return new Fields { ["value"] = result, ["seq"] = mirror.Seq };
+                var method = (string)command["method"];
+                object result = await (caller?.CallAsync(method, Get(command, "args"), TimeoutOf(command))
+                    ?? mirror.CallAsync(method, Get(command, "args"), TimeoutOf(command)));
+                return new Fields { ["value"] = result, ["seq"] = mirror?.Seq };
             case "methods":
-                return mirror.Methods;
+                return caller?.Methods ?? mirror.Methods;
             case "callback":
                 mirror.Watch("", now => Callback((string)command["then"]));
                 return null;
             case "close":
-                mirror.Dispose();
+                caller?.Dispose();
+                mirror?.Dispose();
                 return null;
             case "closed":
-                await mirror.Completion;
+                await (caller?.Completion ?? mirror.Completion);
                 return null;
             default:
                 throw new NotSupportedException((string)command["do"]);
@@ -108,6 +112,11 @@ static class Driver
         options.Timeout = TimeoutOf(command) ?? options.Timeout;
         if (command.ContainsKey("heartbeat_ms")) options.Heartbeat = TimeSpan.FromMilliseconds(Number(command, "heartbeat_ms"));
         if (command.ContainsKey("max_message")) options.MaxMessageBytes = Number(command, "max_message");
+        if (true.Equals(Get(command, "caller")))
+        {
+            caller = new Caller(options);
+            return caller.ConnectAsync();
+        }
         List<string> wanted = Names(command, "signals");
         mirror = new Mirror(options);
         mirror.SignalReceived += (sender, signal) =>

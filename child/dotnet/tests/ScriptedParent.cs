@@ -1,5 +1,6 @@
 using System;
 using System.IO;
+using System.Net;
 using System.Net.Sockets;
 using System.Text;
 using Pipemirror;
@@ -18,7 +19,7 @@ sealed class ScriptedParent : IDisposable
     {
         Directory.CreateDirectory(directory);
         string pipe = Path.Combine(directory, "pipe");
-        listener.Bind(new UnixDomainSocketEndPoint(pipe));
+        listener.Bind(new SocketPath(pipe));
         listener.Listen(1);
         Options = new MirrorOptions { Pipe = pipe, Timeout = Patience };
         Mirror = new Mirror(Options);
@@ -73,5 +74,28 @@ sealed class ScriptedParent : IDisposable
         link?.Dispose();
         listener.Dispose();
         Directory.Delete(directory, true);
+    }
+
+    /// <summary>Mono has UnixDomainSocketEndPoint in an assembly in which .NET 8 does not find it.</summary>
+    sealed class SocketPath : EndPoint
+    {
+        const int FamilyBytes = 2;
+        readonly byte[] path;
+
+        public SocketPath(string path)
+        {
+            this.path = Encoding.UTF8.GetBytes(path + "\0");
+        }
+
+        public override AddressFamily AddressFamily => AddressFamily.Unix;
+
+        public override EndPoint Create(SocketAddress address) => this;
+
+        public override SocketAddress Serialize()
+        {
+            var address = new SocketAddress(AddressFamily.Unix, FamilyBytes + path.Length);
+            for (int at = 0; at < path.Length; at++) address[FamilyBytes + at] = path[at];
+            return address;
+        }
     }
 }

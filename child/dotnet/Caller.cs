@@ -1,0 +1,37 @@
+using System;
+using System.Collections.Generic;
+using System.Threading;
+using System.Threading.Tasks;
+
+namespace Pipemirror
+{
+    /// <summary>Only calls a parent's methods. It gets no model and no signals, and the parent does not wait for it.</summary>
+    public sealed class Caller : IDisposable
+    {
+        readonly Mirror link;
+
+        /// <summary>A caller that is not connected yet. It has no events, and so uses no context.</summary>
+        public Caller(MirrorOptions options = null)
+        {
+            link = new Mirror((options ?? new MirrorOptions()).ForCaller());
+        }
+
+        /// <summary>The names of the methods that it may call.</summary>
+        public IReadOnlyList<string> Methods => link.Methods;
+
+        /// <summary>Succeeds after a goodbye, and fails with the reason when the link is lost.</summary>
+        public Task Completion => link.Completion;
+
+        /// <summary>Connects, and completes when the parent has admitted it.</summary>
+        public Task ConnectAsync(CancellationToken cancellation = default(CancellationToken)) => link.ConnectAsync(cancellation);
+
+        /// <summary>Like <see cref="Mirror.CallAsync"/>.</summary>
+        public Task<object> CallAsync(
+            string method, object args = null, TimeSpan? timeout = null,
+            CancellationToken cancellation = default(CancellationToken)) =>
+            link.CallAsync(method, args, timeout, cancellation);
+
+        /// <summary>Says goodbye, and closes the pipe.</summary>
+        public void Dispose() => link.Dispose();
+    }
+}
