@@ -18,6 +18,9 @@ namespace Pipemirror
         /// <summary>A parent that is there gets this long to answer, however short the timeout.</summary>
         static readonly TimeSpan LeastPatience = TimeSpan.FromMilliseconds(500);
 
+        /// <summary>The first try also loads and compiles the runtime's socket code, which is slow on a busy machine.</summary>
+        static readonly TimeSpan LeastTimeToOpen = TimeSpan.FromSeconds(5);
+
         /// <summary>A parent may be silent for this many timeouts while it makes the first snapshot.</summary>
         const int SnapshotPatience = 10;
 
@@ -140,8 +143,8 @@ namespace Pipemirror
         async Task FollowOneLinkAsync(Deadline answerBy)
         {
             session = null;
-            answerBy = Deadline.Later(answerBy, Deadline.After(LeastPatience));
-            Connection link = await Connection.OpenAsync(options, answerBy, stopping.Token);
+            Deadline openBy = Deadline.Later(answerBy, Deadline.After(LeastTimeToOpen));
+            Connection link = await Connection.OpenAsync(options, openBy, stopping.Token);
             connection = link;
             string lastWords = null;
             try
@@ -150,7 +153,7 @@ namespace Pipemirror
                 if (standing.IsDisposed) return;
                 session = new Session(options, standing, link.Send);
                 session.SayHello();
-                await ConverseAsync(link, answerBy);
+                await ConverseAsync(link, Deadline.Later(answerBy, Deadline.After(LeastPatience)));
             }
             catch (Exception error) when (!standing.IsDisposed)
             {

@@ -18,7 +18,7 @@ namespace Pipemirror
 
         // Not XmlConvert.DecodeName, which also takes eight digits and a capital X.
         static readonly Regex Escaped = new Regex("_x([0-9A-Fa-f]{4})_");
-        static readonly Regex Unsafe = new Regex(@"[&<>""\x00-\x1F\uFFFE\uFFFF]|_(?=x[0-9A-Fa-f]{4})");
+        static readonly Regex LooksEscaped = new Regex(@"\G_x[0-9A-Fa-f]{4}");
 
         public static XmlElement Parse(string line)
         {
@@ -67,13 +67,24 @@ namespace Pipemirror
             return xml.Append(content == "" ? "/>" : $">{content}</{name}>").ToString();
         }
 
-        public static string Escape(string text) => Unsafe.Replace(text, match =>
+        // Not one regular expression, which takes Mono seconds for a long text.
+        public static string Escape(string text)
         {
-            char c = match.Value[0];
-            return "&<>\"\t\n\r".IndexOf(c) >= 0 ? $"&#{(int)c};" : $"_x{(int)c:X4}_";
-        });
+            var xml = new StringBuilder(text.Length);
+            for (int at = 0; at < text.Length; at++)
+            {
+                char c = text[at];
+                if (c == '&' || c == '<' || c == '>' || c == '"' || c == '\t' || c == '\n' || c == '\r')
+                    xml.Append($"&#{(int)c};");
+                else if (c < ' ' || c >= '\uFFFE' || (c == '_' && LooksEscaped.IsMatch(text, at)))
+                    xml.Append($"_x{(int)c:X4}_");
+                else
+                    xml.Append(c);
+            }
+            return xml.ToString();
+        }
 
-        static string Unescape(string text) =>
+        static string Unescape(string text) => text.IndexOf('_') < 0 ? text :
             Escaped.Replace(text, match => ((char)Convert.ToInt32(match.Groups[1].Value, 16)).ToString());
     }
 }

@@ -11,12 +11,10 @@ using Fields = System.Collections.Generic.Dictionary<string, object>;
 /// <summary>The JSON that a driver speaks, with its `$bytes`, `$float` and `$map`. Input is taken to be well-formed.</summary>
 static class Json
 {
-    static readonly Regex Token = new Regex(@"""(?>[^""\\]+|\\.)*""|[\[\]{}]|[^\s,:\[\]{}""]+");
     static readonly Regex Unprintable = new Regex(@"[^ -~]|[""\\]");
     static readonly string[] Escapes = { "$bytes", "$float", "$map" };
 
-    public static object Read(string line) =>
-        Read(new Queue<string>(Token.Matches(line).Cast<Match>().Select(match => match.Value)), false);
+    public static object Read(string line) => Read(new Queue<string>(Tokens(line)), false);
 
     public static string Write(object value)
     {
@@ -39,6 +37,25 @@ static class Json
         }
         if (value is IEnumerable) return "[" + string.Join(",", ((IEnumerable)value).Cast<object>().Select(Write)) + "]";
         return Convert.ToString(value, CultureInfo.InvariantCulture);
+    }
+
+    static IEnumerable<string> Tokens(string line)
+    {
+        for (int at = 0; at < line.Length; at++)
+        {
+            int start = at;
+            if (" ,:".IndexOf(line[at]) >= 0) continue;
+            if (line[at] == '"')
+            {
+                at++;
+                while (line[at] != '"') at += line[at] == '\\' ? 2 : 1;
+            }
+            else if ("[]{}".IndexOf(line[at]) < 0)
+            {
+                at = line.IndexOfAny(" ,]}".ToCharArray(), at) - 1;
+            }
+            yield return line.Substring(start, at + 1 - start);
+        }
     }
 
     static object Read(Queue<string> tokens, bool isInMapEscape)
