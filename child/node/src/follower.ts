@@ -1,0 +1,174 @@
+// One link after another, until the child ends.
+
+import { setTimeout as sleep } from "node:timers/promises";
+
+import { CallError, LinkError } from "./errors.js";
+import { writeValue } from "./json-write.js";
+import { LEAST_PATIENCE, Link, type Role } from "./link.js";
+import { openPipe, parentMayAppear } from "./pipe.js";
+import { Replica } from "./replica.js";
+import type { Requests } from "./requests.js";
+import { readLimit, type Settings } from "./settings.js";
+import { userIds } from "./trust.js";
+import type { WaitOptions } from "./types.js";
+import type { Value } from "./value.js";
+import { Deferred } from "./wait.js";
+
+const FIRST_PAUSE = 10;
+/** The longest pause before the first snapshot, while the user's `connect` is waiting. */
+const LONGEST_FIRST_PAUSE = 40;
+const LONGEST_PAUSE = 1000;
+
+export class Follower {
+  readonly replica = new Replica();
+  readonly #closed = new Deferred<void>();
+  readonly #stop = new AbortController();
+  /** Resolves at the first model, or at the end if there never is one. */
+  readonly #settled = new Deferred<void>();
+  #running: Promise<void> | undefined;
+  #link: Link | undefined;
+  #error: Error | undefined;
+  #hasConnected = false;
+  #firstDeadline = Infinity;
+
+  constructor(
+    readonly settings: Settings,
+    readonly role: Role,
+  ) {
+    // A program need not wait for the end, and must not then die of an unhandled rejection.
+    this.closed.catch(() => {});
+    this.replica.stateListeners.add(() => {
+      this.#hasConnected ||= this.replica.isConnected;
+      this.#settled.resolve();
+    });
+  }
+
+  get closed(): Promise<void> {
+    return this.#closed.promise;
+  }
+
+  /** Why the child was lost, or else why its last link or try failed. */
+  get error(): Error | undefined {
+    return this.#error;
+  }
+
+  /** Where to send calls and proposals, while the parent is being followed. */
+  get requests(): Requests | undefined {
+    return this.replica.isConnected ? this.#link?.requests : undefined;
+  }
+
+  async connect(): Promise<void> {
+    if (this.replica.hasEnded) throw this.endError();
+    this.#running ??= this.#run();
+    await this.#settled.promise;
+    // A short-lived parent's model and goodbye can come in one read, and that is a success.
+    if (this.#hasConnected && this.replica.state !== "lost") return;
+    this.settings.signal?.throwIfAborted();
+    throw this.endError();
+  }
+
+  async close(): Promise<void> {
+    this.#stop.abort();
+    this.#link?.sayGoodbye();
+    this.#finish(undefined);
+    this.#running ??= Promise.resolve(this.#closed.resolve());
+    await this.#running;
+  }
+
+  async call(method: string, args: unknown, options: WaitOptions): Promise<Value> {
+    if (typeof method !== "string") throw new TypeError("a method's name is a string");
+    const limit = readLimit(options, this.settings);
+    const argsJson = writeValue(args ?? null);
+    const { requests } = this;
+    if (requests === undefined) {
+      throw new CallError("not-run", `the call was not sent: the ${this.role} is ${this.replica.state}`, "not-live");
+    }
+    return requests.call(writeValue(method), argsJson, limit);
+  }
+
+  /** The error for a wait that the end has cut short. */
+  endError(): Error {
+    return this.#error ?? new LinkError("closed", `the ${this.role} is closed`);
+  }
+
+  async #run(): Promise<void> {
+    const { signal } = this.settings;
+    const abort = (): void => void this.close();
+    signal?.addEventListener("abort", abort);
+    try {
+      if (!signal?.aborted) await this.#follow();
+      this.#finish(undefined);
+    } catch (error) {
+      this.#finish(error as Error);
+    }
+    signal?.removeEventListener("abort", abort);
+    if (this.#error === undefined) {
+      this.#closed.resolve();
+    } else {
+      this.#closed.reject(this.#error);
+    }
+  }
+
+  async #follow(): Promise<void> {
+    this.#firstDeadline = performance.now() + this.settings.timeout;
+    const trusted = await userIds(this.settings.trust);
+    let pause = FIRST_PAUSE;
+    while (!this.replica.hasEnded) {
+      const followedFor = await this.#followOneLink(trusted);
+      if (this.replica.hasEnded) return;
+      // A link that fails as soon as it is up counts as one more failed try.
+      if (followedFor > pause) pause = FIRST_PAUSE;
+      await sleep(pause, undefined, { signal: this.#stop.signal });
+      pause = Math.min(2 * pause, this.#hasConnected ? LONGEST_PAUSE : LONGEST_FIRST_PAUSE);
+    }
+  }
+
+  /** Returns for how many milliseconds the parent was followed. */
+  async #followOneLink(trusted: readonly number[]): Promise<number> {
+    const { settings, replica } = this;
+    const began = performance.now();
+    const timeout = Math.max(this.#hasConnected ? settings.timeout : this.#firstDeadline - began, LEAST_PATIENCE);
+    let socket;
+    try {
+      socket = await openPipe(settings.pipe, trusted, { timeout, signal: this.#stop.signal });
+    } catch (error) {
+      this.#linkEnded(error as LinkError);
+      return 0;
+    }
+    if (replica.hasEnded) {
+      socket.destroy();
+      return 0;
+    }
+    let followedFor = 0;
+    this.#link = new Link(socket, settings, this.role, replica, (error) => {
+      if (replica.isConnected) followedFor = performance.now() - began;
+      this.#link = undefined;
+      this.#linkEnded(error);
+    });
+    await this.#link.run(timeout);
+    return followedFor;
+  }
+
+  /** The state changes here, and not when the socket has closed, so that it is never falsely live. */
+  #linkEnded(error: LinkError | undefined): void {
+    if (this.#stop.signal.aborted) return;
+    if (!this.#triesAgainAfter(error)) {
+      this.#finish(error);
+      return;
+    }
+    this.#error = error;
+    if (this.#hasConnected) this.replica.setState("reconnecting");
+  }
+
+  #triesAgainAfter(error: LinkError | undefined): boolean {
+    if (this.#hasConnected) return this.settings.reconnect;
+    return error !== undefined && parentMayAppear(error) && performance.now() < this.#firstDeadline;
+  }
+
+  /** Only the first end counts. */
+  #finish(error: Error | undefined): void {
+    if (this.replica.hasEnded) return;
+    this.#error = error;
+    this.replica.setState(error === undefined ? "closed" : "lost");
+  }
+}

@@ -1,0 +1,215 @@
+// What a child makes of its parent's messages over one link. There is no socket or clock in here.
+
+import { applyCommit, rootPatch } from "./apply.js";
+import { digest } from "./digest.js";
+import { messageOf, protocolError } from "./errors.js";
+import type { Edit, Message, Reply, SignalMessage, VerdictMessage, Welcome } from "./messages.js";
+import type { Replica } from "./replica.js";
+import type { Requests } from "./requests.js";
+import { reuse, type Tree } from "./tree.js";
+import type { PatchOperation, Status } from "./types.js";
+
+export type Flow = "open" | "goodbye";
+
+/** The child's side of one link, from the welcome on. */
+export interface Session {
+  /** Called once, when calls can be sent. */
+  begin(): void;
+  /** Throws a `LinkError` if the link cannot go on. */
+  handle(message: Message): Flow;
+  /** Acknowledges what has been handled. */
+  acknowledge(): void;
+}
+
+export class CallerSession implements Session {
+  constructor(
+    readonly replica: Replica,
+    readonly requests: Requests,
+  ) {}
+
+  begin(): void {
+    this.replica.setState("live");
+  }
+
+  handle(message: Message): Flow {
+    if (message.type === "reply") this.requests.answer(message);
+    if (message.type === "ping") this.requests.outbox.send('{"type":"pong"}');
+    return message.type === "goodbye" ? "goodbye" : "open";
+  }
+
+  acknowledge(): void {
+    // A caller has no model, and sends no acks.
+  }
+}
+
+export class MirrorSession implements Session {
+  /** False while only a snapshot will do. */
+  #isFollowing: boolean;
+  #isAckDue = false;
+  /** A resumed mirror is live once it has reached this. */
+  #currentAt: number;
+  // These three are held until the model has reached their `at`.
+  #answers: (Reply | VerdictMessage)[] = [];
+  readonly #signals: SignalMessage[] = [];
+  #status: { at: number; status: Status | undefined } | undefined;
+
+  constructor(
+    readonly replica: Replica,
+    readonly requests: Requests,
+    readonly welcome: Welcome,
+  ) {
+    const { epoch, resumed, signals } = welcome;
+    if (resumed !== undefined && (!replica.canResume || epoch !== replica.epoch || resumed < replica.seq)) {
+      throw protocolError("it resumed from a state that this mirror does not hold");
+    }
+    this.#isFollowing = resumed !== undefined;
+    this.#currentAt = resumed ?? 0;
+    replica.lastSignal = signals === undefined ? undefined : { epoch, n: signals };
+    // An earlier parent's status goes with its model.
+    if (epoch !== replica.epoch) this.#status = { at: 0, status: undefined };
+  }
+
+  begin(): void {
+    this.#publishStanding();
+  }
+
+  handle(message: Message): Flow {
+    switch (message.type) {
+      case "snapshot":
+        this.#snapshot(message.seq, message.value);
+        break;
+      case "commit":
+        if (this.#isFollowing) this.#commit(message.seq, message.edits);
+        break;
+      case "skip":
+        if (this.#isFollowing) this.#skip(message.seq);
+        break;
+      case "status":
+        this.#status = message;
+        this.#publishStanding();
+        break;
+      case "verdict":
+      case "reply":
+        this.#answers.push(message);
+        break;
+      case "signal":
+      case "missed":
+        this.#signals.push(message);
+        break;
+      case "verify":
+        this.#sendDigest();
+        break;
+      case "ping":
+        this.#send({ type: "pong" });
+        break;
+      case "goodbye":
+        // If a snapshot is owed, another goodbye follows that.
+        if (!this.#isFollowing) break;
+        if (message.seq !== this.replica.seq) throw this.#outOfOrder(message);
+        return "goodbye";
+      case "welcome":
+      case "ignored":
+        break;
+    }
+    this.#deliverHeld();
+    return "open";
+  }
+
+  acknowledge(): void {
+    if (this.#isAckDue && this.#isFollowing) this.#send({ type: "ack", seq: this.replica.seq });
+    this.#isAckDue = false;
+  }
+
+  #snapshot(seq: number, value: Tree | undefined): void {
+    const { replica } = this;
+    const old = replica.root;
+    replica.root = value === undefined ? undefined : reuse(old, value);
+    replica.epoch = this.welcome.epoch;
+    replica.canResume = true;
+    this.#isFollowing = true;
+    this.#currentAt = 0;
+    this.#reached(seq, replica.changeListeners.isEmpty ? undefined : rootPatch(old, replica.root));
+  }
+
+  #commit(seq: number, edits: readonly Edit[]): void {
+    const { replica } = this;
+    const patch = replica.changeListeners.isEmpty ? undefined : [];
+    try {
+      if (seq !== replica.seq + 1) throw new Error(`commit ${seq} came after ${replica.seq}`);
+      if (!this.welcome.only && edits.some(({ op, path }) => op === "remove" && path === "")) {
+        throw new Error("only a view's root can be removed");
+      }
+      replica.root = applyCommit(replica.root, edits, patch);
+    } catch (error) {
+      this.#isFollowing = false;
+      replica.canResume = false;
+      this.#send({ type: "resync", message: shortReason(error) });
+      replica.setState("reconnecting");
+      return;
+    }
+    this.#reached(seq, patch);
+  }
+
+  #skip(seq: number): void {
+    if (seq < this.replica.seq) throw this.#outOfOrder({ type: "skip", seq });
+    this.#reached(seq, undefined);
+  }
+
+  /** The model is now that of `seq`. Every listener sees all of it. */
+  #reached(seq: number, patch: PatchOperation[] | undefined): void {
+    this.replica.seq = seq;
+    this.#isAckDue = true;
+    this.#publishStanding();
+    if (patch !== undefined) this.replica.changeListeners.emit({ seq, patch });
+    this.replica.watchers.emit();
+  }
+
+  #publishStanding(): void {
+    const { replica } = this;
+    const oldStatus = replica.status;
+    if (this.#status !== undefined && this.#hasReached(this.#status.at)) {
+      replica.status = this.#status.status;
+      this.#status = undefined;
+    }
+    if (this.#hasReached(this.#currentAt)) replica.setState(replica.root === undefined ? "absent" : "live");
+    if (replica.status !== oldStatus) replica.statusListeners.emit(replica.status);
+  }
+
+  #deliverHeld(): void {
+    const { replica } = this;
+    if (this.#answers.length > 0) {
+      const ready = this.#answers.filter(({ at }) => this.#hasReached(at));
+      this.#answers = this.#answers.filter(({ at }) => !this.#hasReached(at));
+      for (const answer of ready) this.requests.answer(answer);
+    }
+    for (let next = this.#signals[0]; next && this.#hasReached(next.at) && !replica.hasEnded; next = this.#signals[0]) {
+      this.#signals.shift();
+      // Counted only now, so that one which is still held when the link ends comes again.
+      replica.lastSignal = { epoch: this.welcome.epoch, n: next.n };
+      replica.signalListeners.emit(next);
+    }
+  }
+
+  #hasReached(seq: number): boolean {
+    return this.#isFollowing && this.replica.seq >= seq;
+  }
+
+  #sendDigest(): void {
+    const { root, seq } = this.replica;
+    const value = this.#isFollowing && root !== undefined ? String(digest(root)) : undefined;
+    this.#send({ type: "digest", at: seq, value });
+  }
+
+  #outOfOrder({ type, seq }: { type: string; seq: number }): Error {
+    return protocolError(`its ${type} at ${seq} came when the mirror was at ${this.replica.seq}`);
+  }
+
+  #send(message: object): void {
+    this.requests.outbox.send(JSON.stringify(message));
+  }
+}
+
+/** An error as text that a parent can read: it may quote a long path, or half of a surrogate pair. */
+export function shortReason(error: unknown): string {
+  return messageOf(error).slice(0, 1000).replace(/\p{Surrogate}/gu, "\ufffd");
+}

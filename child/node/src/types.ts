@@ -1,0 +1,104 @@
+// The public types that have no code.
+
+import type { Value } from "./value.js";
+
+/** Whether a mirror can be relied on. `closed` and `lost` are final. */
+export type State = "connecting" | "live" | "reconnecting" | "absent" | "closed" | "lost";
+
+export interface CallerOptions {
+  /** A name or a path. The default is `$PIPEMIRROR_PIPE`, or else `pipemirror`. */
+  pipe?: string;
+  /** Milliseconds for connecting, and the default for every other wait: 5,000. `Infinity` is for ever. */
+  timeout?: number;
+  /** Connect again whenever the link ends. */
+  reconnect?: boolean;
+  /** Ping a parent that is silent for this many milliseconds, and give it up after three times as long. */
+  heartbeat?: number;
+  /** The most bytes in one message from the parent: 256 MiB. */
+  maxMessage?: number;
+  /** The names or ids of other users whose parent may be followed. Unix only. */
+  trust?: readonly (string | number)[];
+  /** Closes the link, or stops connecting. */
+  signal?: AbortSignal;
+}
+
+export interface MirrorOptions extends CallerOptions {
+  /** A JSON Pointer: mirror just this subtree. It cannot pass through a list. */
+  only?: string;
+}
+
+export interface WaitOptions {
+  /** Milliseconds, or `Infinity`. The default is the `timeout` that was given for connecting. */
+  timeout?: number;
+  /** Ends the wait, which then rejects with the signal's reason. */
+  signal?: AbortSignal;
+}
+
+export interface ProposeOptions extends WaitOptions {
+  /** The mirror's `basis` when the values that the edit depends on were read. The default is now. */
+  basis?: Basis;
+}
+
+export interface ListenOptions {
+  /** Removes the listener. */
+  signal?: AbortSignal;
+}
+
+export interface SignalOptions extends ListenOptions {
+  /** Called where signals of this name are missing. The default emits a process warning. */
+  onMissed?: () => void;
+}
+
+/** Removes a listener. */
+export type Unsubscribe = () => void;
+
+/** One state of one run of a parent. */
+export interface Basis {
+  readonly epoch: number | undefined;
+  readonly seq: number;
+}
+
+/** A step of a proposal. A `value` is a `Value`, in which a `Float` may stand for a number. */
+export type Operation =
+  | { op: "set" | "include" | "exclude"; path: string; value: unknown }
+  | { op: "insert"; path: string; at?: number | "sorted"; value: unknown }
+  | { op: "remove" | "claim"; path: string }
+  | { op: "splice"; path: string; at: number; delete: number; value: string | Uint8Array | readonly unknown[] }
+  | { op: "move"; path: string; from: number; to: number };
+
+/** A step of an RFC 6902 patch. */
+export type PatchOperation =
+  | { op: "add" | "replace"; path: string; value: Value }
+  | { op: "remove"; path: string }
+  | { op: "move"; from: string; path: string };
+
+/** A commit or a snapshot. */
+export interface Change {
+  readonly seq: number;
+  /** Turns the value before into the value after. A snapshot's has one step, at the root. */
+  readonly patch: readonly PatchOperation[];
+}
+
+/** A proposal that was allowed. */
+export interface Verdict {
+  readonly seq: number;
+  readonly changed: boolean;
+}
+
+export interface Fault {
+  readonly path: string;
+  readonly message: string;
+}
+
+/** The parent's dirty flag and validation errors. */
+export interface Status {
+  readonly changed: boolean;
+  readonly faults: readonly Fault[];
+}
+
+/** A method that this child may call. `args` and `result` name its types, for people. */
+export interface Method {
+  readonly name: string;
+  readonly args: string;
+  readonly result: string;
+}

@@ -1,0 +1,111 @@
+// The driver for the suite that every child passes: see tests/children/README.md.
+
+import { createInterface } from "node:readline";
+
+import { CallError, Caller, Float, LinkError, Mirror, type Operation, ProposeError } from "../src/index.js";
+import { parseJson, resolveEscapes } from "../src/json-read.js";
+import { writeValue } from "../src/json-write.js";
+import { FloatNode, ListNode, MapNode, type Tree } from "../src/tree.js";
+
+interface Command {
+  id: number;
+  do: string;
+  pipe?: string;
+  only?: string;
+  reconnect?: boolean;
+  heartbeat_ms?: number;
+  timeout_ms?: number | null;
+  max_message?: number;
+  trust?: number[];
+  signals?: string[];
+  caller?: boolean;
+  path: string;
+  ops: Operation[];
+  method: string;
+  args: unknown;
+  then: "close" | "block";
+}
+
+let mirror: Mirror;
+let caller: Caller | undefined;
+
+function print(message: object): void {
+  // Field by field, so that the line itself adds no level to a deep value.
+  const fields = Object.entries(message).filter(([, value]) => value !== undefined);
+  console.log(`{${fields.map(([name, value]) => `"${name}":${writeValue(value)}`).join(",")}}`);
+}
+
+/** What a user would write for this value: a float stays one, even if it is whole. */
+function toInput(tree: Tree): unknown {
+  if (tree instanceof FloatNode) return new Float(tree.value);
+  if (tree instanceof ListNode) return tree.items.map(toInput);
+  if (!(tree instanceof MapNode)) return tree;
+  return Object.fromEntries(Array.from(tree.entries(), ([key, value]) => [key, toInput(value)]));
+}
+
+async function connect(command: Command, timeout: number | undefined): Promise<void> {
+  const { pipe, reconnect, trust } = command;
+  const options = { pipe, reconnect, trust, timeout, heartbeat: command.heartbeat_ms, maxMessage: command.max_message };
+  caller = command.caller ? await Caller.connect(options) : undefined;
+  if (caller !== undefined) return;
+  mirror = new Mirror({ ...options, only: command.only });
+  for (const name of command.signals ?? []) {
+    mirror.onSignal(name, (value) => print({ event: "signal", name, value, seq: mirror.seq }), {
+      onMissed: () => print({ event: "missed", name }),
+    });
+  }
+  await mirror.connect();
+}
+
+async function run(command: Command): Promise<unknown> {
+  const timeout = command.timeout_ms === null ? Infinity : command.timeout_ms;
+  const { path } = command;
+  const client = caller ?? mirror;
+  switch (command.do) {
+    case "connect":
+      return connect(command, timeout);
+    case "read":
+      return caller ? { state: caller.state } : { state: mirror.state, seq: mirror.seq, value: mirror.value };
+    case "watch":
+      mirror.watch(path, (value) => print({ event: "watch", path, value }));
+      return null;
+    case "propose":
+      return { changed: (await mirror.propose(command.ops, { timeout })).changed, seq: mirror.seq };
+    case "increment":
+      await mirror.proposeRetrying(() => [{ op: "set", path, value: Number(mirror.get<number>(path)) + 1 }], { timeout });
+      return null;
+    case "call":
+      return { value: await client.call(command.method, command.args, { timeout }), seq: caller ? undefined : mirror.seq };
+    case "methods":
+      return client.methods.map(({ name }) => name);
+    case "callback":
+      mirror.onChange(() => (command.then === "close" ? void mirror.close() : print({ event: "blocked" })));
+      return null;
+    case "close":
+      return client.close();
+    case "closed":
+      return client.closed;
+    default:
+      throw new Error(`the driver has no command "${command.do}"`);
+  }
+}
+
+function describe(error: unknown): object {
+  if (error instanceof CallError) {
+    // The suite asks only for the reasons that are on the wire.
+    return { error: error.kind, reason: error.reason === "not-live" ? undefined : error.reason, message: error.message };
+  }
+  if (error instanceof ProposeError) return { error: error.kind, message: error.message };
+  if (error instanceof LinkError) return { error: "link", message: error.message };
+  if (error instanceof TypeError || error instanceof RangeError) return { error: "usage", message: error.message };
+  throw error;
+}
+
+for await (const line of createInterface({ input: process.stdin })) {
+  const command = toInput(resolveEscapes(parseJson(line))) as Command;
+  run(command).then(
+    (ok) => print({ id: command.id, ok: ok ?? null }),
+    (error) => print({ id: command.id, ...describe(error) }),
+  );
+}
+process.exit();
