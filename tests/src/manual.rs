@@ -26,6 +26,7 @@ pages! {
     dotnet: "docs/dotnet.md",
     guarantees: "docs/guarantees.md",
     model: "docs/model.md",
+    node: "docs/node.md",
     performance: "docs/performance.md",
     processes: "docs/processes.md",
     protocol: "docs/protocol.md",

@@ -90,8 +90,9 @@ export class Link implements Outbox {
       this.#session?.acknowledge();
       if (this.unsentBytes > 2 * MOST_UNSENT) throw new LinkError("hung", "the parent has stopped reading");
       // Only now, since the time that applying took is no silence of the parent's.
-      if (this.#session !== undefined) this.#restartTimers();
+      if (this.#isOpen && this.#session !== undefined) this.#restartTimers();
     } catch (cause) {
+      this.#session?.acknowledge();
       const error = cause instanceof LinkError ? cause : new LinkError("protocol", messageOf(cause), { cause });
       if (error.kind === "protocol") this.send(JSON.stringify({ type: "error", message: shortReason(error) }));
       this.#end(error);

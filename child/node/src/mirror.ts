@@ -93,7 +93,10 @@ export class Mirror<T = Value> {
     return this.#follower.closed;
   }
 
-  /** Calls back whenever the value at a JSON Pointer differs. It is `undefined` where there is none. */
+  /**
+   * Calls back whenever the value at a JSON Pointer differs. It is `undefined` where there is none.
+   * While large values are watched, commits that arrive together may come as one change.
+   */
   watch<Part = Value>(
     path: string,
     listener: (value: Part | undefined, old: Part | undefined) => void,

@@ -6,8 +6,14 @@ import { messageOf, protocolError } from "./errors.js";
 import type { Edit, Message, Reply, SignalMessage, VerdictMessage, Welcome } from "./messages.js";
 import type { Replica } from "./replica.js";
 import type { Requests } from "./requests.js";
-import { reuse, type Tree } from "./tree.js";
+import { copiedSoFar, reuse, type Tree } from "./tree.js";
 import type { PatchOperation, Status } from "./types.js";
+
+/**
+ * A watcher on a large list or map costs a copy of it for each commit. Once watchers have cost this many
+ * items in one read from the pipe, they hear of the rest of it as one change, so that the mirror keeps up.
+ */
+const MOST_COPIED = 1 << 15;
 
 export type Flow = "open" | "goodbye";
 
@@ -17,7 +23,7 @@ export interface Session {
   begin(): void;
   /** Throws a `LinkError` if the link cannot go on. */
   handle(message: Message): Flow;
-  /** Acknowledges what has been handled. */
+  /** Ends a batch, which is what one read has brought, and acknowledges it. */
   acknowledge(): void;
 }
 
@@ -46,6 +52,8 @@ export class MirrorSession implements Session {
   /** False while only a snapshot will do. */
   #isFollowing: boolean;
   #isAckDue = false;
+  #areWatchersDue = false;
+  #copiedInBatch = 0;
   /** A resumed mirror is live once it has reached this. */
   #currentAt: number;
   // These three are held until the model has reached their `at`.
@@ -116,6 +124,8 @@ export class MirrorSession implements Session {
   }
 
   acknowledge(): void {
+    this.#tellWatchers();
+    this.#copiedInBatch = 0;
     if (this.#isAckDue && this.#isFollowing) this.#send({ type: "ack", seq: this.replica.seq });
     this.#isAckDue = false;
   }
@@ -141,6 +151,7 @@ export class MirrorSession implements Session {
       }
       replica.root = applyCommit(replica.root, edits, patch);
     } catch (error) {
+      this.#tellWatchers();
       this.#isFollowing = false;
       replica.canResume = false;
       this.#send({ type: "resync", message: shortReason(error) });
@@ -159,9 +170,18 @@ export class MirrorSession implements Session {
   #reached(seq: number, patch: PatchOperation[] | undefined): void {
     this.replica.seq = seq;
     this.#isAckDue = true;
+    this.#areWatchersDue = true;
     this.#publishStanding();
     if (patch !== undefined) this.replica.changeListeners.emit({ seq, patch });
+    if (this.#copiedInBatch < MOST_COPIED) this.#tellWatchers();
+  }
+
+  #tellWatchers(): void {
+    if (!this.#areWatchersDue) return;
+    this.#areWatchersDue = false;
+    const before = copiedSoFar();
     this.replica.watchers.emit();
+    this.#copiedInBatch += copiedSoFar() - before;
   }
 
   #publishStanding(): void {
@@ -182,7 +202,9 @@ export class MirrorSession implements Session {
       this.#answers = this.#answers.filter(({ at }) => !this.#hasReached(at));
       for (const answer of ready) this.requests.answer(answer);
     }
-    for (let next = this.#signals[0]; next && this.#hasReached(next.at) && !replica.hasEnded; next = this.#signals[0]) {
+    for (let next = this.#signals[0]; next && this.#hasReached(next.at); next = this.#signals[0]) {
+      this.#tellWatchers();
+      if (replica.hasEnded) return;
       this.#signals.shift();
       // Counted only now, so that one which is still held when the link ends comes again.
       replica.lastSignal = { epoch: this.welcome.epoch, n: next.n };

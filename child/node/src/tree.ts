@@ -36,14 +36,27 @@ export class MapNode {
   }
 }
 
+let copied = 0;
+
+/** How many items and keys have been copied into plain values so far. Only differences mean anything. */
+export function copiedSoFar(): number {
+  return copied;
+}
+
 export function toPlain(tree: Tree): Value {
   if (tree instanceof FloatNode) return tree.value;
-  if (tree instanceof ListNode) return (tree.plain ??= Object.freeze(tree.items.map(toPlain)));
+  if (tree instanceof ListNode) return (tree.plain ??= toArray(tree));
   if (tree instanceof MapNode) return (tree.plain ??= toObject(tree));
   return tree;
 }
 
+function toArray(list: ListNode): Value {
+  copied += list.items.length;
+  return Object.freeze(list.items.map(toPlain));
+}
+
 function toObject(map: MapNode): Value {
+  copied += map.keys.length;
   const object: Record<string, Value> = {};
   for (const key of map.keys) {
     const value = toPlain(map.values.get(key) as Tree);

@@ -1,0 +1,56 @@
+// The cost of one commit, from its line of JSON to its watcher, as the model grows.
+// Exits with 1 if a commit with a watcher on one leaf costs over 3 times as much at 100,000 keys as at 1,000.
+
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+
+import { Mirror } from "../src/index.js";
+import { serve } from "./parents.js";
+
+const ROUNDS = 9;
+
+/** The median, in microseconds. Each commit sets the watched leaf and one other key. */
+async function measure(pipe: string, keys: number, watched: string, commits: number): Promise<number> {
+  const map = Object.fromEntries(Array.from({ length: keys }, (_, key) => [`k${key}`, 0]));
+  const [parent, mirror] = await Promise.all([serve(pipe, { map }), Mirror.connect({ pipe })]);
+  // Somebody holds the whole of the first value.
+  const first = mirror.value;
+  let calls = 0;
+  mirror.watch(watched, () => calls++);
+
+  const costs: number[] = [];
+  for (let round = 0; round < ROUNDS; round++) {
+    const lines = Array.from({ length: commits }, (_, index) => {
+      const seq = round * commits + index + 1;
+      const ops = [0, (seq * 7919) % keys].map((key) => ({ op: "set", path: `/map/k${key}`, value: seq }));
+      return JSON.stringify({ type: "commit", seq, ops }) + "\n";
+    }).join("");
+    const began = process.cpuUsage();
+    parent.socket.write(lines);
+    while (mirror.seq < (round + 1) * commits) await parent.hear();
+    const { user, system } = process.cpuUsage(began);
+    costs.push((user + system) / commits);
+  }
+  const leastCalls = watched === "/map" ? ROUNDS : ROUNDS * commits;
+  if (calls < leastCalls || first === mirror.value) throw new Error("the commits were not followed");
+  await mirror.close();
+  return costs.sort((a, b) => a - b)[ROUNDS >> 1] ?? NaN;
+}
+
+const directory = mkdtempSync(join(tmpdir(), "pm-"));
+try {
+  await measure(join(directory, "warm-up"), 1000, "/map/k0", 5000);
+  const small = await measure(join(directory, "a"), 1000, "/map/k0", 20_000);
+  const large = await measure(join(directory, "b"), 100_000, "/map/k0", 20_000);
+  const smallMap = await measure(join(directory, "c"), 1000, "/map", 1);
+  const largeMap = await measure(join(directory, "d"), 100_000, "/map", 1);
+  const burst = await measure(join(directory, "e"), 100_000, "/map", 400);
+  console.log("Processor time for a commit, at 1,000 and at 100,000 keys");
+  console.log(`a watcher on one leaf: ${small.toFixed(1)} and ${large.toFixed(1)} µs, ${(large / small).toFixed(2)}×`);
+  console.log(`a watcher on the map: ${smallMap.toFixed(0)} and ${largeMap.toFixed(0)} µs`);
+  console.log(`the same at 100,000 keys, in a burst of 400: ${burst.toFixed(0)} µs`);
+  process.exitCode = large <= 3 * small ? 0 : 1;
+} finally {
+  rmSync(directory, { recursive: true });
+}
