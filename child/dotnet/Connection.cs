@@ -58,8 +58,8 @@ namespace Pipemirror
 
         static async Task DiscardAsync(Task<Stream> opening) => (await opening).Dispose();
 
-        /// <summary>Waits for any bytes, which are a sign of life, and returns the messages that they complete.</summary>
-        public async Task<List<XmlElement>> ReadAsync()
+        /// <summary>Waits for any bytes, which are a sign of life, and returns how many came.</summary>
+        public async Task<int> ReadAsync()
         {
             if (fault != null) throw fault;
             int count;
@@ -72,7 +72,12 @@ namespace Pipemirror
                 throw new IOException("the parent has vanished", error);
             }
             if (count == 0) throw new IOException("the parent has vanished");
+            return count;
+        }
 
+        /// <summary>The messages that a read completes. It is apart from the read, so that no timeout counts it.</summary>
+        public List<XmlElement> Parse(int count)
+        {
             var messages = new List<XmlElement>();
             try
             {

@@ -171,7 +171,7 @@ namespace Pipemirror
         {
             while (!session.HasHeardGoodbye && !standing.IsDisposed)
             {
-                Task<List<XmlElement>> reading = link.ReadAsync();
+                Task<int> reading = link.ReadAsync();
                 try
                 {
                     if (session.IsWelcomed) await WatchSilenceAsync(link, reading);
@@ -183,7 +183,7 @@ namespace Pipemirror
                     Tasks.Observe(reading);
                     throw;
                 }
-                List<XmlElement> messages = await reading;
+                List<XmlElement> messages = link.Parse(await reading);
                 if (messages.Count > 0) await InContext(() => session.Receive(messages));
                 if (standing.HasJoined) ready.TrySetResult(true);
             }
