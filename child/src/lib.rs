@@ -56,6 +56,7 @@
 //!
 //! - `cli` (default): the `pipemirror-child` binary. A library's user turns it off.
 //! - `async`: connecting, verdicts and calls as futures, and changes and signals as streams, for any runtime.
+//! - `chrono`, `indexmap`, `uuid`: those crates' types as models.
 
 extern crate self as pipemirror_child;
 
@@ -67,6 +68,7 @@ mod follower;
 mod link;
 mod mirror;
 mod outbox;
+mod patches;
 mod pending;
 mod propose;
 mod replica;
@@ -89,6 +91,7 @@ pub use crate::builder::MirrorBuilder;
 pub use crate::caller::{Caller, CallerBuilder};
 pub use crate::error::{CallError, Error, ProposeError, SignalError};
 pub use crate::mirror::Mirror;
+pub use crate::patches::{JsonUpdate, Patches};
 pub use crate::state::State;
 pub use crate::update::{Event, Observer, Update};
 

@@ -16,6 +16,7 @@ use pipemirror_protocol::__private::deadline;
 use crate::error::Error;
 use crate::follower::Follower;
 use crate::link;
+use crate::patches::Patches;
 use crate::replica::{CONNECTED, Replica};
 use crate::settings::Settings;
 use crate::signals::SignalReceivers;
@@ -124,6 +125,27 @@ impl<T: Model> Mirror<T> {
     /// ```
     pub fn changes(&self) -> Receiver<Update> {
         self.replica().updates.subscribe()
+    }
+
+    /// The model as JSON, for a web view: a snapshot of it now, and then an RFC 6902 patch for each
+    /// commit. The mirror's thread builds those, for as long as the result is kept.
+    ///
+    /// Another snapshot comes when the mirror gets one, and in place of patches that have been left
+    /// unread beyond the `log_bytes` limit. So whoever applies all that comes is never wrong.
+    ///
+    /// ```no_run
+    /// use pipemirror_child::{Mirror, Value};
+    ///
+    /// let shop = Mirror::<Value>::connect("shop")?;
+    /// for update in shop.patches()? {
+    ///     println!("{update}");
+    /// }
+    /// # Ok::<(), pipemirror_child::Error>(())
+    /// ```
+    pub fn patches(&self) -> Result<Patches, Error> {
+        let replica = self.replica();
+        let held = replica.model.read();
+        Ok(replica.patches.subscribe(held.as_ref().expect(CONNECTED))?)
     }
 
     /// The changes of [`state`](Self::state) and of the parent's status from now on.

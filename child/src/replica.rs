@@ -7,11 +7,12 @@ use parking_lot::Mutex;
 use pipemirror_model::__private::{
     Mode, ParentForm, Schema, Shared, Store, cannot_fail, infallible,
 };
-use pipemirror_model::{Commit, CursorOf, Limits, Model, Ref, Value};
+use pipemirror_model::{Commit, CursorOf, EditError, Limits, Model, Patch, Ref, Value};
 use pipemirror_protocol::__private::{Broadcast, Hello, Notifier, Proposal, Status};
 use pipemirror_protocol::NotRun;
 
 use crate::error::{CallError, Error, ProposeError};
+use crate::patches::{AsJson, PatchQueues};
 use crate::pending::{ParentInfo, PendingCalls};
 use crate::signals::SignalReceivers;
 use crate::state::State;
@@ -38,6 +39,28 @@ impl<T> Held<T> {
     /// The mirror's state, while it is following its parent.
     pub(crate) fn connected_state(&self) -> State {
         if self.is_absent { State::Absent } else { State::Live }
+    }
+}
+
+/// Where the mirror keeps its parent's form, that is the JSON. Its own type might not give it back, and
+/// is rebuilt whole where the form changes in one leaf.
+impl<T: Model> AsJson for Held<T> {
+    fn seq(&self) -> u64 {
+        self.store.seq
+    }
+
+    fn snapshot(&self) -> Result<Value, EditError> {
+        match &self.form {
+            Some(form) => Ok(form.value().clone()),
+            None => self.store.schema.value_of(0, self.store.root()),
+        }
+    }
+
+    fn patch(&self) -> Result<Patch, EditError> {
+        match &self.form {
+            Some(form) => form.patch(),
+            None => self.store.schema.patch(self.store.journal.ops(), self.store.root()),
+        }
     }
 }
 
@@ -73,6 +96,7 @@ pub struct Replica<T> {
     pub(crate) ending: Notifier,
     pub(crate) updates: Broadcast<Update>,
     pub(crate) events: Broadcast<Event>,
+    pub(crate) patches: PatchQueues,
     /// The user's receivers for signals.
     pub signals: Arc<SignalReceivers>,
     pub(crate) limits: Limits,
@@ -103,6 +127,7 @@ impl<T> Replica<T> {
             ending: Notifier::default(),
             updates: Broadcast::new(limits.log_bytes),
             events: Broadcast::new(limits.log_bytes),
+            patches: PatchQueues::new(limits.log_bytes),
             signals: Arc::default(),
             limits,
         }
@@ -116,6 +141,12 @@ impl<T> Replica<T> {
     /// What the parent has shared of its change tracking.
     pub fn status(&self) -> Option<Status> {
         self.standing.lock().status.clone()
+    }
+
+    /// Whether a receiver has been promised every commit.
+    #[inline]
+    pub(crate) fn has_receivers(&self) -> bool {
+        self.updates.is_wanted() || self.patches.is_wanted()
     }
 
     pub(crate) fn has_model(&self) -> bool {
@@ -154,6 +185,7 @@ impl<T> Replica<T> {
         if matches!(state, State::Closed | State::Lost) {
             self.updates.close();
             self.events.close();
+            self.patches.close();
             self.signals.close();
             self.ending.notify();
         }

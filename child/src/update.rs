@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::{fmt, io};
 
 use pipemirror_model::__private::{Printable, Schema};
-use pipemirror_model::{Operation, Value};
+use pipemirror_model::{Operation, Patch, Value};
 
 use crate::error::Error;
 use crate::state::State;
@@ -71,6 +71,13 @@ impl Update {
     pub fn operations(&self) -> Option<Vec<Operation>> {
         let Kind::Commit(ops, schema) = &self.kind else { return None };
         schema.lift_ops(ops, usize::MAX).collect::<Result<_, _>>().ok()
+    }
+
+    /// For the binary's observer: a commit as a patch. `model` must be as the commit left it.
+    #[doc(hidden)]
+    pub fn __patch(&self, model: &Value) -> Option<Patch> {
+        let Kind::Commit(ops, schema) = &self.kind else { return None };
+        schema.patch(ops, model).ok()
     }
 
     /// Whether the whole model was replaced: after falling behind, or by a new parent.

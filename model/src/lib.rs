@@ -91,6 +91,7 @@ mod edit;
 mod types;
 
 // Models with an owner.
+mod publish;
 mod shared;
 mod store;
 mod track;
@@ -119,6 +120,7 @@ pub mod cursors {
     pub use crate::edit::selector::{Many, One, Path};
     pub use crate::types::dynamic::ValueCursor;
     pub use crate::types::foreign::SerdeCursor;
+    pub use crate::types::leaf::LeafCursor;
     pub use crate::types::list::ListCursor;
     pub use crate::types::map::{Key, MapCursor};
     pub use crate::types::option::OptionCursor;
@@ -145,7 +147,7 @@ pub mod __private {
     pub use crate::track::watch::Host;
     pub use crate::track::watchers::{Request, panic_text};
     pub use crate::tracked::Revision;
-    pub use crate::translate::{Leniency, ParentForm, View};
+    pub use crate::translate::{Leniency, ParentForm, View, ViewKey};
     pub use crate::types::foreign::track_forms;
     pub use crate::value::json_read::{JsonReader, exact_float, line_and_column};
 }

@@ -48,9 +48,12 @@ pub enum Type {
         of: Id,
         len: usize,
     },
+    /// `ordered` when the order of its entries is part of its value. From protocol version 2.
     Map {
         key: Id,
         value: Id,
+        #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+        ordered: bool,
     },
     Set(Id),
     Struct(Record),
@@ -75,6 +78,9 @@ pub struct Record {
     /// In an adapted schema: the parent has a map here, which need not hold every field.
     #[serde(skip)]
     pub(crate) dynamic: bool,
+    /// This variant stands for any that its enum lacks.
+    #[serde(skip)]
+    pub(crate) is_other: bool,
 }
 
 /// A field of a [`Record`].
@@ -104,7 +110,7 @@ impl Type {
             Self::Option { of, .. } | Self::List(of) | Self::Array { of, .. } | Self::Set(of) => {
                 return vec![of];
             }
-            Self::Map { key, value } => return vec![key, value],
+            Self::Map { key, value, .. } => return vec![key, value],
             Self::Struct(record) => std::slice::from_mut(record),
             Self::Enum { variants, .. } => variants,
             Self::Bool
@@ -131,12 +137,29 @@ fn owned(names: &[&str]) -> Vec<String> {
 impl Record {
     /// A record without aliases.
     pub fn new(name: &str, tuple: bool, fields: Vec<Field>) -> Self {
-        Self { name: name.to_owned(), aliases: Vec::new(), tuple, fields, dynamic: false }
+        Self {
+            name: name.to_owned(),
+            aliases: Vec::new(),
+            tuple,
+            fields,
+            dynamic: false,
+            is_other: false,
+        }
     }
 
     /// Adds aliases.
     pub fn aliases(self, aliases: &[&str]) -> Self {
         Self { aliases: owned(aliases), ..self }
+    }
+
+    /// Says whether it has `#[model(other)]`.
+    pub fn other(self, is_other: bool) -> Self {
+        Self { is_other, ..self }
+    }
+
+    /// The position of the variant that has `#[model(other)]`.
+    pub(crate) fn find_other(variants: &[Self]) -> Option<usize> {
+        variants.iter().position(|variant| variant.is_other)
     }
 
     /// The only field of a newtype, which is invisible in the `Value` form.
@@ -276,6 +299,18 @@ impl Schema {
             types.push(ty);
         }
         Self { types, ..Self::default() }
+    }
+
+    /// This schema with every map sorted by key, unless that is how it is.
+    pub(crate) fn with_sorted_maps(&self) -> Option<Self> {
+        let mut sorted = self.clone();
+        let mut differs = false;
+        for ty in &mut sorted.types {
+            if let Type::Map { ordered, .. } = ty {
+                differs |= std::mem::take(ordered);
+            }
+        }
+        differs.then_some(sorted)
     }
 
     /// A type's name, for a message.

@@ -4,7 +4,6 @@ use std::convert::Infallible;
 use std::sync::Arc;
 
 use crate::codec::Decoder;
-use crate::diff::diff;
 use crate::edit::cursor::{CursorOf, Place};
 use crate::edit::model::Model;
 use crate::edit::selector::{Selector, SelectorOf, select};
@@ -172,9 +171,9 @@ impl<T: Model> Transaction<'_, T> {
 
     /// Makes the model identical to `value`, with operations for what differs.
     pub fn set_by_diff(&mut self, value: &T) -> Result<()> {
-        let (root, schema, journal) = self.parts();
+        let Store { model, schema, journal, .. } = &mut *self.store;
         let mut site = journal.root();
-        let outcome = diff(root, T::node(value), site.reborrow());
+        let outcome = site.reborrow().write_by_diff(model, value);
         site.report(outcome);
         journal.check(|path| schema.pointer(path))
     }

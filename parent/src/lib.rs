@@ -57,6 +57,7 @@
 //!
 //! - `cli` (default): the `pipemirror-parent` binary. A library's user turns it off.
 //! - `async`: waits as futures and events as a stream, for any runtime.
+//! - `chrono`, `indexmap`, `uuid`: those crates' types as models.
 
 extern crate self as pipemirror_parent;
 

@@ -384,6 +384,27 @@ impl<T> Drop for Inner<T> {
     }
 }
 
+impl Parent<Value> {
+    /// Makes the model what `state` serializes to, in one commit of what differs. `state` needs no
+    /// derive of ours. See [`Tracked::publish`].
+    ///
+    /// ```
+    /// use pipemirror_parent::{Parent, Value};
+    ///
+    /// #[derive(serde::Serialize)]
+    /// struct Mixer { volume: u8 }
+    ///
+    /// let mut mixer = Mixer { volume: 7 };
+    /// let parent = Parent::builder(Value::from_serde(&mixer)?).listen()?;
+    /// mixer.volume = 8;
+    /// assert_eq!(parent.publish(&mixer)?.seq(), 1);
+    /// # Ok::<(), pipemirror_parent::Error>(())
+    /// ```
+    pub fn publish<S: Serialize + ?Sized>(&self, state: &S) -> Result<Commit, EditError> {
+        self.edit(|model| model.publish(state))
+    }
+}
+
 impl<T> Clone for Parent<T> {
     fn clone(&self) -> Self {
         Self(Arc::clone(&self.0))

@@ -16,6 +16,9 @@ pub const VERSION: u64 = 2;
 /// The version that has calls and signals.
 pub const FIRST_WITH_CALLS: u64 = 2;
 
+/// The version whose maps can have an order of their own.
+pub const FIRST_WITH_ORDERED_MAPS: u64 = 2;
+
 /// Tells a parent which of the commands that it started a connection belongs to, even through a
 /// wrapper script.
 pub const LAUNCH_VARIABLE: &str = "PIPEMIRROR_LAUNCH";

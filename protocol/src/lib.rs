@@ -46,7 +46,8 @@ pub mod __private {
     pub use crate::format::binary::{commits, take_commits, write_commit_header};
     pub use crate::format::{Limit, Source, Wire};
     pub use crate::handshake::{
-        FIRST_WITH_CALLS, Hello, LAUNCH_VARIABLE, VERSION, Wanted, Welcome, refusal_line,
+        FIRST_WITH_CALLS, FIRST_WITH_ORDERED_MAPS, Hello, LAUNCH_VARIABLE, VERSION, Wanted,
+        Welcome, refusal_line,
     };
     pub use crate::heartbeat::{Due, Heartbeat};
     pub use crate::inbox::Inbox;

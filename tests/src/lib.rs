@@ -3,12 +3,14 @@
 #![allow(missing_docs, reason = "only tests use this")]
 
 pub mod config;
+pub mod daemon;
 pub mod fuzz;
 #[cfg(any(test, doctest))]
 mod manual;
 pub mod messages;
 pub mod process;
 pub mod raw;
+pub mod state;
 pub mod versions;
 pub mod world;
 

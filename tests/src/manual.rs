@@ -24,6 +24,7 @@ pages! {
     calls: "docs/calls.md",
     children: "docs/children.md",
     dotnet: "docs/dotnet.md",
+    existing: "docs/existing.md",
     guarantees: "docs/guarantees.md",
     model: "docs/model.md",
     node: "docs/node.md",

@@ -58,13 +58,16 @@ impl Raw {
     /// The next line, or `None` at the end.
     #[track_caller]
     pub fn try_line(&mut self) -> Option<String> {
+        self.message(Format::Xml).map(|line| String::from_utf8_lossy(&line).into_owned())
+    }
+
+    /// The content of the next message, or `None` at the end.
+    #[track_caller]
+    pub fn message(&mut self, format: Format) -> Option<Vec<u8>> {
+        let limit = Limit::down(&Limits::default(), format);
         loop {
-            if let Some(line) = self
-                .inbox
-                .next(Format::Xml.wire(), Limit::down(&Limits::default(), Format::Xml))
-                .unwrap()
-            {
-                return Some(String::from_utf8_lossy(line).into_owned());
+            if let Some(content) = self.inbox.next(format.wire(), limit).unwrap() {
+                return Some(content.to_vec());
             }
             match self.inbox.fill(|room| self.stream.read(room, Some(PATIENCE))) {
                 Err(error) if error.kind() == ErrorKind::TimedOut => panic!("no line came"),

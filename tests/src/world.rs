@@ -6,6 +6,8 @@ use fastrand::Rng;
 use pipemirror_model::{Cursor, CursorOf, Map, Model, Serde, Value};
 use serde::{Deserialize, Serialize};
 
+use crate::daemon::Daemon;
+
 #[derive(Model, Clone, Debug, Default)]
 pub struct World {
     pub name: String,
@@ -29,6 +31,7 @@ pub struct World {
     pub times: BTreeMap<Serde<std::time::Duration>, Id>,
     #[model(serde)]
     pub hashed: Hashed,
+    pub daemon: Daemon,
 }
 
 /// A foreign value that serializes differently from one equal copy to the next.
@@ -263,6 +266,7 @@ impl Dice {
             times: self
                 .some(2, |dice| (Serde(std::time::Duration::from_millis(dice.0.u64(..3))), Id(7))),
             hashed: self.hashed(),
+            daemon: self.daemon(),
         }
     }
 
@@ -282,7 +286,7 @@ impl Dice {
     }
 
     fn operation(&mut self, world: &mut CursorOf<'_, World>) {
-        match self.below(32) {
+        match self.below(40) {
             0 => world.name().set(self.text()),
             1 => self.edit_text(&mut world.name()),
             2 => world.note().set(self.maybe(Self::text)),
@@ -336,6 +340,7 @@ impl Dice {
                     note: old.note.clone(),
                 }),
             },
+            31..39 => self.edit_daemon(&mut world.daemon()),
             _ => match self.below(4) {
                 0 => world.set(self.world()),
                 1 => world.rooms().set(self.world().rooms),

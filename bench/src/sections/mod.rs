@@ -5,6 +5,7 @@ mod bytes;
 mod editing;
 pub(crate) mod idle;
 pub(crate) mod memory;
+mod publish;
 mod round_trip;
 mod snapshot;
 mod throughput;
@@ -28,6 +29,7 @@ pub(crate) enum Section {
     Bytes,
     ModelSize,
     Tracking,
+    Publish,
     FanOut,
     Memory,
     Idle,
@@ -47,6 +49,7 @@ impl Section {
             Self::Bytes => bytes::run,
             Self::ModelSize => editing::model_size,
             Self::Tracking => tracking::run,
+            Self::Publish => publish::run,
             Self::FanOut => editing::fan_out,
             Self::Memory => memory::run,
             Self::Idle => idle::run,

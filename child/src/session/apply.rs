@@ -164,7 +164,7 @@ impl<'a, T: Model> Applier<'a, T> {
     /// Sets a commit aside, to be applied with those after it. Returns false if it may not be.
     fn merge(&mut self, stated: Option<u64>, ops: &Operations<'_>) -> bool {
         // An observer and a receiver are promised every commit.
-        if self.observer.is_some() || self.replica.updates.is_wanted() {
+        if self.observer.is_some() || self.replica.has_receivers() {
             return false;
         }
         let next = self.seq.and_then(|seq| seq.checked_add(self.merged_commits + 1));
@@ -222,13 +222,12 @@ impl<'a, T: Model> Applier<'a, T> {
         if held.is_absent != was_absent && self.catching_up_to.is_none() {
             self.replica.set_state(held.connected_state());
         }
-        if self.observer.is_none() && !held.store.is_watched() && !self.replica.updates.is_wanted()
-        {
+        if self.observer.is_none() && !held.store.is_watched() && !self.replica.has_receivers() {
             self.lock = Some(lock);
             return Ok(());
         }
         self.publish_status();
-        lock.then_read(|held| held.as_ref().map_or(Ok(()), |held| self.tell_of_commit(&held.store)))
+        lock.then_read(|held| held.as_ref().map_or(Ok(()), |held| self.tell_of_commit(held)))
     }
 
     /// Applies the binary commits that come next, for as long as nobody is watching and they need
@@ -283,6 +282,7 @@ impl<'a, T: Model> Applier<'a, T> {
         });
         match &mut held.form {
             Some(form) => {
+                form.record(self.replica.patches.is_wanted());
                 self.values_rebuilt += form.follow(operations, schema, root, journal.root())?;
             }
             None => track_forms(&mut held.forms_survive, || {
@@ -368,9 +368,7 @@ impl<'a, T: Model> Applier<'a, T> {
         self.catching_up_to = None;
         self.publish_status();
         self.replica.set_state(state);
-        lock.then_read(|held| {
-            held.as_ref().map_or(Ok(()), |held| self.tell_of_snapshot(&held.store))
-        })
+        lock.then_read(|held| held.as_ref().map_or(Ok(()), |held| self.tell_of_snapshot(held)))
     }
 
     /// The model, and the form that it was read from, if it came by way of one.
@@ -402,14 +400,20 @@ impl<'a, T: Model> Applier<'a, T> {
         Ok((decode(&schema.lower_bytes(0, &form, Leniency::SkipUnknown)?)?, Some(form)))
     }
 
-    fn tell_of_commit(&mut self, store: &Store<T>) -> Result<(), Error> {
+    fn tell_of_commit(&mut self, held: &Held<T>) -> Result<(), Error> {
+        let store = &held.store;
         store.notify();
+        if self.replica.patches.is_wanted() {
+            self.replica.patches.send_commit(held)?;
+        }
         let ops = store.journal.ops();
         self.pass_on(store, ops.len(), || Update::commit(store.seq, ops, &store.schema))
     }
 
-    fn tell_of_snapshot(&mut self, store: &Store<T>) -> Result<(), Error> {
+    fn tell_of_snapshot(&mut self, held: &Held<T>) -> Result<(), Error> {
+        let store = &held.store;
         store.notify_reset();
+        self.replica.patches.send_snapshot(held)?;
         self.pass_on(store, 0, || Update::snapshot(store.seq))
     }
 

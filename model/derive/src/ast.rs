@@ -13,6 +13,7 @@ use syn::{
 };
 
 use crate::attributes::{options, serde_skip, text};
+use crate::case::Case;
 
 pub(crate) struct Model<'a> {
     pub(crate) input: &'a DeriveInput,
@@ -30,6 +31,8 @@ pub(crate) struct Variant {
     pub(crate) ident: Option<Ident>,
     pub(crate) names: Names,
     pub(crate) tuple: bool,
+    /// Whether it has `#[model(other)]`.
+    pub(crate) is_other: bool,
     pub(crate) fields: Vec<Field>,
     /// Each skipped field, with the expression for its value.
     pub(crate) skipped: Vec<(Member, TokenStream)>,
@@ -38,6 +41,8 @@ pub(crate) struct Variant {
 pub(crate) struct Names {
     pub(crate) name: String,
     pub(crate) aliases: Vec<String>,
+    /// Whether `name` comes from `rename`, which wins over `rename_all`.
+    is_given: bool,
     span: Span,
 }
 
@@ -72,9 +77,13 @@ impl<'a> Model<'a> {
             is_enum: matches!(input.data, Data::Enum(_)),
             variants: Vec::new(),
         };
-        options(&input.attrs, "a type takes `rename`, `validate` and `crate`", |option, meta| {
+        let (mut case, mut field_case) = (None, None);
+        let known = "a type takes `rename`, `rename_all`, `validate` and `crate`, and an enum `rename_all_fields`";
+        options(&input.attrs, known, |option, meta| {
             match option {
                 "rename" => model.name = text(meta)?,
+                "rename_all" => case = Some(Case::parse(meta)?),
+                "rename_all_fields" if model.is_enum => field_case = Some(Case::parse(meta)?),
                 "validate" => model.validators.push(meta.value()?.parse()?),
                 "crate" => model.krate = meta.value()?.parse()?,
                 _ => return Ok(false),
@@ -90,18 +99,14 @@ impl<'a> Model<'a> {
         match &input.data {
             Data::Struct(data) => {
                 let names = Names::new(model.name.clone(), input.ident.span());
-                model.add(None, names, &data.fields)?;
+                model.add(None, names, &data.fields, case)?;
             }
             Data::Enum(data) if data.variants.is_empty() => {
                 return Err(Error::new_spanned(&input.ident, "a model needs at least one variant"));
             }
             Data::Enum(data) => {
                 for variant in &data.variants {
-                    let ident = &variant.ident;
-                    let mut names = Names::new(ident.unraw().to_string(), ident.span());
-                    let known = "a variant takes `rename` and `alias`";
-                    options(&variant.attrs, known, |option, meta| names.option(option, meta))?;
-                    model.add(Some(variant), names, &variant.fields)?;
+                    model.add_variant(variant, case, field_case)?;
                 }
             }
             Data::Union(data) => {
@@ -112,24 +117,60 @@ impl<'a> Model<'a> {
         Ok(model)
     }
 
+    /// `case` is for its name, and `field_case` for those of its fields, unless it says otherwise.
+    fn add_variant(
+        &mut self,
+        declaration: &syn::Variant,
+        case: Option<Case>,
+        mut field_case: Option<Case>,
+    ) -> Result<()> {
+        let name = declaration.ident.unraw().to_string();
+        let name = case.map_or(name.clone(), |case| case.of_variant(&name));
+        let mut names = Names::new(name, declaration.ident.span());
+        let mut is_other = false;
+        let known = "a variant takes `rename`, `rename_all`, `alias` and `other`";
+        options(&declaration.attrs, known, |option, meta| {
+            match option {
+                "rename_all" => field_case = Some(Case::parse(meta)?),
+                "other" if !matches!(declaration.fields, syn::Fields::Unit) => {
+                    return Err(meta.error("`other` goes on a variant without fields"));
+                }
+                "other" if self.variants.iter().any(|variant| variant.is_other) => {
+                    return Err(meta.error("only one variant can be `other`"));
+                }
+                "other" => is_other = true,
+                _ => return names.option(option, meta),
+            }
+            Ok(true)
+        })?;
+        self.add(Some(declaration), names, &declaration.fields, field_case)?.is_other = is_other;
+        Ok(())
+    }
+
     /// Adds a variant of an enum, or the fields of a struct as its only variant.
     fn add(
         &mut self,
         declaration: Option<&syn::Variant>,
         names: Names,
         fields: &syn::Fields,
-    ) -> Result<()> {
+        case: Option<Case>,
+    ) -> Result<&mut Variant> {
         let mut variant = Variant {
             ident: declaration.map(|variant| variant.ident.clone()),
             names,
             tuple: !matches!(fields, syn::Fields::Named(_)),
+            is_other: false,
             fields: Vec::new(),
             skipped: Vec::new(),
         };
         let variant_skip = declaration.and_then(|variant| serde_skip(&variant.attrs));
         let base = self.fields().count();
         for (declared, member) in fields.iter().zip(fields.members()) {
-            let field = Field::parse(declared, member, base, variant.fields.len(), variant_skip)?;
+            let mut field =
+                Field::parse(declared, member, base, variant.fields.len(), variant_skip)?;
+            if let Some(case) = case.filter(|_| !field.names.is_given) {
+                field.names.name = case.of_field(&field.names.name);
+            }
             self.bound(&declared.ty, &field);
             if field.skip {
                 let value = field.default.unwrap_or_else(|| default_of(&declared.ty));
@@ -143,7 +184,7 @@ impl<'a> Model<'a> {
             variant.check_computed(field)?;
         }
         self.variants.push(variant);
-        Ok(())
+        Ok(self.variants.last_mut().expect("one has just been added"))
     }
 
     /// Bounds the type parameters that a field mentions, by what the field needs of them.
@@ -345,12 +386,15 @@ impl Field {
 
 impl Names {
     fn new(name: String, span: Span) -> Self {
-        Self { name, aliases: Vec::new(), span }
+        Self { name, aliases: Vec::new(), is_given: false, span }
     }
 
     fn option(&mut self, option: &str, meta: &ParseNestedMeta<'_>) -> Result<bool> {
         match option {
-            "rename" => self.name = text(meta)?,
+            "rename" => {
+                self.name = text(meta)?;
+                self.is_given = true;
+            }
             "alias" => self.aliases.push(text(meta)?),
             _ => return Ok(false),
         }

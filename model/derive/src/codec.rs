@@ -97,7 +97,8 @@ fn record(variant: &Variant) -> TokenStream {
     let aliases = &variant.names.aliases;
     let tuple = variant.tuple;
     let fields = variant.fields.iter().map(field);
-    quote!(__p::Record::new(#name, #tuple, ::std::vec![#(#fields),*]).aliases(&[#(#aliases),*]))
+    let other = variant.is_other.then(|| quote!(.other(true)));
+    quote!(__p::Record::new(#name, #tuple, ::std::vec![#(#fields),*]).aliases(&[#(#aliases),*]) #other)
 }
 
 fn field(field: &Field) -> TokenStream {

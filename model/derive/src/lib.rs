@@ -2,6 +2,7 @@
 
 mod ast;
 mod attributes;
+mod case;
 mod codec;
 mod cursor;
 mod methods;
@@ -16,8 +17,12 @@ use quote::quote;
 /// # Field types
 ///
 /// Integers, floats, `bool`, `char`, `String`, `Option`, `Box`, `Vec`, `VecDeque`, arrays, tuples,
-/// `HashMap`, `BTreeMap`, `HashSet`, `BTreeSet`, `Value`, other models, and any serde type with
-/// `#[model(serde)]`. `Vec<u8>` travels as bytes.
+/// `HashMap`, `BTreeMap`, `HashSet`, `BTreeSet`, `Value` and other models. `Vec<u8>` travels as bytes.
+///
+/// Also `Arc` of a model that is `Clone`, `Arc<str>`, `Box<str>`, `Cow<'static, str>`, `PathBuf`,
+/// `Duration`, `SystemTime`, IP and socket addresses, and `NonZero` integers. With the features of
+/// those names: `indexmap`'s map and set, `uuid`'s `Uuid`, and `chrono`'s dates and times. Any other
+/// serde type needs `#[model(serde)]`.
 ///
 /// # Cursors
 ///
@@ -32,6 +37,9 @@ use quote::quote;
 /// | `#[model(…)]` | On | Meaning |
 /// |---|---|---|
 /// | `rename = "name"` | field, variant, type | Its name on the wire and in pointers. |
+/// | `rename_all = "camelCase"` | type, variant | Renames its fields, or an enum's variants, with any of serde's spellings. |
+/// | `rename_all_fields = "camelCase"` | enum | Renames the fields of each variant. |
+/// | `other` | unit variant | In a mirror, it stands for any variant of the parent's that this enum lacks. |
 /// | `alias = "name"` | field, variant | A name that another version gives it. Repeatable. |
 /// | `default`, `default = function` | field | Its value when the other side lacks it. |
 /// | `skip` | field | Not tracked or mirrored. A mirror holds its default. |

@@ -113,7 +113,7 @@ fn unique(hashes: &[u64]) -> HashMap<u64, Option<usize>> {
 }
 
 /// Keeps a longest rising run of origins: the most items that are already in order.
-pub(super) fn longest_rising(origins: &[Option<usize>]) -> Origins {
+pub(crate) fn longest_rising(origins: &[Option<usize>]) -> Origins {
     // `ends[n]` is the last item of the rising run of n + 1 items that ends lowest.
     let mut ends: Vec<usize> = Vec::new();
     let mut previous = vec![None; origins.len()];

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hasher};
 use std::ops::{ControlFlow, Range};
 
-use self::align::{align, longest_rising, moves, unused};
+use self::align::{align, moves, unused};
 
 use crate::codec::Encoder;
 use crate::error::{EditError, Result};
@@ -14,7 +14,7 @@ use crate::operation::{Insert, Kind, Move, Position, Splice};
 use crate::path::{EncodedKey, EncodedKeyBuf, Step};
 use crate::reflect::{Mode, Node, Shape, Site, identical};
 
-pub(crate) use align::runs;
+pub(crate) use align::{longest_rising, runs};
 
 /// Shorter text is cheaper to send whole.
 const LONG_TEXT: usize = 128;
@@ -23,10 +23,24 @@ const LONG_TEXT: usize = 128;
 const MOST_MOVES: usize = 64;
 
 /// Makes `target` identical to `source`.
-pub(crate) fn diff(target: &mut dyn Node, source: &dyn Node, mut site: Site<'_>) -> Result<()> {
-    if identical(target, source) {
+pub(crate) fn diff(target: &mut dyn Node, source: &dyn Node, site: Site<'_>) -> Result<()> {
+    if identical(target, source) { Ok(()) } else { diff_unequal(target, source, site) }
+}
+
+/// Like [`diff`], for a part. One that is identical is not touched, so an `Arc` stays shared.
+fn diff_part(
+    outer: &mut dyn Node,
+    step: Step<'_>,
+    source: &dyn Node,
+    site: &mut Site<'_>,
+) -> Result<()> {
+    if outer.part(step).is_some_and(|part| identical(part, source)) {
         return Ok(());
     }
+    diff_unequal(outer.existing_part_mut(step)?, source, site.part(step))
+}
+
+fn diff_unequal(target: &mut dyn Node, source: &dyn Node, mut site: Site<'_>) -> Result<()> {
     match (target.shape(), source.shape()) {
         (Shape::List(old), Shape::List(new)) => diff_items(target, 0..old, source, 0..new, site),
         (Shape::Keyed { ordered, .. }, Shape::Keyed { .. }) => {
@@ -47,7 +61,7 @@ pub(crate) fn diff(target: &mut dyn Node, source: &dyn Node, mut site: Site<'_>)
 fn diff_parts(target: &mut dyn Node, source: &dyn Node, mut site: Site<'_>) -> Result<()> {
     let mut result = Ok(());
     let _told_by_result = source.parts(&mut |step, part| {
-        result = target.existing_part_mut(step).and_then(|slot| diff(slot, part, site.part(step)));
+        result = diff_part(target, step, part, &mut site);
         if result.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     });
     result
@@ -126,9 +140,18 @@ pub(crate) fn diff_items(
     let (head, source_head) = (old.start, new.start);
     let (old, new) = (hashes(target, old), hashes(source, new));
     let most_moves = if site.is_proposal() { usize::MAX } else { MOST_MOVES };
-    let (origins, staying) = align(&old, &new, most_moves);
+    let (mut origins, mut staying) = align(&old, &new, most_moves);
+    if target.is_ordered_set() {
+        // A member is never edited: it goes, and another comes.
+        for (index, hash) in new.iter().enumerate() {
+            if origins[index].is_some_and(|origin| old[origin] != *hash) {
+                (origins[index], staying[index]) = (None, None);
+            }
+        }
+    }
 
-    let has_parts = target.part(Step::Index(head)).is_some_and(|item| item.shape() != Shape::Leaf);
+    let has_parts = !target.is_ordered_set()
+        && target.part(Step::Index(head)).is_some_and(|item| item.shape() != Shape::Leaf);
     if site.journal.mode == Mode::PartialProposal && has_parts && is_guesswork(&origins, &old, &new)
     {
         return Err(EditError::unsupported(
@@ -155,8 +178,7 @@ pub(crate) fn diff_items(
     // Matching is only a guess, by hash or by position. This makes it right.
     for index in 0..new.len() {
         let item = source.part(Step::Index(source_head + index)).ok_or_else(EditError::missing)?;
-        let step = Step::Index(head + index);
-        diff(target.existing_part_mut(step)?, item, site.part(step))?;
+        diff_part(target, Step::Index(head + index), item, &mut site)?;
     }
     Ok(())
 }

@@ -5,7 +5,7 @@ use crate::diff::diff;
 use crate::error::{EditError, Result};
 use crate::operation::{Operation, Patch};
 use crate::path::Step;
-use crate::reflect::{Codec, Mode, Site};
+use crate::reflect::{Codec, Mode, Site, placed};
 use crate::schema::Schema;
 use crate::translate::Leniency;
 
@@ -70,7 +70,7 @@ pub trait Cursor {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     fn set_by_diff(&mut self, value: Self::Target) {
-        self.__place().edit(|slot, site| diff(Codec::node_mut(slot), Codec::node(&value), site));
+        self.__place().edit(|slot, site| site.write_by_diff(slot, &value));
     }
 
     /// Applies a JSON Patch, whose pointers are relative to this cursor.
@@ -207,9 +207,14 @@ impl Site<'_> {
     pub(crate) fn write<T: Codec>(&mut self, slot: &mut T, new: T) -> Result<()> {
         if !T::PLAIN && self.journal.mode == Mode::PartialProposal {
             self.claim()?;
-            return diff(T::node_mut(slot), T::node(&new), self.reborrow());
+            return self.reborrow().write_by_diff(slot, &new);
         }
         self.set(slot, new)
+    }
+
+    /// Makes the value here identical to `new`, with operations for what differs.
+    pub(crate) fn write_by_diff<T: Codec>(self, slot: &mut T, new: &T) -> Result<()> {
+        diff(T::node_mut(slot), T::node(new), self).map_err(|error| placed(error, new))
     }
 }
 

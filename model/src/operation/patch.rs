@@ -1,12 +1,17 @@
 //! JSON Patch (RFC 6902), as text. `translate::patch` applies it to a model.
 
+use std::fmt;
 use std::str::FromStr;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use crate::error::{EditError, Result};
 use crate::pointer::Pointer;
-use crate::value::Value;
+use crate::value::{Map, Value};
 
 /// An RFC 6902 JSON Patch. Apply it with [`Cursor::apply_patch`](crate::Cursor::apply_patch).
+///
+/// It parses from JSON, displays as JSON, and works with any serde format.
 ///
 /// ```
 /// use pipemirror_model::{Cursor, Patch, Tracked, Value};
@@ -15,6 +20,7 @@ use crate::value::Value;
 /// let patch: Patch = r#"[{"op": "add", "path": "/1", "value": 2}]"#.parse()?;
 /// list.edit(|list| list.apply_patch(&patch))?;
 /// assert_eq!(*list.read(), [1, 2, 3]);
+/// assert_eq!(patch.to_string(), r#"[{"op":"add","path":"/1","value":2}]"#);
 /// # Ok::<(), pipemirror_model::EditError>(())
 /// ```
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -53,6 +59,44 @@ impl TryFrom<&Value> for Patch {
         };
         steps.iter().zip(1_usize..).map(numbered).collect::<Result<_>>().map(Self)
     }
+}
+
+impl From<&Patch> for Value {
+    fn from(patch: &Patch) -> Self {
+        patch.0.iter().map(|(path, verb)| write_step(path, verb)).collect()
+    }
+}
+
+impl fmt::Display for Patch {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Value::from(self).fmt(f)
+    }
+}
+
+impl Serialize for Patch {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        Value::from(self).serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Patch {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::try_from(&Value::deserialize(deserializer)?).map_err(de::Error::custom)
+    }
+}
+
+fn write_step(path: &Pointer, verb: &Verb) -> Map {
+    let value = |value: &Value| Some(("value", value.clone()));
+    let from = |from: &Pointer| Some(("from", from.as_str().into()));
+    let (op, argument) = match verb {
+        Verb::Add(new) => ("add", value(new)),
+        Verb::Remove => ("remove", None),
+        Verb::Replace(new) => ("replace", value(new)),
+        Verb::Move(source) => ("move", from(source)),
+        Verb::Copy(source) => ("copy", from(source)),
+        Verb::Test(expected) => ("test", value(expected)),
+    };
+    [("op", op.into()), ("path", path.as_str().into())].into_iter().chain(argument).collect()
 }
 
 fn read_step(step: &Value) -> Result<(Pointer, Verb)> {

@@ -9,7 +9,7 @@ use parking_lot::RwLock;
 use super::node::Node;
 use crate::codec::{Decoder, Encoder};
 use crate::error::{EditError, Result};
-use crate::schema::{Id, Schema, Type};
+use crate::schema::{Field, Id, Record, Schema, Type};
 
 /// A model's encoding and description.
 #[diagnostic::on_unimplemented(
@@ -106,6 +106,17 @@ impl SchemaBuilder {
             self.schema.types[id] = T::describe(self);
         }
         id
+    }
+
+    /// Like [`add`](Self::add), for the items of a list that must not show as bytes.
+    pub(crate) fn add_as_no_byte<T: Codec>(&mut self) -> Id {
+        let id = self.add::<T>();
+        if !self.schema.is_byte(id) {
+            return id;
+        }
+        // A newtype changes neither the encoding nor the form of its content.
+        self.schema.types.push(Type::Struct(Record::new("Byte", true, vec![Field::new("0", id)])));
+        self.schema.types.len() - 1
     }
 
     /// Notes that a type has validators or computed fields, so that models without skip the search.

@@ -74,7 +74,10 @@ impl Journal {
 
     /// For operations that have been checked once already.
     pub(crate) fn silent() -> Self {
-        Self::new(Mode::Silent, Limits { nesting: usize::MAX, ..Limits::default() })
+        Self::new(
+            Mode::Silent,
+            Limits { nesting: usize::MAX, commit_bytes: usize::MAX, ..Limits::default() },
+        )
     }
 
     /// Empties it, for a new commit.

@@ -8,12 +8,14 @@
 
 mod cancel;
 mod codec;
+mod failure;
 mod journal;
 mod node;
 mod site;
 
 pub(crate) use codec::own_node;
 pub use codec::{Codec, SchemaBuilder};
+pub(crate) use failure::{placed, placed_in_items};
 pub use journal::Mode;
 pub(crate) use journal::{Displaced, Journal};
 pub(crate) use node::{EntryVisitor, identical};

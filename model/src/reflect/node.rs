@@ -48,6 +48,11 @@ pub trait Node: Whole {
         Shape::Leaf
     }
 
+    /// Whether it is a list whose items all differ. Those come, go and move, but cannot be edited.
+    fn is_ordered_set(&self) -> bool {
+        false
+    }
+
     /// One of its parts.
     fn part(&self, _step: Step<'_>) -> Option<&dyn Node> {
         None

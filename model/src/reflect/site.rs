@@ -7,6 +7,7 @@ use std::any::Any;
 use std::mem;
 
 use super::codec::Codec;
+use super::failure::placed;
 use super::journal::{Journal, Mode};
 use super::node::{Node, identical};
 use crate::codec::{Decoder, Encoder};
@@ -205,11 +206,12 @@ impl Site<'_> {
                     || (encodings.may_differ_in_order() && identical(T::node(slot), T::node(&new)))
             })
         };
-        if self.record_unless(
+        let changes = self.record_unless(
             is_same,
             (Kind::Set, |out| T::encode(&new, out)),
             (Kind::Set, |out| T::encode(slot, out)),
-        )? {
+        );
+        if changes.map_err(|error| placed(error, &new))? {
             self.displace(!T::PLAIN, mem::replace(slot, new));
         }
         Ok(())

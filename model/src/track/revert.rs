@@ -99,7 +99,8 @@ fn revert(
     let operations_before = site.journal.count();
     match (node.shape(), original.shape()) {
         (Shape::Leaf, Shape::Leaf) if node.copies_to(original) => {}
-        _ if trail.is_replaced() => diff(node, original, site.reborrow())?,
+        // Piece by piece, a set could come to hold a member twice.
+        _ if trail.is_replaced() || node.is_ordered_set() => diff(node, original, site.reborrow())?,
         (Shape::List(len), Shape::List(original_len)) => {
             revert_list(node, len, original, original_len, trail, site.reborrow())?;
         }

@@ -90,7 +90,7 @@ impl Touched {
         // The parts are listed first, because `node` cannot change while they are visited.
         let mut steps = EncodedPathBuf::default();
         self.touched_parts(node, |step, _, part| {
-            if part.shape() != Shape::Leaf {
+            if part.shape() != Shape::Leaf && !node.is_ordered_set() {
                 steps.push(step);
             }
         });

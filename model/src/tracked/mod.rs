@@ -15,6 +15,7 @@ use crate::error::{EditError, Result, TryEditError, Violation};
 use crate::limits::Limits;
 use crate::path::EncodedPath;
 use crate::reflect::Mode;
+use crate::reflect::placed;
 use crate::store::{Store, Transaction, cannot_fail, infallible};
 use crate::track::dirty::Dirty;
 use crate::track::history::History;
@@ -250,7 +251,7 @@ impl<T: Model> Tracked<T> {
 fn encode_within<T: Model>(model: &T, limits: Limits) -> Result<Encoder> {
     let mut out = Encoder::checking(limits.nesting);
     T::encode(model, &mut out);
-    out.check().map(|()| out)
+    out.check().map_err(|error| placed(error, model)).map(|()| out)
 }
 
 /// For `Parent`, which puts a commit in its log before it tells the watchers.

@@ -102,7 +102,9 @@ impl<'a> Fit<'a> {
     /// Like `part`, and no field may be skipped, since two of the parent's keys would become one.
     fn key(&mut self, own: Id, theirs: Id, token: &str) -> Result<Id> {
         if !self.in_key {
-            Fit { in_key: true, ..Fit::new(self.own, self.parent) }.part(own, theirs, token)?;
+            let mut fit = Fit { in_key: true, ..Fit::new(self.own, self.parent) };
+            fit.part(own, theirs, token)?;
+            self.needs_parent_form |= fit.needs_parent_form;
         }
         self.part(own, theirs, token)
     }
@@ -124,8 +126,11 @@ impl<'a> Fit<'a> {
                 self.differs |= bits != their_bits;
                 mine.clone()
             }
-            (Type::F64, Type::F32) | (Type::Any, _) => self.unchecked(own)?,
-            (_, Type::Any) => {
+            // One side may have an address, an id or a date under `#[model(serde)]`, and the other not.
+            (Type::F64, Type::F32) | (Type::Any, _) | (Type::Text, Type::Foreign { .. }) => {
+                self.unchecked(own)?
+            }
+            (_, Type::Any) | (Type::Foreign { .. }, Type::Text) => {
                 self.needs_parent_form = true;
                 self.unchecked(own)?
             }
@@ -139,10 +144,16 @@ impl<'a> Fit<'a> {
             {
                 Type::Array { of: self.part(of, other, "*")?, len }
             }
-            (&Type::Map { key, value }, &Type::Map { key: their_key, value: their_value }) => {
+            (
+                &Type::Map { key, value, ordered },
+                &Type::Map { key: their_key, value: their_value, ordered: their_order },
+            ) => {
+                // The encodings agree, but the forms, and so the digests, would not.
+                self.differs |= ordered != their_order;
                 Type::Map {
                     key: self.key(key, their_key, "(key)")?,
                     value: self.part(value, their_value, "*")?,
+                    ordered,
                 }
             }
             (Type::Struct(record), Type::Struct(other)) => {
@@ -169,8 +180,11 @@ impl<'a> Fit<'a> {
             }
         };
         let (others, in_order) = counterparts(own, theirs);
+        let lacks_some = others.iter().flatten().count() < theirs.len();
         let variants = own.iter().zip(others).map(adapt).collect();
         self.differs |= !in_order;
+        // Keys of variants that it lacks all become one, and only the form tells when the last has gone.
+        self.needs_parent_form |= self.in_key && lacks_some && Record::find_other(own).is_some();
         variants
     }
 
@@ -212,7 +226,7 @@ impl<'a> Fit<'a> {
             }
         };
         let fields = own.fields.iter().zip(others).map(adapt).collect::<Result<_>>()?;
-        Ok(Record::new(&theirs.name, own.tuple, fields))
+        Ok(Record::new(&theirs.name, own.tuple, fields).other(own.is_other))
     }
 }
 

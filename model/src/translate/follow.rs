@@ -14,17 +14,21 @@ use super::locate::Walk;
 use super::lower::Leniency;
 use crate::codec::Encoder;
 use crate::error::{EditError, Result};
-use crate::operation::{Action, Kind, Op, Operation};
+use crate::operation::{Action, Kind, Op, Operation, Patch};
 use crate::path::{EncodedPath, EncodedPathBuf, Step};
 use crate::pointer::{Pointer, parse_index};
-use crate::reflect::{Journal, Node, Shape, Site};
+use crate::reflect::{Journal, Mode, Node, Shape, Site};
 use crate::schema::Named;
 use crate::schema::{Field, Id, Record, Schema, Type};
 use crate::value::Value;
 
 /// The parent's model as the parent has it.
 #[derive(Debug)]
-pub struct ParentForm(Value);
+pub struct ParentForm {
+    form: Value,
+    /// What the latest commits did to the form, if that was asked for.
+    journal: Journal,
+}
 
 /// Where in the form a typed place gets its value from.
 enum Source<'a> {
@@ -48,12 +52,22 @@ struct Effect<'a> {
 impl ParentForm {
     /// Starts from a snapshot.
     pub fn new(form: Value) -> Self {
-        Self(form)
+        Self { form, journal: Journal::silent() }
     }
 
     /// The form.
     pub fn value(&self) -> &Value {
-        &self.0
+        &self.form
+    }
+
+    /// Empties the record of operations, and says whether to keep one for the next [`follow`](Self::follow).
+    pub fn record(&mut self, records: bool) {
+        self.journal.begin(if records { Mode::Follow } else { Mode::Silent });
+    }
+
+    /// What was recorded, as a patch.
+    pub fn patch(&self) -> Result<Patch> {
+        Schema::of::<Value>().patch(self.journal.ops(), &self.form)
     }
 
     /// Applies the operations of whole commits to the form, and brings `root` up to it. `schema` is
@@ -68,16 +82,15 @@ impl ParentForm {
         mut site: Site<'_>,
     ) -> Result<usize> {
         let mut stale = Stale::default();
-        let mut silent = Journal::silent();
         let dynamic = Schema::of::<Value>();
         for operation in operations {
-            if let Some(effect) = Locator::new(schema, root, &self.0).effect(&operation) {
+            if let Some(effect) = Locator::new(schema, root, &self.form).effect(&operation) {
                 stale.take_in(effect, &operation.action, || {
                     let operation = operation.clone();
                     schema.apply(root, operation, Leniency::SkipUnknown, site.reborrow()).is_ok()
                 });
             }
-            dynamic.apply(&mut self.0, operation, Leniency::SkipUnknown, silent.root())?;
+            dynamic.apply(&mut self.form, operation, Leniency::SkipUnknown, self.journal.root())?;
         }
 
         let mut values_read = 0;
@@ -95,7 +108,7 @@ impl ParentForm {
     fn lower(&self, schema: &Schema, source: &Source<'_>, out: &mut Encoder) -> Result<usize> {
         let (Source::Value(pointer, _) | Source::Field(pointer, _)) = source;
         let mut lower = || {
-            let value = self.0.pointer(pointer).ok_or_else(EditError::missing)?;
+            let value = self.form.pointer(pointer).ok_or_else(EditError::missing)?;
             let lowered = match *source {
                 Source::Value(_, id) => {
                     schema.lower(id, value, Leniency::SkipUnknown, out)?;
@@ -222,6 +235,7 @@ impl<'a: 'm, 'm> Locator<'a, 'm> {
             Type::Enum { variants, .. } if !tokens.was_entry() => {
                 self.variant(variants, token, tokens)
             }
+            Type::List(_) if self.walk.node.is_some_and(Node::is_ordered_set) => self.stale_here(),
             &Type::List(of) | &Type::Array { of, .. } => match parse_index(token) {
                 Some(index) => self.enter(Step::Index(index), of, token),
                 None => self.stale_here(),
@@ -352,7 +366,12 @@ impl<'a: 'm, 'm> Locator<'a, 'm> {
             (&Type::List(of), Value::List(_) | Value::Bytes(_)) => {
                 self.schema.is_byte(of) || self.form.as_list().is_some()
             }
-            (Type::Set(_), _) => matches!(action, Action::Include(_) | Action::Exclude(_)),
+            // One typed member can stand for several of the parent's, and must then outlive one of them.
+            (Type::Set(_), Value::List(members)) if matches!(action, Action::Exclude(_)) => {
+                let shape = self.walk.node.map(Node::shape);
+                matches!(shape, Some(Shape::Keyed { len, .. }) if len == members.len())
+            }
+            (Type::Set(_), _) => matches!(action, Action::Include(_)),
             _ => false,
         }
     }

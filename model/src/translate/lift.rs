@@ -62,7 +62,7 @@ impl Schema {
                 members.sort_by(compare_members);
                 members.into()
             }
-            Type::Map { key, value } => self.lift_map(*key, *value, input)?,
+            Type::Map { key, value, ordered } => self.lift_map(*key, *value, *ordered, input)?,
             Type::Struct(record) => {
                 if record.fields.is_empty() {
                     <()>::decode(input)?;
@@ -85,13 +85,27 @@ impl Schema {
         input.nested(|input| input.items(count, |input| self.lift(of, input)))
     }
 
-    fn lift_map(&self, key: Id, value: Id, input: &mut Decoder<'_>) -> Result<Value> {
+    fn lift_map(
+        &self,
+        key: Id,
+        value: Id,
+        ordered: bool,
+        input: &mut Decoder<'_>,
+    ) -> Result<Value> {
         let count = input.count()?;
         let entry =
             |input: &mut Decoder<'_>| Ok((self.lift_key(key, input)?, self.lift(value, input)?));
         let mut entries = input.nested(|input| input.items(count, entry))?;
-        entries.sort_by(|(a, _), (b, _)| compare_keys(a, b));
+        if !ordered {
+            entries.sort_by(|(a, _), (b, _)| compare_keys(a, b));
+        }
         Ok(Map::from_iter(entries).into())
+    }
+
+    /// How a value of this schema's own type shows as a map's key.
+    #[cfg(feature = "indexmap")]
+    pub(crate) fn key_text(&self, key: &dyn Node) -> Result<String> {
+        Decoder::trusting(&key.to_bytes()?).whole(|input| self.lift_key(0, input))
     }
 
     fn lift_key(&self, id: Id, input: &mut Decoder<'_>) -> Result<String> {
@@ -179,7 +193,7 @@ impl Schema {
                 pointer.push(key.text()?);
                 id
             }
-            (Type::Map { key, value }, Step::Key(bytes)) => {
+            (Type::Map { key, value, .. }, Step::Key(bytes)) => {
                 pointer.push(
                     &Decoder::new(bytes.as_bytes(), nesting)
                         .whole(|input| self.lift_key(*key, input))?,

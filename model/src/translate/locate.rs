@@ -28,7 +28,7 @@ enum Progress {
     Advanced,
     /// The token leads into a value whose parts have no encoded path.
     Stuck,
-    /// The token names a field that may be skipped.
+    /// The token names a field or a variant that may be skipped.
     UnknownField,
 }
 
@@ -111,7 +111,11 @@ impl<'a> Walk<'a> {
             Type::Option { of, .. } if token == "0" => self.take(Step::Field(0), *of)?,
             Type::Struct(record) => return self.field(record, 0, token),
             Type::Enum { name, variants } => {
-                let found = Record::find(variants, token, self.leniency != Leniency::Exact);
+                let is_lenient = self.leniency != Leniency::Exact;
+                let found = Record::find(variants, token, is_lenient);
+                if found.is_none() && is_lenient && Record::find_other(variants).is_some() {
+                    return Ok(Progress::UnknownField);
+                }
                 let tag = found.ok_or_else(|| unknown_variant(name, variants, token))?;
                 let variant = &variants[tag];
                 // The fields of all variants are numbered in one run.
@@ -124,7 +128,9 @@ impl<'a> Walk<'a> {
                 };
                 self.take(Step::Field(base), content.of)?;
             }
-            Type::List(of) | Type::Array { of, .. } if self.node.is_some() => {
+            Type::List(of) | Type::Array { of, .. }
+                if self.node.is_some_and(|list| !list.is_ordered_set()) =>
+            {
                 self.take(Step::Index(index()?), *of)?;
             }
             Type::Any if self.node.is_some_and(|node| matches!(node.shape(), Shape::List(_))) => {
@@ -166,7 +172,7 @@ impl<'a> Walk<'a> {
     /// The encoded key for a token of the map here, and the type of its value.
     pub(super) fn key(&self, token: &str) -> Result<(EncodedKeyBuf, Id)> {
         let mut out = Encoder::default();
-        let &Type::Map { key, value } = self.ty() else {
+        let &Type::Map { key, value, .. } = self.ty() else {
             out.blob(token.as_bytes());
             return Ok((out.into(), self.id));
         };

@@ -11,7 +11,8 @@ use crate::schema::{Field, Id, Record, Schema, Type};
 use crate::value::order::key_from_text;
 use crate::value::{Int, Map, Value, narrow};
 
-/// What to do with a field that the type does not have.
+/// What to do with a field that the type does not have, or a variant that `#[model(other)]` could
+/// stand for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Leniency {
     /// Refuse it: a write must not be lost.
@@ -71,7 +72,7 @@ impl Schema {
                     <()>::encode(&(), out);
                 }
             }
-            (Type::Map { key, value: of }, Value::Map(map)) => {
+            (Type::Map { key, value: of, .. }, Value::Map(map)) => {
                 self.lower_map(*key, *of, map, leniency, out)?;
             }
             (Type::Struct(record), _) => {
@@ -82,15 +83,29 @@ impl Schema {
             }
             (Type::Enum { name, variants }, _) => {
                 let (tag, content) = tag_and_content(value).ok_or_else(unfit)?;
-                let index = Record::find(variants, tag, true)
-                    .ok_or_else(|| unknown_variant(name, variants, tag))?;
-                out.number(index);
-                self.lower_record(&variants[index], content, leniency, out)
-                    .map_err(|error| error.under_token(tag))?;
+                self.lower_variant(name, variants, (tag, content), leniency, out)?;
             }
             _ => return Err(unfit()),
         }
         Ok(())
+    }
+
+    fn lower_variant(
+        &self,
+        of: &str,
+        variants: &[Record],
+        (tag, content): (&str, &Value),
+        leniency: Leniency,
+        out: &mut Encoder,
+    ) -> Result<()> {
+        let Some(index) = Record::find(variants, tag, true) else {
+            let other = Record::find_other(variants).filter(|_| leniency == Leniency::SkipUnknown);
+            out.number(other.ok_or_else(|| unknown_variant(of, variants, tag))?);
+            return Ok(());
+        };
+        out.number(index);
+        self.lower_record(&variants[index], content, leniency, out)
+            .map_err(|error| error.under_token(tag))
     }
 
     fn lower_map(

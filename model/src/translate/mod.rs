@@ -8,6 +8,7 @@
 
 mod adapt;
 mod apply;
+mod export;
 mod follow;
 mod lift;
 mod locate;
@@ -17,4 +18,4 @@ mod view;
 
 pub use follow::ParentForm;
 pub use lower::Leniency;
-pub use view::View;
+pub use view::{View, ViewKey};

@@ -6,7 +6,7 @@ use super::locate::Walk;
 use super::lower::Leniency;
 use crate::codec::{Decoder, Encoder};
 use crate::error::{EditError, Result};
-use crate::operation::{Insert, Kind, Op};
+use crate::operation::{Insert, Kind, Op, Position};
 use crate::path::{EncodedPath, EncodedPathBuf, Step};
 use crate::pointer::Pointer;
 use crate::reflect::Codec;
@@ -24,7 +24,13 @@ pub struct View {
     /// Its own schema, which tells nothing of the rest.
     pub schema: Arc<Schema>,
     whole: Arc<Schema>,
+    /// Whether ordered maps show as sorted ones.
+    sorts: bool,
 }
+
+/// Equal for two views of one model that see the same.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct ViewKey(Pointer, bool);
 
 impl View {
     /// The view of `pointer`, whether or not anything is there yet.
@@ -38,7 +44,26 @@ impl View {
         let Walk { id, path, .. } = walk.ok_or_else(unreachable)?;
         let schema =
             if pointer.is_root() { Arc::clone(whole) } else { Arc::new(whole.subtree(id)) };
-        Ok(Self { pointer, path, schema, whole: Arc::clone(whole) })
+        Ok(Self { pointer, path, schema, whole: Arc::clone(whole), sorts: false })
+    }
+
+    /// This view for a child that knows no ordered maps, and so keeps each one sorted by key.
+    pub fn with_sorted_maps(self) -> Self {
+        match self.schema.with_sorted_maps() {
+            Some(schema) => Self { schema: Arc::new(schema), sorts: true, ..self },
+            None => self,
+        }
+    }
+
+    /// What tells it from other views.
+    pub fn key(&self) -> ViewKey {
+        ViewKey(self.pointer.clone(), self.sorts)
+    }
+
+    /// Whether it takes commits as they are, without [narrowing](Self::narrow).
+    #[inline]
+    pub fn is_verbatim(&self) -> bool {
+        self.is_whole() && !self.sorts
     }
 
     /// Whether this is the whole model.
@@ -54,7 +79,11 @@ impl View {
             if let Some(path) = op.path.strip_prefix(&self.path)
                 && !(path.is_root() && op.kind == Kind::Insert)
             {
-                Op { path, ..op }.write(out);
+                if self.sorts && op.kind == Kind::Insert && self.is_in_ordered_map(op.path)? {
+                    Op { path, payload: &sorted_insert(op.payload)?, ..op }.write(out);
+                } else {
+                    Op { path, ..op }.write(out);
+                }
             } else if let Some(inner) = self.path.strip_prefix(op.path) {
                 let mut payload = Decoder::trusting(op.payload);
                 let value = match op.kind {
@@ -77,6 +106,15 @@ impl View {
             }
         }
         Ok(())
+    }
+
+    fn is_in_ordered_map(&self, entry: &EncodedPath) -> Result<bool> {
+        let (mut container, mut id) = (0, 0);
+        for step in entry.steps() {
+            container = id;
+            id = self.whole.lift_step(id, step, &mut Pointer::root(), usize::MAX)?;
+        }
+        Ok(matches!(self.whole.types[container], Type::Map { ordered: true, .. }))
     }
 
     /// The encoding of what lies at `inner`, within the value for `outer` that `input` holds.
@@ -105,6 +143,15 @@ impl View {
     }
 }
 
+/// An insert's payload, with its position replaced.
+fn sorted_insert(payload: &[u8]) -> Result<Vec<u8>> {
+    let mut input = Decoder::trusting(payload);
+    Insert::read(&mut input)?;
+    let mut out = Encoder::default();
+    Insert(Position::Sorted).write(&mut out, |out| out.raw(input.rest()));
+    Ok(out.bytes)
+}
+
 impl Schema {
     /// Reads past one value, and returns its encoding.
     fn read_past<'a>(&self, id: Id, input: &mut Decoder<'a>) -> Result<&'a [u8]> {
@@ -127,7 +174,7 @@ impl Schema {
                 }
                 &current.fields[..number - first]
             }
-            (&Type::Map { key, value }, Step::Key(wanted)) => {
+            (&Type::Map { key, value, .. }, Step::Key(wanted)) => {
                 for _ in 0..input.count()? {
                     if self.read_past(key, input)? == wanted.as_bytes() {
                         return Ok(true);

@@ -178,7 +178,7 @@ fn move_byte(bytes: &mut Vec<u8>, Move { from, to }: Move, mut site: Site<'_>) -
     list::splice_as(Kind::SpliceBytes, bytes, Splice { at: to, delete: 0 }, [byte], site)
 }
 
-fn insert(
+pub(crate) fn insert(
     map: &mut Map,
     key: &str,
     position: Position,
@@ -200,7 +200,7 @@ fn insert(
     Ok(())
 }
 
-fn remove(map: &mut Map, key: &str, mut site: Site<'_>) -> Result<()> {
+pub(crate) fn remove(map: &mut Map, key: &str, mut site: Site<'_>) -> Result<()> {
     let (index, _, value) = map.0.get_full(key).ok_or_else(EditError::missing)?;
     let position = if index + 1 == map.len() { Position::Last } else { Position::At(index) };
     record_remove(&mut site.entry(|out| out.blob(key.as_bytes())), position, value)?;

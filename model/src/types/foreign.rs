@@ -136,12 +136,7 @@ impl<T: Foreign> Codec for Serde<T> {
     }
 
     fn decode(input: &mut Decoder<'_>) -> Result<Self> {
-        let form = Value::decode(input)?;
-        let value = form.to_serde()?;
-        if FORMS_SURVIVE.get() {
-            FORMS_SURVIVE.set(Value::from_serde(&value).is_ok_and(|own| own.is_identical(&form)));
-        }
-        Ok(Self(value))
+        from_form(&Value::decode(input)?).map(Self)
     }
 
     fn describe(_: &mut SchemaBuilder) -> Type {
@@ -159,6 +154,15 @@ impl<T: Foreign> Node for Serde<T> {
         let form = Value::from_serde(&self.0).ok().and_then(|form| decode_again::<T>(&form));
         form.is_some_and(|form| has_form::<T>(copy, &form))
     }
+}
+
+/// Reads a value that a parent has sent. See [`track_forms`].
+pub(super) fn from_form<T: Foreign>(form: &Value) -> Result<T> {
+    let value = form.to_serde()?;
+    if FORMS_SURVIVE.get() {
+        FORMS_SURVIVE.set(Value::from_serde(&value).is_ok_and(|own| own.is_identical(form)));
+    }
+    Ok(value)
 }
 
 fn has_form<T: Foreign>(node: &dyn Node, form: &Value) -> bool {

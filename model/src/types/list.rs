@@ -1,6 +1,8 @@
 //! `Vec`, `VecDeque` and arrays.
 
+use std::any::TypeId;
 use std::collections::VecDeque;
+use std::num::NonZeroU8;
 use std::ops::{Range, RangeBounds};
 
 use crate::codec::{Decoder, Encoder};
@@ -11,7 +13,9 @@ use crate::edit::selector::{Many, Path};
 use crate::error::{EditError, Result};
 use crate::operation::{Kind, Move, Splice};
 use crate::path::{EncodedKey, Step};
-use crate::reflect::{Codec, Mode, Node, SchemaBuilder, Shape, Site, identical, own_node};
+use crate::reflect::{
+    Codec, Mode, Node, SchemaBuilder, Shape, Site, identical, own_node, placed_in_items,
+};
 use crate::schema::Type;
 
 /// Items in order: a list or an array.
@@ -87,8 +91,8 @@ pub(crate) fn splice_as<L: List>(
             run.inverse(new.len())
                 .write_items(run.delete, out, |out| encode_range(list, range.clone(), out));
         }),
-    )?;
-    if changes {
+    );
+    if changes.map_err(|error| placed_in_items(error, run.at, new))? {
         let mut removed = Vec::new();
         list.exchange(range, items.into_iter(), |item| {
             if !L::Item::PLAIN {
@@ -186,6 +190,19 @@ impl<L: Items> ListCursor<'_, L> {
     #[inline]
     pub fn at(&mut self, index: usize) -> CursorOf<'_, L::Item> {
         self.0.part(Step::Index(index), |list| list.item_mut(index))
+    }
+
+    /// The last item. In an empty list, it points at nothing.
+    ///
+    /// ```
+    /// # use pipemirror_model::Tracked;
+    /// let mut ports = Tracked::new(vec![80_u16, 443]);
+    /// ports.edit(|ports| ports.last().set(8443))?;
+    /// assert_eq!(*ports.read(), [80, 8443]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn last(&mut self) -> CursorOf<'_, L::Item> {
+        self.at(self.len().saturating_sub(1))
     }
 
     /// The number of items; 0 if the cursor points at nothing.
@@ -412,7 +429,9 @@ macro_rules! list_codec {
             }
 
             fn describe(schema: &mut SchemaBuilder) -> Type {
-                Type::List(schema.add::<T>())
+                // Bytes could hold a zero.
+                let is_non_zero = TypeId::of::<T>() == TypeId::of::<NonZeroU8>();
+                Type::List(if is_non_zero { schema.add_as_no_byte::<T>() } else { schema.add::<T>() })
             }
         }
     )*};

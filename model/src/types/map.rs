@@ -1,4 +1,4 @@
-//! `HashMap` and `BTreeMap`.
+//! `HashMap`, `BTreeMap` and `IndexMap`.
 
 use std::borrow::Borrow;
 use std::collections::{BTreeMap, HashMap};
@@ -6,14 +6,15 @@ use std::hash::{BuildHasher, Hash};
 use std::ops::ControlFlow;
 
 use super::foreign::in_part;
+use super::order::{Order, Placing};
 use crate::codec::{Decoder, Encoder};
 use crate::edit::cursor::{CursorOf, Place, cursor, get_and_set, model};
 use crate::edit::model::Model;
 use crate::edit::selector::{Many, Path};
 use crate::error::{EditError, Result};
 use crate::operation::{Insert, Kind, Position};
-use crate::path::{EncodedKey, KEY_NESTING, Step};
-use crate::reflect::{Codec, EntryVisitor, Node, SchemaBuilder, Shape, Site, own_node};
+use crate::path::{EncodedKey, EncodedKeyBuf, KEY_NESTING, Step};
+use crate::reflect::{Codec, EntryVisitor, Node, SchemaBuilder, Shape, Site, own_node, placed};
 use crate::schema::Type;
 
 /// What can stand for a key of type `K` in a look-up: a `K`, or a `str` for a `String`.
@@ -46,7 +47,8 @@ pub(crate) fn record_insert<V: Codec>(
     position: Position,
     value: &V,
 ) -> Result<()> {
-    site.record(insertion(position, value), (Kind::Remove, |_| ())).map(drop)
+    let recorded = site.record(insertion(position, value), (Kind::Remove, |_| ()));
+    recorded.map(drop).map_err(|error| placed(error, value))
 }
 
 /// Records an entry's removal, at its own site.
@@ -139,8 +141,40 @@ pub(crate) fn visit_entries<'a, K: Codec, V: Codec>(
     })
 }
 
+/// The site of the entry that `key` finds. `stored` gives the key that the container has for it, which
+/// may be equal and yet be written differently, unless its type is plain.
+#[inline]
+pub(super) fn entry_site<'s, 'k, K: Codec, Q: Key<K> + ?Sized>(
+    site: &'s mut Site<'_>,
+    key: &Q,
+    stored: impl FnOnce() -> Option<&'k K>,
+) -> Site<'s> {
+    match (!K::PLAIN).then(stored).flatten() {
+        Some(stored) => site.entry(|out| K::encode(stored, out)),
+        None => site.entry(|out| key.__encode(out)),
+    }
+}
+
+pub(super) fn encode_key<K: Codec>(key: &K) -> EncodedKeyBuf {
+    let mut out = Encoder::default();
+    K::encode(key, &mut out);
+    out.into()
+}
+
+/// Removes these entries, from the back, which costs an ordered map least.
+pub(super) fn remove_all(
+    container: &mut dyn Node,
+    keys: &[EncodedKeyBuf],
+    mut site: Site<'_>,
+) -> Result<()> {
+    for key in keys.iter().rev() {
+        site.perform(container, Kind::Remove, Some(key), &[])?;
+    }
+    Ok(())
+}
+
 cursor! {
-    /// The cursor for a `HashMap` or a `BTreeMap`.
+    /// The cursor for a `HashMap`, a `BTreeMap` or an `IndexMap`.
     ///
     /// ```
     /// # use std::collections::BTreeMap;
@@ -159,7 +193,7 @@ cursor! {
 }
 
 macro_rules! map {
-    ($map:ty, [$($generics:tt)*], [$($lookup:tt)*], sorted: $sorted:literal) => {
+    ($map:ty, [$($generics:tt)*], [$($lookup:tt)*]) => {
         impl<$($generics)*> MapCursor<'_, $map> {
             get_and_set!($map);
 
@@ -169,8 +203,9 @@ macro_rules! map {
                 K: Borrow<Q>,
                 Q: Key<K> + $($lookup)* + ?Sized,
             {
-                let value = self.0.value.as_deref_mut().and_then(|map| map.get_mut(key));
-                V::__cursor(Place { value, site: self.0.site.entry(|out| key.__encode(out)) })
+                let Place { value: map, site } = &mut self.0;
+                let site = entry_site(site, key, || Some(map.as_deref()?.get_key_value(key)?.0));
+                V::__cursor(Place { value: map.as_deref_mut().and_then(|map| map.get_mut(key)), site })
             }
 
             /// The value at `key`, after inserting `new()` if there was none.
@@ -184,17 +219,13 @@ macro_rules! map {
                 self.at::<K>(&key)
             }
 
-            /// Adds an entry, or replaces the value at its key.
+            /// Adds an entry, which in an `IndexMap` goes last, or replaces the value at its key.
             pub fn insert(&mut self, key: K, value: V) {
                 self.0.edit(|map, mut site| {
-                    let mut site = site.entry(|out| K::encode(&key, out));
+                    let mut site = entry_site::<K, K>(&mut site, &key, || Some(map.get_key_value::<K>(&key)?.0));
                     match map.get_mut(&key) {
                         Some(slot) => site.write(slot, value),
-                        None => {
-                            record_insert(&mut site, Position::Sorted, &value)?;
-                            map.insert(key, value);
-                            Ok(())
-                        }
+                        None => insert_new(map, Position::Last, key, value, site),
                     }
                 });
             }
@@ -206,13 +237,19 @@ macro_rules! map {
                 Q: Key<K> + $($lookup)* + ?Sized,
             {
                 self.0.edit(|map, mut site| {
-                    let mut site = site.entry(|out| key.__encode(out));
-                    let Some(value) = map.get(key) else { return site.claim() };
-                    record_remove(&mut site, Position::Sorted, value)?;
-                    if let Some(value) = map.remove(key) {
-                        site.displace(!V::PLAIN, value);
+                    match map.get_key_value(key).map(|(stored, _)| encode_key(stored)) {
+                        Some(stored) => remove_all(map, &[stored], site),
+                        None => site.entry(|out| key.__encode(out)).claim(),
                     }
-                    Ok(())
+                });
+            }
+
+            /// Removes the entries that `keep` refuses.
+            pub fn retain(&mut self, mut keep: impl FnMut(&K, &V) -> bool) {
+                self.0.edit(|map, site| {
+                    let refused = map.iter().filter(|(key, value)| !keep(key, value));
+                    let keys = Vec::from_iter(refused.map(|(key, _)| encode_key(key)));
+                    remove_all(map, &keys, site)
                 });
             }
 
@@ -249,7 +286,7 @@ macro_rules! map {
             const PLAIN: bool = K::PLAIN && V::PLAIN;
 
             fn encode(this: &Self, out: &mut Encoder) {
-                encode_entries(this.iter(), $sorted, V::encode, out);
+                encode_entries(this.iter(), Self::ORDER != Order::None, V::encode, out);
             }
 
             fn decode(input: &mut Decoder<'_>) -> Result<Self> {
@@ -257,13 +294,18 @@ macro_rules! map {
             }
 
             fn describe(schema: &mut SchemaBuilder) -> Type {
-                Type::Map { key: schema.add::<K>(), value: schema.add::<V>() }
+                let ordered = Self::ORDER == Order::Own;
+                Type::Map { key: schema.add::<K>(), value: schema.add::<V>(), ordered }
             }
         }
 
         impl<$($generics)*> Node for $map {
             fn shape(&self) -> Shape {
-                Shape::Keyed { len: self.len(), ordered: false }
+                Shape::Keyed { len: self.len(), ordered: Self::ORDER == Order::Own }
+            }
+
+            fn position(&self, key: &EncodedKey) -> Option<usize> {
+                self.index_of(&decode_key(key).ok()?)
             }
 
             fn part(&self, step: Step<'_>) -> Option<&dyn Node> {
@@ -282,13 +324,12 @@ macro_rules! map {
                 let (key, mut site) = site.operand::<K>(kind, key)?;
                 match (kind, self.get(&key)) {
                     (Kind::Insert, None) => {
-                        let (_, value) = read_insert(payload, &mut site)?;
-                        record_insert(&mut site, Position::Sorted, &value)?;
-                        self.insert(key, value);
+                        let (position, value) = read_insert(payload, &mut site)?;
+                        insert_new(self, position, key, value, site)?;
                     }
                     (Kind::Remove, Some(value)) => {
-                        record_remove(&mut site, Position::Sorted, value)?;
-                        if let Some(value) = self.remove(&key) {
+                        record_remove(&mut site, self.position_of(&key), value)?;
+                        if let Some(value) = self.take(&key) {
                             site.displace(!V::PLAIN, value);
                         }
                     }
@@ -300,6 +341,20 @@ macro_rules! map {
 
         model!([$($generics)*] $map => MapCursor<Self>);
     };
+}
+
+/// Adds an entry whose key the map lacks. `site` is the entry's.
+fn insert_new<K, V: Codec>(
+    map: &mut impl Placing<K, V>,
+    wanted: Position,
+    key: K,
+    value: V,
+    mut site: Site<'_>,
+) -> Result<()> {
+    let position = map.resolve(wanted, &key)?;
+    record_insert(&mut site, position, &value)?;
+    map.put(position, key, value);
+    Ok(())
 }
 
 impl Site<'_> {
@@ -323,10 +378,32 @@ pub(crate) fn wrong_presence(kind: Kind) -> EditError {
     }
 }
 
-map!(BTreeMap<K, V>, [K: Model + Ord, V: Model], [Ord], sorted: true);
+map!(BTreeMap<K, V>, [K: Model + Ord, V: Model], [Ord]);
 map!(
     HashMap<K, V, S>,
     [K: Model + Eq + Hash, V: Model, S: BuildHasher + Default + Send + Sync + 'static],
-    [Eq + Hash],
-    sorted: false
+    [Eq + Hash]
 );
+#[cfg(feature = "indexmap")]
+map!(
+    indexmap::IndexMap<K, V, S>,
+    [K: Model + Eq + Hash, V: Model, S: BuildHasher + Default + Send + Sync + 'static],
+    [Eq + Hash]
+);
+
+#[cfg(feature = "indexmap")]
+impl<K, V, S> MapCursor<'_, indexmap::IndexMap<K, V, S>>
+where
+    K: Model + Eq + Hash,
+    V: Model,
+    S: BuildHasher + Default + Send + Sync + 'static,
+{
+    /// Puts an entry at `index`, after removing any that has its key.
+    pub fn shift_insert(&mut self, index: usize, key: K, value: V) {
+        self.remove::<K>(&key);
+        self.0.edit(|map, mut site| {
+            let site = site.entry(|out| K::encode(&key, out));
+            insert_new(map, Position::At(index), key, value, site)
+        });
+    }
+}

@@ -2,9 +2,14 @@
 
 pub(crate) mod dynamic;
 pub(crate) mod foreign;
+#[cfg(feature = "indexmap")]
+mod index_set;
+pub(crate) mod leaf;
 pub(crate) mod list;
 pub(crate) mod map;
 pub(crate) mod option;
+mod order;
+mod pointer;
 pub(crate) mod scalar;
 pub(crate) mod set;
 pub(crate) mod text;

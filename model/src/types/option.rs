@@ -2,7 +2,7 @@
 
 use super::foreign::in_part;
 use crate::codec::{Decoder, Encoder};
-use crate::edit::cursor::{CursorOf, Place, cursor, get_and_set, model};
+use crate::edit::cursor::{CursorOf, cursor, get_and_set, model};
 use crate::edit::model::Model;
 use crate::edit::selector::Path;
 use crate::error::Result;
@@ -102,37 +102,3 @@ impl<T: Model> Node for Option<T> {
 }
 
 model!([T: Model] Option<T> => OptionCursor<T>);
-
-/// A box is invisible: in paths, on the wire, and to cursors.
-impl<T: Model> Codec for Box<T> {
-    type Node = T::Node;
-
-    fn encode(this: &Self, out: &mut Encoder) {
-        T::encode(this, out);
-    }
-
-    fn decode(input: &mut Decoder<'_>) -> Result<Self> {
-        T::decode(input).map(Box::new)
-    }
-
-    fn describe(schema: &mut SchemaBuilder) -> Type {
-        T::describe(schema)
-    }
-
-    fn node(this: &Self) -> &T::Node {
-        T::node(this)
-    }
-
-    fn node_mut(this: &mut Self) -> &mut T::Node {
-        T::node_mut(this)
-    }
-}
-
-impl<T: Model> Model for Box<T> {
-    type Cursor<'a> = T::Cursor<'a>;
-    type Selector<K> = T::Selector<K>;
-
-    fn __cursor(place: Place<'_, Self>) -> T::Cursor<'_> {
-        T::__cursor(Place { value: place.value.map(Box::as_mut), site: place.site })
-    }
-}

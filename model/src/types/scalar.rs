@@ -1,14 +1,17 @@
 //! Numbers, `bool` and `char`.
 
+use std::num::NonZero;
+
 use crate::codec::{Decoder, Encoder};
 use crate::edit::cursor::{cursor, get_and_set, model};
 use crate::edit::model::Model;
-use crate::error::Result;
+use crate::error::{EditError, EditErrorKind, Result};
 use crate::reflect::{Codec, Node, SchemaBuilder, own_node};
 use crate::schema::Type;
 
 cursor! {
-    /// The cursor for a number, a `bool` or a `char`.
+    /// The cursor for a number, a `bool`, a `char`, or another `Copy` value without parts, such as a
+    /// `Duration`.
     ///
     /// ```
     /// # use pipemirror_model::Tracked;
@@ -98,4 +101,42 @@ scalar! {
     fn decode_run(input: &mut Decoder<'_>, _at: usize, count: usize) -> Result<Vec<u8>> {
         input.raw(count).map(<[u8]>::to_vec)
     }
+}
+
+/// On the wire these are their plain integers, so either side may have either.
+macro_rules! non_zero {
+    ($($int:ty),*) => {$(
+        impl Codec for NonZero<$int> {
+            own_node!();
+            const PLAIN: bool = true;
+
+            fn encode(this: &Self, out: &mut Encoder) {
+                out.scalar(this.get());
+            }
+
+            fn decode(input: &mut Decoder<'_>) -> Result<Self> {
+                Self::new(input.scalar()?).ok_or_else(zero)
+            }
+
+            fn describe(schema: &mut SchemaBuilder) -> Type {
+                <$int>::describe(schema)
+            }
+        }
+
+        impl Node for NonZero<$int> {
+            fn identical(&self, other: &dyn Node) -> Option<bool> {
+                Some(other.cast() == Some(self))
+            }
+        }
+
+        model!([] NonZero<$int> => ScalarCursor<Self>);
+    )*};
+}
+
+non_zero!(u8, u16, u32, u64, u128, usize, i8, i16, i32, i64, i128, isize);
+
+/// Of this kind, because decoding gives only such errors their path.
+#[cold]
+fn zero() -> EditError {
+    EditErrorKind::Foreign("expected an integer that is not zero".into()).into()
 }

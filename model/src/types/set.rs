@@ -6,8 +6,8 @@ use std::hash::{BuildHasher, Hash};
 use std::ops::ControlFlow;
 
 use super::map::{
-    Key, decode_entries, encode_entries, record_insert, record_remove, step_key, visit_entries,
-    wrong_presence,
+    Key, decode_entries, encode_entries, encode_key, entry_site, record_insert, record_remove,
+    remove_all, step_key, visit_entries, wrong_presence,
 };
 use crate::codec::{Decoder, Encoder};
 use crate::edit::cursor::{cursor, get_and_set, model};
@@ -19,7 +19,7 @@ use crate::reflect::{Codec, EntryVisitor, Node, SchemaBuilder, Shape, Site, own_
 use crate::schema::Type;
 
 cursor! {
-    /// The cursor for a `HashSet` or a `BTreeSet`.
+    /// The cursor for a `HashSet`, a `BTreeSet` or an `IndexSet`.
     ///
     /// ```
     /// # use std::collections::BTreeSet;
@@ -43,7 +43,7 @@ macro_rules! set {
             /// Adds a member. If it is there already, nothing changes.
             pub fn insert(&mut self, member: K) {
                 self.0.edit(|set, mut site| {
-                    let mut site = site.entry(|out| K::encode(&member, out));
+                    let mut site = entry_site::<K, K>(&mut site, &member, || set.get::<K>(&member));
                     if set.contains(&member) {
                         return site.claim();
                     }
@@ -60,13 +60,22 @@ macro_rules! set {
                 Q: Key<K> + $($lookup)* + ?Sized,
             {
                 self.0.edit(|set, mut site| {
-                    let mut site = site.entry(|out| member.__encode(out));
+                    let mut site = entry_site(&mut site, member, || set.get(member));
                     if !set.contains(member) {
                         return site.claim();
                     }
                     record_remove(&mut site, Position::Sorted, &())?;
                     set.remove(member);
                     Ok(())
+                });
+            }
+
+            /// Removes the members that `keep` refuses.
+            pub fn retain(&mut self, mut keep: impl FnMut(&K) -> bool) {
+                self.0.edit(|set, site| {
+                    let refused = set.iter().filter(|member| !keep(member));
+                    let members = Vec::from_iter(refused.map(encode_key));
+                    remove_all(set, &members, site)
                 });
             }
 

@@ -11,7 +11,7 @@ use serde::forward_to_deserialize_any;
 use super::Value;
 use super::map::Map;
 use super::order::key_from_text;
-use super::ser::SerdeError;
+use super::ser::{SerdeError, is_embedded_json};
 use crate::error::{EditError, Result};
 
 impl Value {
@@ -135,9 +135,13 @@ impl<'de> Deserializer<'de> for Reader<'_> {
 
     fn deserialize_newtype_struct<V: Visitor<'de>>(
         self,
-        _: &str,
+        name: &str,
         visitor: V,
     ) -> Result<V::Value, SerdeError> {
+        if is_embedded_json(name) {
+            let map = Map::from_iter([(name, self.0.to_string())]);
+            return visitor.visit_map(Entries { map: &map, next: 0 });
+        }
         visitor.visit_newtype_struct(self)
     }
 
@@ -257,6 +261,12 @@ impl<'de> Visitor<'de> for AnyValue {
 
     fn visit_map<A: de::MapAccess<'de>>(self, mut entries: A) -> Result<Value, A::Error> {
         let entries = std::iter::from_fn(|| entries.next_entry::<String, Value>().transpose());
-        entries.collect::<Result<Map, _>>().map(Value::Map)
+        let map: Map = entries.collect::<Result<_, _>>()?;
+        match map.get_index(0) {
+            Some((key, json)) if map.len() == 1 && is_embedded_json(key) => {
+                Value::from_embedded_json(json).map_err(de::Error::custom)
+            }
+            Some(_) | None => Ok(Value::Map(map)),
+        }
     }
 }

@@ -4,10 +4,11 @@ mod de;
 mod int;
 pub(crate) mod json_read;
 mod json_write;
+pub(crate) mod key;
 mod map;
 pub(crate) mod order;
 pub(crate) mod same;
-mod ser;
+pub(crate) mod ser;
 
 use std::ops::Index;
 

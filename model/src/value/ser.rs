@@ -3,8 +3,9 @@
 use serde::ser::{self, Serialize};
 
 use super::Value;
+use super::key::with_key_text;
 use super::map::Map;
-use super::order::{compare_keys, compare_members, key_to_text};
+use super::order::{compare_keys, compare_members};
 use crate::error::{EditError, EditErrorKind, Result};
 use crate::pointer::Pointer;
 
@@ -51,16 +52,20 @@ impl Serialize for Value {
 /// What a foreign type's serde code reported, and where in its value.
 #[derive(Debug, thiserror::Error)]
 #[error("{}", .0.1)]
-pub(super) struct SerdeError(Box<(Pointer, String)>);
+pub(crate) struct SerdeError(Box<(Pointer, String)>);
 
 impl SerdeError {
-    pub(super) fn new(message: impl ToString) -> Self {
+    pub(crate) fn new(message: impl ToString) -> Self {
         Self(Box::new((Pointer::root(), message.to_string())))
+    }
+
+    pub(crate) fn repeated_key() -> Self {
+        Self::new("two keys of a map have the same text")
     }
 
     /// Puts a key or an index in front of the path.
     #[cold]
-    pub(super) fn under(mut self, token: impl ToString) -> Self {
+    pub(crate) fn under(mut self, token: impl ToString) -> Self {
         self.0.0 = Pointer::root().child(&token.to_string()).join(&self.0.0);
         self
     }
@@ -82,15 +87,33 @@ impl From<SerdeError> for EditError {
 type Built = Result<Value, SerdeError>;
 
 /// The serializer that makes a `Value`.
-struct Builder;
+pub(crate) struct Builder;
 
 /// Whether `I` is a hash map or a hash set, whose order means nothing and differs between equal
 /// values. A type's name is not promised, so a miss must only cost work.
-fn is_hash_container<I>() -> bool {
-    let name = std::any::type_name::<I>().trim_start_matches('&');
+#[inline]
+pub(crate) fn is_hash_container<I>() -> bool {
+    let name = std::any::type_name::<I>();
+    let name = name.strip_prefix("&").unwrap_or(name);
+    // Asked first, since the compiler can settle it, and this runs for every list.
+    if !name.starts_with("std::collections::") && !name.starts_with("hashbrown::") {
+        return false;
+    }
     let path = name.split('<').next().unwrap_or(name);
-    (path.starts_with("std::collections::") || path.starts_with("hashbrown::"))
-        && (path.ends_with("::HashMap") || path.ends_with("::HashSet"))
+    path.ends_with("::HashMap") || path.ends_with("::HashSet")
+}
+
+/// Whether a struct of this name is `serde_json`'s way to pass JSON through: a `RawValue`, or a number
+/// of arbitrary precision. Its only field is that JSON, as text.
+#[inline]
+pub(crate) fn is_embedded_json(name: &str) -> bool {
+    name.starts_with("$serde_json::private::")
+}
+
+impl Value {
+    pub(crate) fn from_embedded_json(field: &Self) -> Built {
+        field.as_str().unwrap_or_default().parse().map_err(SerdeError::new)
+    }
 }
 
 fn tagged(variant: Option<&str>, content: Value) -> Built {
@@ -160,12 +183,15 @@ impl ser::Serializer for Builder {
         variant: &str,
         value: &T,
     ) -> Built {
-        tagged(Some(variant), value.serialize(self)?)
+        tagged(Some(variant), value.serialize(self).map_err(|error| error.under(variant))?)
     }
 
     fn collect_seq<I: IntoIterator<Item: Serialize>>(self, items: I) -> Built {
-        let mut items: Vec<_> =
-            items.into_iter().map(|item| item.serialize(Builder)).collect::<Result<_, _>>()?;
+        let mut parts = Parts::default();
+        for item in items {
+            parts.push(&item)?;
+        }
+        let mut items = parts.values;
         if is_hash_container::<I>() {
             items.sort_by(compare_members);
         }
@@ -215,8 +241,8 @@ impl ser::Serializer for Builder {
         Ok(Parts::default())
     }
 
-    fn serialize_struct(self, _: &str, _: usize) -> Result<Parts, SerdeError> {
-        Ok(Parts::default())
+    fn serialize_struct(self, name: &str, _: usize) -> Result<Parts, SerdeError> {
+        Ok(Parts { is_embedded_json: is_embedded_json(name), ..Parts::default() })
     }
 
     fn serialize_struct_variant(
@@ -232,23 +258,37 @@ impl ser::Serializer for Builder {
 
 /// A list or a map that is being built.
 #[derive(Default)]
-struct Parts {
+pub(crate) struct Parts {
     variant: Option<&'static str>,
+    is_embedded_json: bool,
     keys: Vec<String>,
     values: Vec<Value>,
 }
 
 impl Parts {
     fn push<T: Serialize + ?Sized>(&mut self, value: &T) -> Result<(), SerdeError> {
-        self.values.push(value.serialize(Builder)?);
+        let value = value.serialize(Builder).map_err(|error| self.in_next_part(error))?;
+        self.values.push(value);
         Ok(())
     }
 
+    #[cold]
+    fn in_next_part(&self, error: SerdeError) -> SerdeError {
+        let error = match self.keys.last() {
+            Some(key) => error.under(key),
+            None => error.under(self.values.len()),
+        };
+        self.variant.into_iter().fold(error, SerdeError::under)
+    }
+
     fn into_map(self) -> Built {
+        if let (true, [json]) = (self.is_embedded_json, &self.values[..]) {
+            return Value::from_embedded_json(json);
+        }
         let count = self.keys.len();
         let map: Map = self.keys.into_iter().zip(self.values).collect();
         if map.len() < count {
-            return Err(SerdeError::new("two keys of a map have the same text"));
+            return Err(SerdeError::repeated_key());
         }
         tagged(self.variant, map.into())
     }
@@ -287,8 +327,7 @@ impl ser::SerializeMap for Parts {
     type Error = SerdeError;
 
     fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Result<(), SerdeError> {
-        let key = key.serialize(Builder)?;
-        self.keys.push(if let Value::Text(text) = key { text } else { key_to_text(key) });
+        self.keys.push(with_key_text(key, str::to_owned)?);
         Ok(())
     }
 

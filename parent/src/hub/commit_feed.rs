@@ -275,7 +275,7 @@ impl CommitFeed {
             let end = outbox.push_commits(log, from, until, self.told);
             self.source = Source::Log(end);
             // For a view, it is not known yet what will be left of them.
-            if terms.view.is_whole() {
+            if terms.view.is_verbatim() {
                 self.commits_sent(end.seq);
             }
             Offer::Filled

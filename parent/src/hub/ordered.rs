@@ -74,7 +74,7 @@ impl InOrder {
                 continue;
             };
             // How far a view has been told is known only once its commits have been rendered.
-            if offer != Offer::Filled || !terms.view.is_whole() {
+            if offer != Offer::Filled || !terms.view.is_verbatim() {
                 return if outbox.is_empty() { offer } else { Offer::Filled };
             }
         }

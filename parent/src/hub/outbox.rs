@@ -152,7 +152,7 @@ impl Renderer<'_> {
                 return Ok(());
             }
             Part::Message(message) => self.message(&message)?,
-            Part::Commits { bytes, first, .. } if terms.view.is_whole() => {
+            Part::Commits { bytes, first, .. } if terms.view.is_verbatim() => {
                 terms.format.wire().write_log(
                     first,
                     &all_commits[bytes],

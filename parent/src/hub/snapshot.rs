@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use pipemirror_model::__private::{Encoder, View};
-use pipemirror_model::{EditError, Model, Pointer, Tracked, Violation};
+use pipemirror_model::__private::{Encoder, View, ViewKey};
+use pipemirror_model::{EditError, Model, Tracked, Violation};
 use pipemirror_protocol::__private::{Down, Payload, Status};
 use pipemirror_protocol::{Format, trace};
 
@@ -74,8 +74,8 @@ impl Capture {
                 out.bytes
             }
         };
-        let only = terms.view.pointer.clone();
-        Ok(Snapshot { number: 0, stamp, message, status, format: terms.format, only })
+        let view = terms.view.key();
+        Ok(Snapshot { number: 0, stamp, message, status, format: terms.format, view })
     }
 }
 
@@ -89,12 +89,12 @@ pub struct Snapshot {
     /// If the parent shares it.
     pub(super) status: Option<Status>,
     format: Format,
-    only: Pointer,
+    view: ViewKey,
 }
 
 impl Snapshot {
     fn suits(&self, terms: &Terms, oldest: Point) -> bool {
-        self.stamp.point >= oldest && self.format == terms.format && self.only == terms.view.pointer
+        self.stamp.point >= oldest && self.format == terms.format && self.view == terms.view.key()
     }
 
     pub(super) fn trace(&self, terms: &Terms) {

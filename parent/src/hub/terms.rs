@@ -6,7 +6,8 @@ use std::sync::Arc;
 use pipemirror_model::__private::View;
 use pipemirror_model::{EditError, Limits, Pointer, Value};
 use pipemirror_protocol::__private::{
-    FIRST_WITH_CALLS, Hello, Inbox, Limit, MethodInfo, Source, Up, VERSION, Wanted, Welcome, digest,
+    FIRST_WITH_CALLS, FIRST_WITH_ORDERED_MAPS, Hello, Inbox, Limit, MethodInfo, Source, Up,
+    VERSION, Wanted, Welcome, digest,
 };
 use pipemirror_protocol::{Format, Peer, trace};
 
@@ -100,7 +101,10 @@ impl Terms {
         };
         let bounds: Vec<Pointer> = admitted.into_iter().chain(origin.confine).collect();
         let asked = hello.as_ref().and_then(|hello| hello.only.clone());
-        let view = choose_view(config, asked, &bounds)?;
+        let mut view = choose_view(config, asked, &bounds)?;
+        if hello.as_ref().is_some_and(|hello| hello.version < FIRST_WITH_ORDERED_MAPS) {
+            view = view.with_sorted_maps();
+        }
         let audience = if bounds.is_empty() {
             Audience::Unconfined
         } else {

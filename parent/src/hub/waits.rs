@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
-use pipemirror_model::__private::View;
-use pipemirror_model::{EditError, EditErrorKind, Pointer};
+use pipemirror_model::__private::{View, ViewKey};
+use pipemirror_model::{EditError, EditErrorKind};
 use pipemirror_protocol::__private::digest;
 
 use super::Hub;
@@ -44,12 +44,12 @@ impl Digests {
     }
 
     /// The digest for each view that is there.
-    pub fn compute(self) -> Result<BTreeMap<Pointer, u64>, EditError> {
+    pub fn compute(self) -> Result<BTreeMap<ViewKey, u64>, EditError> {
         let mut digests = BTreeMap::new();
         for (view, encoding) in self.0 {
             if let Some(encoding) = encoding {
                 let value = view.schema.lift_bytes(0, &encoding, usize::MAX)?;
-                digests.insert(view.pointer.clone(), digest(&value));
+                digests.insert(view.key(), digest(&value));
             }
         }
         Ok(digests)
@@ -102,7 +102,7 @@ impl Hub {
         // hold the model's read guard. And a call must not have to wait for a reader that has paused.
         let is_readable = |child: &&Connection| {
             child.terms.acks
-                && child.terms.view.is_whole()
+                && child.terms.view.is_verbatim()
                 && child.ending().is_none()
                 && self.common.config.writes.is_empty()
                 && child.terms.methods.is_empty()
@@ -157,7 +157,7 @@ impl Hub {
             if let Some(feed) = child.feed.commits().filter(|_| answers) {
                 feed.verification = Verification::Due(head);
                 feed.urge(head.seq);
-                views.insert(view.pointer.clone(), view);
+                views.insert(view.key(), view);
                 self.common.act(Action::WakeWriter(id));
             }
         }
@@ -176,7 +176,7 @@ impl Hub {
     pub fn end_verify(
         &mut self,
         seq: u64,
-        expected: &BTreeMap<Pointer, u64>,
+        expected: &BTreeMap<ViewKey, u64>,
     ) -> Result<usize, Error> {
         let mut equal = 0;
         let mut diverged = Vec::new();
@@ -189,7 +189,7 @@ impl Hub {
                     silent.push(child.info(&self.common));
                 }
                 Verification::Answered(Some(found)) => {
-                    if expected.get(&child.terms.view.pointer) == Some(&found) {
+                    if expected.get(&child.terms.view.key()) == Some(&found) {
                         equal += 1;
                     } else {
                         diverged.push(child.info(&self.common));

@@ -11,6 +11,7 @@ mod derive;
 #[cfg(unix)]
 mod examples;
 mod faults;
+mod field_types;
 mod foreign;
 mod hostile;
 mod lag;
@@ -19,6 +20,7 @@ mod long_lists;
 mod mirroring;
 mod oracle;
 mod proposals;
+mod publishing;
 mod recorded;
 mod signals;
 mod simulation;

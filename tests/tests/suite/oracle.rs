@@ -29,6 +29,10 @@ macro_rules! places {
             $apply!("/shape/Circle/marks", |w| w.shape().circle().marks()),
             $apply!("/words", |w| w.words()),
             $apply!("/bytes", |w| w.bytes()),
+            $apply!("/daemon/peers", |w| w.daemon().peers()),
+            $apply!("/daemon/peers/9/timeout", |w| w.daemon().peers().at("9").timeout()),
+            $apply!("/daemon/playlist", |w| w.daemon().playlist()),
+            $apply!("/daemon/sharedPeer/home", |w| w.daemon().shared_peer().home()),
             $apply!("/any", |w| w.any()),
             $apply!("/any/a b", |w| w.any().key("a b")),
         ]
@@ -73,7 +77,7 @@ fn check_dirty(world: &Tracked<World>, accepted: &Value, context: &str) {
     for change in changes {
         assert_ne!(change.original, change.current, "{context} {}", change.path);
         // A member or a byte has no place of its own in the value form.
-        if !["/words", "/shapes", "/bytes"]
+        if !["/words", "/shapes", "/bytes", "/daemon/days"]
             .iter()
             .any(|whole| change.path.starts_with(&whole.parse().unwrap()))
         {

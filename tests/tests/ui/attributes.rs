@@ -33,4 +33,14 @@ union Either {
     a: u8,
 }
 
+#[derive(Model)]
+#[model(rename_all = "Title Case")]
+struct Spelling;
+
+#[derive(Model)]
+enum OtherWithData {
+    #[model(other)]
+    Unknown(u8),
+}
+
 fn main() {}

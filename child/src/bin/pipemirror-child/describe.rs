@@ -85,7 +85,9 @@ impl Namer<'_> {
             Type::Option { of, .. } => format!("Option<{}>", self.name(*of)),
             Type::List(of) => format!("Vec<{}>", self.name(*of)),
             Type::Array { of, len } => format!("[{}; {len}]", self.name(*of)),
-            Type::Map { key, value } => format!("Map<{}, {}>", self.name(*key), self.name(*value)),
+            Type::Map { key, value, .. } => {
+                format!("Map<{}, {}>", self.name(*key), self.name(*value))
+            }
             Type::Set(of) => format!("Set<{}>", self.name(*of)),
             Type::Struct(record) if record.name.is_empty() => {
                 let names = record.fields.iter().map(|field| self.name(field.of));

@@ -2,7 +2,6 @@
 
 mod args;
 mod describe;
-mod json_patch;
 mod printer;
 mod tree;
 

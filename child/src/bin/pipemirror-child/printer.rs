@@ -3,12 +3,11 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use pipemirror_child::{Observer, Update, Value};
+use pipemirror_child::{JsonUpdate, Observer, Update, Value};
 use pipemirror_cli::replace_file;
 use pipemirror_model::__private::Printable;
 
 use crate::args::Output;
-use crate::json_patch::json_patch;
 
 /// A write of up to this size is not mixed with those of other children on the same output.
 const WHOLE_WRITE: usize = 4096;
@@ -72,10 +71,9 @@ impl Observer<Value> for Printer {
                 }
                 None => self.line(format!("seq {seq}: {model}")),
             },
-            Output::Json => self.line(match update.operations() {
-                Some(operations) => {
-                    format!(r#"{{"seq":{seq},"patch":{}}}"#, json_patch(&operations, model))
-                }
+            Output::Json => self.line(match update.__patch(model) {
+                Some(patch) => JsonUpdate::Patch { seq, patch }.to_string(),
+                // A `JsonUpdate` would need a copy of the model.
                 None => format!(r#"{{"seq":{seq},"snapshot":{model}}}"#),
             }),
             Output::Final | Output::Tree | Output::None => Ok(()),

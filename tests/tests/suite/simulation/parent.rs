@@ -7,8 +7,8 @@ use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use pipemirror_model::__private::Schema;
-use pipemirror_model::{Commit, Limits, Model, Operation, Pointer, Tracked, Value};
+use pipemirror_model::__private::{Schema, ViewKey};
+use pipemirror_model::{Commit, Limits, Model, Operation, Tracked, Value};
 use pipemirror_parent::__hub::{
     Action, Arrival, Capture, Config, Digests, Frozen, Hub, Id, Job, Outbox, ProposalCheck, Read,
     Started, Terms, Worker, WriteError, apply_proposal,
@@ -83,7 +83,7 @@ pub(super) struct Run<P: Model> {
     /// The model at each epoch and sequence number, of this run and those before it.
     history: HashMap<(u64, u64), Value>,
     /// The verification that is under way: its sequence number, and the digests to expect.
-    verifying: Option<(u64, BTreeMap<Pointer, u64>)>,
+    verifying: Option<(u64, BTreeMap<ViewKey, u64>)>,
 }
 
 impl<P: Model> Run<P> {
