@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crossbeam_channel::Receiver;
 use pipemirror_model::{Model, Value};
-use pipemirror_protocol::__private::{CallMessage, Limit, Up, deadline, memory_of};
+use pipemirror_protocol::__private::{CallMessage, Up, deadline, memory_of};
 use pipemirror_protocol::{Method, NotRun, Signal};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -153,11 +153,8 @@ impl<T: Model> Mirror<T> {
         };
         let outbox = follower.outbox_of(link);
         let outbox = outbox.ok_or_else(|| not_sent(CallError::not_live(replica.state())))?;
-        let bytes = outbox.encode(&Up::Call(CallMessage { id, method: method.to_owned(), args }));
-        Limit::up(&replica.limits)
-            .check(bytes.len())
-            .map_err(|error| not_sent(over_limit(error)))?;
-        outbox.send(&bytes);
+        let call = Up::Call(CallMessage { id, method: method.to_owned(), args });
+        outbox.try_say(&call, &replica.limits).map_err(|error| not_sent(over_limit(error)))?;
         Ok(InFlight { replica, outbox, id })
     }
 }

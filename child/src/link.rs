@@ -45,6 +45,7 @@ pub(crate) fn open(settings: &Settings) -> Result<Stream, Error> {
 pub(crate) fn hello(settings: &Settings) -> Hello {
     let wants_model = settings.dialect != Dialect::CallsOnly;
     Hello {
+        greeting: settings.format.unwrap_or(Format::Xml),
         format: settings.format.map_or(Wanted::Any, Wanted::Exactly),
         acks: wants_model,
         wants_model,
@@ -71,7 +72,7 @@ pub(crate) fn shake_hands(
         if let Some(line) = line.map_err(Error::Protocol)? {
             trace::line("parent", line);
             let welcome = Welcome::read(line).map_err(Error::Protocol)?.map_err(Error::Refused)?;
-            outbox.set_format(welcome.format);
+            outbox.welcomed(&welcome);
             return Ok(welcome);
         }
         let cause = match inbox.fill(|room| outbox.stream.read(room, remaining(answer_by))) {

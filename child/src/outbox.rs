@@ -8,7 +8,8 @@ use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use pipemirror_model::__private::Encoder;
-use pipemirror_protocol::__private::{Stream, Up};
+use pipemirror_model::{EditError, Limits};
+use pipemirror_protocol::__private::{Limit, Stream, Up, Welcome};
 use pipemirror_protocol::{Format, trace};
 
 /// How long the last messages may take to go out.
@@ -19,6 +20,8 @@ struct Queue {
     bytes: Vec<u8>,
     /// Known once the parent has answered the hello.
     format: Option<Format>,
+    /// The link's protocol version, known from then on too.
+    version: u64,
     /// The writer thread has taken some bytes, which come first.
     is_writing: bool,
     is_closed: bool,
@@ -37,12 +40,14 @@ impl Outbox {
         Self { stream, link, queue: Mutex::default(), changed: Condvar::new() }
     }
 
-    pub(crate) fn set_format(&self, format: Format) {
-        self.queue.lock().format = Some(format);
+    pub(crate) fn welcomed(&self, welcome: &Welcome) {
+        let mut queue = self.queue.lock();
+        queue.format = Some(welcome.format);
+        queue.version = welcome.version;
     }
 
     /// The bytes for `message`, once the format is known.
-    pub(crate) fn encode(&self, message: &Up) -> Vec<u8> {
+    fn encode(&self, message: &Up) -> Vec<u8> {
         let mut out = Encoder::default();
         let format = self.queue.lock().format;
         if let Some(format) = format {
@@ -52,6 +57,22 @@ impl Outbox {
         out.bytes
     }
 
+    /// Sends a user's message, unless the parent would disconnect for it: because it is too large, or
+    /// newer than the parent. It is not sent either if a stalled parent has left too much unread.
+    pub(crate) fn try_say(&self, message: &Up, limits: &Limits) -> Result<(), EditError> {
+        let queue = self.queue.lock();
+        message.check_version(queue.version)?;
+        if queue.bytes.len() > limits.call_bytes {
+            return Err(EditError::limit("call_bytes", limits.call_bytes));
+        }
+        drop(queue);
+        let bytes = self.encode(message);
+        Limit::up(limits).check(bytes.len())?;
+        self.send(&bytes);
+        Ok(())
+    }
+
+    /// Sends a small message that the parent is sure to know.
     pub(crate) fn say(&self, message: &Up) {
         self.send(&self.encode(message));
     }

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use pipemirror_model::{Commit, CursorOf, Model};
-use pipemirror_protocol::__private::{Limit, Up, deadline, has_passed};
+use pipemirror_protocol::__private::{Up, deadline, has_passed};
 use pipemirror_protocol::Refusal;
 
 use crate::error::ProposeError;
@@ -132,10 +132,7 @@ impl<T: Model> Mirror<T> {
         }
         let outbox = self.0.follower.outbox_of(link);
         let outbox = outbox.ok_or_else(|| ProposeError::NotLive(replica.state()))?;
-        let bytes = outbox.encode(&Up::Propose(proposal));
-        // The parent would disconnect for this.
-        Limit::up(&replica.limits).check(bytes.len())?;
-        outbox.send(&bytes);
+        outbox.try_say(&Up::Propose(proposal), &replica.limits)?;
         Ok(pending)
     }
 }

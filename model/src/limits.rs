@@ -33,12 +33,13 @@ pub struct Limits {
     /// children on the oldest are disconnected. The two newest are always kept.
     pub snapshot_bytes: usize,
     /// Children connected at once, and as many callers: 512. Each costs the parent two threads, and
-    /// a third from its first call on.
+    /// a third from its first call on. While as many have gone and left calls running, no call is run.
     pub children: usize,
     /// One child's calls in flight, from being sent until their replies are: 1,024. More are not run.
     pub calls: usize,
     /// The memory that the arguments of one child's calls in flight take together: 64 MiB. More are
-    /// not run.
+    /// not run. It also bounds the results that a child has not read, and what a child queues for a
+    /// parent that does not read.
     pub call_bytes: usize,
     /// Replies that one child has not read: 1 MiB. Beyond it, its next calls wait. One that goes on
     /// asking, until the refusals take as much again, is disconnected.

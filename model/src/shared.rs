@@ -46,6 +46,13 @@ impl<S> Shared<S> {
         self.writer.load(Relaxed) == this_thread()
     }
 
+    /// Whether any thread is making a commit, or telling watchers of one. If not, whoever begins the
+    /// next one sees all that this thread has done so far.
+    pub fn is_committing(&self) -> bool {
+        // Watchers run under a read lock, and only the mark tells of them.
+        self.lock.try_read_recursive().is_none_or(|_reading| self.writer.load(Relaxed) != 0)
+    }
+
     /// Whether this thread keeps commits from being made.
     pub fn is_held_here(&self) -> bool {
         self.is_committing_here()

@@ -16,7 +16,7 @@ use serde::de::DeserializeOwned;
 
 use crate::call::Call;
 use crate::error::Error;
-use crate::hub::{Config, Documents};
+use crate::hub::{Config, Documents, EPOCHS};
 use crate::parent::{DynamicHandler, Parent};
 use crate::policy::{Access, LagPolicy};
 use crate::server::Admission;
@@ -74,7 +74,11 @@ impl<T: Model> ParentBuilder<T> {
         Self {
             start,
             pipe: None,
-            config: Config { schema: Schema::of::<T>(), epoch: random(), ..Config::default() },
+            config: Config {
+                schema: Schema::of::<T>(),
+                epoch: random() % EPOCHS,
+                ..Config::default()
+            },
             admission: Admission::default(),
             handlers: BTreeMap::new(),
             documents: Documents::default(),

@@ -88,6 +88,22 @@ pub enum Event {
     Missed,
 }
 
+impl Event {
+    /// What went wrong, if anything did.
+    pub(crate) fn reason(&self) -> Option<&str> {
+        match self {
+            Self::Lost { reason, .. }
+            | Self::Resyncing { reason, .. }
+            | Self::Refused { reason, .. } => Some(reason),
+            Self::Joined(_)
+            | Self::Lagged(_)
+            | Self::Left(_)
+            | Self::Exited { .. }
+            | Self::Missed => None,
+        }
+    }
+}
+
 impl fmt::Display for Event {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

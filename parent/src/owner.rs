@@ -42,7 +42,7 @@ pub(crate) fn commit<T: Model, E: From<EditError>>(
 ) -> Result<Commit, E> {
     publisher.wait_for_room(&|| model.is_held_here())?;
     let mut tracked = model.write()?;
-    // Closing begins under the model's lock too, so no commit can follow a goodbye.
+    // Closing waits for a commit that has passed this, so none can follow a goodbye.
     publisher.check_open()?;
     let mut held = HeldUntilDrop { publisher, is_committed: false };
     let commit = change(&mut tracked)?;
@@ -65,6 +65,9 @@ pub(crate) trait Owner: Send + Sync {
     /// Whether this thread is making a commit, or telling watchers of one.
     fn is_committing_here(&self) -> bool;
 
+    /// Whether any thread is.
+    fn is_committing(&self) -> bool;
+
     /// Shows the model to `look`, while no commit can be made.
     fn freeze(&self, look: &mut dyn FnMut(&dyn Frozen));
 
@@ -80,6 +83,10 @@ pub(crate) trait Owner: Send + Sync {
 impl<T: Model> Owner for Shared<Tracked<T>> {
     fn is_committing_here(&self) -> bool {
         Shared::is_committing_here(self)
+    }
+
+    fn is_committing(&self) -> bool {
+        Shared::is_committing(self)
     }
 
     fn freeze(&self, look: &mut dyn FnMut(&dyn Frozen)) {

@@ -332,10 +332,9 @@ impl<T: Model> Parent<T> {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn close(&self, timeout: Duration) -> Result<(), Error> {
-        // With the lock, no commit can slip in after the goodbye.
-        let no_commits = self.0.model.write()?;
-        self.0.server.begin_closing();
-        drop(no_commits);
+        if self.0.model.is_held_here() {
+            return Err(EditError::from(EditErrorKind::Reentrant).into());
+        }
         self.0.server.close(deadline(timeout))
     }
 
@@ -373,7 +372,7 @@ impl<T> Drop for Inner<T> {
             return;
         }
         let server = Arc::clone(&self.server);
-        server.begin_closing();
+        server.refuse_edits();
         let close = move || {
             if let Err(error) = server.close(deadline(DROP_TIMEOUT)) {
                 tracing::debug!(%error, "while dropping");

@@ -17,22 +17,13 @@ impl Reporter {
     }
 
     pub(crate) fn report(&self, event: &Event) {
-        let reason = match event {
-            Event::Lost { reason, .. }
-            | Event::Resyncing { reason, .. }
-            | Event::Refused { reason, .. } => Some(reason),
-            Event::Joined(_)
-            | Event::Lagged(_)
-            | Event::Left(_)
-            | Event::Exited { .. }
-            | Event::Missed => None,
-        };
+        let reason = event.reason();
         if reason.is_some() {
             tracing::warn!("{event}");
         } else {
             tracing::debug!("{event}");
         }
-        self.events.send(event, reason.map_or(0, String::len), || Event::Missed);
+        self.events.send(event, reason.map_or(0, str::len), || Event::Missed);
         self.waiters.notify();
     }
 }

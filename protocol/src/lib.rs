@@ -20,6 +20,7 @@ mod format;
 mod handshake;
 mod heartbeat;
 mod inbox;
+mod json;
 mod message;
 mod pipe;
 #[doc(hidden)]
@@ -45,13 +46,13 @@ pub mod __private {
     pub use crate::digest::digest;
     pub use crate::format::binary::{commits, take_commits, write_commit_header};
     pub use crate::format::{Limit, Source, Wire};
-    pub use crate::handshake::{
-        FIRST_WITH_CALLS, FIRST_WITH_ORDERED_MAPS, Hello, LAUNCH_VARIABLE, VERSION, Wanted,
-        Welcome, refusal_line,
-    };
+    pub use crate::handshake::{Answer, Hello, LAUNCH_VARIABLE, Wanted, Welcome, refusal_line};
     pub use crate::heartbeat::{Due, Heartbeat};
     pub use crate::inbox::Inbox;
-    pub use crate::message::{CallMessage, Down, Payload, Proposal, Status, Up};
+    pub use crate::message::{
+        CallMessage, Down, FIRST_WITH_CALLS, FIRST_WITH_ORDERED_MAPS, Payload, Proposal, Status,
+        Up, VERSION,
+    };
     pub use crate::pipe::{Address, DEFAULT_PIPE, Listener, Process, Stream};
     pub use crate::wait::{Notifier, Spinner, deadline, earliest, has_passed, random, remaining};
 }

@@ -3,9 +3,18 @@
 use std::sync::Arc;
 
 use pipemirror_model::__private::Printable;
-use pipemirror_model::{Operation, Pointer, Value, Violation};
+use pipemirror_model::{EditError, Operation, Pointer, Value, Violation};
 
 use crate::call::Failure;
+
+/// The protocol's version. Each side states the newest that it speaks, and the lower one counts.
+pub const VERSION: u64 = 2;
+
+/// The version that has calls and signals.
+pub const FIRST_WITH_CALLS: u64 = 2;
+
+/// The version whose maps can have an order of their own.
+pub const FIRST_WITH_ORDERED_MAPS: u64 = 2;
 
 /// State, as a format carries it.
 #[derive(Clone, Debug, PartialEq)]
@@ -84,9 +93,8 @@ pub enum Up {
         seq: u64,
     },
     Propose(Proposal),
-    /// From version 2.
     Call(CallMessage),
-    /// From version 2. Nobody waits for this call any more.
+    /// Nobody waits for this call any more.
     Cancel {
         id: u64,
     },
@@ -101,6 +109,29 @@ pub enum Up {
     Pong,
     Goodbye,
     Error(String),
+}
+
+impl Up {
+    /// Fails if a link of this protocol version has no such message.
+    pub fn check_version(&self, version: u64) -> Result<(), EditError> {
+        let first = match self {
+            Self::Call(_) | Self::Cancel { .. } => FIRST_WITH_CALLS,
+            Self::Ack { .. }
+            | Self::Propose(_)
+            | Self::Resync(_)
+            | Self::Digest { .. }
+            | Self::Ping
+            | Self::Pong
+            | Self::Goodbye
+            | Self::Error(_) => 1,
+        };
+        if version < first {
+            return Err(EditError::unsupported(format_args!(
+                "this needs protocol version {first}, and the link has version {version}"
+            )));
+        }
+        Ok(())
+    }
 }
 
 /// An edit that a child asks for.

@@ -21,10 +21,11 @@ use crate::world::{Dice, World, assert_same};
 
 pub type Target = fn(&[u8]) -> bool;
 
-pub const TARGETS: [(&str, Target); 4] = [
+pub const TARGETS: [(&str, Target); 5] = [
     ("hello", hello),
     ("binary", |bytes| messages(Format::Binary, bytes)),
     ("xml", xml),
+    ("json", |bytes| messages(Format::Json, bytes)),
     ("command", command),
 ];
 
@@ -128,6 +129,7 @@ fn calls(format: Format, bytes: &[u8]) -> Option<()> {
         while let CallJob::Run(call) = hub.next_call(id, now) {
             let size = memory_of(&call.args, &config.limits).unwrap();
             hub.answered(id, call.ticket, Ok((call.args, size)));
+            hub.handler_returned(id, now);
             has_run = true;
         }
     }
@@ -235,11 +237,13 @@ pub fn seeds(target: &str) -> Vec<Vec<u8>> {
         let mut welcome = Vec::new();
         let fresh = Welcome::new(Format::Xml, 1, (*schema).clone());
         Welcome { resumed: Some(1), methods: config().methods, ..fresh }
-            .write(&mut welcome)
+            .write(Format::Xml, &mut welcome)
             .unwrap();
         let hellos = lines(&[
             "<hello/>",
             r#"<hello version="1" format="any" acks="true" only="/rooms/a~1b" epoch="1" resume="2"/>"#,
+            r#"{"type":"hello","acks":true,"only":"/rooms","epoch":"1","resume":2,"signals":3}"#,
+            r#"{"type":"welcome","version":2,"epoch":1,"schema":[{"list":1},"any"],"methods":[{"name":"a"}]}"#,
             r#"<hello version="2" model="false" epoch="1" signals="3"/>"#,
         ]);
         return [hellos, vec![welcome]].concat();

@@ -46,7 +46,7 @@ pub(super) struct Applier<'a, T> {
     /// A resumed mirror is live once it has reached this.
     catching_up_to: Option<u64>,
     /// Kept from one commit to the next, while nobody needs to look in between.
-    lock: Option<Writing<'a, Option<Held<T>>>>,
+    unwatched_lock: Option<Writing<'a, Option<Held<T>>>>,
     /// The start of the next snapshot.
     chunks: Vec<u8>,
     /// A status that has come early, with the sequence number from which it counts.
@@ -72,7 +72,7 @@ impl<'a, T: Model> Applier<'a, T> {
             epoch: None,
             seq: None,
             catching_up_to: None,
-            lock: None,
+            unwatched_lock: None,
             chunks: Vec::new(),
             status: None,
             failure: None,
@@ -142,7 +142,7 @@ impl<'a, T: Model> Applier<'a, T> {
     }
 
     pub(super) fn unlock(&mut self) {
-        self.lock = None;
+        self.unwatched_lock = None;
     }
 
     /// Why a commit did not apply, once. Commits are ignored from then until the next snapshot.
@@ -199,7 +199,7 @@ impl<'a, T: Model> Applier<'a, T> {
     ) -> Result<(), Error> {
         let Some(previous) = self.seq else { return Ok(()) };
         let seq = previous.checked_add(count).ok_or_else(|| out_of_order(previous))?;
-        let mut lock = self.lock.take().map_or_else(|| self.replica.model.write(), Ok)?;
+        let mut lock = self.unwatched_lock.take().map_or_else(|| self.replica.model.write(), Ok)?;
         let Some(held) = lock.as_mut() else { return Ok(()) };
         let was_absent = held.is_absent;
         let applied = match stated {
@@ -223,7 +223,7 @@ impl<'a, T: Model> Applier<'a, T> {
             self.replica.set_state(held.connected_state());
         }
         if self.observer.is_none() && !held.store.is_watched() && !self.replica.has_receivers() {
-            self.lock = Some(lock);
+            self.unwatched_lock = Some(lock);
             return Ok(());
         }
         self.publish_status();
@@ -235,7 +235,7 @@ impl<'a, T: Model> Applier<'a, T> {
     #[inline]
     pub(super) fn apply_plain_commits(&mut self, inbox: &mut Inbox, limit: Limit) {
         // The lock is kept only after a commit that nobody had to be told of.
-        let Some(Some(held)) = self.lock.as_deref_mut() else { return };
+        let Some(Some(held)) = self.unwatched_lock.as_deref_mut() else { return };
         let cannot_overflow = held.store.seq < u64::MAX / 2;
         if self.adapted.is_none() && !held.is_absent && cannot_overflow && !trace::is_on() {
             let Held { store, forms_survive, .. } = held;

@@ -107,6 +107,7 @@ impl<'a, T: Model> Session<'a, T> {
             if !self.signals.is_empty() {
                 self.deliver_signals()?;
             } else if self.format == Format::Binary {
+                // A short cut for the commits that follow, which does nothing if anybody watches.
                 self.applier.apply_plain_commits(inbox, limit);
             }
         }

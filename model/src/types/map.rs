@@ -14,7 +14,9 @@ use crate::edit::selector::{Many, Path};
 use crate::error::{EditError, Result};
 use crate::operation::{Insert, Kind, Position};
 use crate::path::{EncodedKey, EncodedKeyBuf, KEY_NESTING, Step};
-use crate::reflect::{Codec, EntryVisitor, Node, SchemaBuilder, Shape, Site, own_node, placed};
+use crate::reflect::{
+    Codec, EntryVisitor, Node, SchemaBuilder, Shape, Site, identical, own_node, placed,
+};
 use crate::schema::Type;
 
 /// What can stand for a key of type `K` in a look-up: a `K`, or a `str` for a `String`.
@@ -155,6 +157,11 @@ pub(super) fn entry_site<'s, 'k, K: Codec, Q: Key<K> + ?Sized>(
     }
 }
 
+/// Whether two equal keys are one to a mirror, which goes by how they are written.
+pub(super) fn is_written_alike<K: Codec>(a: &K, b: &K) -> bool {
+    K::PLAIN || identical(K::node(a), K::node(b))
+}
+
 pub(super) fn encode_key<K: Codec>(key: &K) -> EncodedKeyBuf {
     let mut out = Encoder::default();
     K::encode(key, &mut out);
@@ -223,10 +230,13 @@ macro_rules! map {
             pub fn insert(&mut self, key: K, value: V) {
                 self.0.edit(|map, mut site| {
                     let mut site = entry_site::<K, K>(&mut site, &key, || Some(map.get_key_value::<K>(&key)?.0));
-                    match map.get_mut(&key) {
+                    let outcome = match map.get_mut(&key) {
                         Some(slot) => site.write(slot, value),
-                        None => insert_new(map, Position::Last, key, value, site),
-                    }
+                        None => insert_new(map, Position::Last, key, value, site.reborrow()),
+                    };
+                    // At the entry's site, since an error's own path starts there.
+                    site.report(outcome);
+                    Ok(())
                 });
             }
 
@@ -309,10 +319,15 @@ macro_rules! map {
             }
 
             fn part(&self, step: Step<'_>) -> Option<&dyn Node> {
-                Some(V::node(self.get(&step_key::<K>(step)?)?))
+                let key = step_key::<K>(step)?;
+                let (stored, value) = self.get_key_value(&key)?;
+                is_written_alike(stored, &key).then(|| V::node(value) as _)
             }
 
             fn part_mut(&mut self, step: Step<'_>) -> Option<&mut dyn Node> {
+                if !K::PLAIN {
+                    self.part(step)?;
+                }
                 Some(V::node_mut(self.get_mut(&step_key::<K>(step)?)?))
             }
 
@@ -402,8 +417,10 @@ where
     pub fn shift_insert(&mut self, index: usize, key: K, value: V) {
         self.remove::<K>(&key);
         self.0.edit(|map, mut site| {
-            let site = site.entry(|out| K::encode(&key, out));
-            insert_new(map, Position::At(index), key, value, site)
+            let mut site = site.entry(|out| K::encode(&key, out));
+            let outcome = insert_new(map, Position::At(index), key, value, site.reborrow());
+            site.report(outcome);
+            Ok(())
         });
     }
 }

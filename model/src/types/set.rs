@@ -6,8 +6,8 @@ use std::hash::{BuildHasher, Hash};
 use std::ops::ControlFlow;
 
 use super::map::{
-    Key, decode_entries, encode_entries, encode_key, entry_site, record_insert, record_remove,
-    remove_all, step_key, visit_entries, wrong_presence,
+    Key, decode_entries, encode_entries, encode_key, entry_site, is_written_alike, record_insert,
+    record_remove, remove_all, step_key, visit_entries, wrong_presence,
 };
 use crate::codec::{Decoder, Encoder};
 use crate::edit::cursor::{cursor, get_and_set, model};
@@ -108,7 +108,8 @@ macro_rules! set {
             }
 
             fn part(&self, step: Step<'_>) -> Option<&dyn Node> {
-                self.contains(&step_key::<K>(step)?).then_some(&())
+                let member = step_key::<K>(step)?;
+                is_written_alike(self.get(&member)?, &member).then_some(&())
             }
 
             fn part_mut(&mut self, step: Step<'_>) -> Option<&mut dyn Node> {

@@ -13,6 +13,16 @@ impl fmt::Display for Value {
     }
 }
 
+/// Displays text as a JSON string.
+#[derive(Debug)]
+pub struct JsonText<'a>(pub &'a str);
+
+impl fmt::Display for JsonText<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write_text(self.0, f)
+    }
+}
+
 /// `level` is how far to indent, if at all.
 fn write_value(value: &Value, level: Option<usize>, f: &mut Formatter<'_>) -> fmt::Result {
     match value {

@@ -90,6 +90,13 @@ impl Map {
         self.0.keys()
     }
 
+    /// The values, in order, to change.
+    pub fn values_mut(
+        &mut self,
+    ) -> impl DoubleEndedIterator<Item = &mut Value> + ExactSizeIterator {
+        self.0.values_mut()
+    }
+
     /// The entry at a position.
     pub fn get_index(&self, index: usize) -> Option<(&String, &Value)> {
         self.0.get_index(index)

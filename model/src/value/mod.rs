@@ -3,7 +3,7 @@
 mod de;
 mod int;
 pub(crate) mod json_read;
-mod json_write;
+pub(crate) mod json_write;
 pub(crate) mod key;
 mod map;
 pub(crate) mod order;

@@ -6,6 +6,7 @@ use pipemirror_model::{Limits, Value};
 use pipemirror_protocol::__private::{CallMessage, Down, Failure, MethodInfo, memory_of};
 use pipemirror_protocol::NotRun;
 
+use super::common::Id;
 use super::log::Point;
 use super::terms::Terms;
 
@@ -50,6 +51,40 @@ struct Running {
     id: u64,
     args_size: usize,
     is_awaited: bool,
+}
+
+/// The connections that have closed while a handler still had some of their calls. Each goes on
+/// costing memory, and maybe a thread, so a child must not get round its limits by connecting again.
+#[derive(Debug, Default)]
+pub(super) struct Orphans(
+    /// How many unanswered calls and running handlers each has.
+    BTreeMap<Id, usize>,
+);
+
+impl Orphans {
+    pub(super) fn adopt(&mut self, id: Id, count: usize) {
+        if count > 0 {
+            self.0.insert(id, count);
+        }
+    }
+
+    /// One of a closed connection's calls has been answered, or its handler has returned.
+    pub(super) fn release(&mut self, id: Id) {
+        if let Some(count) = self.0.remove(&id) {
+            self.adopt(id, count - 1);
+        }
+    }
+
+    pub(super) fn check_room(&self, limits: &Limits) -> Result<(), Failure> {
+        let most = limits.children;
+        if self.0.len() < most {
+            return Ok(());
+        }
+        let why = format!(
+            "calls of {most} callers that have gone are still running, which is the `children` limit"
+        );
+        Err(Failure::not_run(NotRun::Limit, why))
+    }
 }
 
 /// A call is in flight while it is in any of the three collections.
@@ -145,6 +180,22 @@ impl Calls {
         for running in self.running.values_mut().filter(|running| running.id == id) {
             running.is_awaited = false;
         }
+    }
+
+    pub(super) fn count_running(&self) -> usize {
+        self.running.len()
+    }
+
+    /// `answer`, unless its result has to be dropped. Calls that a handler has passed on all start
+    /// before any has a reply, so holding back the next does not bound those replies.
+    pub(super) fn within_limit(&self, answer: Answer, limits: &Limits) -> Answer {
+        let most = limits.call_bytes;
+        if self.reply_bytes > most && answer.is_ok() {
+            return Err(Failure::failed(format_args!(
+                "its result was dropped: unread replies are over the `call_bytes` limit of {most}"
+            )));
+        }
+        answer
     }
 
     pub(super) fn is_awaited(&self, ticket: Ticket) -> bool {

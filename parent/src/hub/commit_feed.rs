@@ -245,24 +245,18 @@ impl CommitFeed {
         // Waiting for the ack lets commits pile up, so batches grow with the load and need no timer.
         let may_send = self.is_clear(terms) || common.is_closing() || is_much || stop_at.is_some();
 
-        let mut until = match self.verification {
-            Verification::Due(point) if point >= from => point,
-            Verification::NotAsked
-            | Verification::Due(_)
-            | Verification::Asked(_)
-            | Verification::Answered(_) => log.head(),
-        };
+        let mut until = self.batch_end(from, stop_at, log.head());
         if let Some(point) = stop_at {
-            until = until.min(point.max(from));
             self.urge(point.seq);
         }
         // A status must be on its way before the commit that it is for, so that an ack covers both.
-        match &self.status {
-            _ if !common.config.shares_status => {}
-            Some(known) if known.stamp.point > from => until = until.min(known.stamp.point),
-            Some(known) if known.stamp == common.stamp() => {}
-            _ if may_send || from == log.head() => return Offer::NeedsStatus,
-            _ => {}
+        if common.config.shares_status {
+            let known = self.status.as_ref().map(|known| known.stamp);
+            if let Some(ahead) = known.filter(|stamp| stamp.point > from) {
+                until = until.min(ahead.point);
+            } else if known != Some(common.stamp()) && (may_send || from == log.head()) {
+                return Offer::NeedsStatus;
+            }
         }
 
         if from == until {
@@ -280,6 +274,18 @@ impl CommitFeed {
             }
             Offer::Filled
         }
+    }
+
+    /// Where a batch that starts at `from` has to end, so that a request for a digest, a reply or a
+    /// signal can follow its own commit.
+    fn batch_end(&self, from: Point, stop_at: Option<Point>, head: Point) -> Point {
+        let end = stop_at.map_or(head, |point| point.max(from));
+        if let Verification::Due(point) = self.verification
+            && point >= from
+        {
+            return end.min(point);
+        }
+        end
     }
 
     /// What is due at `point`, when no commit has to go before it.

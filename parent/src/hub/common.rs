@@ -9,6 +9,7 @@ use pipemirror_model::{Limits, Operation};
 use pipemirror_protocol::__private::MethodInfo;
 use pipemirror_protocol::{Format, Peer};
 
+use super::calls::Orphans;
 use super::document::Documents;
 use super::log::{Log, Point};
 use super::signals::{Audience, SignalLog};
@@ -17,6 +18,9 @@ use crate::policy::LagPolicy;
 
 /// Counts connections, from 1.
 pub type Id = u64;
+
+/// Every epoch is below this, so that a child whose numbers are doubles can give it back.
+pub const EPOCHS: u64 = 1 << 53;
 
 /// Whether a peer may propose an operation.
 pub(crate) type WriteRule = Box<dyn Fn(&Peer, &Operation) -> bool + Send + Sync>;
@@ -85,6 +89,7 @@ pub(super) struct Common {
     pub(super) config: Arc<Config>,
     pub(super) log: Log,
     pub(super) signals: BTreeMap<Audience, SignalLog>,
+    pub(super) orphans: Orphans,
     pub(super) phase: Phase,
     /// Counts changes of status that came without a commit.
     pub(super) status_revision: u64,
@@ -99,6 +104,7 @@ impl Common {
             signals: audiences.map(|audience| (audience, SignalLog::default())).into(),
             log: Log::new(seq, config.limits.log_bytes),
             config,
+            orphans: Orphans::default(),
             phase: Phase::Open,
             status_revision: 0,
             // Reserved, so that a commit never allocates.

@@ -57,7 +57,9 @@ pub(super) enum End {
 pub(super) enum Reading {
     /// Its reader.
     ByReader,
-    /// Another thread would like to, since it is waiting for what comes.
+    /// Another thread would like to, since it is waiting for what comes. The reader sees this when it
+    /// next asks to read, and pauses. The other thread then takes the pipe's inbox, whose lock settles
+    /// who reads. The reader is back after its pause, or sooner if the hub recalls it.
     Requested,
     /// Nobody: a child that never acknowledges has closed its sending half, and may still be reading.
     InputEnded,
@@ -174,7 +176,6 @@ impl Connection {
                 return None;
             }
         };
-        let has_calls = self.terms.has_calls();
         match (message, self.feed.commits()) {
             (Up::Ack { seq }, Some(feed)) => {
                 if let Err(reason) = feed.acked(seq) {
@@ -194,14 +195,10 @@ impl Connection {
                 let reason = "it asked for no model, and then sent a message about one";
                 self.end(End::Dismissed(reason.into()), common);
             }
-            (Up::Call(call), _) if has_calls => self.receive_call(call, common),
-            (Up::Cancel { id }, _) if has_calls => {
+            (Up::Call(call), _) => self.receive_call(call, common),
+            (Up::Cancel { id }, _) => {
                 let place = self.in_order.place(&self.terms, common);
                 self.in_order.calls.cancel(id, place);
-            }
-            (Up::Call(_) | Up::Cancel { .. }, _) => {
-                let reason = "a bad message from the child: calls need version 2 in the hello";
-                self.end(End::Dismissed(reason.into()), common);
             }
             (Up::Ping, _) => self.reply(Down::Pong, 0, common),
             (Up::Pong, _) => {}
@@ -221,7 +218,10 @@ impl Connection {
             // The goodbye has told the child that what is unanswered was not run.
             Stage::Leaving | Stage::Ended { .. } => return,
             Stage::Open | Stage::Judging if common.is_closing() => Err(closing()),
-            Stage::Open | Stage::Judging => self.in_order.calls.admit(call, &self.terms),
+            Stage::Open | Stage::Judging => {
+                let room = common.orphans.check_room(&self.terms.limits);
+                room.and_then(|()| self.in_order.calls.admit(call, &self.terms))
+            }
         };
         match admitted {
             Ok(()) => common.act(Action::WakeRunner(self.terms.id)),

@@ -88,9 +88,9 @@ impl Hub {
             let request = Request { now, has_time, stop_at: None };
             connection.offer(request, &mut outbox, &mut self.common)
         } else if has_time {
+            // What a full pipe did not take comes first, and only the writer may block on that.
             Offer::Filled
         } else {
-            // The pipe was full a moment ago.
             Offer::TooMuch
         };
         if offer == Offer::Filled {
@@ -114,6 +114,12 @@ impl Hub {
                 return Job::Sleep(None);
             }
         };
+        self.go_idle(id, worker, alarm)
+    }
+
+    /// There is nothing to write until the model changes, an ack comes or `alarm` has passed.
+    fn go_idle(&mut self, id: Id, worker: Worker, alarm: Option<Instant>) -> Job {
+        let connection = self.connections.get_mut(&id).expect("it has just asked for a job");
         if connection.is_ready(&self.common) {
             self.ready.push(id);
         }

@@ -41,9 +41,9 @@ use pipemirror_protocol::__private::{Proposal, Status};
 use pipemirror_protocol::Refusal;
 
 pub use self::calls::{Answer, Started, Ticket};
-pub use self::common::{Action, Config, Id, Stamp};
+pub use self::common::{Action, Config, EPOCHS, Id, Stamp};
 use self::common::{Common, Phase};
-use self::connection::{Connection, End};
+use self::connection::{Connection, End, Runner};
 pub use self::document::Documents;
 pub(crate) use self::jobs::LAST_WORDS;
 pub use self::jobs::{Job, Read, Worker, WriteError};
@@ -236,6 +236,8 @@ impl Hub {
         self.ready.retain(|&other| other != id);
         self.paused.retain(|&other| other != id);
         self.shelf.forget(id, &mut self.common);
+        let handlers = usize::from(connection.runner == Runner::InHandler);
+        self.common.orphans.adopt(id, connection.in_order.calls.count_running() + handlers);
         if let Some(event) = connection.report_end(&self.common, &mut self.roster) {
             self.common.report(event);
         }

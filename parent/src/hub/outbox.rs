@@ -147,7 +147,7 @@ impl Renderer<'_> {
         let (terms, start) = (self.terms, self.out.bytes.len());
         match part {
             Part::Welcome { resumed, last_signal } => {
-                terms.welcome(resumed, last_signal).write(&mut self.out.bytes)?;
+                terms.welcome(resumed, last_signal).write(terms.greeting, &mut self.out.bytes)?;
                 trace::line("parent", &self.out.bytes[start..]);
                 return Ok(());
             }

@@ -30,9 +30,6 @@ impl Hub {
     /// What a connection's runner is to do. There is none until the first [`Action::WakeRunner`].
     pub fn next_call(&mut self, id: Id, now: Instant) -> CallJob {
         let Some(connection) = self.connections.get_mut(&id) else { return CallJob::Stop };
-        if connection.runner == Runner::InHandler {
-            connection.runner = Runner::ReadingUntil(now + READING_WINDOW);
-        }
         // Calls that have not started when their caller has gone are never run.
         if connection.ending().is_some() {
             return CallJob::Stop;
@@ -58,6 +55,14 @@ impl Hub {
         }
     }
 
+    /// A handler has returned. Its runner calls this before it asks for the next call.
+    pub fn handler_returned(&mut self, id: Id, now: Instant) {
+        match self.connections.get_mut(&id) {
+            Some(connection) => connection.runner = Runner::ReadingUntil(now + READING_WINDOW),
+            None => self.common.orphans.release(id),
+        }
+    }
+
     /// Whether a connection's runner is in a handler, which may never return.
     pub fn is_in_handler(&self, id: Id) -> bool {
         self.connections.get(&id).is_some_and(|connection| connection.runner == Runner::InHandler)
@@ -65,11 +70,13 @@ impl Hub {
 
     /// A call has been answered. Its reply follows every commit and signal so far.
     pub fn answered(&mut self, id: Id, ticket: Ticket, answer: Answer) {
-        if let Some(connection) = self.connections.get_mut(&id) {
-            let place = connection.in_order.place(&connection.terms, &self.common);
-            connection.in_order.calls.answer(ticket, answer, place);
-            self.common.act(Action::WriteNow(id));
-        }
+        let Some(connection) = self.connections.get_mut(&id) else {
+            return self.common.orphans.release(id);
+        };
+        let place = connection.in_order.place(&connection.terms, &self.common);
+        let calls = &mut connection.in_order.calls;
+        calls.answer(ticket, calls.within_limit(answer, &connection.terms.limits), place);
+        self.common.act(Action::WriteNow(id));
     }
 
     /// Whether a call's caller is still there, and still waits for it.

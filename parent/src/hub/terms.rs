@@ -11,7 +11,7 @@ use pipemirror_protocol::__private::{
 };
 use pipemirror_protocol::{Format, Peer, trace};
 
-use super::common::{Config, Id};
+use super::common::{Config, EPOCHS, Id};
 use super::document::{self, Documents};
 use super::signals::Audience;
 use crate::policy::Access;
@@ -74,6 +74,8 @@ pub struct Terms {
     pub(super) kind: Kind,
     /// The lower of the two sides' protocol versions.
     pub(super) version: u64,
+    /// The format whose handshake it has used.
+    pub(super) greeting: Format,
     pub(super) format: Format,
     /// Whether it answers all that it reads, so that its answers can pace the sending.
     pub(super) acks: bool,
@@ -116,6 +118,7 @@ impl Terms {
             is_started: origin.launch.is_some(),
             kind: Kind::Mirror,
             version: 1,
+            greeting: Format::Xml,
             format: config.format,
             acks: true,
             epoch: epoch_of(config, &view, &audience),
@@ -131,16 +134,15 @@ impl Terms {
             terms.format = Format::Xml;
         }
         if let Some(hello) = hello {
-            terms.take_in(&hello, config);
+            terms.take_in(&hello, config)?;
         }
         Ok(terms)
     }
 
-    fn take_in(&mut self, hello: &Hello, config: &Config) {
+    fn take_in(&mut self, hello: &Hello, config: &Config) -> Result<(), String> {
         self.version = hello.version.min(VERSION);
-        if let Wanted::Exactly(format) = hello.format {
-            self.format = format;
-        }
+        self.greeting = hello.greeting;
+        self.format = choose_format(hello.format, config.format, self.version)?;
         self.acks = hello.acks && hello.wants_model;
         if !hello.wants_model {
             self.kind = Kind::Caller;
@@ -157,6 +159,7 @@ impl Terms {
                 config.methods.iter().filter(|method| self.audience.includes(&method.name));
             self.methods = allowed.cloned().collect();
         }
+        Ok(())
     }
 
     /// Who it is.
@@ -213,9 +216,22 @@ impl Terms {
             Kind::Mirror | Kind::Caller => {
                 let message = self.format.wire().read_up(content, self.limits.nesting)?;
                 trace::up(&message);
+                message.check_version(self.version)?;
                 Ok(Some(Incoming::Message(message)))
             }
         }
+    }
+}
+
+fn choose_format(wanted: Wanted, default: Format, version: u64) -> Result<Format, String> {
+    let first_with = |format: Format| format.wire().first_version();
+    match wanted {
+        Wanted::Any if version < first_with(default) => Ok(Format::Binary),
+        Wanted::Any => Ok(default),
+        Wanted::Exactly(format) if version < first_with(format) => {
+            Err(format!("the {format} format needs protocol version {}", first_with(format)))
+        }
+        Wanted::Exactly(format) => Ok(format),
     }
 }
 
@@ -243,5 +259,5 @@ fn epoch_of(config: &Config, view: &View, audience: &Audience) -> u64 {
         Audience::Granted(names) => names.iter().map(String::as_str).collect(),
     };
     // Shifted to fit a signed 64-bit integer, as the run's own epoch does.
-    (config.epoch ^ digest(&vec![view.pointer.as_str().into(), grants].into())) >> 1
+    (config.epoch ^ digest(&vec![view.pointer.as_str().into(), grants].into())) % EPOCHS
 }

@@ -90,7 +90,7 @@ impl Hub {
     /// The outcome of a wait for commit `seq`, if it is over.
     pub fn acks(&mut self, seq: u64) -> Option<Result<(), Error>> {
         let is_over = !self.connections.values().any(|child| is_behind(child, seq));
-        is_over.then(|| self.give_up_on_acks(seq))
+        is_over.then(|| self.ack_outcome(seq))
     }
 
     /// Like [`acks`](Self::acks), for a thread that could read them itself.
@@ -118,7 +118,7 @@ impl Hub {
     }
 
     /// The outcome of a wait for commit `seq` that ends now.
-    pub fn give_up_on_acks(&mut self, seq: u64) -> Result<(), Error> {
+    pub fn ack_outcome(&mut self, seq: u64) -> Result<(), Error> {
         let behind = self.children_that(|child| is_behind(child, seq));
         let lost = self.roster.report_losses(seq, Losses::NewOrAfterCommit);
         unacknowledged(seq, behind, lost)

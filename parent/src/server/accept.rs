@@ -102,7 +102,9 @@ fn start_serving(server: &Arc<Server>, stream: Stream) -> io::Result<()> {
 /// The connection's first thread, which becomes its reader.
 fn serve(server: &Arc<Server>, pipe: &Arc<Pipe>) {
     let peer = pipe.stream.peer().unwrap_or_default();
-    match shake_hands(server, pipe, peer) {
+    // Until the hello shows otherwise, a refusal is in XML.
+    let mut greeting = Format::Xml;
+    match shake_hands(server, pipe, peer, &mut greeting) {
         Ok(()) => thread::scope(|scope| {
             let builder = thread::Builder::new().name("pipemirror-write".into());
             match builder.spawn_scoped(scope, || writer::run(server, pipe)) {
@@ -115,7 +117,8 @@ fn serve(server: &Arc<Server>, pipe: &Arc<Pipe>) {
         }),
         Err(Rejection::Refused(reason)) => {
             if server.config.documents.is_none() {
-                let _gone = pipe.stream.write_all(&refusal_line(&reason), deadline(LAST_WORDS));
+                let _gone =
+                    pipe.stream.write_all(&refusal_line(greeting, &reason), deadline(LAST_WORDS));
             }
             server.reporter.report(&Event::Refused { peer, reason });
         }
@@ -131,6 +134,8 @@ fn finish(server: &Server, pipe: &Pipe) {
     guard.pipes.remove(&pipe.id);
     server.carry_out(&mut guard);
     drop(guard);
+    // A caller goes without an event, and `close` may be waiting for it.
+    server.reporter.waiters.notify();
     pipe.stream.shut_down();
 
     // A runner that is in a handler is left to end by itself, if it ever does.
@@ -141,12 +146,17 @@ fn finish(server: &Server, pipe: &Pipe) {
     }
 }
 
-fn shake_hands(server: &Server, pipe: &Pipe, peer: Peer) -> Result<(), Rejection> {
+fn shake_hands(
+    server: &Server,
+    pipe: &Pipe,
+    peer: Peer,
+    greeting: &mut Format,
+) -> Result<(), Rejection> {
     if !peer.is_same_user() && server.admission.hook.is_none() {
         return Err(Rejection::Refused("only the parent's own user may connect".into()));
     }
     let says_hello = server.config.documents.is_none();
-    let hello = says_hello.then(|| read_hello(server, pipe)).transpose()?;
+    let hello = says_hello.then(|| read_hello(server, pipe, greeting)).transpose()?;
     let origin =
         server.supervisor.origin(peer.pid(), hello.as_ref().and_then(|hello| hello.launch));
     if !server.with_hub(|hub| hub.takes(&origin)) {
@@ -166,7 +176,7 @@ fn shake_hands(server: &Server, pipe: &Pipe, peer: Peer) -> Result<(), Rejection
     Ok(())
 }
 
-fn read_hello(server: &Server, pipe: &Pipe) -> Result<Hello, Rejection> {
+fn read_hello(server: &Server, pipe: &Pipe, greeting: &mut Format) -> Result<Hello, Rejection> {
     let limits = &server.config.limits;
     let end = deadline(limits.hello_timeout);
     let mut inbox = pipe.inbox.lock();
@@ -176,6 +186,7 @@ fn read_hello(server: &Server, pipe: &Pipe) -> Result<Hello, Rejection> {
             line.map_err(|error| Rejection::Refused(format!("the hello is {error}")))?
         {
             trace::line("child", line);
+            *greeting = Format::of_greeting(line);
             let refused =
                 |error| Rejection::Refused(format!("the first line must be a hello: {error}"));
             return Hello::read(line).map_err(refused);

@@ -71,6 +71,7 @@ pub(super) fn run(server: &Arc<Server>, pipe: &Pipe) {
             CallJob::Run(call) => {
                 server.carry_out(&mut guard);
                 MutexGuard::unlocked(&mut guard, || handle(server, pipe, call));
+                guard.hub.handler_returned(pipe.id, Instant::now());
             }
             CallJob::ReadYourself(until) => read_or_sleep(server, pipe, until, &mut guard),
             CallJob::Sleep => server.sleep(&mut guard, &pipe.runner_wake_up, None),

@@ -15,6 +15,8 @@ use crate::owner::Publisher;
 /// How long a child that never acknowledges gets to read the rest, when the parent closes.
 const GRACE: Duration = Duration::from_millis(500);
 
+const COMMIT_POLL: Duration = Duration::from_millis(1);
+
 /// Why a thread that waits for acks has stopped sleeping.
 enum AckStep {
     Done(Result<(), Error>),
@@ -60,7 +62,7 @@ impl Server {
                     reader::read(self, &pipe, inbox, earliest(end, until), Waiting::Eagerly);
                 }
                 Some(AckStep::Read(..)) | None => {
-                    return self.with_hub(|hub| hub.give_up_on_acks(seq));
+                    return self.with_hub(|hub| hub.ack_outcome(seq));
                 }
             }
         }
@@ -91,15 +93,24 @@ impl Server {
         self.with_hub(|hub| hub.end_verify(seq, &expected))
     }
 
-    /// The caller makes sure that no commit is under way.
-    pub(crate) fn begin_closing(&self) {
+    /// From now on, edits fail. One that is under way may still be completed.
+    pub(crate) fn refuse_edits(&self) {
         self.supervisor.begin_closing();
         self.is_closing.store(true, Relaxed);
-        self.with_hub(Hub::begin_closing);
-        self.reporter.waiters.notify();
     }
 
+    /// The calling thread must not hold the model.
     pub(crate) fn close(&self, end: Option<Instant>) -> Result<(), Error> {
+        self.refuse_edits();
+        // The goodbye must follow the last commit, and the signals and replies that were held for it.
+        // This polls because no commit pays for a notification, and a handler may be stuck in one.
+        let patience = end.and(end.max(deadline(GRACE)));
+        while self.owner.is_committing() && !has_passed(patience) {
+            std::thread::sleep(COMMIT_POLL);
+        }
+        self.with_hub(Hub::begin_closing);
+        self.reporter.waiters.notify();
+
         let wait = |end: Option<Instant>, have_gone: fn(&Hub) -> bool| {
             let is_over =
                 || self.supervisor.all_have_exited() && self.with_hub(|hub| have_gone(hub));

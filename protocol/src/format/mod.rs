@@ -1,6 +1,8 @@
 //! The wire formats, behind one trait.
 
 pub(crate) mod binary;
+mod json;
+mod lines;
 mod xml;
 
 use std::fmt;
@@ -10,24 +12,30 @@ use std::str::FromStr;
 use pipemirror_model::__private::{Encoder, Schema};
 use pipemirror_model::{Action, EditError, Limits};
 
+use crate::handshake::{self, Answer, Hello, Welcome};
 use crate::message::{Down, Payload, Up};
 
 pub(crate) type Result<T> = std::result::Result<T, EditError>;
 
-/// How messages are written on the pipe. One parent serves children in both at once.
+/// How messages are written on the pipe. One parent serves children in all of them at once.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Format {
-    /// Length-prefixed, with fields by position. The faster one.
+    /// Length-prefixed, with fields by position. The fastest one.
     #[default]
     Binary,
     /// One message a line, with fields by name. Readable by people and by any language.
     Xml,
+    /// Like `Xml`, with a JSON object a line. Both sides need protocol version 2.
+    Json,
 }
 
 /// In the order of `Format`'s variants.
-const FORMATS: &[(Format, &str, &dyn Wire)] =
-    &[(Format::Binary, "binary", &binary::Binary), (Format::Xml, "xml", &xml::Xml)];
+const FORMATS: &[(Format, &str, &dyn Wire)] = &[
+    (Format::Binary, "binary", &binary::Binary),
+    (Format::Xml, "xml", &xml::Xml),
+    (Format::Json, "json", &json::Json),
+];
 
 impl Format {
     #[doc(hidden)]
@@ -40,6 +48,12 @@ impl Format {
     pub fn all() -> impl Iterator<Item = Self> {
         FORMATS.iter().map(|&(format, ..)| format)
     }
+
+    /// The format in which the first line from either side is written.
+    #[doc(hidden)]
+    pub fn of_greeting(line: &[u8]) -> Self {
+        Self::all().find(|format| format.wire().is_own_greeting(line)).unwrap_or(Self::Xml)
+    }
 }
 
 impl fmt::Display for Format {
@@ -50,8 +64,14 @@ impl fmt::Display for Format {
 
 /// A name that is not a [`Format`]'s.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("unknown format {0:?}: use binary or xml")]
+#[error("unknown format {:?}: use {}", .0, list_of_names())]
 pub struct UnknownFormat(String);
+
+fn list_of_names() -> String {
+    let mut names = Vec::from_iter(FORMATS.iter().map(|&(_, name, _)| name));
+    let last = names.pop().unwrap_or_default();
+    format!("{} or {last}", names.join(", "))
+}
 
 impl FromStr for Format {
     type Err = UnknownFormat;
@@ -118,7 +138,14 @@ pub struct Source<'a> {
 }
 
 /// One format. Each must pass the conformance suite.
+///
+/// The handshake is in XML, unless a format has its own, and so replaces the last six methods.
 pub trait Wire: Sync {
+    /// The first protocol version that has it.
+    fn first_version(&self) -> u64 {
+        1
+    }
+
     /// The most bytes that a message may take, if its payload takes `binary_bytes` in binary.
     fn room_for(&self, binary_bytes: usize) -> usize;
 
@@ -163,6 +190,36 @@ pub trait Wire: Sync {
                 out,
             )
         })
+    }
+
+    /// Whether a hello, or the answer to one, is in this format's own handshake.
+    fn is_own_greeting(&self, _line: &[u8]) -> bool {
+        false
+    }
+
+    /// Appends a hello, without a line end.
+    fn write_hello(&self, hello: &Hello, out: &mut Vec<u8>) {
+        handshake::xml::write_hello(hello, out);
+    }
+
+    /// Reads a hello.
+    fn read_hello(&self, line: &[u8]) -> Result<Hello> {
+        handshake::xml::read_hello(line)
+    }
+
+    /// Appends a welcome, without a line end.
+    fn write_welcome(&self, welcome: &Welcome, out: &mut Vec<u8>) -> Result<()> {
+        handshake::xml::write_welcome(welcome, out)
+    }
+
+    /// Reads the answer to a hello.
+    fn read_welcome(&self, line: &[u8]) -> Result<Answer> {
+        handshake::xml::read_welcome(line)
+    }
+
+    /// Appends what stands in place of a welcome, without a line end.
+    fn write_refusal(&self, reason: &str, out: &mut Vec<u8>) {
+        handshake::xml::write_refusal(reason, out);
     }
 }
 

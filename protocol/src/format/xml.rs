@@ -5,7 +5,7 @@ use std::ops::Range;
 use pipemirror_model::__private::Encoder;
 use pipemirror_model::{Action, EditError, Operation, Pointer, Position, Violation};
 
-use super::{Format, Limit, Result, Source, Wire, unknown_action};
+use super::{Format, Limit, Result, Source, Wire, lines, unknown_action};
 use crate::call::{Failure, FailureKind};
 use crate::message::{
     CallMessage, Down, OUTCOMES, Payload, Proposal, Status, Up, outcome_from_parts,
@@ -13,17 +13,11 @@ use crate::message::{
 };
 use crate::xml::{Element, Reader, Tag, plain_set};
 
-/// How many times larger than in binary a message may be.
-const EXPANSION: usize = 16;
-
-/// Room for a message's own markup, however low the limit is set.
-const MARKUP: usize = 64 << 10;
-
 pub(super) struct Xml;
 
 impl Wire for Xml {
     fn room_for(&self, binary_bytes: usize) -> usize {
-        binary_bytes.saturating_mul(EXPANSION).saturating_add(MARKUP)
+        lines::room_for(binary_bytes)
     }
 
     fn split(
@@ -32,14 +26,11 @@ impl Wire for Xml {
         seen: usize,
         limit: Limit,
     ) -> Result<Option<(Range<usize>, usize)>> {
-        let end = memchr::memchr(b'\n', &bytes[seen..]).map(|end| seen + end);
-        limit.check(end.unwrap_or(bytes.len()))?;
-        Ok(end.map(|end| (0..end, end + 1)))
+        lines::split(bytes, seen, limit)
     }
 
-    /// Blank lines come from people at a terminal.
     fn is_blank(&self, content: &[u8]) -> bool {
-        content.trim_ascii().is_empty()
+        lines::is_blank(content)
     }
 
     fn write_down(&self, message: &Down<'_>, source: Source<'_>, out: &mut Encoder) -> Result<()> {

@@ -6,7 +6,7 @@ use std::thread;
 
 use pipemirror_child::{CallError, Caller, Mirror, NotRun};
 use pipemirror_model::{Limits, Value};
-use pipemirror_parent::{Call, Event, Format, Method, Parent};
+use pipemirror_parent::{Call, Event, Format, Method, Parent, Signal};
 use pipemirror_tests::{
     MOMENT, PATIENCE, Raw, Running, assert_contains, binary, child, eventually, pipe_name,
 };
@@ -93,7 +93,8 @@ fn closing_waits_for_calls_that_have_started() {
 #[test]
 fn a_stuck_handler_does_not_hang_close() {
     let (entered, has_entered) = mpsc::channel();
-    let stuck = move |_: &Parent<()>, _call: Call<(), ()>| {
+    let stuck = move |parent: &Parent<()>, _call: Call<(), ()>| {
+        let _holds_the_model = parent.read();
         let (release, released) = mpsc::channel::<()>();
         entered.send(release).unwrap();
         let _dropped = released.recv();
@@ -191,7 +192,7 @@ fn a_version_1_child_is_sent_nothing_new() {
     let welcome = old.line();
     assert!(!welcome.contains("method") && !welcome.contains("signals"), "{welcome}");
     parent.wait_for_children(1, PATIENCE).unwrap();
-    parent.emit(pipemirror_parent::Signal::new("ring"), &()).unwrap();
+    parent.emit(Signal::new("ring"), &()).unwrap();
     parent.edit(|count| count.set(1)).unwrap();
     sync(&parent);
     let lines = thread::scope(|scope| {
@@ -225,4 +226,95 @@ fn a_call_to_a_version_1_parent_fails_at_once() {
         let heard = heard.join().unwrap();
         assert!(!heard.iter().any(|line| line.starts_with("<call")), "{heard:?}");
     });
+}
+
+#[test]
+fn dropping_the_parent_delivers_the_commit_that_a_handler_is_making() {
+    const RING: Signal<()> = Signal::new("ring");
+    let (entered, has_entered) = mpsc::channel();
+    let slow_edit = move |parent: &Parent<u32>, call: Call<(), ()>| {
+        let commit = parent.edit(|count| {
+            count.set(1);
+            parent.emit(RING, &()).unwrap();
+            entered.send(()).unwrap();
+            // Nothing tells that closing has begun. If it has not by then, the test only shows less.
+            thread::sleep(MOMENT);
+        });
+        commit.unwrap();
+        call.reply(&());
+    };
+    let parent = Parent::builder(0).method(Method::new("edit"), slow_edit).listen().unwrap();
+    let mirror: Mirror<u32> = follow(&parent, Format::Binary);
+    let rings = mirror.signals(RING);
+    let caller = Raw::greet(parent.pipe(), CALLER);
+    caller.send(r#"<call id="1" method="edit"/>"#);
+    has_entered.recv_timeout(PATIENCE).unwrap();
+    drop(parent);
+    mirror.wait_closed().unwrap();
+    assert_eq!((*mirror.read(), rings.iter().count()), (1, 1));
+}
+
+#[test]
+fn close_returns_when_the_last_caller_has_gone() {
+    let (parent, calls) = serve(|_| ());
+    let caller = Raw::greet(parent.pipe(), CALLER);
+    caller.send(r#"<call id="1" method="later"/>"#);
+    let _unanswered = calls.recv_timeout(PATIENCE).unwrap();
+    let closing = thread::spawn({
+        let parent = parent.clone();
+        move || parent.close(std::time::Duration::MAX)
+    });
+    eventually("closing has begun", || parent.edit(|_| ()).is_err());
+    drop(caller);
+    eventually("close returns", || closing.is_finished());
+}
+
+#[test]
+fn connecting_again_does_not_get_round_the_limits() {
+    let (parent, calls) = serve(|limits| limits.children = 2);
+    let mut abandoned = Vec::new();
+    for _ in 0..2 {
+        let caller = Raw::greet(parent.pipe(), CALLER);
+        caller.send(r#"<call id="1" method="later"/>"#);
+        abandoned.push(calls.recv_timeout(PATIENCE).unwrap());
+    }
+    let mirror: Mirror<u32> = follow(&parent, Format::Binary);
+    let echo = || mirror.call(ECHO, &Value::Null, PATIENCE);
+    eventually("calls are refused", || echo().is_err());
+    assert_not_run(echo(), NotRun::Limit, "`children`");
+    abandoned.pop();
+    eventually("calls run again", || echo().is_ok());
+}
+
+#[test]
+fn results_that_are_given_later_and_never_read_meet_a_limit() {
+    let (parent, calls) = serve(|limits| limits.call_bytes = 1 << 20);
+    let mut deaf = Raw::greet(parent.pipe(), CALLER);
+    for id in 0..20 {
+        deaf.send(&format!(r#"<call id="{id}" method="later"/>"#));
+    }
+    for call in Vec::from_iter(calls.iter().take(20)) {
+        call.reply(&"x".repeat(1 << 20).into());
+    }
+    let dropped = (0..20).filter(|_| deaf.line().contains("`call_bytes`")).count();
+    assert!((15..20).contains(&dropped), "{dropped}");
+}
+
+#[test]
+fn a_child_queues_only_so_much_for_a_parent_that_does_not_read() {
+    let pipe = pipe_name();
+    let listener = Raw::listen(&pipe);
+    let mut limits = Limits::default();
+    limits.call_bytes = 1 << 20;
+    let builder = Caller::builder().pipe(&pipe).limits(limits).timeout(PATIENCE);
+    let connecting = thread::spawn(|| builder.connect().unwrap());
+    let stalled = Raw::accept(&listener);
+    stalled.send(
+        r#"<welcome version="2" format="xml" epoch="1"><list><text>any</text></list></welcome>"#,
+    );
+    let caller = connecting.join().unwrap();
+    let args = Value::from("x".repeat(1 << 20));
+    let mut outcomes = (0..20).map(|_| caller.call(ECHO, &args, std::time::Duration::ZERO));
+    let refusal = outcomes.find(|outcome| *outcome != Err(CallError::Unknown));
+    assert_not_run(refusal.unwrap(), NotRun::Limit, "`call_bytes`");
 }

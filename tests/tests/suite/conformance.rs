@@ -12,13 +12,17 @@ use pipemirror_tests::world::{Dice, FLOATS, SINGLES, Shape, TEXTS, World, assert
 
 /// Another parser accepts each line, and it has nothing that could drive a terminal.
 #[track_caller]
-fn check_xml(format: Format, bytes: &[u8]) {
-    for line in str::from_utf8(bytes)
-        .into_iter()
-        .filter(|_| format == Format::Xml)
-        .flat_map(|text| text.split_terminator('\n'))
-    {
-        roxmltree::Document::parse(line).unwrap_or_else(|error| panic!("{error}: {line}"));
+fn check_lines(format: Format, bytes: &[u8]) {
+    if format == Format::Binary {
+        return;
+    }
+    for line in str::from_utf8(bytes).unwrap().split_terminator('\n') {
+        if format == Format::Xml {
+            roxmltree::Document::parse(line).unwrap_or_else(|error| panic!("{error}: {line}"));
+        } else {
+            let parsed = serde_json::from_str::<serde_json::Map<_, _>>(line);
+            parsed.unwrap_or_else(|error| panic!("{error}: {line}"));
+        }
         assert!(!line.contains(char::is_control), "{line:?}");
     }
 }
@@ -28,15 +32,15 @@ fn deliver<T: Model, M: Model>(format: Format, bytes: &[u8], piece: usize, expec
     let mut observer = None;
     let mut inbox = Inbox::default();
     let mut line = Vec::new();
-    Welcome::new(format, 1, (*Schema::of::<T>()).clone()).write(&mut line).unwrap();
-    check_xml(Format::Xml, &line);
+    Welcome::new(format, 1, (*Schema::of::<T>()).clone()).write(format, &mut line).unwrap();
+    check_lines(Format::of_greeting(&line), &line);
     let mut session =
         Session::new(&replica, &mut observer, Welcome::read(&line).unwrap().unwrap()).unwrap();
     for piece in bytes.chunks(piece) {
         inbox.push(piece);
         session.receive(&mut inbox).unwrap();
     }
-    check_xml(format, &session.replies.bytes);
+    check_lines(format, &session.replies.bytes);
     assert_same(&*replica.read(), expected, format);
 }
 
@@ -68,7 +72,7 @@ fn conform<T: Model + Clone>(values: impl IntoIterator<Item = T>) {
             model.edit(|list| list.push(value.clone())).unwrap();
             write_latest(format, &model, &mut out);
         }
-        check_xml(format, &out.bytes);
+        check_lines(format, &out.bytes);
         for piece in [1, usize::MAX] {
             deliver::<_, Vec<T>>(format, &out.bytes, piece, model.read());
             deliver::<_, Value>(format, &out.bytes, piece, model.read());
@@ -138,7 +142,7 @@ fn typed_and_dynamic_mirrors_equal_the_parent_after_any_operations() {
                 write_latest(format, &world, &mut out);
             }
         }
-        check_xml(format, &out.bytes);
+        check_lines(format, &out.bytes);
         deliver::<_, World>(format, &out.bytes, 1 + dice.below(300), world.read());
         deliver::<_, Value>(format, &out.bytes, 1 + dice.below(300), world.read());
     }
@@ -167,7 +171,7 @@ fn every_message_comes_back_as_it_was_sent() {
         for message in every_up().iter() {
             wire.write_up(message, &mut out);
         }
-        check_xml(format, &out.bytes);
+        check_lines(format, &out.bytes);
         inbox.push(&out.bytes);
         for message in every_down() {
             assert_eq!(

@@ -174,7 +174,7 @@ impl FirstVersionChild {
 
 #[test]
 fn version_1_children_agree_with_each_other_and_with_verify() {
-    for format in Format::all() {
+    for format in [Format::Binary, Format::Xml] {
         let mut dice = Dice::new(3);
         let parent = serve(dice.daemon());
         let mut early = FirstVersionChild::connect(&parent, format);

@@ -152,7 +152,7 @@ fn a_foreign_value_that_cannot_be_read_back_is_not_blamed_on_its_neighbour() {
     let direct = days.edit(|days| days.at(0).set(moods().0)).unwrap_err();
     assert_eq!(*direct.path(), "/0/1");
     let nested = days.edit(|days| days.set(vec![moods(), Serde(Vec::new())])).unwrap_err();
-    assert_eq!(*nested.path(), "");
+    assert_eq!(*nested.path(), "/0/1");
 }
 
 #[test]

@@ -14,6 +14,7 @@ mod faults;
 mod field_types;
 mod foreign;
 mod hostile;
+mod json;
 mod lag;
 mod limits;
 mod long_lists;

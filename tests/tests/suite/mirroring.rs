@@ -158,7 +158,10 @@ fn a_hello_from_a_later_version_is_served() {
     let parent = serve(());
     let mut child = Raw::connect(parent.pipe());
     child.send(r#"<hello version="9" colour="blue"><more/></hello>"#);
-    assert_contains(child.line(), r#"<welcome version="2" "#);
+    assert_contains(
+        child.line(),
+        &format!(r#"<welcome version="{}" "#, pipemirror_protocol::__private::VERSION),
+    );
 }
 
 #[test]

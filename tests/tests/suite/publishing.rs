@@ -23,6 +23,15 @@ fn written(state: &impl Serialize) -> serde_json::Value {
     parsed(serde_json::to_string(state).unwrap())
 }
 
+/// With its hash sets sorted, since their order means nothing.
+fn written_state(state: &State) -> serde_json::Value {
+    let mut json = written(state);
+    for members in json["byNumber"].as_object_mut().unwrap().values_mut() {
+        members.as_array_mut().unwrap().sort_by_key(serde_json::Value::as_u64);
+    }
+    json
+}
+
 /// An equal state, whose hash maps have other orders.
 fn rebuilt(state: &State) -> State {
     serde_json::from_str(&serde_json::to_string(state).unwrap()).unwrap()
@@ -56,7 +65,7 @@ fn the_model_is_what_serde_json_writes_and_undo_goes_back() {
                 assert_same(model.read(), &before, &context);
                 model.redo().unwrap();
             }
-            assert_eq!(parsed(model.read()), written(&state), "{context}");
+            assert_eq!(parsed(model.read()), written_state(&state), "{context}");
             assert_eq!(
                 model.read()["inOrder"].to_string(),
                 json(&serde_json::to_string(&state.in_order).unwrap()).to_string()
@@ -207,7 +216,7 @@ fn mirrors_follow_with_no_resync_and_give_patches() {
             assert!(typed.read().in_order.keys().eq(state.in_order.keys()));
             for (patches, copy) in &mut views {
                 assert_eq!(catch_up(patches, copy), usize::from(step == 0));
-                assert_eq!(*copy, written(&state));
+                assert_eq!(*copy, written_state(&state));
             }
             expected_titles.push(Some(state.now_playing.clone()));
         }

@@ -8,7 +8,7 @@ use pipemirror_child::Mirror;
 use pipemirror_model::__private::{Encoder, Schema};
 use pipemirror_model::{Limits, Model, Serde, Value};
 use pipemirror_parent::{Call, Format, Method, Parent, Signal};
-use pipemirror_protocol::__private::{CallMessage, Down, Payload, Source, Up};
+use pipemirror_protocol::__private::{CallMessage, Down, Payload, Source, Up, VERSION, Welcome};
 use pipemirror_tests::messages::{call_down, call_up, first_down, first_up};
 use pipemirror_tests::world::assert_same;
 use pipemirror_tests::{PATIENCE, Raw, json, pipe_name};
@@ -108,22 +108,31 @@ fn replay<T: Model>(conversation: &[u8], format: Format, expected: &Pinned) -> S
     })
 }
 
+fn viewer_hello(version: u64, format: Format) -> String {
+    if format == Format::Json {
+        format!(r#"{{"type":"hello","version":{version}}}"#)
+    } else {
+        format!(r#"<hello version="{version}" format="{format}"/>"#)
+    }
+}
+
 /// Closes the parent, and returns all that it has sent, with an epoch that is the same in every run.
 fn until_goodbye<T: Model>(parent: &Parent<T>, welcome: &str, mut child: Raw) -> Vec<u8> {
-    let epoch = welcome.split("epoch=\"").nth(1).unwrap().split('"').next().unwrap();
+    let epoch = Welcome::read(welcome.as_bytes()).unwrap().unwrap().epoch.to_string();
     let rest = thread::scope(|scope| {
         scope.spawn(|| parent.close(PATIENCE).unwrap());
         child.drain_bytes()
     });
-    [welcome.replace(epoch, "1").as_bytes(), b"\n", &rest].concat()
+    [welcome.replace(&epoch, "1").as_bytes(), b"\n", &rest].concat()
 }
 
 #[test]
 fn a_conversation() {
     for format in Format::all() {
+        let version = format.wire().first_version();
         let parent = Parent::builder(Pinned::default()).listen().unwrap();
         let mut child = Raw::connect(parent.pipe());
-        child.send(&format!(r#"<hello version="1" format="{format}"/>"#));
+        child.send(&viewer_hello(version, format));
         let welcome = child.line();
         parent.wait_for_children(1, PATIENCE).unwrap();
         for step in 0..STEPS {
@@ -131,10 +140,15 @@ fn a_conversation() {
         }
         sync(&parent);
         let produced = until_goodbye(&parent, &welcome, child);
-        let conversation = recorded(&format!("v1/conversation.{format}"), &produced);
+        let conversation = recorded(&format!("v{version}/conversation.{format}"), &produced);
 
         let hello = replay::<Pinned>(&conversation, format, &parent.read());
-        assert_eq!(hello, format!(r#"<hello version="2" format="{format}" acks="true"/>"#));
+        let expected = if format == Format::Json {
+            format!(r#"{{"type":"hello","version":{VERSION},"acks":true}}"#)
+        } else {
+            format!(r#"<hello version="{VERSION}" format="{format}" acks="true"/>"#)
+        };
+        assert_eq!(hello, expected);
         replay::<Value>(&conversation, format, &parent.read());
         assert_eq!(
             pipemirror_protocol::__private::digest(&Value::from_model(&*parent.read()).unwrap()),
@@ -146,9 +160,11 @@ fn a_conversation() {
 /// The conformance suite shows that these same bytes are read back.
 #[test]
 fn the_other_messages() {
-    let versions = [("v1", first_down(), first_up()), ("v2", call_down(), call_up())];
-    for (version, down, up) in &versions {
+    let lists =
+        [(1, "messages", first_down(), first_up()), (2, "call-messages", call_down(), call_up())];
+    for (version, name, down, up) in &lists {
         for format in Format::all() {
+            let version = format.wire().first_version().max(*version);
             let mut out = Encoder::default();
             let source = Source { schema: &Schema::default(), limits: &Limits::default() };
             for message in down {
@@ -157,7 +173,7 @@ fn the_other_messages() {
             for message in up {
                 format.wire().write_up(message, &mut out);
             }
-            recorded(&format!("{version}/messages.{format}"), &out.bytes);
+            recorded(&format!("v{version}/{name}.{format}"), &out.bytes);
         }
     }
 }
@@ -176,7 +192,7 @@ fn call_conversation(format: Format) -> Vec<u8> {
     };
     let parent = Parent::builder(0).method(ADD, add).listen().unwrap();
     let mut child = Raw::connect(parent.pipe());
-    child.send(&format!(r#"<hello version="2" format="{format}"/>"#));
+    child.send(&viewer_hello(2, format));
     let welcome = child.line();
     parent.wait_for_children(1, PATIENCE).unwrap();
     let mut call = Encoder::default();
@@ -190,8 +206,7 @@ fn call_conversation(format: Format) -> Vec<u8> {
 #[test]
 fn a_conversation_with_a_call() {
     for format in Format::all() {
-        let conversation =
-            recorded(&format!("v2/conversation.{format}"), &call_conversation(format));
+        let conversation = recorded(&format!("v2/call.{format}"), &call_conversation(format));
         let pipe = pipe_name();
         let listener = Raw::listen(&pipe);
         let builder = Mirror::<u8>::builder().pipe(&pipe).format(format).timeout(PATIENCE);

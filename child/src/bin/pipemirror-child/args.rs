@@ -54,7 +54,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "NAME|PATH")]
     pub(crate) pipe: Option<OsString>,
 
-    /// binary or xml [default: the parent's]
+    /// binary, xml or json [default: the parent's]
     #[arg(long, value_name = "F")]
     pub(crate) format: Option<Format>,
 

@@ -33,7 +33,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "NAME|PATH")]
     pub(crate) pipe: Option<OsString>,
 
-    /// binary or xml, for children that state no preference
+    /// binary, xml or json, for children that state no preference
     #[arg(long, value_name = "F", default_value_t)]
     pub(crate) format: Format,
 

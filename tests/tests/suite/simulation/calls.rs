@@ -51,6 +51,7 @@ impl<P: Model> Run<P> {
     pub(super) fn run_runner(&mut self, id: Id, most: usize, scene: &mut Scene<'_>) -> bool {
         if let Some(call) = self.pipe(id).in_handler.take() {
             self.handle(id, call, scene);
+            self.hub.handler_returned(id, scene.now);
             return true;
         }
         if self.pipe(id).runner.can_run(scene.now) {
