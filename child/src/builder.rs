@@ -143,6 +143,20 @@ impl<T: Model> MirrorBuilder<T> {
         self
     }
 
+    /// Also follows a parent that runs as this user, by name or by id. Connecting fails if there is no
+    /// such name.
+    ///
+    /// ```no_run
+    /// use pipemirror_child::{Mirror, Value};
+    ///
+    /// let mixer = Mirror::<Value>::builder().pipe("/run/mixer/pipe").trust_user("root").connect()?;
+    /// # Ok::<(), pipemirror_child::Error>(())
+    /// ```
+    pub fn trust_user(mut self, name_or_id: &str) -> Self {
+        self.settings.trusted_users.push(name_or_id.to_owned());
+        self
+    }
+
     /// Follows an existing .NET program instead of a `Parent`. There is no handshake: each line of
     /// `XmlSerializer` XML is a snapshot, numbered from 0 and answered with the byte 24, and the end
     /// of the pipe is the goodbye. There are no views, heartbeats, proposals or calls.

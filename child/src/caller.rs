@@ -124,6 +124,11 @@ impl CallerBuilder {
         Self(self.0.trust(hook))
     }
 
+    /// See [`MirrorBuilder::trust_user`].
+    pub fn trust_user(self, name_or_id: &str) -> Self {
+        Self(self.0.trust_user(name_or_id))
+    }
+
     /// Connects, and returns once the parent has answered.
     pub fn connect(self) -> Result<Caller, Error> {
         self.0.connect().map(Caller)

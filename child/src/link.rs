@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use pipemirror_protocol::__private::{
-    Address, Hello, Inbox, LAUNCH_VARIABLE, Limit, Stream, Wanted, Welcome, remaining,
+    Accounts, Address, Hello, Inbox, LAUNCH_VARIABLE, Limit, Stream, Wanted, Welcome, remaining,
 };
 use pipemirror_protocol::{Format, trace};
 
@@ -24,21 +24,30 @@ pub(crate) const LEAST_PATIENCE: Duration = Duration::from_millis(500);
 pub(crate) fn unreachable(settings: &Settings, cause: io::Error) -> Error {
     let cause = if matches!(cause.kind(), ErrorKind::NotFound | ErrorKind::ConnectionRefused) {
         io::Error::new(cause.kind(), "no parent is listening there")
+    } else if cause.kind() == ErrorKind::PermissionDenied && cause.raw_os_error().is_some() {
+        let hint =
+            "another user's parent has to admit this one, with `--allow-user` or `--allow-group`";
+        io::Error::new(cause.kind(), format!("{cause}; {hint}"))
     } else {
         cause
     };
-    Error::Connect { pipe: settings.pipe.display().to_string(), cause: Arc::new(cause) }
+    Error::Connect { pipe: Address::describe(&settings.pipe), cause: Arc::new(cause) }
 }
 
 /// Opens the pipe, if a trusted process is listening on it.
 pub(crate) fn open(settings: &Settings) -> Result<Stream, Error> {
     let connect = || {
+        let trusted = Accounts::resolve(&settings.trusted_users, &[])?;
         let stream = Stream::connect(&Address::resolve(&settings.pipe)?, BUSY_WAIT)?;
-        Ok((stream.peer()?, stream))
+        Ok((trusted, stream.peer()?, stream))
     };
-    let (peer, stream) = connect().map_err(|cause| unreachable(settings, cause))?;
+    let (trusted, peer, stream) = connect().map_err(|cause| unreachable(settings, cause))?;
     let is_trusted = panic::catch_unwind(AssertUnwindSafe(|| (settings.trust)(&peer)));
-    if is_trusted.unwrap_or(false) { Ok(stream) } else { Err(Error::Untrusted) }
+    if trusted.include(&peer) || is_trusted.unwrap_or(false) {
+        Ok(stream)
+    } else {
+        Err(Error::Untrusted)
+    }
 }
 
 /// The hello of a child that holds nothing yet.

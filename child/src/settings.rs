@@ -30,6 +30,8 @@ pub(crate) struct Settings {
     pub(crate) heartbeat: Option<Duration>,
     pub(crate) limits: Limits,
     pub(crate) trust: TrustHook,
+    /// These are trusted whatever the hook says.
+    pub(crate) trusted_users: Vec<String>,
 }
 
 impl Default for Settings {
@@ -44,6 +46,7 @@ impl Default for Settings {
             heartbeat: None,
             limits: Limits::default(),
             trust: Box::new(Peer::is_same_user),
+            trusted_users: Vec::new(),
         }
     }
 }

@@ -8,6 +8,7 @@ mod command;
 mod edit;
 #[cfg(feature = "files")]
 pub mod file;
+pub mod inherited;
 mod options;
 mod output;
 mod suggest;

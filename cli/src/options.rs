@@ -23,7 +23,7 @@ pub fn print_completions<A: CommandFactory>(shell: Shell) {
 /// For `--trace`: prints every message on the wire to standard error.
 pub fn trace_wire() {
     let lines = tracing_subscriber::fmt::layer()
-        .with_writer(io::stderr)
+        .with_writer(|| crate::inherited::Errors)
         .without_time()
         .with_level(false)
         .with_target(false);

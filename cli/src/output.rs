@@ -1,13 +1,15 @@
 //! Messages for a person.
 
 use std::fmt::Display;
-use std::io::{self, Write};
+use std::io::Write;
 
 use pipemirror_model::Pointer;
 
+use crate::inherited::Errors;
+
 /// Writes one line to standard error, in one piece, since other processes may share it.
 pub fn complain(line: impl Display) {
-    let _nowhere_to_report = io::stderr().write_all(format!("{line}\n").as_bytes());
+    let _nowhere_to_report = Errors.write_all(format!("{line}\n").as_bytes());
 }
 
 /// A pointer in a message, where the empty one would not show.

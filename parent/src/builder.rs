@@ -167,6 +167,28 @@ impl<T: Model> ParentBuilder<T> {
         self
     }
 
+    /// Admits this user too, by name or by id. [`listen`](Self::listen) fails if there is no such name.
+    ///
+    /// The pipe is opened no wider than that needs, and an [`admit`](Self::admit) hook still has the
+    /// last word. On Unix, the pipe needs a path in a directory that the user can enter.
+    ///
+    /// ```no_run
+    /// use pipemirror_parent::Parent;
+    ///
+    /// let parent = Parent::builder(0_u8).pipe("/run/mixer/pipe").allow_group("audio").listen()?;
+    /// # Ok::<(), pipemirror_parent::Error>(())
+    /// ```
+    pub fn allow_user(mut self, name_or_id: &str) -> Self {
+        self.admission.user_names.push(name_or_id.to_owned());
+        self
+    }
+
+    /// Like [`allow_user`](Self::allow_user), for a group's members. Supplementary groups count.
+    pub fn allow_group(mut self, name_or_id: &str) -> Self {
+        self.admission.group_names.push(name_or_id.to_owned());
+        self
+    }
+
     /// Lets other users open the pipe, so that [`admit`](Self::admit) gets to see them. On Unix, the
     /// pipe also needs a path in a directory that they can enter.
     pub fn open_to_other_users(mut self, open: bool) -> Self {

@@ -86,6 +86,21 @@ pub enum Event {
     },
     /// The receiver was full, and events are missing here.
     Missed,
+    /// The terminal has stopped a started process, most likely for using it from the background.
+    #[non_exhaustive]
+    Stopped {
+        /// Its process id.
+        pid: u32,
+    },
+    /// No new child can connect: descriptors have run out, or the pipe has been removed. Those that
+    /// are connected go on, and the parent keeps trying.
+    #[non_exhaustive]
+    Unjoinable {
+        /// Why, for people.
+        reason: String,
+    },
+    /// After [`Unjoinable`](Self::Unjoinable): children can connect again.
+    Joinable,
 }
 
 impl Event {
@@ -94,11 +109,14 @@ impl Event {
         match self {
             Self::Lost { reason, .. }
             | Self::Resyncing { reason, .. }
+            | Self::Unjoinable { reason }
             | Self::Refused { reason, .. } => Some(reason),
             Self::Joined(_)
             | Self::Lagged(_)
             | Self::Left(_)
             | Self::Exited { .. }
+            | Self::Stopped { .. }
+            | Self::Joinable
             | Self::Missed => None,
         }
     }
@@ -125,6 +143,11 @@ impl fmt::Display for Event {
                 )
             }
             Self::Missed => f.write_str("some events were missed"),
+            Self::Stopped { pid } => write!(f, "the terminal has stopped the child with pid {pid}"),
+            Self::Unjoinable { reason } => {
+                write!(f, "no child can connect to {}", Printable(reason))
+            }
+            Self::Joinable => f.write_str("children can connect again"),
         }
     }
 }

@@ -13,7 +13,7 @@ use pipemirror_model::__private::{EncodedPath, Shared, View, cannot_fail, infall
 use pipemirror_model::{
     Commit, CursorOf, EditError, EditErrorKind, Model, Ref, Tracked, TryEditError, Value, Watch,
 };
-use pipemirror_protocol::__private::deadline;
+use pipemirror_protocol::__private::{Address, deadline};
 use pipemirror_protocol::Signal;
 use serde::Serialize;
 
@@ -76,7 +76,7 @@ impl<T: Model> Parent<T> {
         let handlers = handlers.into_iter().map(lend_parent).collect();
         let server =
             server::listen(pipe, config, admission, Arc::clone(&model) as _, handlers, seq)
-                .map_err(|cause| Error::Listen { pipe: pipe.display().to_string(), cause })?;
+                .map_err(|cause| Error::Listen { pipe: Address::describe(pipe), cause })?;
         Ok(Self(Arc::new(Inner { model, server, closes_on_drop: true })))
     }
 

@@ -5,7 +5,8 @@ use std::collections::{BTreeMap, VecDeque};
 use std::ffi::OsString;
 use std::process::{Command, ExitStatus};
 use std::sync::Arc;
-use std::time::Instant;
+use std::thread;
+use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex};
 use pipemirror_model::{EditError, EditErrorKind};
@@ -18,6 +19,12 @@ use crate::hub::Origin;
 use crate::launch::{Launch, Rights};
 use crate::reporter::Reporter;
 use crate::threads::Threads;
+
+/// How long a process has to end after being asked to, before it is killed.
+const TIME_TO_END: Duration = Duration::from_secs(1);
+
+/// Ends the links of a command that has failed, given its id and its process id.
+pub(crate) type CutLinks = Box<dyn Fn(u64, u32) + Send + Sync>;
 
 /// One run of a started command.
 #[derive(Clone)]
@@ -47,10 +54,16 @@ pub(crate) struct Supervisor {
     /// Ends the delays before restarts.
     closing: Condvar,
     threads: Threads,
+    cut_links: CutLinks,
 }
 
 impl Supervisor {
-    pub(crate) fn new(pipe: OsString, reporter: Arc<Reporter>, most_early_exits: usize) -> Self {
+    pub(crate) fn new(
+        pipe: OsString,
+        reporter: Arc<Reporter>,
+        most_early_exits: usize,
+        cut_links: CutLinks,
+    ) -> Self {
         Self {
             pipe,
             reporter,
@@ -58,6 +71,7 @@ impl Supervisor {
             state: Mutex::default(),
             closing: Condvar::new(),
             threads: Threads::default(),
+            cut_links,
         }
     }
 
@@ -106,15 +120,18 @@ impl Supervisor {
         self.state.lock().running.is_empty()
     }
 
-    /// Kills and reaps what is still running, and returns those process ids.
+    /// Ends and reaps what is still running, and returns those process ids.
     pub(crate) fn kill_all(&self) -> Vec<u32> {
-        let mut pids = Vec::new();
+        let lingering = Vec::from_iter(self.state.lock().running.values().cloned());
+        let were_asked = lingering.iter().filter(|run| run.process.ask_to_end()).count() > 0;
+        if were_asked {
+            wait_until(|| self.all_have_exited());
+        }
         for run in self.state.lock().running.values() {
             run.process.kill();
-            pids.push(run.process.pid());
         }
         self.threads.join();
-        pids
+        lingering.iter().map(|run| run.process.pid()).collect()
     }
 
     fn start(&self, command: &mut Command, rights: &Rights) -> Result<Run, Error> {
@@ -156,14 +173,21 @@ impl Supervisor {
     /// Waits for a process to end, and starts its successor if it has one.
     fn reap(&self, run: &Run, launch: Option<&mut Launch>) -> Option<Run> {
         let (pid, begun) = (run.process.pid(), Instant::now());
-        // This fails only if the program ignores SIGCHLD, which discards the status.
-        let status = run.process.wait().unwrap_or_default();
+        let status = run.process.wait(|| self.reporter.report(&Event::Stopped { pid }));
+        // A launcher leaves the real child running, which may yet connect.
+        let was_launcher = status.success() && run.process.has_descendants();
+        if status.success() {
+            run.process.release_descendants();
+        } else {
+            end_descendants(&run.process);
+            (self.cut_links)(run.id, pid);
+        }
 
         let mut state = self.state.lock();
         let failed = launch.filter(|_| !status.success() && !state.is_closing);
         let restart = failed.and_then(|launch| Some((launch.next_delay(begun.elapsed())?, launch)));
         let had_connected = state.running.remove(&run.id).is_some_and(|run| run.has_connected);
-        if !had_connected && restart.is_none() {
+        if !had_connected && !was_launcher && restart.is_none() {
             state.early_exits.truncate(self.most_early_exits);
             state.early_exits.push_back((pid, status));
         }
@@ -182,5 +206,23 @@ impl Supervisor {
                 None
             }
         }
+    }
+}
+
+/// Ends what a process that has failed has left behind.
+fn end_descendants(process: &Process) {
+    if process.has_descendants() && process.ask_to_end() {
+        wait_until(|| !process.has_descendants());
+    }
+    if process.has_descendants() {
+        process.kill();
+    }
+}
+
+/// Gives processes their time to end. Those that are not our children can only be polled.
+fn wait_until(have_ended: impl Fn() -> bool) {
+    let end = Instant::now() + TIME_TO_END;
+    while !have_ended() && Instant::now() < end {
+        thread::sleep(Duration::from_millis(2));
     }
 }

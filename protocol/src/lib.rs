@@ -53,6 +53,8 @@ pub mod __private {
         CallMessage, Down, FIRST_WITH_CALLS, FIRST_WITH_ORDERED_MAPS, Payload, Proposal, Status,
         Up, VERSION,
     };
-    pub use crate::pipe::{Address, DEFAULT_PIPE, Listener, Process, Stream};
+    pub use crate::pipe::{
+        Accounts, Address, DEFAULT_PIPE, Listener, Process, Reach, Stream, UserOf,
+    };
     pub use crate::wait::{Notifier, Spinner, deadline, earliest, has_passed, random, remaining};
 }

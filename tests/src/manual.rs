@@ -32,5 +32,6 @@ pages! {
     processes: "docs/processes.md",
     protocol: "docs/protocol.md",
     python: "docs/python.md",
+    service: "docs/service.md",
     tracking: "docs/tracking.md",
 }

@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::io::ErrorKind;
 
 use pipemirror_model::Limits;
-use pipemirror_protocol::__private::{Address, Inbox, Limit, Listener, Stream, deadline};
+use pipemirror_protocol::__private::{Address, Inbox, Limit, Listener, Reach, Stream, deadline};
 use pipemirror_protocol::Format;
 
 use crate::{PATIENCE, eventually};
@@ -39,7 +39,7 @@ impl Raw {
 
     /// Listens, to play the parent.
     pub fn listen(pipe: &str) -> Listener {
-        Listener::bind(&Address::resolve(pipe.as_ref()).unwrap(), false).unwrap()
+        Listener::bind(&Address::resolve(pipe.as_ref()).unwrap(), &Reach::default()).unwrap()
     }
 
     pub fn accept(listener: &Listener) -> Self {

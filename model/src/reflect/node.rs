@@ -190,8 +190,11 @@ impl dyn Node {
 /// Whether two values of one type would encode the same.
 pub(crate) fn identical(a: &dyn Node, b: &dyn Node) -> bool {
     a.identical(b).unwrap_or_else(|| {
+        let is_ordered = matches!(a.shape(), Shape::Keyed { ordered: true, .. });
         let mut same_part = |step: Step<'_>, part: &dyn Node| {
-            let is_same = b.part(step).is_some_and(|other| identical(part, other));
+            let has_moved =
+                is_ordered && matches!(step, Step::Key(key) if a.position(key) != b.position(key));
+            let is_same = !has_moved && b.part(step).is_some_and(|other| identical(part, other));
             if is_same { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         };
         a.shape() == b.shape() && a.parts(&mut same_part).is_continue()

@@ -49,6 +49,10 @@ pub(crate) fn record_insert<V: Codec>(
     position: Position,
     value: &V,
 ) -> Result<()> {
+    // If it was the key that failed, the entry could not be found again to take it out.
+    if let Some((_, error)) = &site.journal.failure {
+        return Err(error.clone());
+    }
     let recorded = site.record(insertion(position, value), (Kind::Remove, |_| ()));
     recorded.map(drop).map_err(|error| placed(error, value))
 }

@@ -91,6 +91,8 @@ pub(super) struct Common {
     pub(super) signals: BTreeMap<Audience, SignalLog>,
     pub(super) orphans: Orphans,
     pub(super) phase: Phase,
+    /// From just before closing begins, while the last commit is being completed.
+    pub(super) refuses_edits: bool,
     /// Counts changes of status that came without a commit.
     pub(super) status_revision: u64,
     pub(super) actions: VecDeque<Action>,
@@ -106,6 +108,7 @@ impl Common {
             config,
             orphans: Orphans::default(),
             phase: Phase::Open,
+            refuses_edits: false,
             status_revision: 0,
             // Reserved, so that a commit never allocates.
             actions: VecDeque::with_capacity(16),

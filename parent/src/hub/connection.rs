@@ -148,7 +148,7 @@ impl Connection {
         ChildInfo {
             id: self.terms.id,
             pid: self.terms.peer.pid(),
-            started: self.terms.is_started,
+            started: self.terms.launch.is_some(),
             format: self.terms.format,
             only: self.terms.view.pointer.clone(),
             acked,
@@ -265,7 +265,7 @@ impl Connection {
         let (seq, quoted) = match &outcome {
             Ok(commit) => (commit.seq(), 0),
             // A closing parent refuses with its goodbye.
-            Err(_) if common.is_closing() => return,
+            Err(_) if common.refuses_edits || common.is_closing() => return,
             // The child first catches up, so that its next try is on a fresh state.
             Err(refusal) => (common.log.head().seq, refusal.to_string().len()),
         };

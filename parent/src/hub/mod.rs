@@ -223,6 +223,16 @@ impl Hub {
         self.end(id, End::Lost(reason));
     }
 
+    /// A started command has failed. Its links end with it, even if a process that it started holds
+    /// them. Those of process `spared` are left to end by themselves.
+    pub fn launch_failed(&mut self, launch: u64, spared: Option<u32>) {
+        for (&id, Connection { terms, .. }) in &self.connections {
+            if terms.launch == Some(launch) && (spared.is_none() || terms.peer.pid() != spared) {
+                self.common.act(Action::ShutDown(id));
+            }
+        }
+    }
+
     fn end(&mut self, id: Id, end: End) {
         if let Some(connection) = self.connections.get_mut(&id) {
             connection.end(end, &mut self.common);
@@ -333,6 +343,11 @@ impl Hub {
         if let Some(feed) = self.connections.get_mut(&id).and_then(|child| child.feed.commits()) {
             feed.status_found(status, stamp);
         }
+    }
+
+    /// Edits fail from now on, and closing is about to begin.
+    pub fn refuse_edits(&mut self) {
+        self.common.refuses_edits = true;
     }
 
     /// No commit will follow. Each child gets what is left, and then a goodbye.

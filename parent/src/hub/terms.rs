@@ -69,8 +69,8 @@ pub(super) enum Kind {
 pub struct Terms {
     pub(super) id: Id,
     pub(super) peer: Peer,
-    /// Whether the parent started it.
-    pub(super) is_started: bool,
+    /// The started command that it comes from, if any.
+    pub(super) launch: Option<u64>,
     pub(super) kind: Kind,
     /// The lower of the two sides' protocol versions.
     pub(super) version: u64,
@@ -115,7 +115,7 @@ impl Terms {
         let mut terms = Self {
             id,
             peer,
-            is_started: origin.launch.is_some(),
+            launch: origin.launch,
             kind: Kind::Mirror,
             version: 1,
             greeting: Format::Xml,
@@ -229,7 +229,10 @@ fn choose_format(wanted: Wanted, default: Format, version: u64) -> Result<Format
         Wanted::Any if version < first_with(default) => Ok(Format::Binary),
         Wanted::Any => Ok(default),
         Wanted::Exactly(format) if version < first_with(format) => {
-            Err(format!("the {format} format needs protocol version {}", first_with(format)))
+            let first = first_with(format);
+            Err(format!(
+                "unknown format \"{format}\" in version {version}: it needs version {first}"
+            ))
         }
         Wanted::Exactly(format) => Ok(format),
     }

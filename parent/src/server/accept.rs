@@ -3,8 +3,7 @@
 use std::collections::BTreeMap;
 use std::ffi::OsStr;
 use std::io::{self, ErrorKind};
-use std::panic::{self, AssertUnwindSafe};
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -14,37 +13,45 @@ use pipemirror_protocol::__private::{
 };
 use pipemirror_protocol::{Format, Peer, trace};
 
+use super::admission::Admission;
 use super::held::Held;
 use super::runner::Handler;
-use super::state::{Admission, Locked, Pipe, Server};
+use super::state::{Locked, Pipe, Server};
 use super::{reader, writer};
 use crate::event::Event;
 use crate::hub::{Arrival, Config, Hub, LAST_WORDS, Rejection, Terms};
 use crate::owner::Owner;
-use crate::policy::Access;
 use crate::reporter::Reporter;
-use crate::supervisor::Supervisor;
+use crate::supervisor::{CutLinks, Supervisor};
 use crate::threads::Threads;
 
 /// The pause after a failed accept, which usually means that descriptors have run out.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
 
+/// The pause before a pipe that has been removed is made again. Whoever removed it may be about to
+/// remove its directory, or to start another parent there.
+const REMOVAL_PAUSE: Duration = Duration::from_secs(1);
+
 /// Creates the pipe, and starts serving a model that is at sequence number `seq`.
 pub(crate) fn listen(
     pipe: &OsStr,
     config: Config,
-    admission: Admission,
+    mut admission: Admission,
     owner: Arc<dyn Owner>,
     handlers: BTreeMap<&'static str, Handler>,
     seq: u64,
 ) -> io::Result<Arc<Server>> {
     let address = Address::resolve(pipe)?;
-    let listener = Arc::new(Listener::bind(&address, admission.is_open_to_others)?);
+    let listener = Arc::new(Listener::bind(&address, &admission.resolve()?)?);
     let config = Arc::new(config);
     let reporter = Arc::new(Reporter::new(config.limits.log_bytes));
-    let supervisor =
-        Supervisor::new(address.as_os_str().into(), Arc::clone(&reporter), config.limits.children);
-    let server = Arc::new_cyclic(|this| Server {
+    let server = Arc::new_cyclic(|this: &Weak<Server>| Server {
+        supervisor: Arc::new(Supervisor::new(
+            address.as_os_str().into(),
+            Arc::clone(&reporter),
+            config.limits.children,
+            link_cutter(this.clone()),
+        )),
         this: this.clone(),
         handlers: handlers.into(),
         held: Held::default(),
@@ -55,7 +62,6 @@ pub(crate) fn listen(
         address,
         config,
         reporter,
-        supervisor: Arc::new(supervisor),
         admission,
         owner,
         listener: Mutex::new(Some(Arc::clone(&listener))),
@@ -69,16 +75,39 @@ pub(crate) fn listen(
     Ok(server)
 }
 
+fn link_cutter(server: Weak<Server>) -> CutLinks {
+    Box::new(move |launch, pid| {
+        // On Windows, shutting a pipe down would lose what the process itself wrote last.
+        let spared = cfg!(windows).then_some(pid);
+        if let Some(server) = server.upgrade() {
+            server.with_hub(|hub| hub.launch_failed(launch, spared));
+        }
+    })
+}
+
 fn accept(server: &Arc<Server>, listener: &Listener) {
+    // Why nobody can connect, if that has been reported. It is not repeated while it lasts.
+    let mut trouble = None;
     loop {
-        let started = match listener.accept() {
+        let outcome = match listener.accept() {
             Ok(None) => return,
             Ok(Some(stream)) => start_serving(server, stream),
             Err(error) => Err(error),
         };
-        if let Err(error) = started {
-            tracing::warn!(%error, "cannot accept a connection");
-            thread::sleep(ACCEPT_PAUSE);
+        let has_recovered = match outcome {
+            Ok(()) => true,
+            Err(error) => {
+                let reason = format!("{}: {error}", server.address);
+                if trouble.replace(reason.clone()).as_ref() != Some(&reason) {
+                    server.reporter.report(&Event::Unjoinable { reason });
+                }
+                let is_removed = error.kind() == ErrorKind::NotFound;
+                listener.pause(if is_removed { REMOVAL_PAUSE } else { ACCEPT_PAUSE });
+                is_removed && listener.listen_again().unwrap_or(false)
+            }
+        };
+        if has_recovered && trouble.take().is_some() {
+            server.reporter.report(&Event::Joinable);
         }
     }
 }
@@ -152,9 +181,7 @@ fn shake_hands(
     peer: Peer,
     greeting: &mut Format,
 ) -> Result<(), Rejection> {
-    if !peer.is_same_user() && server.admission.hook.is_none() {
-        return Err(Rejection::Refused("only the parent's own user may connect".into()));
-    }
+    server.admission.check_user(&peer).map_err(Rejection::Refused)?;
     let says_hello = server.config.documents.is_none();
     let hello = says_hello.then(|| read_hello(server, pipe, greeting)).transpose()?;
     let origin =
@@ -162,9 +189,7 @@ fn shake_hands(
     if !server.with_hub(|hub| hub.takes(&origin)) {
         return Err(Rejection::Dropped);
     }
-    let access = server.admission.hook.as_ref().map_or(Access::Full, |admit| {
-        panic::catch_unwind(AssertUnwindSafe(|| admit(&peer))).unwrap_or(Access::Denied)
-    });
+    let access = server.admission.access(&peer);
     let launch = origin.launch;
     let arrival = Arrival { id: pipe.id, peer, access, origin, hello };
     let terms = Terms::agree(&server.config, arrival).map_err(Rejection::Refused)?;

@@ -6,6 +6,7 @@
 //! order in which locks are taken.
 
 mod accept;
+mod admission;
 mod held;
 mod reader;
 mod runner;
@@ -14,5 +15,6 @@ mod waits;
 mod writer;
 
 pub(crate) use self::accept::listen;
+pub(crate) use self::admission::Admission;
 pub(crate) use self::runner::{Handler, Responder};
-pub(crate) use self::state::{Admission, Server};
+pub(crate) use self::state::Server;

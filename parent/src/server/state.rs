@@ -12,29 +12,18 @@ use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
 use pipemirror_model::__private::panic_text;
 use pipemirror_model::{EditError, EditErrorKind, Value};
 use pipemirror_protocol::__private::{Address, Inbox, Listener, Spinner, Stream, deadline};
-use pipemirror_protocol::Peer;
 
+use super::admission::Admission;
 use super::held::{Held, Outgoing, sendable_size};
 use super::runner::{self, Handler};
 use crate::hub::{
     Action, Config, Emitted, Frozen, Hub, Id, Job, Outbox, Stamp, Terms, Worker, WriteError,
 };
 use crate::owner::{Owner, Publisher};
-use crate::policy::{Access, LagPolicy};
+use crate::policy::LagPolicy;
 use crate::reporter::Reporter;
 use crate::supervisor::Supervisor;
 use crate::threads::Threads;
-
-pub(crate) type AdmitHook = Box<dyn Fn(&Peer) -> Access + Send + Sync>;
-
-/// Who may connect.
-#[derive(Default)]
-pub(crate) struct Admission {
-    /// Whether other users can open the pipe at all.
-    pub(crate) is_open_to_others: bool,
-    /// Without one, the parent's own user may.
-    pub(crate) hook: Option<AdmitHook>,
-}
 
 /// One connection's pipe, and what its threads wait on.
 pub(super) struct Pipe {

@@ -96,6 +96,7 @@ impl Server {
     /// From now on, edits fail. One that is under way may still be completed.
     pub(crate) fn refuse_edits(&self) {
         self.supervisor.begin_closing();
+        self.with_hub(Hub::refuse_edits);
         self.is_closing.store(true, Relaxed);
     }
 

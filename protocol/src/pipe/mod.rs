@@ -3,35 +3,29 @@
 //! Each platform gives the same types:
 //!
 //! - `Address`: `resolve`, `as_os_str`.
-//! - `Listener`: `bind`, `accept`, and `close`, which unblocks it.
+//! - `Listener`: `bind`, `accept`, `pause`, `listen_again`, and `close`, which unblocks it.
 //! - `Stream`: `connect`, `peer`, `read`, `write`, and `shut_down`, which unblocks both. A timeout
 //!   of zero never blocks, and any timeout ends in `ErrorKind::TimedOut`.
-//! - `Process`: `spawn`, and `wait` and `kill` from different threads.
+//! - `Process`: `spawn`, and `wait`, `ask_to_end` and `kill` from different threads.
+//! - `accounts`: users and groups by name.
 
+mod peer;
 #[cfg(unix)]
 mod unix;
-#[cfg(unix)]
-mod unix_process;
 #[cfg(windows)]
 mod windows;
-#[cfg(windows)]
-mod windows_process;
 
+use std::ffi::OsStr;
 use std::fmt;
 use std::io;
 use std::time::{Duration, Instant};
 
+pub use self::peer::{Accounts, Peer, Reach, UserOf};
+pub use self::platform::{Address, Listener, Process, Stream};
 #[cfg(unix)]
-pub use {
-    unix::{Address, Listener, Stream},
-    unix_process::Process,
-};
+use self::unix as platform;
 #[cfg(windows)]
-pub use {
-    windows::{Address, Listener, Stream},
-    windows_process::Process,
-};
-
+use self::windows as platform;
 use crate::wait::{Spinner, remaining};
 
 /// The pipe's name when nobody gives one.
@@ -40,34 +34,16 @@ pub const DEFAULT_PIPE: &str = "pipemirror";
 /// Marks a name that is to mean what it means to .NET's `NamedPipeServerStream`.
 const DOTNET_PREFIX: &str = "dotnet:";
 
-/// Who is at the other end of the pipe, according to the operating system.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Peer {
-    pid: Option<u32>,
-    uid: Option<u32>,
-    gid: Option<u32>,
-    same_user: bool,
-}
+/// Stands for an exit status that could not be had, so that it is never taken for success.
+const UNKNOWN_EXIT_CODE: i32 = 255;
 
-impl Peer {
-    /// Its process id. macOS does not tell.
-    pub fn pid(&self) -> Option<u32> {
-        self.pid
-    }
-
-    /// Its effective user id, on Unix.
-    pub fn uid(&self) -> Option<u32> {
-        self.uid
-    }
-
-    /// Its effective group id, on Unix.
-    pub fn gid(&self) -> Option<u32> {
-        self.gid
-    }
-
-    /// Whether it runs as the same user as this process.
-    pub fn is_same_user(&self) -> bool {
-        self.same_user
+impl Address {
+    /// A pipe's name for an error, with the path that it stands for, if that is another.
+    pub fn describe(name: &OsStr) -> String {
+        match Self::resolve(name) {
+            Ok(address) if address.as_os_str() != name => format!("{} ({address})", name.display()),
+            Ok(_) | Err(_) => name.display().to_string(),
+        }
     }
 }
 

@@ -201,7 +201,7 @@ fn out_is_replaced_before_the_ack() {
 fn exit_codes() {
     let run = |mut command: std::process::Command| Finished::run(&mut command, "");
     for usage in [
-        parent(&["--format", "json"]),
+        parent(&["--format", "yaml"]),
         parent(&["--children", "2"]),
         child(&["--timeout", "-1"]),
         child(&["--propose", "get"]),

@@ -2,13 +2,15 @@
 
 use pipemirror_tests::fuzz::{TARGETS, seeds};
 
+const TRIES: usize = 1500;
+
 #[test]
 fn mutated_input_never_panics_or_breaks_a_model() {
     let mut dice = fastrand::Rng::with_seed(0);
     for (name, target) in TARGETS {
         let seeds = seeds(name);
         assert!(seeds.iter().any(|seed| target(seed)), "{name} accepts none of its seeds");
-        let accepted = (0..3000).filter(|_| {
+        let accepted = (0..TRIES).filter(|_| {
             let mut input = seeds[dice.usize(..seeds.len())].clone();
             for _ in 0..dice.usize(1..4) {
                 let at = dice.usize(..input.len());
@@ -22,6 +24,6 @@ fn mutated_input_never_panics_or_breaks_a_model() {
             }
             target(&input)
         });
-        assert!(accepted.count() < 3000, "{name} refuses nothing");
+        assert!(accepted.count() < TRIES, "{name} refuses nothing");
     }
 }

@@ -5,7 +5,7 @@ use pipemirror_child::Mirror;
 use pipemirror_model::{Limits, Map, Value};
 use pipemirror_parent::{Access, Format, Method, Parent};
 use pipemirror_tests::world::assert_same;
-use pipemirror_tests::{PATIENCE, Raw, assert_contains, json};
+use pipemirror_tests::{PATIENCE, Raw, Running, assert_contains, json};
 
 use crate::{follow, serve, shop, sync};
 
@@ -105,4 +105,43 @@ fn a_version_1_child_is_never_sent_json() {
     sync(&parent);
     assert_eq!(*current.read(), 1);
     assert!(parent.children().iter().any(|child| child.format == Format::Json));
+}
+
+/// The first block of code in this language, in the protocol's page.
+fn example(language: &str) -> &'static str {
+    let page = include_str!("../../../docs/protocol.md");
+    page.split(&format!("```{language}\n")).nth(1).unwrap().split("```").next().unwrap()
+}
+
+#[test]
+#[ignore = "needs Python, socat and jq"]
+fn the_children_in_the_protocol_page_work() {
+    let sell = |parent: &Parent<Value>, call: pipemirror_parent::Call<String, u8>| {
+        let commit = parent.edit(|shop| {
+            shop.key("sold").push(call.args().as_str());
+            shop.key("a/b").splice_text(0..1, "x");
+        });
+        commit.unwrap();
+        sync(parent);
+        call.reply(&3);
+    };
+    let shop = json(r#"{"sold": [], "a/b": "ab"}"#);
+    let parent = Parent::builder(shop).method(Method::new("sell"), sell).listen().unwrap();
+    let start = |program: &str, language: &str| {
+        let mut command = std::process::Command::new(program);
+        Running::start(
+            command.args(["-c", example(language)]).env("PIPEMIRROR_PIPE", parent.pipe()),
+        )
+    };
+    let mut viewer = start("sh", "sh");
+    parent.wait_for_children(1, PATIENCE).unwrap();
+    let mut python = start("python3", "python");
+    let printed = Vec::from_iter(
+        std::iter::repeat_with(|| python.line()).take_while(|line| line != "reply: 3"),
+    );
+    assert_eq!(printed.last().unwrap(), r#"{"sold": ["tea"], "a/b": "xb"}"#);
+    parent.verify(PATIENCE).unwrap();
+    parent.close(PATIENCE).unwrap();
+    python.wait().expect_code(0);
+    assert_contains(viewer.wait().expect_code(0).out, r#""type": "goodbye""#);
 }

@@ -28,7 +28,10 @@ fn nesting() {
     );
     assert_contains(parent.edit(|list| list.push(nested(128))).unwrap_err(), "`nesting`");
     parent.edit(|list| list.at(0).set(nested(127))).unwrap();
-    assert_eq!((parent.verify(PATIENCE).unwrap(), &*mirrors[1].read()), (2, &nested(128)));
+    assert_eq!(
+        (parent.verify(PATIENCE).unwrap(), &*mirrors[1].read()),
+        (Format::all().count(), &nested(128))
+    );
     assert!(Tracked::with_limits(nested(129), Limits::default()).is_err());
     assert_contains(
         nested(129).to_string().parse::<Value>().unwrap_err(),
@@ -56,7 +59,7 @@ fn the_deepest_typed_model_reaches_every_kind_of_mirror() {
     assert_contains(parent.edit(|own| own.set(chain(129))).unwrap_err(), "`nesting`");
     parent.edit(|own| own.set(chain(128))).unwrap();
     let _late = connect();
-    assert_eq!(parent.verify(PATIENCE).unwrap(), 8);
+    assert_eq!(parent.verify(PATIENCE).unwrap(), 4 * Format::all().count());
 }
 
 #[test]
@@ -82,7 +85,7 @@ fn commit_bytes_and_a_snapshot_in_chunks() {
         parent.edit(|text| text.push_str(&"y".repeat(900))).unwrap();
     }
     let _late: Vec<_> = Format::all().map(connect).collect();
-    assert_eq!(parent.verify(PATIENCE).unwrap(), 4);
+    assert_eq!(parent.verify(PATIENCE).unwrap(), 2 * Format::all().count());
 
     let (mirror, endless) = pretend(Mirror::<Value>::builder().limits(small));
     endless.try_send(&[b'x'; 200_000]);

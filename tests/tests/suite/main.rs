@@ -23,6 +23,8 @@ mod oracle;
 mod proposals;
 mod publishing;
 mod recorded;
+#[cfg(unix)]
+mod service;
 mod signals;
 mod simulation;
 mod tracking;

@@ -24,7 +24,7 @@ fn early_and_late_joiners_in_any_format_end_up_the_same() {
             let _may_fail = parent.edit(|world| dice.edit(world));
         }
     }
-    assert_eq!(parent.verify(PATIENCE).unwrap(), 8);
+    assert_eq!(parent.verify(PATIENCE).unwrap(), 4 * Format::all().count());
     parent.close(PATIENCE).unwrap();
     for (typed, dynamic) in typed.iter().zip(&dynamic) {
         typed.wait_closed().unwrap();

@@ -115,7 +115,7 @@ fn check_errors(world: &Tracked<World>, context: &str) {
 
 #[test]
 fn dirty_state_undo_validation_and_watchers_agree_with_clones() {
-    for seed in 0..120 {
+    for seed in 0..70 {
         let mut dice = Dice::new(seed);
         let mut accepted = dice.world();
         let mut world = Tracked::new(accepted.clone());

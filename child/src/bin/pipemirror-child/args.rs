@@ -74,6 +74,10 @@ pub(crate) struct Args {
     #[arg(long)]
     pub(crate) reconnect: bool,
 
+    /// Follow a parent that runs as this user, too. Repeatable
+    #[arg(long, value_name = "NAME|ID")]
+    pub(crate) trust: Vec<String>,
+
     /// Mirror and print just this subtree
     #[arg(long, value_name = "POINTER")]
     pub(crate) only: Option<Pointer>,

@@ -5,12 +5,16 @@ mod describe;
 mod printer;
 mod tree;
 
-use std::io::{self, ErrorKind, Write};
+use std::io::ErrorKind;
 use std::process::ExitCode;
+use std::sync::OnceLock;
 
 use clap::Parser;
-use pipemirror_child::{Caller, Error, Event, Method, Mirror, Pointer, ProposeError, State, Value};
-use pipemirror_cli::{complain, explain, print_completions, trace_wire};
+use pipemirror_child::{
+    Caller, Error, Event, Method, Mirror, Peer, Pointer, ProposeError, State, Value,
+};
+use pipemirror_cli::{complain, explain, inherited, print_completions, trace_wire};
+use pipemirror_protocol::__private::UserOf;
 
 use crate::args::{Args, Output};
 use crate::describe::describe;
@@ -19,7 +23,11 @@ use crate::printer::Printer;
 const USAGE: u8 = 2;
 const VANISHED: u8 = 3;
 
+/// The first parent of another user that was met, to name if it is not trusted.
+static STRANGER: OnceLock<Peer> = OnceLock::new();
+
 fn main() -> ExitCode {
+    inherited::reset_signals();
     let args = Args::parse();
     if let Some(shell) = args.completions {
         print_completions::<Args>(shell);
@@ -31,6 +39,13 @@ fn main() -> ExitCode {
     match run(&args) {
         Ok(code) => code,
         Err(Error::Observer(error)) if error.kind() == ErrorKind::BrokenPipe => ExitCode::SUCCESS,
+        Err(error @ Error::Untrusted) => {
+            let user = UserOf(STRANGER.get_or_init(Peer::default));
+            complain(format_args!(
+                "error: {error}: it runs as user {user}; `--trust {user}` would follow it"
+            ));
+            ExitCode::FAILURE
+        }
         Err(error) => {
             complain(format_args!("error: {error}"));
             if matches!(error, Error::Vanished) { VANISHED.into() } else { ExitCode::FAILURE }
@@ -63,6 +78,14 @@ fn run(args: &Args) -> Result<ExitCode, Error> {
         }
         return Ok(ExitCode::SUCCESS);
     }
+    if args.output != Output::None || args.signals {
+        let printing = mirror.clone();
+        std::thread::spawn(move || {
+            if inherited::wait_for_reader_to_go() {
+                printing.close();
+            }
+        });
+    }
     for event in mirror.events() {
         if !matches!(event, Event::Status | Event::State(State::Closed | State::Lost)) {
             complain(event);
@@ -71,13 +94,23 @@ fn run(args: &Args) -> Result<ExitCode, Error> {
     mirror.wait_closed().map(|()| ExitCode::SUCCESS)
 }
 
+fn is_own_user(peer: &Peer) -> bool {
+    if !peer.is_same_user() {
+        STRANGER.get_or_init(|| *peer);
+    }
+    peer.is_same_user()
+}
+
 fn print(result: &str) -> Result<ExitCode, Error> {
-    io::stdout().write_all(result.as_bytes()).map_err(|error| Error::Observer(error.into()))?;
+    inherited::write_output(result.as_bytes()).map_err(|error| Error::Observer(error.into()))?;
     Ok(ExitCode::SUCCESS)
 }
 
 fn call(name: &str, args: &Args) -> Result<ExitCode, Error> {
-    let mut builder = Caller::builder().timeout(args.timeout);
+    let mut builder = Caller::builder().timeout(args.timeout).trust(is_own_user);
+    for user in &args.trust {
+        builder = builder.trust_user(user);
+    }
     if let Some(pipe) = &args.pipe {
         builder = builder.pipe(pipe);
     }
@@ -116,8 +149,14 @@ fn browse(args: &Args) -> Result<ExitCode, Error> {
 }
 
 fn connect(args: &Args, output: Output) -> Result<Mirror<Value>, Error> {
-    let mut builder =
-        Mirror::builder().timeout(args.timeout).reconnect(args.reconnect).document(args.document);
+    let mut builder = Mirror::builder()
+        .timeout(args.timeout)
+        .reconnect(args.reconnect)
+        .document(args.document)
+        .trust(is_own_user);
+    for user in &args.trust {
+        builder = builder.trust_user(user);
+    }
     if let Some(pipe) = &args.pipe {
         builder = builder.pipe(pipe);
     }

@@ -1,9 +1,10 @@
 //! Writes each update out before it is acknowledged.
 
-use std::io::{self, Write};
+use std::io;
 use std::path::PathBuf;
 
 use pipemirror_child::{JsonUpdate, Observer, Update, Value};
+use pipemirror_cli::inherited::write_output;
 use pipemirror_cli::replace_file;
 use pipemirror_model::__private::Printable;
 
@@ -52,8 +53,7 @@ impl Printer {
     }
 
     fn write_pending(&mut self) -> io::Result<()> {
-        let mut out = io::stdout().lock();
-        out.write_all(std::mem::take(&mut self.pending).as_bytes()).and_then(|()| out.flush())
+        write_output(std::mem::take(&mut self.pending).as_bytes())
     }
 }
 

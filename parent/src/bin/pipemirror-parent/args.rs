@@ -65,6 +65,14 @@ pub(crate) struct Args {
     #[arg(long)]
     pub(crate) writable: bool,
 
+    /// Admit this user too. The pipe then needs a PATH that the user can reach. Repeatable
+    #[arg(long, value_name = "NAME|ID")]
+    pub(crate) allow_user: Vec<String>,
+
+    /// Admit this group's members too. Repeatable
+    #[arg(long, value_name = "NAME|ID")]
+    pub(crate) allow_group: Vec<String>,
+
     /// Commit each saved edit of FILE. Implies --stay
     #[arg(long, requires = "file")]
     pub(crate) watch: bool,

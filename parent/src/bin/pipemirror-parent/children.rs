@@ -144,6 +144,9 @@ impl<'a> Children<'a> {
                 self.fail(event);
             }
             Event::Exited { restarting: true, .. }
+            | Event::Stopped { .. }
+            | Event::Unjoinable { .. }
+            | Event::Joinable
             | Event::Lagged(_)
             | Event::Resyncing { .. }
             | Event::Refused { .. }

@@ -7,6 +7,7 @@ use std::thread;
 
 use crossbeam_channel::Receiver;
 use pipemirror_cli::file::{self, in_file, text};
+use pipemirror_cli::inherited::Input;
 use pipemirror_parent::{EditError, Limits};
 
 /// A line, or why it cannot be read.
@@ -19,7 +20,7 @@ pub(crate) struct Line {
 pub(crate) fn lines(script: Option<&Path>) -> Result<Receiver<Line>, String> {
     let source: Box<dyn Read + Send> = match script {
         Some(path) => open(path).map_err(|error| in_file(path, error))?,
-        None => Box::new(io::stdin()),
+        None => Box::new(Input),
     };
     let (sender, receiver) = crossbeam_channel::bounded(16);
     thread::spawn(move || {

@@ -14,7 +14,7 @@ use std::process::ExitCode;
 use clap::Parser;
 use crossbeam_channel::{Receiver, never, select_biased};
 use pipemirror_cli::file::{ModelFile, in_file, watch};
-use pipemirror_cli::{print_completions, trace_wire};
+use pipemirror_cli::{inherited, print_completions, trace_wire};
 use pipemirror_parent::{Limits, Map, Parent, ParentBuilder, Tracked, Value};
 use pipemirror_protocol::__private::DEFAULT_PIPE;
 
@@ -28,6 +28,7 @@ use crate::terminal::{Progress, Prompt, say};
 const HISTORY: usize = 1000;
 
 fn main() -> ExitCode {
+    inherited::reset_signals();
     let args = Args::parse();
     if let Some(shell) = args.completions {
         print_completions::<Args>(shell);
@@ -51,7 +52,8 @@ type Failure = Box<dyn std::error::Error>;
 /// Returns whether all went well.
 fn run(args: &Args) -> Result<bool, Failure> {
     let (file, model) = load(args)?;
-    let is_prompted = args.script.is_none() && Prompt::is_possible();
+    let is_prompted =
+        args.script.is_none() && !inherited::is_in_background() && Prompt::is_possible();
     let mut lines = if is_prompted { never() } else { input::lines(args.script.as_deref())? };
     let saves = match file.as_ref().filter(|_| args.watch).map(ModelFile::path) {
         Some(path) => {
@@ -143,6 +145,12 @@ fn listen(
     {
         builder = builder.pipe(pipe);
     }
+    for user in &args.allow_user {
+        builder = builder.allow_user(user);
+    }
+    for group in &args.allow_group {
+        builder = builder.allow_group(group);
+    }
     if args.writable {
         builder = builder.writable(|model| model);
     }
@@ -150,9 +158,9 @@ fn listen(
 }
 
 /// Gets a message for SIGINT, SIGTERM and SIGHUP, or Ctrl-C on Windows.
-fn signals() -> Result<Receiver<()>, ctrlc::Error> {
+fn signals() -> Result<Receiver<()>, Failure> {
     let (sender, receiver) = crossbeam_channel::bounded(1);
-    ctrlc::set_handler(move || {
+    inherited::on_termination(move || {
         let _one_is_waiting_already = sender.try_send(());
     })?;
     Ok(receiver)

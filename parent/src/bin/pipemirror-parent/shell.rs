@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 use std::fmt::Display;
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, ErrorKind};
 use std::time::Instant;
 
 use pipemirror_cli::{Command, Edit, explain};
@@ -259,8 +259,7 @@ fn check_step(line: usize, commit: Result<Commit, EditError>, nothing: &str) -> 
 }
 
 fn print(result: String) -> io::Result<()> {
-    let mut out = io::stdout().lock();
-    out.write_all((result + "\n").as_bytes()).and_then(|()| out.flush())
+    pipemirror_cli::inherited::write_output((result + "\n").as_bytes())
 }
 
 fn sync(

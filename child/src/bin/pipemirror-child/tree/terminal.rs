@@ -64,7 +64,7 @@ impl Screen {
         let (sender, inputs) = crossbeam_channel::unbounded();
         let on_signal = sender.clone();
         let on_panic = sender.clone();
-        ctrlc::set_handler(move || {
+        pipemirror_cli::inherited::on_termination(move || {
             let _view_has_ended = on_signal.send(Input::Leave);
         })
         .map_err(io::Error::other)?;

@@ -1,20 +1,21 @@
 //! The pipe on Windows: `\\.\pipe\NAME`, for its owner alone and for no remote client.
 //!
-//! `interprocess` creates and opens the pipe. Its own waits can be neither timed out nor cancelled,
+//! `interprocess` creates the pipe. Its own waits can be neither timed out nor cancelled,
 //! so the handles, which are overlapped, are driven here.
 
 #![allow(unsafe_code)]
 
+pub(super) mod accounts;
+mod process;
+
 use std::ffi::{OsStr, OsString};
 use std::io::{self, ErrorKind};
-use std::os::windows::io::{AsHandle, AsRawHandle, FromRawHandle, OwnedHandle};
+use std::os::windows::fs::OpenOptionsExt;
+use std::os::windows::io::{AsRawHandle, FromRawHandle, OwnedHandle};
 use std::ptr::{null, null_mut};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use interprocess::ConnectWaitMode;
-use interprocess::os::windows::named_pipe::{
-    DuplexPipeStream, PipeListenerOptions, pipe_mode::Bytes,
-};
+use interprocess::os::windows::named_pipe::{PipeListenerOptions, pipe_mode::Bytes};
 use interprocess::os::windows::security_descriptor::SecurityDescriptor;
 use parking_lot::Mutex;
 use widestring::U16CString;
@@ -23,22 +24,30 @@ use windows_sys::Win32::Foundation::{
     ERROR_OPERATION_ABORTED, ERROR_PIPE_BUSY, ERROR_PIPE_CONNECTED, ERROR_PIPE_NOT_CONNECTED,
     HANDLE, WAIT_OBJECT_0, WAIT_TIMEOUT,
 };
-use windows_sys::Win32::Storage::FileSystem::{ReadFile, WriteFile};
+use windows_sys::Win32::Storage::FileSystem::{
+    FILE_FLAG_OVERLAPPED, FILE_GENERIC_READ, FILE_WRITE_DATA, ReadFile, SECURITY_IDENTIFICATION,
+    WriteFile,
+};
 use windows_sys::Win32::System::IO::{CancelIoEx, GetOverlappedResult, OVERLAPPED};
 use windows_sys::Win32::System::Pipes::{
-    ConnectNamedPipe, GetNamedPipeClientProcessId, GetNamedPipeServerProcessId,
+    ConnectNamedPipe, GetNamedPipeClientProcessId, GetNamedPipeServerProcessId, WaitNamedPipeW,
 };
 use windows_sys::Win32::System::Threading::{
     CreateEventW, INFINITE, SetEvent, WaitForMultipleObjects, WaitForSingleObject,
 };
 
-use super::windows_process::user_of;
-use super::{DOTNET_PREFIX, Peer, in_use};
+use self::accounts::user_of;
+pub use self::process::Process;
+use super::peer::{Details, Peer, Reach};
+use super::{DOTNET_PREFIX, in_use};
 
 const PREFIX: &str = r"\\.\pipe\";
 
 /// Each direction's buffer. The default of 512 bytes would make every batch wait for the reader.
 const BUFFER: u32 = 256 << 10;
+
+/// How long the children of a parent that has died get to let go of its pipe.
+const TAKEOVER: Duration = Duration::from_secs(2);
 
 /// The full name of a local pipe.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -71,7 +80,7 @@ impl Address {
     }
 }
 
-pub(super) fn check(succeeded: i32) -> io::Result<()> {
+fn check(succeeded: i32) -> io::Result<()> {
     if succeeded == 0 { Err(io::Error::last_os_error()) } else { Ok(()) }
 }
 
@@ -80,7 +89,7 @@ pub(super) fn check(succeeded: i32) -> io::Result<()> {
 /// # Safety
 ///
 /// `handle` must be null, or open and nobody else's to close.
-pub(super) unsafe fn own(handle: HANDLE) -> io::Result<OwnedHandle> {
+unsafe fn own(handle: HANDLE) -> io::Result<OwnedHandle> {
     // SAFETY: the caller's promise.
     check((!handle.is_null()).into()).map(|()| unsafe { OwnedHandle::from_raw_handle(handle) })
 }
@@ -183,20 +192,38 @@ pub struct Listener {
 
 impl Listener {
     /// Takes the address, unless a pipe of that name exists.
-    pub fn bind(address: &Address, any_user: bool) -> io::Result<Self> {
+    pub fn bind(address: &Address, reach: &Reach) -> io::Result<Self> {
         let claim = Mutex::new(Some(Event::sole(address)?));
         // Other users may read and write, but not add instances (0x4) and so pose as the parent.
-        let others = if any_user { "(A;;0x12019b;;;AU)" } else { "" };
-        let rights = format!("D:P(A;;GA;;;{}){others}", user_of(std::process::id())?);
+        let allow = |who: &str| format!("(A;;0x12019b;;;{who})");
+        let others = match reach {
+            Reach::Anyone => allow("AU"),
+            Reach::Only(others) => {
+                others.users.iter().chain(&others.groups).map(|sid| allow(sid)).collect()
+            }
+        };
+        // The owner is named because an elevated process's would be the Administrators group.
+        let own_user = user_of(std::process::id())?;
+        let rights = format!("O:{own_user}D:P(A;;GA;;;{own_user}){others}");
         let mut options =
             PipeListenerOptions::new().path(address.as_os_str()).accept_remote(false).to_owned()?;
         options.security_descriptor =
             Some(SecurityDescriptor::deserialize(&U16CString::from_str_truncate(rights))?);
         options.input_buffer_size_hint = BUFFER;
         options.output_buffer_size_hint = BUFFER;
-        let first = options.create_duplex::<Bytes>().map_err(|error| {
-            if is(&error, &[ERROR_ACCESS_DENIED, ERROR_PIPE_BUSY]) { in_use() } else { error }
-        })?;
+        // A pipe lasts while any end of it is open. The claim shows that no parent of ours has it.
+        let end = Instant::now() + TAKEOVER;
+        let first = loop {
+            match options.create_duplex::<Bytes>() {
+                Err(error) if is(&error, &[ERROR_ACCESS_DENIED, ERROR_PIPE_BUSY]) => {
+                    if Instant::now() > end {
+                        return Err(in_use());
+                    }
+                    std::thread::sleep(Duration::from_millis(20));
+                }
+                created => break created?,
+            }
+        };
         Ok(Self {
             options,
             waiting: Mutex::new(Some(first.into())),
@@ -227,7 +254,7 @@ impl Listener {
         use interprocess::os::windows::security_descriptor::AsSecurityDescriptor;
         use windows_sys::Win32::Foundation::INVALID_HANDLE_VALUE;
         use windows_sys::Win32::Security::SECURITY_ATTRIBUTES;
-        use windows_sys::Win32::Storage::FileSystem::{FILE_FLAG_OVERLAPPED, PIPE_ACCESS_DUPLEX};
+        use windows_sys::Win32::Storage::FileSystem::PIPE_ACCESS_DUPLEX;
         use windows_sys::Win32::System::Pipes::{
             CreateNamedPipeW, PIPE_REJECT_REMOTE_CLIENTS, PIPE_UNLIMITED_INSTANCES,
         };
@@ -257,6 +284,17 @@ impl Listener {
             );
             own(if pipe == INVALID_HANDLE_VALUE { null_mut() } else { pipe })
         }
+    }
+
+    /// Sleeps, unless or until it is closed.
+    pub fn pause(&self, duration: Duration) {
+        // SAFETY: the handle is open.
+        unsafe { WaitForSingleObject(self.closed.0.as_raw_handle(), duration.as_millis() as u32) };
+    }
+
+    /// Returns false, since nothing can take a pipe's name away.
+    pub fn listen_again(&self) -> io::Result<bool> {
+        Ok(false)
     }
 
     /// Gives up the address.
@@ -292,11 +330,28 @@ impl Stream {
 
     /// Connects, waiting at most `timeout` for a parent that is there but busy.
     pub fn connect(address: &Address, timeout: Duration) -> io::Result<Self> {
-        let pipe = DuplexPipeStream::<Bytes>::connect_by_path_with_wait_mode(
-            address.as_os_str(),
-            ConnectWaitMode::Timeout(timeout),
-        )?;
-        Self::new(pipe.as_handle().try_clone_to_owned()?, false)
+        let mut options = std::fs::OpenOptions::new();
+        // `GENERIC_WRITE` would ask for the right to add instances too, which other users lack. And
+        // without the last, whoever serves the pipe could act as this user.
+        options
+            .access_mode(FILE_GENERIC_READ | FILE_WRITE_DATA)
+            .custom_flags(FILE_FLAG_OVERLAPPED)
+            .security_qos_flags(SECURITY_IDENTIFICATION);
+        let (name, end) = (U16CString::from_os_str_truncate(&address.0), Instant::now() + timeout);
+        loop {
+            match options.open(&address.0) {
+                Err(error) if is(&error, &[ERROR_PIPE_BUSY]) => {
+                    // Zero would mean the pipe's default.
+                    let millis = end.saturating_duration_since(Instant::now()).as_millis() as u32;
+                    if millis == 0 {
+                        return Err(ErrorKind::TimedOut.into());
+                    }
+                    // SAFETY: the name ends in NUL.
+                    unsafe { WaitNamedPipeW(name.as_ptr(), millis) };
+                }
+                opened => return Self::new(opened?.into(), false),
+            }
+        }
     }
 
     fn with_pipe<R>(&self, call: impl FnOnce(&OwnedHandle) -> io::Result<R>) -> io::Result<R> {
@@ -316,12 +371,16 @@ impl Stream {
         // SAFETY: the handle is open, and `pid` is writable.
         self.with_pipe(|pipe| check(unsafe { ask(pipe.as_raw_handle(), &mut pid) }))?;
         let own_user = user_of(std::process::id())?;
-        // Another user's process usually cannot even be opened.
+        // Another user's process usually cannot even be opened, except by a service. But a server is
+        // known as the pipe's owner too.
+        let sid =
+            user_of(pid).ok().or_else(|| self.with_pipe(owner_of).ok().filter(|_| !self.is_server));
         Ok(Peer {
             pid: Some(pid),
             uid: None,
             gid: None,
-            same_user: user_of(pid).is_ok_and(|user| user == own_user),
+            same_user: sid.as_ref() == Some(&own_user),
+            details: Details { groups: Vec::new(), sid }.keep(),
         })
     }
 
@@ -376,5 +435,34 @@ impl Stream {
         // First, so that a blocked read or write ends and lets go of the lock.
         self.stopped.set();
         *self.pipe.write() = None;
+    }
+}
+
+fn owner_of(pipe: &OwnedHandle) -> io::Result<String> {
+    use windows_sys::Win32::Foundation::LocalFree;
+    use windows_sys::Win32::Security::Authorization::{GetSecurityInfo, SE_KERNEL_OBJECT};
+    use windows_sys::Win32::Security::OWNER_SECURITY_INFORMATION;
+
+    let (mut owner, mut descriptor) = (null_mut(), null_mut());
+    // SAFETY: the handle is open, and `owner` points into `descriptor`, which is freed after its use.
+    unsafe {
+        let (pipe, what) = (pipe.as_raw_handle(), OWNER_SECURITY_INFORMATION);
+        let (group, access, audit) = (null_mut(), null_mut(), null_mut());
+        let code = GetSecurityInfo(
+            pipe,
+            SE_KERNEL_OBJECT,
+            what,
+            &mut owner,
+            group,
+            access,
+            audit,
+            &mut descriptor,
+        );
+        if code != 0 {
+            return Err(io::Error::from_raw_os_error(code as i32));
+        }
+        let sid = accounts::text_of(owner);
+        LocalFree(descriptor);
+        sid
     }
 }
