@@ -114,7 +114,7 @@ impl Dice {
         match self.below(24) {
             0..2 => self.edit_remote(&mut daemon.shared_peer()),
             2 => {
-                daemon.labels().or_insert_with(name.into(), Default::default)._1().set(self.text())
+                daemon.labels().or_insert_with(name.into(), Default::default)._1().set(self.text());
             }
             3 => daemon.labels().remove(name.as_str()),
             4 => daemon.files().insert(self.path(), Some(SystemTime::UNIX_EPOCH + self.duration())),

@@ -89,13 +89,15 @@ struct Row {
     tags: Vec<String>,
 }
 
+type Change<'a> = &'a dyn Fn(&mut Vec<Row>);
+
 #[test]
 fn a_small_change_is_one_operation() {
     let distinct = Vec::from_iter((0..1000).map(|id| Row { id, tags: vec!["a".into()] }));
     let alike = vec![distinct[0].clone(); 1000];
     let new = || Row { id: 5000, tags: Vec::new() };
     for rows in [distinct, alike] {
-        let changes: [(&dyn Fn(&mut Vec<Row>), &str); 7] = [
+        let changes: [(Change<'_>, &str); 7] = [
             (&|rows| rows[500].id = 7777, "set /500/id 7777"),
             (&|rows| rows[999].tags.push("b".into()), "splice /999/tags "),
             (&|rows| rows.insert(500, new()), "splice "),
