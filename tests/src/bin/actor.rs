@@ -20,6 +20,7 @@ fn main() -> ExitCode {
         ["flood", child] => flood(child),
         ["stall", pipe] => stall(pipe),
         ["progress", format] => follow_progress(format),
+        ["launch", child] => launch(child),
         ["never-answer", pipe] => never_answer(pipe),
         ["trusting", pipe] => {
             let model = Mirror::<Value>::builder().pipe(pipe).trust(|_| true).fetch();
@@ -140,5 +141,12 @@ fn never_answer(pipe: &str) -> Outcome {
     let _parent =
         Parent::builder(()).pipe(pipe).method(Method::<(), ()>::new("hang"), hang).listen()?;
     stdin().read_line(&mut String::new())?;
+    Ok(())
+}
+
+/// Starts the real child, and exits.
+#[allow(clippy::zombie_processes, reason = "a launcher does not wait")]
+fn launch(child: &str) -> Outcome {
+    Command::new(child).args(["--output", "none"]).spawn()?;
     Ok(())
 }

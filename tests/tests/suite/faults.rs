@@ -313,3 +313,19 @@ fn close_names_a_child_that_does_not_answer_the_goodbye() {
     sync(&parent);
     assert_contains(parent.close(MOMENT).unwrap_err(), "acked 0) has not answered");
 }
+
+#[test]
+fn a_child_outlives_the_launcher_that_started_it() {
+    let parent = crate::serve(0_u8);
+    let events = parent.events();
+    let mut launcher = std::process::Command::new(pipemirror_tests::binary("actor"));
+    launcher.arg("launch").arg(pipemirror_tests::binary("pipemirror-child"));
+    #[cfg(unix)]
+    std::os::unix::process::CommandExt::process_group(&mut launcher, 0);
+    parent.spawn(launcher).unwrap();
+    events.iter().find(|event| matches!(event, pipemirror_parent::Event::Exited { .. })).unwrap();
+    parent.wait_for_children(1, PATIENCE).unwrap();
+    parent.edit(|count| count.set(1)).unwrap();
+    assert_eq!(parent.verify(PATIENCE).unwrap(), 1);
+    parent.close(PATIENCE).unwrap();
+}

@@ -160,6 +160,22 @@ fn an_ignored_hang_up_stays_ignored_and_exit_statuses_survive() {
     }
 }
 
+#[test]
+#[ignore = "needs bash, and script from util-linux"]
+fn a_background_job_serves() {
+    let (directory, pipe) = shared_place();
+    let [parent, child] = ["pipemirror-parent", "pipemirror-child"].map(binary);
+    let (parent, child) = (parent.display(), child.display());
+    let typed = directory.path().join("typed");
+    let job = format!(
+        "{parent} --pipe {pipe} --stay &\n{child} --pipe {pipe} --once --timeout 20\nkill %1; wait"
+    );
+    fs::write(&typed, format!("set -m\n{job}")).unwrap();
+    let mut terminal = Command::new("script");
+    terminal.args(["-qec", &format!("bash {}", typed.display()), "/dev/null"]);
+    assert_contains(Running::start(&mut terminal).wait().out, "{}");
+}
+
 /// A process whose output is a socket that the test reads when it chooses.
 struct Piped {
     process: std::process::Child,
