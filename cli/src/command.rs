@@ -29,7 +29,7 @@ pub const COMMANDS: &[(&str, &str, &str)] = &[
     ("undo", "", "reverse the last commit"),
     ("redo", "", "reverse the last undo"),
     ("save", "[FILE]", "write the model, and accept it"),
-    ("help", "", "print this list"),
+    ("help", "[COMMAND]", "print this list, or one line of it"),
     ("quit", "", "say goodbye to the children and exit"),
 ];
 
@@ -51,7 +51,7 @@ pub enum Command {
     Undo,
     Redo,
     Save(Option<PathBuf>),
-    Help,
+    Help(Option<&'static str>),
     Quit,
 }
 
@@ -73,15 +73,7 @@ impl Command {
                 .map_err(|error| error.to_string());
         }
         let mut words = Words(line);
-        let name = words.word()?;
-        let Some((_, arguments, _)) = COMMANDS.iter().find(|(known, ..)| *known == name) else {
-            let hint = nearest(name, COMMANDS.iter().map(|(name, ..)| *name))
-                .map(|name| format!("did you mean `{name}`?"));
-            return Err(format!(
-                "unknown command {name:.40?}; {}",
-                hint.as_deref().unwrap_or("`help` lists them")
-            ));
-        };
+        let (name, arguments) = command_named(words.word()?)?;
         let command = Self::with_arguments(name, &mut words).and_then(|command| match words.0 {
             "" => Ok(Some(command)),
             more => Err(format!("unexpected {more:.40?}")),
@@ -124,10 +116,22 @@ impl Command {
             "undo" => Self::Undo,
             "redo" => Self::Redo,
             "quit" => Self::Quit,
-            "help" => Self::Help,
+            "help" if words.0.is_empty() => Self::Help(None),
+            "help" => Self::Help(Some(command_named(words.word()?)?.0)),
             _ => unreachable!("{name} is in COMMANDS, and has no arm here"),
         })
     }
+}
+
+/// A command's own name, and its arguments.
+fn command_named(word: &str) -> Result<(&'static str, &'static str), String> {
+    let word = if word == "exit" { "quit" } else { word };
+    if let Some((name, arguments, _)) = COMMANDS.iter().find(|(known, ..)| *known == word) {
+        return Ok((name, arguments));
+    }
+    let hint = nearest(word, COMMANDS.iter().map(|(name, ..)| *name))
+        .map(|name| format!("did you mean `{name}`?"));
+    Err(format!("unknown command {word:.40?}; {}", hint.as_deref().unwrap_or("`help` lists them")))
 }
 
 /// What is left of a line, without blanks at either end.
@@ -161,7 +165,13 @@ impl<'a> Words<'a> {
             self.0 = rest.trim_ascii_start();
             text.as_str().unwrap_or_default().parse::<Pointer>()
         } else {
-            self.word()?.parse()
+            let word = self.word()?;
+            if !word.starts_with('/')
+                && let Err(error) = word.parse::<Pointer>()
+            {
+                return Err(format!("{error}; did you mean /{word:.60}?"));
+            }
+            word.parse()
         };
         parsed.map_err(|error| error.to_string())
     }

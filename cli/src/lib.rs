@@ -12,6 +12,7 @@ pub mod inherited;
 mod options;
 mod output;
 mod suggest;
+mod typed_words;
 
 pub use crate::atomic::replace_file;
 pub use crate::command::{COMMANDS, Command};
@@ -19,6 +20,7 @@ pub use crate::edit::Edit;
 pub use crate::options::{print_completions, seconds, trace_wire};
 pub use crate::output::{complain, place};
 pub use crate::suggest::explain;
+pub use crate::typed_words::Medium;
 
 /// More symbolic links in a row than this are a loop.
 const MOST_LINKS: usize = 40;

@@ -41,6 +41,10 @@ pub fn explain(error: &EditError, model: &Value) -> String {
         {
             return format!("{error}; did you mean {}?", path.child(key));
         }
+        let missing = path.child(&token);
+        if here.as_map().is_some() && missing != *error.path() {
+            return format!("{error}; {missing} is missing: `set {missing} {{}}` adds it");
+        }
         break;
     }
     error.to_string()

@@ -136,7 +136,7 @@ pub mod __private {
     pub use crate::__watch_methods as watch_methods;
     pub use crate::codec::{Decoder, Encoder};
     pub use crate::edit::selector::select;
-    pub use crate::operation::{Kind, Op, Shift};
+    pub use crate::operation::{Kind, Op, Origin, Origins, Shift, Source};
     pub use crate::path::EncodedPath;
     pub use crate::pointer::parse_index;
     pub use crate::printable::Printable;
@@ -149,7 +149,7 @@ pub mod __private {
     pub use crate::tracked::Revision;
     pub use crate::translate::{Leniency, ParentForm, View, ViewKey};
     pub use crate::types::foreign::track_forms;
-    pub use crate::value::json_read::{JsonReader, exact_float, line_and_column};
+    pub use crate::value::json_read::{JsonReader, exact_float, line_and_column, nearest_float};
     pub use crate::value::json_write::JsonText;
 }
 

@@ -80,7 +80,7 @@ fn what_is_ambiguous_or_broken_is_refused_with_its_place() {
         ("a.json", b"\xff\xfe[\0\0\xd8]\0".into(), "line 1, column 2: this is not valid UTF-16LE"),
         ("a.json", vec![], "the text ends"),
         ("a.toml", b"a = 1\na = 2".into(), "line 2, column 1: duplicate key"),
-        ("a.toml", b"a = 0.12345678901234567890123".into(), "line 1, column 5: the number"),
+        ("a.toml", b"a = 1e999".into(), "line 1, column 5: the number"),
         ("a.toml", b"\na = 9223372036854775808".into(), "line 2, column 5"),
         ("a.xml", b"<a>\n<b></a>".into(), "line 2"),
         ("a.xml", declaring("ISO-8859-1").into(), "line 3, column 12: this looks like UTF-8"),

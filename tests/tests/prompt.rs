@@ -106,7 +106,7 @@ fn quitting_with_unsaved_changes_asks_first() {
     terminal.keys("set /goods 1\r").keys("quit\r").expect("Quit anyway?").more("\r");
     terminal.keys("\x04").expect("Quit anyway?").more("n\r");
     terminal.keys("save\r").expect("saved a.json").keys("quit\r").expect("exit 0");
-    assert_contains(terminal.file("a.json"), "\"goods\":1");
+    assert_contains(terminal.file("a.json"), "\"goods\": 1");
 }
 
 #[test]
@@ -126,4 +126,11 @@ fn a_signal_at_the_prompt_restores_the_terminal() {
         terminal.expect("exit 0");
         assert_eq!(terminal.file("after"), terminal.file("before"));
     }
+}
+
+#[test]
+fn the_question_on_quitting_offers_to_save() {
+    let mut terminal = Terminal::start("", "");
+    terminal.keys("set /goods 1\r").keys("exit\r").expect("s to save").more("s\r").expect("exit 0");
+    assert_contains(terminal.file("a.json"), "\"goods\": 1");
 }

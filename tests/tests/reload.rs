@@ -149,3 +149,40 @@ fn the_schema_holds_for_reloads_and_proposals() {
     fs::write(&file, "a = 5").unwrap();
     pair.expect_set(1, "/a", 5);
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_hard_link_and_a_swapped_ancestor_are_followed() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = |name: &str| directory.path().join(name);
+    for (release, content) in [("app", "a = 0"), ("next", "a = 2")] {
+        fs::create_dir_all(path(release).join("etc")).unwrap();
+        fs::write(path(release).join("etc/a.toml"), content).unwrap();
+    }
+    fs::hard_link(path("app/etc/a.toml"), path("link")).unwrap();
+    let pair = Pair::watching(&path("app/etc/a.toml"), &[]);
+    fs::write(path("link"), "a = 1").unwrap();
+    pair.expect_set(1, "/a", 1);
+    fs::rename(path("app"), path("old")).unwrap();
+    fs::rename(path("next"), path("app")).unwrap();
+    pair.expect_set(2, "/a", 2);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_file_is_not_committed_until_its_writer_closes_it() {
+    use std::io::Write;
+
+    let (_directory, file) = file_with("a.toml", "a = 0");
+    let pair = Pair::watching(&file, &[]);
+    // The reload at the start is over once a later one has been seen.
+    fs::write(&file, "a = 5").unwrap();
+    pair.expect_set(1, "/a", 5);
+    let mut writer = fs::File::create(&file).unwrap();
+    writer.write_all(b"a = 1").unwrap();
+    writer.set_permissions(writer.metadata().unwrap().permissions()).unwrap();
+    pair.parent.wait_for_err("has it open for writing");
+    writer.write_all(b"2").unwrap();
+    drop(writer);
+    pair.expect_set(2, "/a", 12);
+}

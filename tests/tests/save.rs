@@ -131,13 +131,10 @@ fn xml_takes_a_number_and_says_that_it_loses_its_type() {
 #[test]
 fn a_save_that_would_lose_something_is_refused() {
     for (name, content, commands, message) in [
-        ("a.json", "{} // mine", "set /a 1\nsave", "its comments would be lost"),
         ("a.toml", "", "set /a [null]\nsave", "/a/0 is null, which TOML cannot hold"),
         ("a.toml", "", "set /a 9223372036854775808\nsave", "/a is 9223372036854775808"),
         ("a.toml", "", "set \"\" [1]\nsave", "the model is a list"),
-        ("a.toml", "a = 1\n# Part 2\n\nb = 2\n", "remove /b\nsave", "comment on line 2"),
         ("a.toml", "a = [nan]", "set /b 1\nsave a.json", "/a/0 is NaN, which JSON cannot hold"),
-        ("a.xml", "<a><b>1</b><!-- mine --></a>", "set /b x\nsave", "comment"),
         ("a.json", "{}", "set /a 1\nsave a.yaml", "YAML is not supported"),
     ] {
         let folder = Folder::with(name, content);
@@ -184,4 +181,73 @@ fn links_and_permissions_are_kept() {
     assert!(folder.path("link.json").is_symlink());
     assert_eq!(folder.text("real.json"), "{\"a\":2}");
     assert_eq!(fs::metadata(folder.path("real.json")).unwrap().permissions().mode() & 0o777, 0o640);
+}
+
+#[test]
+fn an_edit_changes_only_its_own_text() {
+    let json = "{\n  // why\n  \"a\": 2.50, // cheap\n\n  \"l\": [1, 2],\n  \"m\": {\n    \"e\": \"\\u00e9\"\n  }\n}\n";
+    let toml = "open = [\n  true, # mon\n  true, # tue\n]\ndays = [2024-01-01]\n\n[db]\n# rw\nmode = 0o644\n# Part 2\n\nb = 2\n";
+    let xml = "<c a='1'\n   b='2'>\n  <!-- why -->\n  <p>x</p>\n  <i><![CDATA[<]]></i>\n\n  <p>y</p> <!-- last -->\n  <g>\n  </g>\n  <t>a <b/> &#65;</t>\n</c>\n";
+    let mixed_line_ends = "a = 1\r\nb = 3.14159265358979323846\nc = 2\r\n";
+    for (name, text, edit, old, new) in [
+        ("a.json", json, "set /a 3", "2.50", "3"),
+        ("a.json", json, "remove /a", "  // why\n  \"a\": 2.50, // cheap\n\n", ""),
+        ("a.json", json, "remove /a\nundo", "", ""),
+        ("a.json", json, "move /a /b", "\"a\"", "\"b\""),
+        ("a.json", json, "insert /l/0 0", "[1", "[0, 1"),
+        ("a.json", json, "set /m/f [1]", "9\"\n", "9\",\n    \"f\": [\n      1\n    ]\n"),
+        ("a.toml", toml, "set /open/0 false", "true, # mon", "false, # mon"),
+        ("a.toml", toml, "remove /open/0", "  true, # mon\n", ""),
+        ("a.toml", toml, "push /days 2024-02-02", "01]", "01, 2024-02-02]"),
+        ("a.toml", toml, "move /db /database", "[db]", "[database]"),
+        ("a.toml", toml, "set /db/mode 384", "644", "600"),
+        ("a.toml", toml, "remove /db/b", "b = 2\n", ""),
+        ("a.toml", mixed_line_ends, "set /c 5", "c = 2", "c = 5"),
+        ("a.xml", xml, "set /@b 1.10", "'2'", "'1.10'"),
+        ("a.xml", xml, "set /i a&b", "[<]", "[a&b]"),
+        ("a.xml", xml, "remove /p/0", "  <!-- why -->\n  <p>x</p>\n", ""),
+        ("a.xml", xml, "push /p z", "last -->\n", "last -->\n  <p>z</p>\n"),
+        ("a.xml", xml, "set /g/n 1.50", "<g>\n", "<g>\n    <n>1.50</n>\n"),
+        ("a.xml", xml, "set /t/#text \"z  A\"", "<t>a", "<t>z"),
+        ("a.xml", xml, "move /i /j", "<i><![CDATA[<]]></i>", "<j><![CDATA[<]]></j>"),
+        (
+            "a.xml",
+            "<?xml version='1.0' encoding='US-ASCII'?><c>x</c>",
+            "set \"\" é",
+            ">x<",
+            ">&#233;<",
+        ),
+    ] {
+        assert_eq!(saved(name, text, edit), text.replacen(old, new, 1), "{name}: {edit}");
+    }
+}
+
+#[test]
+fn an_edit_that_retypes_or_cannot_be_saved_says_so_at_once() {
+    for (name, text, edit, message) in [
+        ("a.toml", "v = '1.9'", "set /v 1.10", "is now the number 1.1; write \"1.10\" for text"),
+        ("a.toml", "v = 1", "set /v null", "cannot be saved like this: /v is null"),
+        ("a.xml", "<c><l><int>1</int></l></c>", "push /l \"a\"", "cannot be saved like this: /l/1"),
+    ] {
+        assert_contains(Folder::with(name, text).run(name, edit).expect_code(0).err, message);
+    }
+}
+
+#[test]
+fn document_mode_keeps_the_type_of_a_list() {
+    let folder = Folder::with("a.json", r#"{"Prices": [2.5], "Counts": [1]}"#);
+    let mut command = parent(&["a.json", "--document", "--pipe", &pipe_name()]);
+    let commands = "set /Prices/0 3\nremove /Counts/0\npush /Counts 0.5\nget";
+    let run = Finished::run(command.current_dir(&folder.0), commands).expect_code(1);
+    assert_contains(&run.err, "the items of /Counts are <int>");
+    assert_eq!(run.out, "{\"Prices\":[3.0],\"Counts\":[]}\n");
+}
+
+#[test]
+fn a_newcomer_is_shown_the_way() {
+    let run =
+        Folder::with("a.json", "{}").run("a.json", "help set\nget name\nset /a/b 1\nexit\nget");
+    assert!(run.out.starts_with("set POINTER VALUE") && !run.out.contains(['{', '[']), "{run:?}");
+    assert_contains(&run.err, "did you mean /name?");
+    assert_contains(&run.err, "/a is missing");
 }

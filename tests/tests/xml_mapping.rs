@@ -107,17 +107,56 @@ fn other_spellings_give_the_same_model() {
 }
 
 #[test]
+fn ordinary_xml_loads_and_saves_as_it_was() {
+    for (text, expected) in [
+        ("<!DOCTYPE R SYSTEM 'r.dtd'>\n<R>&nbsp;</R>", r#""&nbsp;""#),
+        (
+            "<!DOCTYPE R [<!-- ]> --><!ENTITY a '>&#65;'>]><R b='&a;'>&a;</R>",
+            r##"{"@b": ">A", "#text": ">A"}"##,
+        ),
+        ("<?xml version='1.1'?><R>&#1;</R>", r#""\u0001""#),
+        ("<R>a<B/> c</R>", r##"{"#text": "a c", "B": ""}"##),
+        ("<R><A/><B/><A/></R>", r#"{"A": [{}, {}], "B": ""}"#),
+        ("<R a='1' xsi:nil='true'/>", r##"{"@a": "1", "#text": null}"##),
+        ("<R><int>1.5</int></R>", r#"{"int": "1.5"}"#),
+        ("<R><int>2147483648</int></R>", r#"{"int": "2147483648"}"#),
+        ("<R><double>inf</double></R>", r#"{"double": "inf"}"#),
+        ("<R><double>0.1000000000000000000001</double></R>", "[0.1]"),
+    ] {
+        assert_eq!(model(text), json(expected), "{text}");
+        assert_eq!(render_file(&json(expected), Some(text)).unwrap(), text);
+    }
+}
+
+#[test]
+fn a_line_may_refer_to_a_control_character() {
+    assert_eq!(read::<String>(&line("string", "&#x1B;")).unwrap(), "\u{1b}");
+}
+
+#[test]
+fn a_line_has_no_exponent_where_a_decimal_could_read_the_number() {
+    assert_contains(
+        write(&json(r#"{"A": 1e-5, "B": 1e20}"#)).unwrap(),
+        "0.00001</A><B>100000000000000000000<",
+    );
+}
+
+#[test]
 fn what_is_broken_or_ambiguous_is_an_error_with_its_place() {
     let deep = "<a>".repeat(100_000);
     for (text, expected) in [
         ("", "line 1, column 1: there is no root element"),
-        ("<!DOCTYPE R>\n<R/>", "line 1, column 1: a DOCTYPE"),
+        ("<!DOCTYPE R [\n<R/>", "line 2, column 1: expected a declaration"),
+        ("<!DOCTYPE R [<!ENTITY a '&a;'>]><R>&a;</R>", "column 36: entities expand to over"),
+        ("<R>]]></R>", "column 4: text cannot hold `]]>`"),
+        ("<R a='<'/>", "an attribute cannot hold `<`"),
+        ("<R a='1'b='2'/>", "attributes need white space"),
+        ("<R>&#1;</R>", "column 4: XML cannot hold &#1;"),
+        ("<R><!-- a -- b --></R>", "column 4: a comment cannot hold `--`"),
         ("<R>\n <A>", "line 2, column 2: <A> is not closed"),
         ("\u{feff}<R>é</A>", "line 1, column 5: "),
         ("<R/>\r\n<R/>", "line 2, column 1: a second root"),
         ("<R/>junk", "column 5: text outside the root"),
-        ("<R>a<B/></R>", "column 1: <R> mixes text with elements"),
-        ("<R><A/><B/><A/></R>", "column 12: <A> is repeated after other elements"),
         ("<R a='1' a='2'/>", "duplicate"),
         ("<R>&nbsp;</R>", "column 4: the unknown entity &nbsp;"),
         ("<R>\0</R>", "column 4: XML cannot hold U+0000"),
@@ -125,12 +164,7 @@ fn what_is_broken_or_ambiguous_is_an_error_with_its_place() {
         ("<R><p:A/></R>", "the prefix `p` is not declared"),
         ("<R><_x0040_a/></R>", "would be taken for an attribute"),
         ("<R xsi:nil='true'>x</R>", "is nil but has content"),
-        ("<R a='1' xsi:nil='true'/>", "is nil but has attributes"),
         ("<R xsi:nil='yes'/>", "must be true or false"),
-        ("<R><int>1.5</int></R>", "column 4: <int> cannot hold \"1.5\""),
-        ("<R><int>2147483648</int></R>", "<int> cannot hold"),
-        ("<R><double>0.1234567890123456789012</double></R>", "<double> cannot hold"),
-        ("<R><double>inf</double></R>", "<double> cannot hold"),
         (&deep, "column 28: over the `nesting` limit of 8"),
     ] {
         assert_contains(parse(text, NESTING).unwrap_err(), expected);
@@ -171,7 +205,6 @@ fn emptied_rows_do_not_become_a_blank_row() {
 #[test]
 fn saving_refuses_to_lose_anything() {
     for (model, original, expected) in [
-        ("{}", "<R>\n<!-- why --></R>", "line 2, column 1: this comment would be lost"),
         ("{}", "<R>", "the file is not valid"),
         (r#"{"L": ["a"]}"#, "<R><L><int>1</int></L></R>", "/L/0: expected an item for a list of"),
         (r#"{"L": [{}]}"#, "<R><L><int>1</int></L></R>", "/L/0: expected an item for a list of"),
@@ -180,8 +213,7 @@ fn saving_refuses_to_lose_anything() {
         (r#"{"A": "\u001b"}"#, "<R/>", "/A: XmlSerializer's XML cannot express U+001B"),
         (r#"{"A": {"": 1}}"#, "<R/>", "/A/: XmlSerializer's XML cannot express an empty name"),
         (r#"{"@a": null}"#, "<R/>", "/@a: XmlSerializer's XML cannot express null as text"),
-        (r##"{"#text": "a", "B": 1}"##, "<R/>", "text mixed with elements"),
-        (r#"{"int": "a"}"#, "<R/>", "a lone <int>"),
+        (r#"{"int": "1"}"#, "<R/>", "a lone <int>"),
     ] {
         assert_contains(render_file(&json(model), Some(original)).unwrap_err(), expected);
     }

@@ -1,22 +1,29 @@
 //! The model's file: loading it, loading it again, and saving it without losing anything.
 
 mod flaw;
-mod json;
+mod layout;
+mod splice;
 mod syntax;
+#[cfg(test)]
+mod tests;
 pub mod text;
 mod toml_read;
 mod toml_write;
+mod unsavable;
+mod value_write;
 pub mod watch;
 pub mod xml;
+mod xml_write;
 
 use std::fmt::Display;
 use std::fs::{self, File};
-use std::hash::{DefaultHasher, Hasher};
 use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::SystemTime;
 
-use pipemirror_model::{Pointer, Value};
+use pipemirror_model::__private::{Origin, Origins};
+use pipemirror_model::{Limits, Pointer, Tracked, Value};
 
 pub use self::flaw::Flaw;
 use self::syntax::{Parsed, Syntax, difference};
@@ -25,13 +32,22 @@ use crate::replace_file;
 
 const MOST_BYTES: u64 = 256 << 20;
 
-/// The file that the model came from. Its text is not kept: a save reads it again for its layout.
+/// The file that the model came from.
 pub struct ModelFile {
     path: PathBuf,
     syntax: Syntax,
-    /// Of the bytes that were last loaded or saved.
-    fingerprint: u64,
+    /// Those that were last loaded or saved.
+    bytes: Vec<u8>,
     root: Option<String>,
+    /// Where the model's values stand in `bytes`. A reload or a save hands it on.
+    origins: SharedOrigins,
+}
+
+type SharedOrigins = Arc<Mutex<Origins>>;
+
+fn lock(origins: &SharedOrigins) -> MutexGuard<'_, Origins> {
+    // They only guide the layout, and what a save writes is checked.
+    origins.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// The outcome of a save.
@@ -42,19 +58,9 @@ pub struct Saved {
     pub retyped: Option<Pointer>,
 }
 
-/// What a file holds, and how it is written.
-struct Content {
-    text: String,
-    style: Style,
-    parsed: Parsed,
-}
-
-impl Content {
-    fn of(bytes: Vec<u8>, syntax: Option<Syntax>) -> Result<Self, String> {
-        let (text, style) = text::decode(bytes)?;
-        let parsed = syntax.map_or_else(|| Syntax::guess(&text), |syntax| syntax.parse(&text))?;
-        Ok(Self { text, style, parsed })
-    }
+fn parse_bytes(bytes: &[u8], syntax: Option<Syntax>) -> Result<Parsed, String> {
+    let (text, _) = text::decode(bytes.to_vec())?;
+    Ok(syntax.map_or_else(|| Syntax::guess(&text), |syntax| syntax.parse(&text))?)
 }
 
 impl ModelFile {
@@ -67,9 +73,37 @@ impl ModelFile {
     }
 
     fn parse(path: &Path, syntax: Option<Syntax>, bytes: Vec<u8>) -> Result<(Self, Value), String> {
-        let fingerprint = fingerprint(&bytes);
-        let Parsed { model, syntax, root, .. } = Content::of(bytes, syntax)?.parsed;
-        Ok((Self { path: path.to_owned(), syntax, fingerprint, root }, model))
+        let Parsed { model, syntax, root } = parse_bytes(&bytes, syntax)?;
+        Ok((Self { path: path.to_owned(), syntax, bytes, root, origins: Arc::default() }, model))
+    }
+
+    /// Follows the commits of the model that was loaded from this file, so that a save knows what
+    /// has moved where. `warn` is told of each edit that the file cannot hold.
+    pub fn follow(
+        &self,
+        model: &mut Tracked<Value>,
+        warn: impl Fn(String) + Send + Sync + 'static,
+    ) {
+        let origins = Arc::clone(&self.origins);
+        let syntax = self.syntax;
+        model.__record_commits(Box::new(move |steps, model| {
+            lock(&origins).follow(steps, model);
+            let mut operations = steps.iter().map(|(operation, _)| operation);
+            if let Some(cause) = operations.find_map(|op| unsavable::cause(syntax, op, model)) {
+                warn(cause);
+            }
+        }));
+    }
+
+    /// Becomes `newer`, which holds the model as it is now.
+    pub fn replace_with(&mut self, newer: Self) {
+        *lock(&self.origins) = Origins::default();
+        *self = Self { origins: Arc::clone(&self.origins), ..newer };
+    }
+
+    /// Whether it is XML, where every value is text.
+    pub fn is_xml(&self) -> bool {
+        self.syntax == Syntax::Xml
     }
 
     /// The path that it was loaded from or saved to.
@@ -85,7 +119,7 @@ impl ModelFile {
     /// The file as it is now, unless that is what was last loaded or saved.
     pub fn reload(&self) -> Result<Option<(Self, Value)>, String> {
         match read(&self.path).map_err(|error| error.to_string())? {
-            bytes if fingerprint(&bytes) == self.fingerprint => Ok(None),
+            bytes if bytes == self.bytes => Ok(None),
             // Valid as TOML, but far more likely a save that has only got as far as truncating.
             bytes if bytes.is_empty() => Err("the file is empty".into()),
             bytes => Self::parse(&self.path, Some(self.syntax), bytes).map(Some),
@@ -100,53 +134,69 @@ impl ModelFile {
         let path = own.map_or(path, Self::path);
         let named = own.map_or_else(|| Syntax::of_name(path), |own| Ok(Some(own.syntax)))?;
         let replaced = replaceable(path, named, own)?;
-        let syntax = (named.or(replaced.as_ref().map(|old| old.parsed.syntax)))
+        let syntax = (named.or(replaced.as_ref().map(|(file, _)| file.syntax)))
             .or(source.map(|source| source.syntax))
             .unwrap_or(Syntax::Json);
-        let layout = replaced.or_else(|| source.filter(|file| file.syntax == syntax)?.content());
-
-        let style = layout.as_ref().map_or_else(Style::default, |layout| layout.style);
-        let text = syntax.render(model, layout.map(|old| (old.text, old.parsed.model)))?;
-        // XML has no types: that 5 loads as "5" is its mapping, and no reason to refuse.
-        let untyped = (syntax == Syntax::Xml).then(|| syntax.parse(&text)).transpose()?;
-        let untyped = untyped.map(|parsed| parsed.model);
-        let bytes = style.encode(text);
+        let replaced = replaced.map(|(file, old)| file.led_to(old, model)).transpose()?;
+        let (bytes, untyped) =
+            match replaced.as_ref().or(source.filter(|file| file.syntax == syntax)) {
+                Some(layout) => layout.with(model)?,
+                None => {
+                    let style = Style::default();
+                    let (text, untyped) = syntax.render(model, None, Origin::UNMOVED, style)?;
+                    (style.encode(text), untyped)
+                }
+            };
         if bytes.len() as u64 > MOST_BYTES {
             return Err(too_large().to_string());
         }
         // Whatever a writer gets wrong, or a syntax cannot say, shows when it is read again.
-        let (file, read_back) = Self::parse(path, Some(syntax), bytes.clone())
+        let (file, read_back) = Self::parse(path, Some(syntax), bytes)
             .map_err(|cause| format!("the model would not load again as {syntax}: {cause}"))?;
         syntax.check_kept(untyped.as_ref().unwrap_or(model), &read_back)?;
         // An editor may have saved since the file was read above.
         if stamp(path) != before {
             return Err(EDITED_OUTSIDE.into());
         }
-        replace_file(path, &bytes).map_err(|error| error.to_string())?;
+        replace_file(path, &file.bytes).map_err(|error| error.to_string())?;
         let retyped = untyped.and_then(|untyped| Some(difference(model, &untyped)?.0));
         Ok(Saved { file, retyped })
+    }
+
+    /// This file's bytes with `model` in them and, for XML, the model that they stand for.
+    fn with(&self, model: &Value) -> Result<(Vec<u8>, Option<Value>), String> {
+        let (old, style) = text::decode_to_edit(self.bytes.clone())?;
+        let (text, untyped) =
+            self.syntax.render(model, Some(&old), lock(&self.origins).root(), style)?;
+        // Some legacy encodings have two ways to write a character.
+        Ok((if text == old { self.bytes.clone() } else { style.encode(text) }, untyped))
+    }
+
+    /// No commits have led from another file's `old` model to ours, so its differences stand in.
+    fn led_to(self, old: Value, model: &Value) -> Result<Self, String> {
+        let mut tracked =
+            Tracked::with_limits(old, Limits::default()).map_err(|error| error.to_string())?;
+        self.follow(&mut tracked, |_| {});
+        // If they are too large for a commit, each value is taken to stand where it stood.
+        let _may_be_too_large = tracked.set_by_diff(model.clone());
+        Ok(self)
     }
 
     fn is_at(&self, path: &Path) -> bool {
         let real = |path| fs::canonicalize(path).ok();
         self.path == path || real(path).is_some_and(|path| Some(path) == real(&self.path))
     }
-
-    fn content(&self) -> Option<Content> {
-        let bytes = self.path.is_file().then(|| read(&self.path))?.ok()?;
-        Content::of(bytes, Some(self.syntax)).ok()
-    }
 }
 
 const EDITED_OUTSIDE: &str = "it has been edited since it was loaded, and saving would overwrite \
                               that; `save FILE` writes the model somewhere else";
 
-/// What is at `path`, if anything. Fails if replacing it would lose more than an old model.
+/// What is at `path`, if it is not `own`. Fails if replacing it would lose more than an old model.
 fn replaceable(
     path: &Path,
     syntax: Option<Syntax>,
     own: Option<&ModelFile>,
-) -> Result<Option<Content>, String> {
+) -> Result<Option<(ModelFile, Value)>, String> {
     // Reading a pipe or a device could block.
     if path.exists() && !path.is_file() {
         return Err("it is not a regular file".into());
@@ -155,18 +205,15 @@ fn replaceable(
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
         other => other.map_err(|error| error.to_string())?,
     };
-    if own.is_some_and(|own| own.fingerprint != fingerprint(&bytes)) {
+    if own.is_some_and(|own| own.bytes != bytes) {
         return Err(EDITED_OUTSIDE.into());
     }
-    if bytes.is_empty() {
+    if own.is_some() || bytes.is_empty() {
         return Ok(None);
     }
-    let content = Content::of(bytes, syntax)
-        .map_err(|cause| format!("what it holds is not a model, and would be lost ({cause})"))?;
-    if content.parsed.has_json_comments {
-        return Err("its comments would be lost; `save FILE` writes a copy without them".into());
-    }
-    Ok(Some(content))
+    ModelFile::parse(path, syntax, bytes)
+        .map(Some)
+        .map_err(|cause| format!("what it holds is not a model, and would be lost ({cause})"))
 }
 
 /// A file's bytes, unless it is too large for a model.
@@ -186,12 +233,6 @@ pub fn read(path: &Path) -> io::Result<Vec<u8>> {
 
 fn too_large() -> io::Error {
     io::Error::other(format!("over the limit of {} MiB for a model file", MOST_BYTES >> 20))
-}
-
-fn fingerprint(bytes: &[u8]) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    hasher.write(bytes);
-    hasher.finish()
 }
 
 /// Enough to notice an edit in the time that a save takes.

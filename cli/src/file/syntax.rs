@@ -3,9 +3,11 @@
 use std::fmt;
 use std::path::Path;
 
+use pipemirror_model::__private::{JsonReader, Origin};
 use pipemirror_model::{Limits, Pointer, Value};
 
-use super::{Flaw, json, toml_read, toml_write, xml};
+use super::text::Style;
+use super::{Flaw, toml_read, toml_write, value_write, xml};
 use crate::place;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -20,7 +22,6 @@ pub(super) struct Parsed {
     pub(super) syntax: Syntax,
     /// The name of an XML file's root element.
     pub(super) root: Option<String>,
-    pub(super) has_json_comments: bool,
 }
 
 impl Syntax {
@@ -60,11 +61,10 @@ impl Syntax {
 
     pub(super) fn parse(self, text: &str) -> Result<Parsed, Flaw> {
         let nesting = Limits::default().nesting;
-        let plain = |model| Parsed { model, syntax: self, root: None, has_json_comments: false };
+        let plain = |model| Parsed { model, syntax: self, root: None };
         match self {
-            Self::Json => json::parse(text, nesting)
-                .map(|(model, has_json_comments)| Parsed { has_json_comments, ..plain(model) }),
-            Self::Toml => toml_read::parse(text).map(plain),
+            Self::Json => parse_json(text, nesting).map(plain),
+            Self::Toml => toml_read::parse(text, nesting).map(plain),
             Self::Xml => {
                 let (root, model) = xml::parse(text, nesting)?;
                 Ok(Parsed { root: Some(root), ..plain(model) })
@@ -72,20 +72,60 @@ impl Syntax {
         }
     }
 
-    /// `layout` is an earlier text to follow, with the model that it holds.
+    /// The `original` text with `model` in place of what it holds. XML has no types, so for it this
+    /// also returns the model that the text stands for.
     pub(super) fn render(
         self,
         model: &Value,
-        layout: Option<(String, Value)>,
-    ) -> Result<String, String> {
-        let text = layout.as_ref().map(|(text, _)| text.as_str());
-        match self {
-            Self::Json => Ok(json::render(model, text)),
-            Self::Toml => {
-                let old = layout.as_ref().map_or(&Value::Null, |(_, old)| old);
-                toml_write::render(model, text.unwrap_or_default(), old)
+        original: Option<&str>,
+        origin: &Origin,
+        style: Style,
+    ) -> Result<(String, Option<Value>), String> {
+        if self == Self::Xml {
+            let (text, untyped) = xml::render(model, original, origin, style)?;
+            return Ok((text, Some(untyped)));
+        }
+        if let Some(cause) = self.unfit(&Pointer::root(), model) {
+            return Err(cause);
+        }
+        let text = match model {
+            Value::Map(map) if self == Self::Toml => {
+                toml_write::render(map, original.unwrap_or_default(), origin)
             }
-            Self::Xml => xml::render_file(model, text),
+            _ => value_write::render_json(model, original.unwrap_or("{}\n"), origin),
+        };
+        Ok((text, None))
+    }
+
+    /// Why JSON or TOML cannot hold `value` at `path`, if it cannot.
+    pub(super) fn unfit(self, path: &Pointer, value: &Value) -> Option<String> {
+        if self == Self::Toml && path.is_root() && value.as_map().is_none() {
+            return Some(self.cannot_hold(path, value.kind_name()));
+        }
+        let (inner, what) = value_write::unfit(value, self)?;
+        Some(self.cannot_hold(&path.join(&inner), what))
+    }
+
+    /// The length of the comment that `text` starts with, without a line break that ends it. In XML
+    /// a processing instruction counts as one.
+    pub(super) fn comment_len(self, text: &str) -> Option<usize> {
+        let line = || text.find(['\n', '\r']).unwrap_or(text.len());
+        let block = |open: &str, close: &str| {
+            Some(open.len() + text.strip_prefix(open)?.find(close)? + close.len())
+        };
+        match self {
+            Self::Json => text.starts_with("//").then(line).or_else(|| block("/*", "*/")),
+            Self::Toml => text.starts_with('#').then(line),
+            Self::Xml => block("<!--", "-->").or_else(|| block("<?", "?>")),
+        }
+    }
+
+    /// Whether what follows `text` on its line might be part of a comment.
+    pub(super) fn may_end_in_line_comment(self, text: &str) -> bool {
+        match self {
+            Self::Json => text.contains("//"),
+            Self::Toml => text.contains('#'),
+            Self::Xml => false,
         }
     }
 
@@ -101,6 +141,16 @@ impl Syntax {
     pub(super) fn cannot_hold(self, path: &Pointer, what: impl fmt::Display) -> String {
         format!("{} is {what}, which {self} cannot hold there", place(path))
     }
+}
+
+fn parse_json(text: &str, nesting: usize) -> Result<Value, Flaw> {
+    let mut reader = JsonReader::new(text, nesting);
+    reader.relaxed = true;
+    reader.whole().map_err(|error| Flaw {
+        line: error.line(),
+        column: error.column(),
+        cause: error.cause().to_owned(),
+    })
 }
 
 /// The first innermost part of `ours` that `theirs` does not have.

@@ -1,6 +1,6 @@
 //! Bytes to text and back: encodings, byte-order marks and line ends.
 
-use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::Flaw;
 
@@ -9,12 +9,24 @@ use super::Flaw;
 pub struct Style {
     encoding: &'static Encoding,
     bom: bool,
+    /// Whether every line ends in CR LF.
     crlf: bool,
+    repertoire: Repertoire,
+}
+
+/// How much of an encoding other readers know. `encoding_rs` takes ASCII and the ISO encodings for
+/// the Windows code pages that extend them.
+#[derive(Clone, Copy)]
+enum Repertoire {
+    Whole,
+    /// Not the bytes from 0x80 to 0x9F.
+    Iso,
+    Ascii,
 }
 
 impl Default for Style {
     fn default() -> Self {
-        Self { encoding: UTF_8, bom: false, crlf: false }
+        Self { encoding: UTF_8, bom: false, crlf: false, repertoire: Repertoire::Whole }
     }
 }
 
@@ -33,7 +45,18 @@ fn utf16(start: &[u8]) -> Option<&'static Encoding> {
 }
 
 /// The text, without its mark and with LF for CR LF. An encoding is never guessed.
-pub fn decode(mut bytes: Vec<u8>) -> Result<(String, Style), Flaw> {
+pub fn decode(bytes: Vec<u8>) -> Result<(String, Style), Flaw> {
+    let (text, style) = decode_exactly(bytes)?;
+    Ok((if text.contains("\r\n") { text.replace("\r\n", "\n") } else { text }, style))
+}
+
+/// The text that [`Style::encode`] makes these bytes of. It keeps CR LF if only some lines have it.
+pub(super) fn decode_to_edit(bytes: Vec<u8>) -> Result<(String, Style), Flaw> {
+    let (text, style) = decode_exactly(bytes)?;
+    Ok((if style.crlf { text.replace("\r\n", "\n") } else { text }, style))
+}
+
+fn decode_exactly(mut bytes: Vec<u8>) -> Result<(String, Style), Flaw> {
     if let [0xff, 0xfe, 0, 0, ..]
     | [0, 0, 0xfe, 0xff, ..]
     | [1..=0xff, 0, 0, 0, ..]
@@ -46,21 +69,29 @@ pub fn decode(mut bytes: Vec<u8>) -> Result<(String, Style), Flaw> {
         Some(encoding) => encoding,
         None => declared(&bytes)?,
     };
+    let label = label(&bytes).unwrap_or_default().to_lowercase();
+    let repertoire = match label.as_str() {
+        _ if !encoding.is_single_byte() => Repertoire::Whole,
+        "ascii" | "us-ascii" | "ansi_x3.4-1968" => Repertoire::Ascii,
+        _ if label.starts_with("iso") || label.starts_with('l') => Repertoire::Iso,
+        _ => Repertoire::Whole,
+    };
     bytes.drain(..mark.map_or(0, |(_, len)| len));
     let text = if encoding == UTF_8 { from_utf8(bytes) } else { transcode(&bytes, encoding) }?;
-    let crlf = text.split_once('\n').is_some_and(|(line, _)| line.ends_with('\r'));
-    let text = if text.contains("\r\n") { text.replace("\r\n", "\n") } else { text };
-    Ok((text, Style { encoding, bom: mark.is_some(), crlf }))
+    let crlf = text.contains('\n') && text.matches("\r\n").count() == text.matches('\n').count();
+    Ok((text, Style { encoding, bom: mark.is_some(), crlf, repertoire }))
+}
+
+/// The name of the encoding in an XML declaration.
+fn label(bytes: &[u8]) -> Option<&str> {
+    let rest = bytes.trim_ascii_start().strip_prefix(b"<?xml")?;
+    let declaration = str::from_utf8(rest.split(|&byte| byte == b'>').next()?).ok()?;
+    declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)
 }
 
 /// The encoding in an XML declaration, or else UTF-8.
 fn declared(bytes: &[u8]) -> Result<&'static Encoding, Flaw> {
-    let label = || {
-        let rest = bytes.trim_ascii_start().strip_prefix(b"<?xml")?;
-        let declaration = str::from_utf8(rest.split(|&byte| byte == b'>').next()?).ok()?;
-        declaration.split_once("encoding")?.1.split(['"', '\'']).nth(1)
-    };
-    let Some(label) = label() else { return Ok(UTF_8) };
+    let Some(label) = label(bytes) else { return Ok(UTF_8) };
     let unknown = format!("the encoding {label:.40?} is not supported: save the file as UTF-8");
     let encoding = Encoding::for_label_no_replacement(label.as_bytes());
     // This makes UTF-8 of UTF-16, which is what .NET's `StringWriter` declares whatever it writes.
@@ -105,7 +136,7 @@ fn transcode(bytes: &[u8], encoding: &'static Encoding) -> Result<String, Flaw> 
 }
 
 impl Style {
-    /// The inverse of [`decode`].
+    /// The inverse of [`decode_to_edit`].
     pub(super) fn encode(self, mut text: String) -> Vec<u8> {
         if self.crlf {
             text = text.replace('\n', "\r\n");
@@ -119,21 +150,25 @@ impl Style {
         if self.encoding == UTF_16BE {
             return text.encode_utf16().flat_map(u16::to_be_bytes).collect();
         }
-        // Only XML declares an encoding, and it has references for the characters that one lacks.
-        match declared(text.as_bytes()).unwrap_or(UTF_8) {
-            // This also stands for ISO-8859-1 and ASCII, in which other readers know less than we do.
-            latin if latin == WINDOWS_1252 => {
-                let mut bytes = Vec::new();
-                for c in text.chars() {
-                    match u8::try_from(c) {
-                        Ok(byte @ (..0x80 | 0xa0..)) => bytes.push(byte),
-                        _ => bytes.extend(format!("&#{};", u32::from(c)).bytes()),
-                    }
-                }
-                bytes
-            }
-            unicode if unicode == UTF_8 => text.into_bytes(),
-            legacy => legacy.encode(&text).0.into_owned(),
+        if self.encoding == UTF_8 {
+            text.into_bytes()
+        } else {
+            self.encoding.encode(&text).0.into_owned()
+        }
+    }
+
+    /// Whether the encoding has this character. Only XML declares one that may not.
+    pub(super) fn has(self, c: char) -> bool {
+        if c.is_ascii() || self.encoding.output_encoding() == UTF_8 {
+            return true;
+        }
+        let text = c.to_string();
+        let bytes = self.encoding.encode(&text).0;
+        let comes_back = self.encoding.decode_without_bom_handling(&bytes).0 == text;
+        match self.repertoire {
+            Repertoire::Whole => comes_back,
+            Repertoire::Iso => comes_back && bytes[0] >= 0xa0,
+            Repertoire::Ascii => false,
         }
     }
 }

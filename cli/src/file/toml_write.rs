@@ -1,313 +1,187 @@
-//! Writes a model into a TOML text, and touches only what differs.
+//! Writes a model into a TOML text: which lines it has, under which headers, and in what order.
+//!
+//! A table's lines and headers may be scattered over the file. So each gets a *place*, which is
+//! its old slot or the slot that it is to follow, and sorting by that keeps the file's order.
 
-use std::collections::{HashMap, HashSet, VecDeque};
-use std::mem;
+use pipemirror_model::__private::{Origin, Source};
+use pipemirror_model::{Map, Value};
 
-use pipemirror_model::{Map, Pointer, Value};
-use toml_edit::{
-    Array, ArrayOfTables, DocumentMut, InlineTable, Item, RawString, Table, TableLike,
-    Value as Toml,
-};
-
+use super::layout::{Form, LINES, Layout, ROOT};
+use super::splice::{Piece, Spacing, Splicer, in_order};
 use super::syntax::Syntax;
+use super::value_write::{Old, Placed, ValueWriter};
 
-type Written<T = ()> = Result<T, String>;
-
-/// `original` with `model` in place of `old`, which is what it holds now.
-pub(super) fn render(model: &Value, original: &str, old: &Value) -> Written<String> {
-    let root = Pointer::root();
-    let new = model.as_map().ok_or_else(|| Syntax::Toml.cannot_hold(&root, model.kind_name()))?;
-    // The parser would tie the file's heading to the first key, which may go or stop being first.
-    let (heading, body) = original.split_at(heading_len(original));
-    let mut document: DocumentMut = body.parse().map_err(|error| format!("{error}"))?;
-    merge_table(document.as_table_mut(), old, new, &root, true)?;
-    let text = format!("{heading}{document}");
-    match lost_comment(original, &text) {
-        None => Ok(text),
-        Some(line) => {
-            Err(format!("the comment on line {line} would be lost with the key below it"))
-        }
-    }
-}
-
-fn is_comment(line: &str) -> bool {
-    line.trim_start().starts_with('#')
-}
-
-/// The comments at the top, as far as a blank line sets them apart.
-fn heading_len(text: &str) -> usize {
-    let top =
-        text.split_inclusive('\n').take_while(|line| is_comment(line) || line.trim().is_empty());
-    text[..top.map(str::len).sum()].rfind("\n\n").map_or(0, |at| at + 2)
-}
-
-/// A comment on or directly above a key goes with it. One that a blank line follows is not the key's.
-fn lost_comment(original: &str, text: &str) -> Option<usize> {
-    let kept: HashSet<_> = text.lines().filter(|line| is_comment(line)).collect();
-    let mut pairs = original.lines().zip(original.lines().skip(1));
-    let lost = |(line, next): (&str, &str)| {
-        is_comment(line) && next.trim().is_empty() && !kept.contains(line)
+/// `original` with `model` in place of what it holds. The model is one that TOML can hold.
+pub(super) fn render(model: &Map, original: &str, origin: &Origin) -> String {
+    // With this, the first line too has a line break before it.
+    let text = format!("\n{original}");
+    let layout = Layout::of_toml(&text);
+    let splicer = Splicer { text: &text, syntax: Syntax::Toml, has_commas: false };
+    let values = ValueWriter::new(&layout);
+    let mut writer = Writer {
+        layout: &layout,
+        splicer,
+        values,
+        sections: vec![Section::default()],
+        path: Vec::new(),
     };
-    pairs.position(lost).map(|index| index + 1)
-}
+    let old = Old { node: Some(ROOT), origin, neighbour: None };
+    writer.fill(model, Table { old, section: 0, depth: 0, moved_to: None });
 
-/// `sections` is whether new maps may get a `[header]` of their own.
-fn merge_table(
-    table: &mut dyn TableLike,
-    old: &Value,
-    new: &Map,
-    path: &Pointer,
-    sections: bool,
-) -> Written {
-    for gone in old.as_map().into_iter().flat_map(Map::keys).filter(|key| !new.contains_key(key)) {
-        table.remove(gone);
+    let mut sections = writer.sections;
+    sections.sort_by_key(|section| section.place);
+    let mut pieces = Vec::new();
+    for mut section in sections {
+        section.lines.sort_by_key(|(place, _)| *place);
+        pieces.extend(section.header);
+        pieces.extend(section.lines.into_iter().map(|(_, line)| line));
     }
-    for (name, value) in new {
-        let path = path.child(name);
-        let Some((mut key, item)) = table.get_key_value_mut(name) else {
-            table.insert(
-                name,
-                if sections { new_item(value, &path)? } else { new_value(value, &path)?.into() },
-            );
-            continue;
-        };
-        let header = header_decor(item);
-        merge_item(item, &old[name.as_str()], value, &path)?;
-        // A section that has become `key = value` hands its comments over.
-        if let (Some((above, beside)), Item::Value(value)) = (header, item) {
-            key.leaf_decor_mut().clear();
-            key.leaf_decor_mut().set_prefix(above);
-            value.decor_mut().set_suffix(beside);
-        }
+    let spacing = Spacing { first: "\n".into(), between: "\n".into(), closing: "\n".into() };
+    let spliced = splicer.splice(&layout.sequences[LINES], pieces, &spacing);
+    spliced.strip_prefix('\n').or(spliced.strip_prefix("\r\n")).unwrap_or(&spliced).to_owned()
+}
+
+/// The place of what stays at a slot. The numbers between these are for what is put between.
+fn at(slot: usize) -> usize {
+    3 * slot + 2
+}
+
+/// A header and its lines. The first has no header.
+#[derive(Default)]
+struct Section {
+    place: usize,
+    header: Option<Piece>,
+    lines: Vec<Placed>,
+}
+
+/// A table that is being written.
+#[derive(Clone, Copy)]
+struct Table<'o> {
+    old: Old<'o>,
+    /// The one that its lines go in.
+    section: usize,
+    /// How many keys that section's header has.
+    depth: usize,
+    /// If it is new or has moved: the place of all its sections, which then keep the model's order.
+    moved_to: Option<usize>,
+}
+
+struct Writer<'a, 'm> {
+    layout: &'a Layout<'a>,
+    splicer: Splicer<'a>,
+    values: ValueWriter<'a>,
+    sections: Vec<Section>,
+    /// The keys of the value being written.
+    path: Vec<&'m str>,
+}
+
+impl<'m> Writer<'_, 'm> {
+    /// The place before all that a value had in the file.
+    fn before(&self, old: Old<'_>) -> Option<usize> {
+        old.node.map(|node| at(self.layout.nodes[node].slots.start) - 1)
     }
-    Ok(())
-}
 
-/// What stands above and beside a section's header.
-fn header_decor(item: &Item) -> Option<(String, String)> {
-    let decor = item.as_table().or_else(|| item.as_array_of_tables()?.get(0))?.decor();
-    Some((raw(decor.prefix()).into(), raw(decor.suffix()).into()))
-}
-
-fn raw(text: Option<&RawString>) -> &str {
-    text.and_then(RawString::as_str).unwrap_or_default()
-}
-
-fn merge_item(item: &mut Item, old: &Value, new: &Value, path: &Pointer) -> Written {
-    match (item, new) {
-        _ if old == new => Ok(()),
-        (Item::Value(value), _) => merge_value(value, old, new, path),
-        (Item::Table(table), Value::Map(new)) => merge_section(table, old, new, path),
-        (Item::ArrayOfTables(tables), Value::List(new)) if are_maps(new) => {
-            merge_sections(tables, old, new, path)
-        }
-        (item, _) => {
-            *item = new_value(new, path)?.into();
-            Ok(())
-        }
+    /// The place after all that a value had in the file.
+    fn after(&self, old: Old<'_>) -> Option<usize> {
+        old.node.map(|node| at(self.layout.nodes[node].slots.end.saturating_sub(1)) + 1)
     }
-}
 
-fn merge_section(table: &mut Table, old: &Value, new: &Map, path: &Pointer) -> Written {
-    // Without a key or a header of its own, it would not be written at all.
-    if new.is_empty() {
-        table.set_implicit(false);
-        table.set_dotted(false);
-    }
-    let sections = !table.is_dotted();
-    merge_table(table, old, new, path, sections)
-}
-
-fn merge_sections(
-    tables: &mut ArrayOfTables,
-    old: &Value,
-    new: &[Value],
-    path: &Pointer,
-) -> Written {
-    let origins = origins(old, new);
-    let position = tables.get(0).and_then(Table::position);
-    let mut spare: Vec<_> = mem::take(tables).into_iter().collect();
-    for (index, (origin, item)) in
-        origins.iter().zip(new.iter().filter_map(Value::as_map)).enumerate()
-    {
-        let mut table = origin.map(|origin| mem::take(&mut spare[origin])).unwrap_or_default();
-        let old = origin.map_or(&Value::Null, |origin| &old[origin]);
-        merge_section(&mut table, old, item, &path.child(&index.to_string()))?;
-        tables.push(table);
-    }
-    if !origins.iter().all(Option::is_some) || !origins.is_sorted() {
-        for table in tables.iter_mut() {
-            place(table, position);
-        }
-    }
-    Ok(())
-}
-
-/// Sections are written by position, and those that share one in the order of the tree.
-fn place(table: &mut Table, position: Option<isize>) {
-    table.set_position(position);
-    for (_, item) in table.iter_mut() {
-        match item {
-            Item::Table(table) => place(table, position),
-            Item::ArrayOfTables(tables) => {
-                for table in tables.iter_mut() {
-                    place(table, position);
+    fn fill(&mut self, map: &'m Map, table: Table<'_>) {
+        let end = self.after(table.old).unwrap_or(usize::MAX);
+        let is_dotted = self.path.len() > table.depth;
+        for (key, value) in map {
+            let (source, origin) = table.old.origin.entry(key);
+            let old = self.values.part(table.old, (source, origin));
+            let is_local = old.node.is_some() && matches!(source, Source::Key(_));
+            // Where its sections go, if they cannot stay.
+            let new_place = table.moved_to.unwrap_or(end);
+            let moved_to = if is_local { table.moved_to } else { Some(new_place) };
+            self.path.push(key);
+            match (value, self.values.form(old)) {
+                (Value::Map(map), Some(Form::Dotted)) if !map.is_empty() && is_local => {
+                    self.fill(map, Table { old, ..table });
+                }
+                (Value::Map(map), Some(Form::Section)) => self.section(map, old, moved_to, false),
+                (Value::Map(map), Some(Form::Dotted | Form::Sections)) => {
+                    self.section(map, old, Some(new_place), false);
+                }
+                (Value::Map(map), None) if !is_dotted && !self.follows_inline_table(old) => {
+                    self.section(map, old, moved_to, false);
+                }
+                (Value::List(items), Some(Form::Sections)) if are_tables(items) => {
+                    self.list(items, old, moved_to);
+                }
+                (Value::List(items), None) if !is_dotted && are_tables(items) => {
+                    self.list(items, old, moved_to);
+                }
+                (_, form) => {
+                    let text = self.values.pair(&self.path[table.depth..], value, old, None);
+                    let line = self.values.piece(Some(LINES), old.node, text);
+                    let stays = is_local && form != Some(Form::Section);
+                    let place = line.slot.filter(|_| stays).map_or(end, at);
+                    self.sections[table.section].lines.push((place, line));
                 }
             }
-            Item::None | Item::Value(_) => {}
+            self.path.pop();
         }
     }
-}
 
-fn merge_value(value: &mut Toml, old: &Value, new: &Value, path: &Pointer) -> Written {
-    let mut replacement = match (&mut *value, new) {
-        _ if old == new => return Ok(()),
-        (Toml::InlineTable(table), Value::Map(new)) => {
-            let len = table.len();
-            merge_table(table, old, new, path, false)?;
-            table.set_dotted(table.is_dotted() && !new.is_empty());
-            if table.len() != len && !table.to_string().trim().contains('\n') {
-                table.fmt();
-            }
-            return Ok(());
-        }
-        (Toml::Array(array), Value::List(new)) => return merge_array(array, old, new, path),
-        (Toml::Datetime(_), Value::Text(text)) => {
-            text.parse().ok().filter(Toml::is_datetime).unwrap_or_else(|| text.into())
-        }
-        _ => new_value(new, path)?,
-    };
-    *replacement.decor_mut() = value.decor().clone();
-    *value = replacement;
-    Ok(())
-}
+    /// Whether a new table is one of several in brackets, as dependencies often are.
+    fn follows_inline_table(&self, old: Old<'_>) -> bool {
+        matches!(old.neighbour.map(|node| self.layout.nodes[node].form), Some(Form::Map(_)))
+    }
 
-fn merge_array(array: &mut Array, old: &Value, new: &[Value], path: &Pointer) -> Written {
-    let origins = origins(old, new);
-    let is_in_place = origins.iter().copied().eq((0..array.len()).map(Some));
-    let mut items: Vec<_> = array.iter().cloned().collect();
-    let margins = (!is_in_place).then(|| Margins::of(array)).flatten();
-    array.clear();
-    for (index, (origin, item)) in origins.iter().zip(new).enumerate() {
-        let path = path.child(&index.to_string());
-        array.push_formatted(match *origin {
-            Some(origin) => {
-                let mut kept = mem::replace(&mut items[origin], false.into());
-                merge_value(&mut kept, &old[origin], item, &path)?;
-                kept
-            }
-            None => new_value(item, &path)?,
+    fn section(&mut self, map: &'m Map, old: Old<'_>, moved_to: Option<usize>, is_item: bool) {
+        let was_section = self.values.form(old) == Some(Form::Section);
+        let entry = old.node.and_then(|node| self.layout.nodes[node].entry.as_ref());
+        let entry = entry.filter(|_| was_section);
+        let key = self.values.key(&self.path, old.node.filter(|_| was_section));
+        let lines = &self.layout.sequences[LINES];
+        let brackets = if is_item { ["[[", "]]"] } else { ["[", "]"] };
+        let around = entry.map(|entry| {
+            let header = &lines.items[entry.slot];
+            let text = self.layout.text;
+            [&text[header.start..entry.key.start], &text[entry.key.end..header.end]]
         });
-    }
-    match margins {
-        Some(margins) => margins.apply(array, &origins),
-        None if is_in_place => {}
-        None => array.fmt(),
-    }
-    Ok(())
-}
+        let [open, close] =
+            around.filter(|[open, _]| open.trim_ascii() == brackets[0]).unwrap_or(brackets);
+        let mut header = self.values.piece(Some(LINES), old.node, [open, &key, close].concat());
+        header.apart =
+            entry.is_none_or(|entry| entry.slot == 0 || self.splicer.is_apart(lines, entry.slot));
 
-/// What lies between the items of an array of several lines: before each, and after the last.
-///
-/// The parser gives a comment beside an item to the next one, so each gap is split at its first line
-/// break, into what stands beside the item before it and what stands above the item after it.
-struct Margins(Vec<(String, String)>);
+        let place = moved_to.or(entry.map(|entry| at(entry.slot))).or(self.before(old));
+        let section = self.sections.len();
+        self.sections.push(Section { place: place.unwrap_or(usize::MAX), ..Section::default() });
+        self.fill(map, Table { old, section, depth: self.path.len(), moved_to });
+        let is_implied = entry.is_none() && !is_item && !map.is_empty();
+        if !(is_implied && self.sections[section].lines.is_empty()) {
+            self.sections[section].header = Some(header);
+        }
+    }
 
-impl Margins {
-    fn of(array: &Array) -> Option<Self> {
-        let before = array.iter().map(|item| raw(item.decor().prefix()));
-        let after = [""].into_iter().chain(array.iter().map(|item| raw(item.decor().suffix())));
-        let gaps = after.zip(before.chain([raw(Some(array.trailing()))])).map(|(after, before)| {
-            let mut beside = [after, before].concat();
-            let above = beside.split_off(beside.find('\n').unwrap_or(0));
-            (beside, above)
+    /// Writes a list of tables. Their order in the file is their order in the list.
+    fn list(&mut self, items: &'m [Value], list: Old<'_>, moved_to: Option<usize>) {
+        let sources = (0..items.len()).map(|index| list.origin.item(index));
+        let olds: Vec<_> = sources.clone().map(|part| self.values.part(list, part)).collect();
+        let indexes = sources.zip(&olds).map(|((source, _), old)| match source {
+            Source::Index(index) => old.node.map(|_| index),
+            Source::New | Source::Key(_) | Source::Elsewhere(_) => None,
         });
-        Some(Self(gaps.collect()))
-            .filter(|gaps| gaps.0.iter().any(|(_, above)| above.contains('\n')))
-    }
-
-    fn apply(&self, array: &mut Array, origins: &[Option<usize>]) {
-        let end = self.0.len() - 1;
-        let indentation = self.0[..end].iter().find_map(|(_, above)| above.rsplit_once('\n'));
-        let fresh = format!("\n{}", indentation.map_or("    ", |(_, indentation)| indentation));
-        // A comment runs to the end of its line, so one must follow it.
-        let gap = |beside: &str, above: &str| {
-            let ends_the_line = beside.is_empty() || above.starts_with('\n');
-            [beside, if ends_the_line { above } else { &fresh }].concat()
-        };
-        let mut beside = self.0[0].0.as_str();
-        for (item, origin) in array.iter_mut().zip(origins) {
-            item.decor_mut().set_prefix(gap(beside, origin.map_or(&fresh, |at| &self.0[at].1)));
-            item.decor_mut().set_suffix("");
-            beside = origin.map_or("", |at| &self.0[at + 1].0);
+        let stays = in_order(&indexes.collect::<Vec<_>>());
+        // Where the next item goes if it cannot stay.
+        let mut next = self.before(list);
+        for ((item, old), stays) in items.iter().zip(olds).zip(stays) {
+            let Value::Map(map) = item else { continue };
+            if stays {
+                self.section(map, old, moved_to, true);
+                next = self.after(old);
+            } else {
+                self.section(map, old, moved_to.or(next), true);
+            }
         }
-        array.set_trailing(gap(beside, &self.0[end].1));
     }
 }
 
-/// For each new item, the old one whose comments and spelling it keeps: an equal one, or else the
-/// one that stood in its place.
-fn origins(old: &Value, new: &[Value]) -> Vec<Option<usize>> {
-    let old = old.as_list().unwrap_or_default();
-    let mut equal: HashMap<_, VecDeque<_>> = HashMap::new();
-    for (index, item) in old.iter().enumerate() {
-        equal.entry(item.to_string()).or_default().push_back(index);
-    }
-    let mut origins: Vec<_> =
-        new.iter().map(|item| equal.get_mut(&item.to_string())?.pop_front()).collect();
-    let mut unused: HashSet<_> = equal.into_values().flatten().collect();
-    let mut next = 0;
-    for origin in &mut origins {
-        if origin.is_none() {
-            *origin = unused.take(&next);
-        }
-        if let Some(origin) = *origin {
-            next = origin + 1;
-        }
-    }
-    origins
-}
-
-fn are_maps(items: &[Value]) -> bool {
+fn are_tables(items: &[Value]) -> bool {
     !items.is_empty() && items.iter().all(|item| item.as_map().is_some())
-}
-
-fn new_item(value: &Value, path: &Pointer) -> Written<Item> {
-    let mut item = match value {
-        Value::Map(map) => {
-            let mut table = Table::new();
-            table.set_implicit(!map.is_empty());
-            Item::Table(table)
-        }
-        Value::List(items) if are_maps(items) => toml_edit::array(),
-        _ => return new_value(value, path).map(Item::Value),
-    };
-    merge_item(&mut item, &Value::Null, value, path)?;
-    Ok(item)
-}
-
-fn new_value(value: &Value, path: &Pointer) -> Written<Toml> {
-    Ok(match value {
-        Value::Bool(flag) => (*flag).into(),
-        Value::Int(int) => {
-            i64::try_from(*int).map_err(|_| Syntax::Toml.cannot_hold(path, int))?.into()
-        }
-        // Left to itself, the writer would spell 1e300 out.
-        Value::Float(float) => format!("{float:?}").parse().unwrap_or_else(|_| (*float).into()),
-        Value::Text(text) => text.into(),
-        Value::List(items) => {
-            let items = items
-                .iter()
-                .enumerate()
-                .map(|(at, item)| new_value(item, &path.child(&at.to_string())));
-            items.collect::<Written<Array>>()?.into()
-        }
-        Value::Map(map) => {
-            let entries = map
-                .iter()
-                .map(|(key, value)| Ok((key.as_str(), new_value(value, &path.child(key))?)));
-            entries.collect::<Written<InlineTable>>()?.into()
-        }
-        other => return Err(Syntax::Toml.cannot_hold(path, other.kind_name())),
-    })
 }

@@ -5,7 +5,7 @@ use std::path::{Component, Path, PathBuf};
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
-use crossbeam_channel::Receiver;
+use crossbeam_channel::{Receiver, Sender};
 use notify::event::{AccessKind, AccessMode, ModifyKind};
 use notify::{Event, EventKind, RecommendedWatcher, RecursiveMode, Watcher};
 
@@ -14,7 +14,8 @@ use crate::MOST_LINKS;
 /// A save is several steps. It is taken to be over after this long without another.
 const QUIET: Duration = Duration::from_millis(50);
 
-/// How long to wait for a writer that keeps the file open, or never pauses.
+/// How long to wait for a writer that never pauses, and before telling of one that keeps the file
+/// open.
 const LONGEST_WAIT: Duration = Duration::from_secs(2);
 
 /// Gets a message after each save, or why saves may now be missed.
@@ -22,103 +23,169 @@ const LONGEST_WAIT: Duration = Duration::from_secs(2);
 /// The first comes at once, since the file may have been saved since it was loaded.
 pub fn saves(path: &Path) -> notify::Result<Receiver<notify::Result<()>>> {
     let (sender, events) = crossbeam_channel::unbounded();
+    #[cfg(target_os = "linux")]
+    report_mounts(sender.clone());
+    let (outcomes, saves) = crossbeam_channel::bounded(1);
     let mut watch = Watch {
         watcher: notify::recommended_watcher(move |event| {
             let _watch_has_ended = sender.send(event);
         })?,
         events,
+        outcomes,
         path: std::path::absolute(path)?,
         entries: Vec::new(),
+        watched: BTreeSet::new(),
+        unwatchable: BTreeSet::new(),
+        being_written: None,
     };
-    watch.update_watches()?;
-    let (sender, saves) = crossbeam_channel::bounded(1);
+    let mut failure = watch.update_watches();
     thread::spawn(move || {
-        let mut outcome = Ok(());
-        while sender.send(outcome).is_ok() && watch.wait_for_save().is_some() {
-            outcome = watch.update_watches();
+        loop {
+            for outcome in failure.map(Err).into_iter().chain([Ok(())]) {
+                if watch.outcomes.send(outcome).is_err() {
+                    return;
+                }
+            }
+            if watch.wait_for_save().is_none() {
+                return;
+            }
+            failure = watch.update_watches();
         }
     });
     Ok(saves)
 }
 
-/// One event in the course of a save.
-#[derive(Clone, Copy)]
-enum Step {
-    /// The writer is known to have the file open.
-    FileStillOpen,
-    MayBeLast,
+/// Sends an event without a path whenever something is mounted or unmounted, which inotify does not.
+#[cfg(target_os = "linux")]
+fn report_mounts(events: Sender<notify::Result<Event>>) {
+    use rustix::event::{PollFd, PollFlags, poll};
+    let Ok(mounts) = fs::File::open("/proc/self/mountinfo") else { return };
+    thread::spawn(move || {
+        loop {
+            match poll(&mut [PollFd::new(&mounts, PollFlags::PRI)], None) {
+                Ok(_) if events.send(Ok(Event::new(EventKind::Other))).is_ok() => {}
+                Err(rustix::io::Errno::INTR) => {}
+                _ => return,
+            }
+        }
+    });
+}
+
+/// Tells a file from another that takes its name.
+type FileId = (u64, u64);
+
+#[cfg(target_os = "linux")]
+fn file_id(path: &Path) -> Option<FileId> {
+    use std::os::unix::fs::MetadataExt;
+    fs::metadata(path).ok().map(|file| (file.dev(), file.ino()))
+}
+
+/// Only Linux will tell when a file is closed, so elsewhere none is known to be open.
+#[cfg(not(target_os = "linux"))]
+fn file_id(_: &Path) -> Option<FileId> {
+    None
 }
 
 struct Watch {
     watcher: RecommendedWatcher,
     events: Receiver<notify::Result<Event>>,
+    outcomes: Sender<notify::Result<()>>,
     path: PathBuf,
-    /// The directory entries that decide what `path` holds.
+    /// The directory entries that decide what `path` holds. The last is the file.
     entries: Vec<PathBuf>,
+    watched: BTreeSet<PathBuf>,
+    /// What could not be watched, and has been reported.
+    unwatchable: BTreeSet<PathBuf>,
+    /// The file that has been written to, and not closed since.
+    being_written: Option<FileId>,
 }
 
 impl Watch {
-    /// Watches directories, since a save by renaming leaves a watch on the file with the old one.
-    fn update_watches(&mut self) -> notify::Result<()> {
-        let old = std::mem::replace(&mut self.entries, entries(&self.path));
-        let old = directories(&old);
-        let new = directories(&self.entries);
-        for directory in old.difference(&new) {
-            let _may_be_gone = self.watcher.unwatch(directory);
-        }
-        // Also those that were watched already: they may have been replaced.
-        for directory in new {
+    /// Watches each directory on the way, since any may be swapped. On Linux it watches the file
+    /// too, which may be written under another name. Returns a failure that is new.
+    fn update_watches(&mut self) -> Option<notify::Error> {
+        self.entries = entries(&self.path);
+        let directories = self.entries.iter().flat_map(|entry| entry.ancestors().skip(1));
+        let file = self.entries.last().filter(|file| cfg!(target_os = "linux") && file.is_file());
+        let wanted = directories.map(Path::to_owned).chain(file.cloned()).collect();
+        for old in std::mem::replace(&mut self.watched, wanted) {
             // Only inotify takes a second watch of a directory for the same one.
-            if !cfg!(target_os = "linux") {
-                let _may_be_new = self.watcher.unwatch(directory);
+            if !(cfg!(target_os = "linux") && self.watched.contains(&old) && old.is_dir()) {
+                let _may_be_gone = self.watcher.unwatch(&old);
             }
-            self.watcher.watch(directory, RecursiveMode::NonRecursive)?;
         }
-        Ok(())
+        let mut failure = None;
+        // Also those that were watched already: they may have been replaced.
+        for path in &self.watched {
+            // One that has just gone has left an event in the directory above it.
+            if let Err(error) = self.watcher.watch(path, RecursiveMode::NonRecursive)
+                && path.exists()
+                && self.unwatchable.insert(path.clone())
+            {
+                failure = Some(error.set_paths(vec![path.clone()]));
+            }
+        }
+        failure
     }
 
-    /// Returns when a save is over, or `None` if no more events can come.
-    fn wait_for_save(&self) -> Option<()> {
-        let mut step = self.events.iter().find_map(|event| self.step(event))?;
+    /// Returns when a save is over, or `None` if the watch has ended.
+    fn wait_for_save(&mut self) -> Option<()> {
+        self.wait_for_step()?;
         let start = Instant::now();
         let mut last = start;
+        let mut has_told = false;
         loop {
-            let end = match step {
-                Step::FileStillOpen => last + LONGEST_WAIT,
-                Step::MayBeLast => (last + QUIET).min(start + LONGEST_WAIT),
+            let is_open = self.being_written.is_some() && self.being_written == file_id(&self.path);
+            let end = if is_open {
+                last + LONGEST_WAIT
+            } else {
+                (last + QUIET).min(start + LONGEST_WAIT)
             };
-            let Ok(event) = self.events.recv_deadline(end) else { return Some(()) };
-            if let Some(next) = self.step(event) {
-                step = next;
-                last = Instant::now();
+            match self.events.recv_deadline(end) {
+                Ok(event) => {
+                    if self.note(event) {
+                        last = Instant::now();
+                    }
+                }
+                Err(_) if is_open => {
+                    if !std::mem::replace(&mut has_told, true) {
+                        let cause = "a program has it open for writing: it is reloaded once closed";
+                        self.outcomes.send(Err(notify::Error::generic(cause))).ok()?;
+                    }
+                    self.wait_for_step()?;
+                    last = Instant::now();
+                }
+                Err(_) => return Some(()),
             }
         }
     }
 
-    /// What the event tells of a save. `None` if it is no part of one.
-    fn step(&self, event: notify::Result<Event>) -> Option<Step> {
+    fn wait_for_step(&mut self) -> Option<()> {
+        while !self.note(self.events.recv().ok()?) {}
+        Some(())
+    }
+
+    /// Notes what an event tells, and returns whether it may be a step of a save.
+    fn note(&mut self, event: notify::Result<Event>) -> bool {
         let Some(event) = event.ok().filter(|event| !event.need_rescan()) else {
-            // Events have been lost, and a save may be among them.
-            return Some(Step::MayBeLast);
+            // Events have been lost, and a save or a close may be among them.
+            self.being_written = None;
+            return true;
         };
         let is_ours = |path: &PathBuf| self.entries.iter().any(|entry| entry.starts_with(path));
-        if !event.paths.iter().any(is_ours) {
-            return None;
+        if !event.paths.is_empty() && !event.paths.iter().any(is_ours) {
+            return false;
         }
         match event.kind {
-            EventKind::Access(AccessKind::Close(AccessMode::Write)) => Some(Step::MayBeLast),
-            EventKind::Access(_) => None,
-            // Only Linux will tell when it is closed.
-            EventKind::Modify(ModifyKind::Data(_)) if cfg!(target_os = "linux") => {
-                Some(Step::FileStillOpen)
+            EventKind::Access(AccessKind::Close(AccessMode::Write)) => self.being_written = None,
+            EventKind::Access(_) => return false,
+            EventKind::Modify(ModifyKind::Data(_)) if event.paths.last() == self.entries.last() => {
+                self.being_written = file_id(&self.path);
             }
-            _ => Some(Step::MayBeLast),
+            _ => {}
         }
+        true
     }
-}
-
-fn directories(entries: &[PathBuf]) -> BTreeSet<&Path> {
-    entries.iter().filter_map(|entry| entry.parent()).collect()
 }
 
 /// Each symbolic link on the way to `path`, and then the file or the first name that is missing.

@@ -1,12 +1,13 @@
 //! XML files, in the mapping of .NET's `XmlSerializer`.
 
-use pipemirror_model::__private::Printable;
-use pipemirror_model::Value;
+use pipemirror_model::__private::{Origin, Printable};
+use pipemirror_model::{EditError, Value};
 use pipemirror_protocol::document::{
-    DECLARATION, DEFAULT_ROOT, Document, Element, Layout, STANDARD_NAMESPACES, without_bom,
+    DECLARATION, DEFAULT_ROOT, Document, Element, Fault, STANDARD_NAMESPACES, without_bom,
 };
 
-use super::Flaw;
+use super::text::Style;
+use super::{Flaw, xml_write};
 
 /// The file being saved over has passed the caller's own limit. This one only guards the stack.
 const ORIGINAL_NESTING: usize = 1024;
@@ -14,13 +15,47 @@ const ORIGINAL_NESTING: usize = 1024;
 /// The name of a file's root element, and its content as a model.
 pub fn parse(text: &str, nesting: usize) -> Result<(String, Value), Flaw> {
     let text = without_bom(text);
-    let read = Document::parse(text, nesting)
-        .and_then(|document| Ok((document.root_name(), document.model()?)));
+    let read = Document::parse(text, nesting).and_then(|document| {
+        let model = document.root.model()?;
+        check_depth(&document.root, &model, nesting)?;
+        Ok((document.root_name(), model))
+    });
     read.map_err(|fault| Flaw::at(text, fault.at, fault.cause))
 }
 
-/// The text of a file that holds `model`, in the manner of the `original` that it replaces.
+/// A repeated element is two levels of the model, so this can fail where the parser has not.
+fn check_depth(root: &Element<'_>, model: &Value, nesting: usize) -> Result<(), Fault> {
+    fn depth(value: &Value) -> usize {
+        match value {
+            Value::List(items) => 1 + items.iter().map(depth).max().unwrap_or(0),
+            Value::Map(map) => 1 + map.iter().map(|(_, value)| depth(value)).max().unwrap_or(0),
+            _ => 0,
+        }
+    }
+    fn deepest(element: &Element<'_>) -> (usize, usize) {
+        let inner = element.children.iter().map(deepest).max();
+        inner.map_or((0, element.at), |(depth, at)| (depth + 1, at))
+    }
+    if depth(model) <= nesting {
+        return Ok(());
+    }
+    let cause = format!("over the `nesting` limit of {nesting}: a repeated element is two levels");
+    Err(Fault { at: deepest(root).1, cause })
+}
+
+/// The text of a file that holds `model`, in the manner of the `original` that it replaces. Each
+/// value is taken to stand where it stood.
 pub fn render_file(model: &Value, original: Option<&str>) -> Result<String, String> {
+    render(model, original, Origin::UNMOVED, Style::default()).map(|(text, _)| text)
+}
+
+/// The text of a file that holds `model`, and the model that the mapping makes of that.
+pub(super) fn render(
+    model: &Value,
+    original: Option<&str>,
+    origin: &Origin,
+    style: Style,
+) -> Result<(String, Value), String> {
     let empty = empty_file();
     let whole = original.unwrap_or(&empty);
     let text = without_bom(whole);
@@ -28,21 +63,19 @@ pub fn render_file(model: &Value, original: Option<&str>) -> Result<String, Stri
     let old = Document::parse(text, ORIGINAL_NESTING).map_err(|fault| {
         format!("the file is not valid: {}", Flaw::at(text, fault.at, Printable(fault.cause)))
     })?;
-    if let Some(aside) = &old.aside {
-        return Err(Flaw::at(text, aside.at, &aside.cause).into());
-    }
-    let mut root = old.root_with(model).map_err(|error| error.to_string())?;
+    let mut root = old.root_with(model, origin).map_err(|error| error.to_string())?;
     for (prefix, namespace) in STANDARD_NAMESPACES {
         if uses_undeclared(&root, prefix) {
             root.declare(prefix, namespace);
         }
     }
+    let expected = root.model().map_err(|fault| fault.cause)?;
+    Ok(([bom, &xml_write::print(text, &old, &root, style)].concat(), expected))
+}
 
-    // All that is outside the root stays as it is.
-    let mut out = [bom, &text[..old.root.at]].concat();
-    layout_of(text, &old.root).print(&root, 0, &mut out);
-    out.push_str(&text[old.root.at + old.root.source.len()..]);
-    Ok(out)
+/// Why XML cannot hold `model`, if it cannot.
+pub(super) fn unfit(model: &Value) -> Option<EditError> {
+    Document::parse(&empty_file(), 1).ok()?.root_with(model, Origin::UNMOVED).err()
 }
 
 /// What a new file starts from.
@@ -52,28 +85,17 @@ fn empty_file() -> String {
     format!("{DECLARATION}\n<{DEFAULT_ROOT} {} />\n", declarations.join(" "))
 }
 
-/// The layout of a file, going by what comes before the first child of its root.
-fn layout_of<'a>(text: &'a str, root: &Element<'_>) -> Layout<'a> {
-    let newline = if text.contains("\r\n") { "\r\n" } else { "\n" };
-    let Some(first) = root.children.first() else { return Layout { newline, indent: "  " } };
-    match text[root.at..first.at].rsplit_once('\n') {
-        Some((_, indent)) if indent.trim_ascii().is_empty() => Layout { newline, indent },
-        _ => Layout::ONE_LINE,
-    }
-}
-
 /// Whether the element, or one inside it, has come to use `prefix` where nothing declares it.
 fn uses_undeclared(element: &Element<'_>, prefix: &str) -> bool {
-    if element.declares(prefix) {
+    // An element that keeps its source has come to use nothing.
+    if element.declares(prefix) || !element.source.is_empty() {
         return false;
     }
     let has_prefix = |name: &str| name.split_once(':').is_some_and(|(used, _)| used == prefix);
-    // An element that keeps its source keeps its own spelling of nil.
-    let gets_xsi_nil = element.nil && element.source.is_empty();
     let in_attribute = |(name, value): &(String, String)| {
         has_prefix(name) || (name == "xsi:type" && has_prefix(value))
     };
-    (gets_xsi_nil && prefix == "xsi")
+    (element.nil && prefix == "xsi")
         || has_prefix(&element.name)
         || element.attributes.iter().any(in_attribute)
         || element.children.iter().any(|child| uses_undeclared(child, prefix))

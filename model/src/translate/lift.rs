@@ -262,7 +262,7 @@ impl Schema {
         })
     }
 
-    fn lift_op(&self, op: Op<'_>, nesting: usize) -> Result<Operation> {
+    pub(crate) fn lift_op(&self, op: Op<'_>, nesting: usize) -> Result<Operation> {
         let mut id = 0;
         let mut path = Pointer::with_capacity(32);
         let mut steps = op.path;

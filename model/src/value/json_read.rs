@@ -65,10 +65,8 @@ pub struct JsonReader<'a> {
     text: &'a str,
     at: usize,
     nesting: usize,
-    /// Whether to accept comments and trailing commas.
+    /// Whether to accept comments, trailing commas, and more digits than a double has.
     pub relaxed: bool,
-    /// Whether a comment was passed.
-    pub saw_comment: bool,
 }
 
 type Parsed<T> = Result<T, JsonError>;
@@ -76,7 +74,7 @@ type Parsed<T> = Result<T, JsonError>;
 impl<'a> JsonReader<'a> {
     /// A strict reader.
     pub fn new(text: &'a str, nesting: usize) -> Self {
-        Self { text, at: 0, nesting, relaxed: false, saw_comment: false }
+        Self { text, at: 0, nesting, relaxed: false }
     }
 
     /// Reads one value, which must be all that there is.
@@ -132,12 +130,10 @@ impl<'a> JsonReader<'a> {
                 Some(b' ' | b'\t' | b'\n' | b'\r') => self.at += 1,
                 Some(b'/') if self.relaxed && self.skip("//") => {
                     self.at += self.rest().find(['\n', '\r']).unwrap_or(self.rest().len());
-                    self.saw_comment = true;
                 }
                 Some(b'/') if self.relaxed && self.skip("/*") => {
                     let unclosed = || self.error(self.at - 2, "this comment is never closed");
                     self.at += self.rest().find("*/").ok_or_else(unclosed)? + 2;
-                    self.saw_comment = true;
                 }
                 other => return Ok(other),
             }
@@ -287,6 +283,8 @@ impl<'a> JsonReader<'a> {
         // An integer has no negative zero.
         let value = if self.at == integer_end && literal != "-0" {
             literal.parse().ok().map(Value::Int)
+        } else if self.relaxed {
+            nearest_float(literal).map(Value::Float)
         } else {
             exact_float(literal).map(Value::Float)
         };
@@ -299,6 +297,12 @@ impl<'a> JsonReader<'a> {
             )
         })
     }
+}
+
+/// The double that is nearest to a decimal literal, unless that is out of a double's range.
+pub fn nearest_float(literal: &str) -> Option<f64> {
+    let float = literal.parse::<f64>().ok().filter(|float| float.is_finite())?;
+    if float == 0.0 { exact_float(literal) } else { Some(float) }
 }
 
 /// The double for a decimal literal, unless printing it again would give other digits.

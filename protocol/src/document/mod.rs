@@ -4,6 +4,7 @@
 //! becomes a value either by its shape alone (`read_dynamic`, `write_dynamic`) or by a schema
 //! (`read_typed`, `write_typed`). Files are `pipemirror-cli`'s, which builds on [`Document`].
 
+mod doctype;
 mod name;
 mod primitive;
 mod print;
@@ -13,13 +14,14 @@ mod tree;
 mod write_dynamic;
 mod write_typed;
 
-use pipemirror_model::__private::{Printable, Schema, Type, line_and_column};
+use pipemirror_model::__private::{Origin, Printable, Schema, Type, line_and_column};
 use pipemirror_model::{EditError, Pointer, Value};
 
 pub use self::name::STANDARD_NAMESPACES;
-pub use self::print::Layout;
-pub use self::tree::{Document, Element};
-use self::write_dynamic::{Target, Writer};
+pub use self::primitive::{implied_name, is_primitive};
+pub use self::print::escape;
+pub use self::tree::{Document, Element, WrittenAttribute, unix_lines, written_attributes};
+use self::write_dynamic::{Old, Target, Writer};
 pub use crate::xml::Fault;
 
 /// The root element's name, when nothing gives one.
@@ -34,14 +36,17 @@ impl<'a> Document<'a> {
         name::decode(&self.root.name)
     }
 
-    /// The root element's content, as a model without a type.
-    pub fn model(&self) -> Result<Value, Fault> {
-        read_dynamic::value(&self.root)
-    }
-
     /// A root that holds `model`, and follows this one in all that the model leaves open.
-    pub fn root_with(&self, model: &Value) -> Result<Element<'a>, EditError> {
-        Writer::new(Target::File).root(&self.root_name(), model, Some(&self.root))
+    pub fn root_with(&self, model: &Value, origin: &Origin) -> Result<Element<'a>, EditError> {
+        let old = Old { element: Some(&self.root), origin };
+        Writer::new(Target::File).root(&self.root_name(), model, old)
+    }
+}
+
+impl Element<'_> {
+    /// Its content, as a model without a type.
+    pub fn model(&self) -> Result<Value, Fault> {
+        read_dynamic::value(self)
     }
 }
 
@@ -56,14 +61,14 @@ pub fn write_line(
         _ => DEFAULT_ROOT,
     });
     let mut root = match schema.types[0] {
-        Type::Any => Writer::new(Target::Line).root(name, value, None)?,
+        Type::Any => Writer::new(Target::Line).root(name, value, Old::NOTHING)?,
         _ => write_typed::element(schema, 0, name, value)?,
     };
     for (prefix, namespace) in STANDARD_NAMESPACES {
         root.declare(prefix, namespace);
     }
     let mut out = DECLARATION.to_owned();
-    Layout::ONE_LINE.print(&root, 0, &mut out);
+    print::print(&root, &mut out);
     out.push('\n');
     Ok(out.into_bytes())
 }
@@ -73,7 +78,7 @@ pub fn read_line(line: &[u8], schema: &Schema, nesting: usize) -> Result<Value, 
     let text = str::from_utf8(line).map(without_bom).map_err(|error| {
         EditError::malformed(format_args!("bad XML: byte {} is not UTF-8", error.valid_up_to() + 1))
     })?;
-    let document = Document::parse(text, nesting).map_err(|fault| {
+    let document = Document::read(text, nesting, true).map_err(|fault| {
         let (line, column) = line_and_column(text, fault.at);
         let cause = Printable(fault.cause);
         EditError::malformed(format_args!("bad XML: line {line}, column {column}: {cause}"))

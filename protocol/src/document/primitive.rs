@@ -2,7 +2,7 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use pipemirror_model::__private::exact_float;
+use pipemirror_model::__private::nearest_float;
 use pipemirror_model::{EditError, Int, Value};
 
 use super::{inexpressible, name};
@@ -39,7 +39,7 @@ const PRIMITIVES: &[(&str, Kind)] = &[
 ];
 
 /// The name that these items get when nothing says otherwise. `None` if they have no one type.
-pub(super) fn implied_name(items: &[&Value]) -> Option<String> {
+pub fn implied_name(items: &[&Value]) -> Option<String> {
     let present = || items.iter().filter(|item| !item.is_null());
     let names = ["string", "boolean", "int", "long", "unsignedLong", "double", "base64Binary"];
     let fits = |name: &&str| Kind::named(name).is_some_and(|kind| present().all(|v| kind.holds(v)));
@@ -47,6 +47,11 @@ pub(super) fn implied_name(items: &[&Value]) -> Option<String> {
         let lists = present().map(|item| item.as_list()).collect::<Option<Vec<_>>>()?;
         implied_name(&lists.into_iter().flatten().collect::<Vec<_>>()).map(|n| name::array_of(&n))
     })
+}
+
+/// Whether this is the element name of a primitive type.
+pub fn is_primitive(name: &str) -> bool {
+    Kind::named(name).is_some()
 }
 
 impl Kind {
@@ -89,7 +94,7 @@ impl Kind {
             (Self::Float, "INF") => Some(f64::INFINITY.into()),
             (Self::Float, "-INF") => Some(f64::NEG_INFINITY.into()),
             (Self::Float, "NaN") => Some(f64::NAN.into()),
-            (Self::Float, digits) => exact_float(digits).map(Value::Float),
+            (Self::Float, digits) => nearest_float(digits).map(Value::Float),
             (Self::Bytes, lines) => {
                 let base64: String = lines.split_ascii_whitespace().collect();
                 STANDARD.decode(base64).ok().map(Value::Bytes)
@@ -105,6 +110,9 @@ pub(super) fn write(value: &Value) -> Result<String, EditError> {
         Value::Int(int) => int.to_string(),
         Value::Float(f64::INFINITY) => "INF".into(),
         Value::Float(f64::NEG_INFINITY) => "-INF".into(),
+        // A `decimal` cannot read an exponent, so there is none within its range.
+        Value::Float(float) if (1e-28..1e-4).contains(&float.abs()) => float.to_string(),
+        Value::Float(float) if (1e16..1e29).contains(&float.abs()) => float.to_string(),
         Value::Float(float) => format!("{float:?}"),
         Value::Bytes(bytes) => STANDARD.encode(bytes),
         Value::Text(text) => match text.chars().find(|&c| !is_xml(c)) {

@@ -1,60 +1,30 @@
-//! A tree of elements as text.
+//! A tree of elements as one line of text.
 
 use std::fmt::Write;
 
 use super::tree::Element;
 
-/// The white space between elements.
-pub struct Layout<'a> {
-    /// What ends a line.
-    pub newline: &'a str,
-    /// What starts a line, once for each level.
-    pub indent: &'a str,
-}
-
-impl Layout<'_> {
-    /// No white space at all.
-    pub const ONE_LINE: Self = Self { newline: "", indent: "" };
-
-    /// Appends an element that is `depth` levels inside the root.
-    pub fn print(&self, element: &Element<'_>, depth: usize, out: &mut String) {
-        // An element that was read and has not changed keeps its spelling.
-        if !element.source.is_empty() {
-            return out.push_str(element.source);
-        }
-        out.extend(["<", &element.name]);
-        for (name, value) in &element.attributes {
-            attribute(name, value, out);
-        }
-        if element.nil {
-            attribute("xsi:nil", "true", out);
-        }
-        if element.text.is_empty() && element.children.is_empty() {
-            return out.push_str(" />");
-        }
-        // .NET reads text that is all blank as empty, unless it is told not to.
-        if element.children.is_empty()
-            && element.is_blank()
-            && element.attribute("xml:space").is_none()
-        {
-            attribute("xml:space", "preserve", out);
-        }
-        out.push('>');
-        escape(&element.text, false, out);
-        for child in &element.children {
-            self.new_line(depth + 1, out);
-            self.print(child, depth + 1, out);
-        }
-        if !element.children.is_empty() {
-            self.new_line(depth, out);
-        }
-        out.extend(["</", &element.name, ">"]);
+/// Appends an element, with no white space between its children.
+pub(super) fn print(element: &Element<'_>, out: &mut String) {
+    out.extend(["<", &element.name]);
+    for (name, value) in &element.attributes {
+        attribute(name, value, out);
     }
-
-    fn new_line(&self, depth: usize, out: &mut String) {
-        out.push_str(self.newline);
-        out.extend(std::iter::repeat_n(self.indent, depth));
+    if element.nil {
+        attribute("xsi:nil", "true", out);
     }
+    if element.text.is_empty() && element.children.is_empty() {
+        return out.push_str(" />");
+    }
+    if element.needs_space_preserved() {
+        attribute("xml:space", "preserve", out);
+    }
+    out.push('>');
+    escape(&element.text, false, out);
+    for child in &element.children {
+        print(child, out);
+    }
+    out.extend(["</", &element.name, ">"]);
 }
 
 fn attribute(name: &str, value: &str, out: &mut String) {
@@ -63,7 +33,8 @@ fn attribute(name: &str, value: &str, out: &mut String) {
     out.push('"');
 }
 
-fn escape(text: &str, quoted: bool, out: &mut String) {
+/// Appends text as an element holds it, or as an attribute does if it is `quoted`.
+pub fn escape(text: &str, quoted: bool, out: &mut String) {
     for c in text.chars() {
         let _infallible = match c {
             '&' => out.write_str("&amp;"),

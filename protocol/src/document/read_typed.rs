@@ -13,6 +13,12 @@ pub(super) fn value(schema: &Schema, id: Id, element: &Element<'_>) -> Result<Va
     if element.nil {
         return absent(schema, id).ok_or_else(|| EditError::mismatch(schema.type_name(id), "nil"));
     }
+    if !element.children.is_empty()
+        && !element.text.is_empty()
+        && !matches!(schema.types[id], Type::Any)
+    {
+        return Err(EditError::mismatch(schema.type_name(id), "text mixed with elements"));
+    }
     let unfit = || match element.children.first() {
         Some(child) => EditError::mismatch(schema.type_name(id), format_args!("<{}>", child.name)),
         None => EditError::mismatch(schema.type_name(id), format_args!("\"{:.60}\"", element.text)),

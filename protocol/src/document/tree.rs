@@ -1,11 +1,14 @@
 //! A document as a tree of elements, with the checks that only a document needs: its characters,
-//! names and namespaces, and that no element mixes text with elements.
+//! names, namespaces and entities.
 
+use std::ops::Range;
+
+use super::doctype::{Context, Entities};
 use super::name::{self, KNOWN_PREFIXES, STANDARD_NAMESPACES, XSI};
 use super::primitive::is_xml;
 use crate::xml::{Fault, Parser, Tag, Token};
 
-/// An element with text or with children, never both. Names are as XML spells them.
+/// An element with its text and its children. Names are as XML spells them.
 #[derive(Clone, Debug, Default)]
 pub struct Element<'a> {
     /// With its prefix.
@@ -14,7 +17,7 @@ pub struct Element<'a> {
     pub attributes: Vec<(String, String)>,
     /// Whether it has `xsi:nil="true"`.
     pub nil: bool,
-    /// Empty if it has children.
+    /// All its own text, joined. Empty if that is only white space between children.
     pub text: String,
     /// The elements directly inside it.
     pub children: Vec<Element<'a>>,
@@ -22,6 +25,39 @@ pub struct Element<'a> {
     pub at: usize,
     /// Its whole text, if it was read.
     pub source: &'a str,
+    /// If it was made from a model: where the element starts whose place it takes.
+    pub replaces: Option<usize>,
+}
+
+/// An attribute as it is written. The ranges are of the text that it was found in.
+pub struct WrittenAttribute {
+    /// Its name.
+    pub name: Range<usize>,
+    /// What is between its quotes.
+    pub value: Range<usize>,
+}
+
+/// The attributes in `tag` from the byte `at` on, up to the tag's end or the text's.
+pub fn written_attributes(tag: &str, mut at: usize) -> Result<Vec<WrittenAttribute>, &'static str> {
+    let skip_blanks = |at: usize| tag.len() - tag[at..].trim_ascii_start().len();
+    let mut all = Vec::new();
+    loop {
+        let start = skip_blanks(at);
+        if start == tag.len() || tag[start..].starts_with(['/', '>']) {
+            return Ok(all);
+        }
+        if start == at {
+            return Err("attributes need white space between them");
+        }
+        let equals = start + tag[start..].find('=').ok_or("an attribute needs `=` and a value")?;
+        let name = start..start + tag[start..equals].trim_ascii_end().len();
+        let open = skip_blanks(equals + 1);
+        let unquoted = "an attribute's value needs quotes";
+        let quote = tag[open..].chars().next().filter(|c| "\"'".contains(*c)).ok_or(unquoted)?;
+        let close = open + 1 + tag[open + 1..].find(quote).ok_or(unquoted)?;
+        all.push(WrittenAttribute { name, value: open + 1..close });
+        at = close + 1;
+    }
 }
 
 impl Element<'_> {
@@ -35,6 +71,11 @@ impl Element<'_> {
         if !self.declares(prefix) {
             self.attributes.push((format!("xmlns:{prefix}"), namespace.to_owned()));
         }
+    }
+
+    /// .NET reads text that is all blank as empty, unless `xml:space` tells it not to.
+    pub fn needs_space_preserved(&self) -> bool {
+        !self.text.is_empty() && self.is_blank() && self.attribute("xml:space").is_none()
     }
 
     pub(super) fn attribute(&self, name: &str) -> Option<&str> {
@@ -62,13 +103,25 @@ pub(super) fn is_markup(name: &str, value: &str) -> bool {
 pub struct Document<'a> {
     /// Its one outermost element.
     pub root: Element<'a>,
-    /// The first thing inside the root that the tree does not hold.
-    pub aside: Option<Fault>,
+    entities: Entities,
 }
 
 impl<'a> Document<'a> {
     /// Reads a text that has no byte-order mark.
     pub fn parse(text: &'a str, nesting: usize) -> Result<Self, Fault> {
+        let declaration = text.strip_prefix("<?xml").and_then(|rest| rest.split_once("?>"));
+        let version =
+            declaration.and_then(|(declaration, _)| declaration.split(['"', '\'']).nth(1));
+        Self::read(text, nesting, version == Some("1.1"))
+    }
+
+    /// `allows_controls` admits references such as `&#x1B;`, which XML 1.1 has, and which
+    /// `XmlSerializer` writes on a pipe whatever it declares.
+    pub(super) fn read(
+        text: &'a str,
+        nesting: usize,
+        allows_controls: bool,
+    ) -> Result<Self, Fault> {
         if let Some((at, c)) = text.char_indices().find(|&(_, c)| !is_xml(c)) {
             return Err(Fault::new(at, format_args!("XML cannot hold U+{:04X}", u32::from(c))));
         }
@@ -76,33 +129,72 @@ impl<'a> Document<'a> {
         if text.starts_with('\u{feff}') {
             return Err(Fault::new(0, "a second byte-order mark"));
         }
+        let mut tree =
+            Builder { text, nesting, open: Vec::new(), root: None, entities: Entities::default() };
+        tree.entities.allows_controls = allows_controls;
+        // The parser starts again after a DOCTYPE, and counts its positions from there.
         let mut parser = Parser::new(text);
-        let mut tree = Builder { text, nesting, open: Vec::new(), root: None, aside: None };
+        let mut base = 0;
         loop {
-            let at = parser.position();
-            match parser.next()? {
+            let at = base + parser.position();
+            let is_in_prolog = tree.open.is_empty() && tree.root.is_none();
+            if is_in_prolog && base == 0 && text[at..].starts_with("<!DOCTYPE") {
+                let (entities, end) = Entities::read(text, at)?;
+                tree.entities = entities;
+                tree.entities.allows_controls = allows_controls;
+                base = end;
+                if text[base..].starts_with('\u{feff}') {
+                    return Err(Fault::new(base, "text outside the root element"));
+                }
+                parser = Parser::new(&text[base..]);
+                continue;
+            }
+            let token = parser.next().map_err(|fault| Fault { at: base + fault.at, ..fault })?;
+            let end = base + parser.position();
+            match token {
                 Token::Start(tag) => {
                     tree.open(&tag, at)?;
                     if tag.is_empty() {
-                        tree.close(parser.position())?;
+                        tree.close(end)?;
                     }
                 }
-                Token::End => tree.close(parser.position())?,
+                Token::End => tree.close(end)?,
+                Token::Text(piece) if piece.contains("]]>") => {
+                    return Err(Fault::new(at, "text cannot hold `]]>`: write ]]&gt;"));
+                }
+                Token::CData(_) | Token::Reference(_) if tree.open.is_empty() => {
+                    return Err(Fault::new(at, "text outside the root element"));
+                }
                 Token::Text(piece) | Token::CData(piece) => tree.append(&unix_lines(&piece), at)?,
                 // Not through `unix_lines`: a reference is the way to write a CR that stays.
-                Token::Reference(reference) => tree.append(&reference.resolve()?, at)?,
-                Token::Comment => tree.pass("comment", at),
-                Token::Instruction => tree.pass("processing instruction", at),
-                Token::Declaration if tree.open.is_empty() && tree.root.is_none() => {}
+                Token::Reference(reference) => {
+                    let mut piece = String::new();
+                    let resolved =
+                        tree.entities.resolve(reference.name(), Context::Text, &mut piece);
+                    resolved.map_err(|cause| Fault::new(at, cause))?;
+                    tree.append(&piece, at)?;
+                }
+                Token::Comment if text[at + "<!--".len()..end - "->".len()].contains("--") => {
+                    return Err(Fault::new(at, "a comment cannot hold `--`"));
+                }
+                Token::Comment | Token::Instruction => {}
+                Token::Declaration if is_in_prolog => {}
                 Token::Declaration => return Err(Fault::new(at, "a declaration must come first")),
                 Token::EndOfText => return tree.finish(),
             }
         }
     }
+
+    /// What a reference in this document's text stands for, given what is between `&` and `;`.
+    pub fn resolve(&self, name: &str) -> Result<String, String> {
+        let mut text = String::new();
+        self.entities.resolve(name, Context::Text, &mut text)?;
+        Ok(text)
+    }
 }
 
 /// XML reads every kind of line end as LF.
-fn unix_lines(text: &str) -> String {
+pub fn unix_lines(text: &str) -> String {
     text.replace("\r\n", "\n").replace('\r', "\n")
 }
 
@@ -112,7 +204,7 @@ struct Builder<'a> {
     /// The elements that have started and not ended, outermost first.
     open: Vec<Element<'a>>,
     root: Option<Element<'a>>,
-    aside: Option<Fault>,
+    entities: Entities,
 }
 
 impl<'a> Builder<'a> {
@@ -124,13 +216,32 @@ impl<'a> Builder<'a> {
             let limit = self.nesting;
             return Err(Fault::new(at, format_args!("over the `nesting` limit of {limit}")));
         }
-        let attributes = tag.all_attributes().map_err(|cause| Fault::new(at, cause))?;
+        let attributes = self.attributes(tag).map_err(|cause| Fault::new(at, cause))?;
         let name = tag.name().to_owned();
         let mut element = Element { name, attributes, at, ..Element::default() };
         self.check_names(&element)?;
         self.take_nil(&mut element)?;
         self.open.push(element);
         Ok(())
+    }
+
+    fn attributes(&self, tag: &Tag<'_>) -> Result<Vec<(String, String)>, String> {
+        let text = tag.after_name();
+        let written = written_attributes(text, 0)?;
+        let end = written.last().map_or(0, |last| last.value.end + 1);
+        if !text[end..].trim_ascii().is_empty() {
+            return Err("a stray `/` in a tag".into());
+        }
+        let mut names = std::collections::HashSet::new();
+        let mut all = Vec::with_capacity(written.len());
+        for WrittenAttribute { name, value } in written {
+            let name = &text[name];
+            if !names.insert(name) {
+                return Err(format!("the duplicate attribute `{name:.60}`"));
+            }
+            all.push((name.to_owned(), self.entities.attribute(&text[value])?));
+        }
+        Ok(all)
     }
 
     fn namespace<'b>(&'b self, prefix: &str, element: &'b Element<'_>) -> Option<&'b str> {
@@ -180,28 +291,16 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    /// Notes something that the tree does not hold.
-    fn pass(&mut self, what: &str, at: usize) {
-        if !self.open.is_empty() && self.aside.is_none() {
-            self.aside = Some(Fault::new(at, format_args!("this {what} would be lost")));
-        }
-    }
-
     fn close(&mut self, end: usize) -> Result<(), Fault> {
         let mut element = self.open.pop().ok_or_else(|| Fault::new(end, "nothing is open here"))?;
         let fault = |what| Fault::new(element.at, format_args!("<{}> {what}", element.name));
-        if element.nil && element.data().any(|(name, _)| !name.starts_with("xmlns")) {
-            return Err(fault("is nil but has attributes"));
-        }
         let has_children = !element.children.is_empty();
         let has_text = !element.is_blank();
-        if has_children && has_text {
-            return Err(fault("mixes text with elements"));
-        }
         if element.nil && (has_children || has_text) {
             return Err(fault("is nil but has content"));
         }
-        if has_children {
+        element.children.shrink_to_fit();
+        if has_children && !has_text {
             // It is only the white space between them.
             element.text = String::new();
         }
@@ -215,7 +314,7 @@ impl<'a> Builder<'a> {
 
     fn finish(self) -> Result<Document<'a>, Fault> {
         match (self.root, self.open.last()) {
-            (Some(root), _) => Ok(Document { root, aside: self.aside }),
+            (Some(root), _) => Ok(Document { root, entities: self.entities }),
             (_, Some(open)) => {
                 Err(Fault::new(open.at, format_args!("<{}> is not closed", open.name)))
             }

@@ -5,7 +5,7 @@ use pipemirror_model::{EditError, Value};
 
 use super::primitive::{self, Kind};
 use super::tree::Element;
-use super::write_dynamic::{Target, Writer};
+use super::write_dynamic::{Old, Target, Writer};
 use super::{inexpressible, name, under};
 
 type Result<T> = std::result::Result<T, EditError>;
@@ -19,7 +19,7 @@ pub(super) fn element(
     key: &str,
     value: &Value,
 ) -> Result<Element<'static>> {
-    let plain = |value: &Value| Writer::new(Target::Line).element(key, value, None);
+    let plain = |value: &Value| Writer::new(Target::Line).element(key, value, Old::NOTHING);
     let around = |children| plain(&"".into()).map(|empty| Element { children, ..empty });
     match (&schema.types[id], value) {
         (Type::Any | Type::Foreign { .. }, _) | (Type::Option { .. }, Value::Null) => plain(value),
@@ -67,7 +67,7 @@ fn members(schema: &Schema, record: &Record, value: &Value) -> Result<Vec<Elemen
 
 fn items(schema: &Schema, of: Id, items: &[Value]) -> Result<Vec<Element<'static>>> {
     let Some(name) = type_name(schema, of, schema.types.len()) else {
-        return Writer::new(Target::Line).typed_list(items, None);
+        return Writer::new(Target::Line).typed_list(items, Old::NOTHING);
     };
     let item = |(index, item)| element(schema, of, &name, item).map_err(under(index));
     items.iter().enumerate().map(item).collect()

@@ -1,6 +1,7 @@
 //! XML text as tokens. Nothing else in the project parses XML.
 //!
-//! This checks the syntax, that each end tag matches its start, and that there is no DOCTYPE. It
+//! This checks the syntax, that each end tag matches its start, and that there is no DOCTYPE, which
+//! a reader of files takes out first (`document/doctype.rs`). It
 //! keeps no depth, so whoever takes the tokens limits that, and sees to it that there is one root.
 
 use std::borrow::Cow;
@@ -86,6 +87,11 @@ pub(crate) struct Reference<'a> {
 }
 
 impl Reference<'_> {
+    /// What is between `&` and `;`.
+    pub(crate) fn name(&self) -> &str {
+        &self.name
+    }
+
     /// The text that it stands for.
     pub(crate) fn resolve(&self) -> Result<Cow<'static, str>, Fault> {
         let character = self.name.resolve_char_ref().map_err(|error| Fault::new(self.at, error))?;
@@ -123,14 +129,9 @@ impl Tag<'_> {
         found.map(attribute_value).transpose()
     }
 
-    /// Each attribute's name and value.
-    pub(crate) fn all_attributes(&self) -> Result<Vec<(String, String)>, String> {
-        let mut all = Vec::new();
-        for attribute in self.start.attributes() {
-            let attribute = attribute.map_err(|error| error.to_string())?;
-            all.push((attribute.key.0.to_owned(), attribute_value(attribute)?.into_owned()));
-        }
-        Ok(all)
+    /// All that is between the name and the end of the tag.
+    pub(crate) fn after_name(&self) -> &str {
+        &self.start[self.name().len()..]
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod args;
 mod children;
+mod document;
 mod input;
 mod results;
 mod schema;
@@ -77,7 +78,7 @@ fn run(args: &Args) -> Result<bool, Failure> {
         prompt = Some(opened);
         lines = typed;
     }
-    let mut shell = Shell::new(&parent, Storage::new(&parent, file));
+    let mut shell = Shell::new(&parent, Storage::new(&parent, file), args.document);
     let events = children.events();
     loop {
         // In order of urgency, so that a long script holds up neither a signal nor a report.
@@ -87,8 +88,9 @@ fn run(args: &Args) -> Result<bool, Failure> {
             recv(saves) -> save => {
                 if let Err(error) = save? {
                     terminal::error(format_args!("later edits of the file may be missed: {error}"));
+                } else {
+                    children.showing_acks(|_| shell.reload());
                 }
-                children.showing_acks(|_| shell.reload());
             },
             recv(lines) -> line => match line {
                 Ok(line) => {
@@ -125,6 +127,12 @@ fn load(args: &Args) -> Result<(Option<ModelFile>, Tracked<Value>), Failure> {
     let mut model =
         Tracked::with_limits(model.unwrap_or_else(|| Map::new().into()), Limits::default())?;
     model.keep_history(HISTORY);
+    if let Some(file) = &file {
+        storage::follow(file, &mut model);
+    }
+    if args.document {
+        document::keep_list_types(&mut model);
+    }
     if let Some(schema) = &args.schema {
         schema::enforce(schema, &mut model)?;
     }

@@ -77,12 +77,15 @@ fn change_as_text(ChangedPath { path, original, current, .. }: &ChangedPath) -> 
     format!("{}: {} -> {}", place(path), preview(original), preview(current))
 }
 
-pub(crate) fn help() -> String {
+/// Describes one command, or all.
+pub(crate) fn help(command: Option<&str>) -> String {
     let lines = COMMANDS
         .iter()
+        .filter(|(name, ..)| command.is_none_or(|command| command == *name))
         .map(|(name, arguments, does)| format!("{:32}{does}\n", format!("{name} {arguments}")));
+    let patch = "[{\"op\": ...}]                   apply an RFC 6902 patch as one commit\n";
     lines.collect::<String>()
-        + "[{\"op\": ...}]                   apply an RFC 6902 patch as one commit\n\n\
-           POINTER is like /goods/0/price; in double quotes if it is empty or has spaces.\n\
+        + if command.is_none() { patch } else { "" }
+        + "\nPOINTER is like /goods/0/price; in double quotes if it is empty or has spaces.\n\
            VALUE is JSON; where the target holds text, plain words will do."
 }

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use std::io::{self, ErrorKind};
 use std::time::Instant;
 
-use pipemirror_cli::{Command, Edit, explain};
+use pipemirror_cli::{Command, Edit, Medium, explain};
 use pipemirror_parent::{Commit, EditError, Parent, Signal, Value};
 
 use crate::children::Children;
@@ -52,6 +52,7 @@ enum Outcome {
 pub(crate) struct Shell<'a> {
     parent: &'a Parent<Value>,
     storage: Storage<'a>,
+    medium: Medium,
     group: Option<Group>,
     /// A signal's name lives as long as the program does, so each is kept just once.
     signal_names: HashSet<&'static str>,
@@ -59,8 +60,15 @@ pub(crate) struct Shell<'a> {
 }
 
 impl<'a> Shell<'a> {
-    pub(crate) fn new(parent: &'a Parent<Value>, storage: Storage<'a>) -> Self {
-        Self { parent, storage, group: None, signal_names: HashSet::new(), failed: false }
+    pub(crate) fn new(parent: &'a Parent<Value>, storage: Storage<'a>, is_document: bool) -> Self {
+        let medium = if storage.is_xml() {
+            Medium::Xml
+        } else if is_document {
+            Medium::Document
+        } else {
+            Medium::Typed
+        };
+        Self { parent, storage, medium, group: None, signal_names: HashSet::new(), failed: false }
     }
 
     pub(crate) fn succeeded(&self) -> bool {
@@ -141,7 +149,7 @@ impl<'a> Shell<'a> {
             }
             Command::Status => return Ok(Outcome::Print(results::status(parent))),
             Command::Changes => return Ok(Outcome::Print(results::changes(parent))),
-            Command::Help => return Ok(Outcome::Print(results::help())),
+            Command::Help(name) => return Ok(Outcome::Print(results::help(name))),
             Command::Quit => return Ok(Outcome::Quit),
             Command::Sync => sync(parent, children).map_err(|error| Fault::new(line, error))?,
             Command::Edit(edit) => match &mut self.group {
@@ -212,18 +220,25 @@ impl<'a> Shell<'a> {
     /// Makes one commit. A failure is put on the edit that caused it, or else on `line`.
     fn commit(&self, line: usize, edits: &[(usize, Edit)]) -> Result<(), Fault> {
         let mut failed_line = line;
+        let mut notes = Vec::new();
         let commit = self.parent.edit(|model| {
             for (line, edit) in edits {
+                let fitted = model.get().and_then(|model| edit.fitted(model, self.medium));
+                let edit = fitted.as_ref().unwrap_or(edit);
+                if self.medium != Medium::Xml {
+                    notes.extend(model.get().and_then(|model| edit.retyping(model)));
+                }
                 if !edit.apply(model) {
                     failed_line = *line;
                     break;
                 }
             }
         });
-        match commit {
-            Ok(_) => Ok(()),
-            Err(error) => Err(Fault::new(failed_line, explain(&error, &self.parent.read()))),
+        commit.map_err(|error| Fault::new(failed_line, explain(&error, &self.parent.read())))?;
+        for note in notes {
+            say(format_args!("note: {note}"));
         }
+        Ok(())
     }
 }
 
@@ -238,7 +253,7 @@ fn may_be_in_group(command: &Command) -> bool {
         | Command::Sync
         | Command::Status
         | Command::Changes
-        | Command::Help
+        | Command::Help(_)
         | Command::Quit => true,
         Command::Begin
         | Command::Accept

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use pipemirror_cli::file::{ModelFile, Saved};
 use pipemirror_cli::place;
-use pipemirror_parent::{Commit, Cursor, Parent, Value};
+use pipemirror_parent::{Commit, Cursor, Parent, Tracked, Value};
 
 use crate::Failure;
 use crate::terminal::{self, say};
@@ -19,14 +19,20 @@ impl<'a> Storage<'a> {
         Self { parent, file }
     }
 
+    pub(crate) fn is_xml(&self) -> bool {
+        self.file.as_ref().is_some_and(ModelFile::is_xml)
+    }
+
     /// Writes the model and accepts it. A model without a file takes the first that it is saved to.
     pub(crate) fn save(&mut self, path: Option<&Path>) -> Result<(), String> {
         let path = path.or(self.file.as_ref().map(ModelFile::path));
         let path = path.ok_or("the model has no file: `save FILE` names one")?.to_owned();
         let saved = self.parent.accept_changes_after::<Failure>(|model| {
             let Saved { file: saved, retyped } = ModelFile::save(model, &path, self.file.as_ref())?;
-            if self.file.as_ref().is_none_or(|file| file.path() == saved.path()) {
-                self.file = Some(saved);
+            match &mut self.file {
+                Some(file) if file.path() == saved.path() => file.replace_with(saved),
+                Some(_) => {}
+                None => self.file = Some(saved),
             }
             if let Some(path) = retyped {
                 say(format_args!(
@@ -63,6 +69,14 @@ impl<'a> Storage<'a> {
     }
 }
 
+/// Has `file` follow the commits of its model, and warn of those that it cannot hold.
+pub(crate) fn follow(file: &ModelFile, model: &mut Tracked<Value>) {
+    let name = file.path().display().to_string();
+    file.follow(model, move |cause| {
+        say(format_args!("warning: {name} cannot be saved like this: {cause}"));
+    });
+}
+
 enum Reloaded {
     NoChange,
     Committed(Commit),
@@ -75,7 +89,7 @@ fn reload(parent: &Parent<Value>, file: &mut ModelFile) -> Result<Reloaded, Fail
     let before = parent.seq();
     let was_changed = parent.is_changed();
     let commit = parent.edit(|root| root.set_by_diff(model))?;
-    *file = edited;
+    file.replace_with(edited);
     // A child's proposal can come on either side of the commit, and is not in the file.
     let _stays_unsaved = parent.accept_changes_after::<Failure>(|_| {
         if parent.seq() == commit.seq() { Ok(()) } else { Err("a proposal followed".into()) }

@@ -33,6 +33,8 @@ const FRAME: Duration = Duration::from_millis(33);
 const FOLLOWING: Duration = Duration::from_millis(8);
 const FOLLOWING_LOCKED: Duration = Duration::from_millis(2);
 
+const GONE: &str = "the parent has gone";
+
 /// Shows the mirror until it ends or the user leaves. `root` names the top row.
 pub(crate) fn show(mirror: &Mirror<Value>, pipe: &str, root: &str) -> io::Result<()> {
     let (mut screen, inputs) = Screen::open()?;
@@ -53,6 +55,9 @@ pub(crate) fn show(mirror: &Mirror<Value>, pipe: &str, root: &str) -> io::Result
         }
         let state = mirror.state();
         if matches!(state, State::Closed | State::Lost) {
+            // It would otherwise vanish with the alternate screen.
+            drop(screen);
+            pipemirror_cli::complain(GONE);
             return Ok(());
         }
 
@@ -73,7 +78,9 @@ pub(crate) fn show(mirror: &Mirror<Value>, pipe: &str, root: &str) -> io::Result
         overloaded_until = overloaded_until.filter(|&end| end > now);
 
         let overload = overloaded_until.map(|_| "too many changes to highlight them all");
-        let header = Header { pipe, state, seq, remark: interruption.as_deref().or(overload) };
+        let gone = (state == State::Reconnecting).then_some(GONE);
+        let remark = interruption.as_deref().or(gone).or(overload);
+        let header = Header { pipe, state, seq, remark };
         screen.draw(|frame| paint::paint(frame, &header, &page, &palette))?;
 
         let redraw_at = page.fades_at.into_iter().chain(overloaded_until).min();

@@ -87,6 +87,13 @@ impl Drop for Prompt {
     }
 }
 
+/// What to do about unsaved changes.
+enum Answer {
+    Quit,
+    Stay,
+    Save,
+}
+
 struct Reader {
     editor: Editor<Helper, DefaultHistory>,
     parent: Parent<Value>,
@@ -103,8 +110,10 @@ impl Reader {
                 Ok(line) => line,
                 Err(ReadlineError::Eof) if self.stays => {
                     // Nothing can be saved once the prompt has gone.
-                    if !self.may_quit() {
-                        continue;
+                    match self.ask_about_changes() {
+                        Answer::Quit => {}
+                        Answer::Stay => continue,
+                        Answer::Save => return Some("save".into()),
                     }
                     say("serving until Ctrl-C");
                     return None;
@@ -115,8 +124,17 @@ impl Reader {
                     return None;
                 }
             };
-            if Command::parse(&line) != Ok(Some(Command::Quit)) || self.may_quit() {
+            if Command::parse(&line) != Ok(Some(Command::Quit)) {
                 return Some(line);
+            }
+            match self.ask_about_changes() {
+                Answer::Quit => return Some(line),
+                Answer::Stay => {}
+                Answer::Save => {
+                    // If the save fails, the changes are still there, and this asks again.
+                    self.pasted.push(line);
+                    return Some("save".into());
+                }
             }
         }
     }
@@ -128,14 +146,19 @@ impl Reader {
         Ok(self.pasted.pop().unwrap_or_default())
     }
 
-    fn may_quit(&mut self) -> bool {
+    fn ask_about_changes(&mut self) -> Answer {
         if !self.parent.is_changed() {
-            return true;
+            return Answer::Quit;
         }
-        match self.read("There are unsaved changes. Quit anyway? [y/N] ") {
-            Ok(answer) => matches!(answer.trim().to_lowercase().as_str(), "y" | "yes"),
+        match self.read("There are unsaved changes. Quit anyway? [y/N, or s to save first] ") {
+            Ok(answer) => match answer.trim().to_lowercase().as_str() {
+                "y" | "yes" => Answer::Quit,
+                "s" | "save" => Answer::Save,
+                _ => Answer::Stay,
+            },
+            Err(ReadlineError::Interrupted) => Answer::Stay,
             // A terminal that has gone will never answer.
-            Err(cause) => !matches!(cause, ReadlineError::Interrupted),
+            Err(_) => Answer::Quit,
         }
     }
 

@@ -1,0 +1,265 @@
+//! Writes a JSON value, or a TOML value that has no header, in place of the one that it was.
+
+use pipemirror_model::__private::{JsonReader, Origin, Source};
+use pipemirror_model::{Map, Pointer, Value};
+
+use super::layout::{Form, Layout, NodeId, ROOT, SequenceId, is_bare};
+use super::splice::{Piece, Sequence, Spacing, Splicer};
+use super::syntax::Syntax;
+use super::toml_read;
+
+/// `original` with `model` in place of what it holds. The model is one that JSON can hold.
+pub(super) fn render_json(model: &Value, original: &str, origin: &Origin) -> String {
+    let layout = Layout::of_json(original);
+    let old = Old { node: Some(ROOT), origin, neighbour: None };
+    let span = &layout.nodes[ROOT].span;
+    let value = ValueWriter::new(&layout).value(model, old, Some("\n"));
+    [&original[..span.start], &value, &original[span.end..]].concat()
+}
+
+/// What a value takes the place of.
+#[derive(Clone, Copy)]
+pub(super) struct Old<'o> {
+    pub(super) node: Option<NodeId>,
+    pub(super) origin: &'o Origin,
+    /// A value in the same container, whose style a new one follows.
+    pub(super) neighbour: Option<NodeId>,
+}
+
+/// The line break and the indentation of the line that a value starts, if it starts one.
+type Line<'l> = Option<&'l str>;
+
+/// A map's entry, and the slot that it is written at or after.
+pub(super) type Placed = (usize, Piece);
+
+pub(super) struct ValueWriter<'a> {
+    layout: &'a Layout<'a>,
+    splicer: Splicer<'a>,
+    /// What the file has between a key and its value.
+    assignment: &'a str,
+    /// One level of indentation.
+    indent: String,
+}
+
+impl<'a> ValueWriter<'a> {
+    pub(super) fn new(layout: &'a Layout<'a>) -> Self {
+        let Layout { text, syntax, .. } = *layout;
+        let splicer = Splicer { text, syntax, has_commas: true };
+        let mut assignments = layout.nodes.iter().filter_map(|node| {
+            let key = &node.entry.as_ref()?.key;
+            text.get(key.end..node.span.start).filter(|_| !key.is_empty())
+        });
+        let usual = assignments.find(|text| [":", ": ", " : ", "=", " = "].contains(text));
+        let assignment = usual.unwrap_or(if syntax == Syntax::Toml { " = " } else { ": " });
+        let margin = layout.sequences.first().and_then(|root| splicer.usual_margin(root));
+        let indent =
+            margin.as_deref().and_then(|margin| Some(margin.split_once('\n')?.1)).unwrap_or("  ");
+        Self { layout, splicer, assignment, indent: indent.to_owned() }
+    }
+
+    /// What a part of `container` takes the place of.
+    pub(super) fn part<'o>(
+        &self,
+        container: Old<'_>,
+        (source, origin): (Source<'_>, &'o Origin),
+    ) -> Old<'o> {
+        let last_part = |node: NodeId| self.layout.nodes[node].parts.last().copied();
+        let neighbour = container.node.and_then(last_part);
+        Old { node: self.layout.find(container.node, source), origin, neighbour }
+    }
+
+    pub(super) fn form(&self, old: Old<'_>) -> Option<Form> {
+        old.node.map(|node| self.layout.nodes[node].form)
+    }
+
+    fn written(&self, node: NodeId) -> &'a str {
+        &self.layout.text[self.layout.nodes[node].span.clone()]
+    }
+
+    fn value(&self, value: &Value, old: Old<'_>, line: Line<'_>) -> String {
+        let (own, brackets) = match (value, self.form(old)) {
+            (Value::List(_), Some(Form::List(own))) => (Some(own), ["[", "]"]),
+            (Value::List(_), _) => (None, ["[", "]"]),
+            (Value::Map(_), Some(Form::Map(own))) => (Some(own), ["{", "}"]),
+            (Value::Map(_), _) => (None, ["{", "}"]),
+            _ => return self.scalar(value, old),
+        };
+        let empty = Sequence::default();
+        let sequence = own.map_or(&empty, |own| &self.layout.sequences[own]);
+        let spacing = self.spacing(value, sequence, old, line);
+        let inner = Some(spacing.between.as_str()).filter(|margin| margin.contains('\n'));
+        let mut pieces = Vec::new();
+        for (index, item) in value.as_list().unwrap_or_default().iter().enumerate() {
+            let old = self.part(old, old.origin.item(index));
+            pieces.push(self.piece(own, old.node, self.value(item, old, inner)));
+        }
+        if let Value::Map(map) = value {
+            let mut entries = Vec::new();
+            self.entries(map, old, own, &mut Vec::new(), inner, &mut entries);
+            entries.sort_by_key(|(place, _)| *place);
+            pieces.extend(entries.into_iter().map(|(_, piece)| piece));
+        }
+        [brackets[0], &self.splicer.splice(sequence, pieces, &spacing), brackets[1]].concat()
+    }
+
+    fn spacing(&self, value: &Value, sequence: &Sequence, old: Old<'_>, line: Line<'_>) -> Spacing {
+        let is_json = self.layout.syntax == Syntax::Json;
+        let is_on_one_line = |node: NodeId| {
+            !self.layout.nodes[node].parts.is_empty() && !self.written(node).contains('\n')
+        };
+        let breaks_lines =
+            || is_json && sequence.items.is_empty() && !old.neighbour.is_some_and(is_on_one_line);
+        if let Some(line) = line.filter(|_| breaks_lines()) {
+            let margin = format!("{line}{}", self.indent);
+            return Spacing { first: margin.clone(), between: margin, closing: line.to_owned() };
+        }
+        let padding = if !is_json && value.as_map().is_some() { " " } else { "" };
+        let space = if self.assignment == ":" { "" } else { " " };
+        let between = self.splicer.usual_margin(sequence).unwrap_or_else(|| space.to_owned());
+        Spacing { first: padding.into(), between, closing: padding.into() }
+    }
+
+    /// Adds the entries of a map in brackets, or of a table in it whose keys start with `prefix`.
+    fn entries<'k>(
+        &self,
+        map: &'k Map,
+        table: Old<'_>,
+        own: Option<SequenceId>,
+        prefix: &mut Vec<&'k str>,
+        line: Line<'_>,
+        out: &mut Vec<Placed>,
+    ) {
+        let dotted = table.node.filter(|_| !prefix.is_empty());
+        let end = dotted.map_or(usize::MAX, |node| self.layout.nodes[node].slots.end - 1);
+        for (key, value) in map {
+            let old = self.part(table, table.origin.entry(key));
+            prefix.push(key);
+            match (value, self.form(old)) {
+                (Value::Map(map), Some(Form::Dotted)) if !map.is_empty() => {
+                    self.entries(map, old, own, prefix, line, out);
+                }
+                _ => {
+                    let piece = self.piece(own, old.node, self.pair(prefix, value, old, line));
+                    out.push((piece.slot.unwrap_or(end), piece));
+                }
+            }
+            prefix.pop();
+        }
+    }
+
+    /// An item of the run `own`, with the comments of the value that it was.
+    pub(super) fn piece(
+        &self,
+        own: Option<SequenceId>,
+        node: Option<NodeId>,
+        text: String,
+    ) -> Piece {
+        match node.and_then(|node| self.layout.nodes[node].entry.as_ref()) {
+            Some(entry) if Some(entry.sequence) == own => {
+                Piece { slot: Some(entry.slot), text, ..Piece::default() }
+            }
+            Some(entry) => {
+                let comments =
+                    self.splicer.comments(&self.layout.sequences[entry.sequence], entry.slot);
+                Piece { text, comments, ..Piece::default() }
+            }
+            None => Piece { text, ..Piece::default() },
+        }
+    }
+
+    /// `key = value`, or `"key": value`.
+    pub(super) fn pair(
+        &self,
+        keys: &[&str],
+        value: &Value,
+        old: Old<'_>,
+        line: Line<'_>,
+    ) -> String {
+        let assignment = old.node.and_then(|node| {
+            let node = &self.layout.nodes[node];
+            let key = &node.entry.as_ref()?.key;
+            self.layout.text.get(key.end..node.span.start).filter(|_| !key.is_empty())
+        });
+        // The radix of another key's value says nothing about this one.
+        let has_radix = |node| matches!(self.written(node).get(..2), Some("0x" | "0o" | "0b"));
+        let neighbour = old.neighbour.filter(|&node| !has_radix(node));
+        let value = self.value(value, Old { neighbour, ..old }, line);
+        [&self.key(keys, old.node), assignment.unwrap_or(self.assignment), &value].concat()
+    }
+
+    /// A key, or several with dots. If they are those of `node`, they are spelled as they were.
+    pub(super) fn key(&self, keys: &[&str], node: Option<NodeId>) -> String {
+        if let Some(entry) = node.and_then(|node| self.layout.nodes[node].entry.as_ref())
+            && !entry.key.is_empty()
+            && self.layout.keys_in(entry.key.clone()) == keys
+        {
+            return self.layout.text[entry.key.clone()].to_owned();
+        }
+        let spell = |&key: &&str| {
+            let is_bare =
+                self.layout.syntax == Syntax::Toml && !key.is_empty() && key.bytes().all(is_bare);
+            if is_bare { key.to_owned() } else { Value::from(key).to_string() }
+        };
+        keys.iter().map(spell).collect::<Vec<_>>().join(".")
+    }
+
+    fn scalar(&self, value: &Value, old: Old<'_>) -> String {
+        let is_json = self.layout.syntax == Syntax::Json;
+        if let Some(node) = old.node.filter(|_| self.form(old) == Some(Form::Scalar)) {
+            let written = self.written(node);
+            let was = if is_json {
+                let mut reader = JsonReader::new(written, 0);
+                reader.relaxed = true;
+                reader.whole().ok()
+            } else {
+                toml_read::scalar(&written.replace("\r\n", "\n"))
+            };
+            if was.as_ref() == Some(value) {
+                return written.to_owned();
+            }
+        }
+        if is_json {
+            return value.to_string();
+        }
+        toml_scalar(value, old.node.or(old.neighbour).map_or("", |node| self.written(node)))
+    }
+}
+
+/// A date if `example` is one, and an integer in its radix.
+fn toml_scalar(value: &Value, example: &str) -> String {
+    match (value, value.as_u64(), example.get(..2)) {
+        (Value::Text(text), ..) if toml_read::is_date(example) && toml_read::is_date(text) => {
+            text.clone()
+        }
+        (Value::Float(float), ..) => format!("{float:?}").to_lowercase(),
+        (_, Some(int), Some("0x")) if example.contains(char::is_uppercase) => format!("{int:#X}"),
+        (_, Some(int), Some("0x")) => format!("{int:#x}"),
+        (_, Some(int), Some("0o")) => format!("{int:#o}"),
+        (_, Some(int), Some("0b")) => format!("{int:#b}"),
+        _ => value.to_string(),
+    }
+}
+
+/// The first part of `value` that JSON or TOML cannot hold, and what it is.
+pub(super) fn unfit(value: &Value, syntax: Syntax) -> Option<(Pointer, String)> {
+    let under = |token: &str, (path, what)| (Pointer::root().child(token).join(&path), what);
+    let what = match value {
+        Value::List(items) => {
+            let mut items = items.iter().enumerate();
+            return items.find_map(|(at, item)| {
+                unfit(item, syntax).map(|found| under(&at.to_string(), found))
+            });
+        }
+        Value::Map(map) => {
+            return map
+                .iter()
+                .find_map(|(key, value)| unfit(value, syntax).map(|found| under(key, found)));
+        }
+        Value::Bytes(_) => value.kind_name().to_owned(),
+        Value::Null if syntax == Syntax::Toml => value.kind_name().to_owned(),
+        Value::Int(int) if syntax == Syntax::Toml && value.as_i64().is_none() => int.to_string(),
+        Value::Float(float) if syntax == Syntax::Json && !float.is_finite() => float.to_string(),
+        _ => return None,
+    };
+    Some((Pointer::root(), what))
+}

@@ -1,0 +1,333 @@
+//! Where each value of a model stood in an earlier state, going by the operations since.
+//!
+//! A file's writer needs this: equal values do not tell which item a comment belongs to.
+
+use std::collections::HashMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::mem;
+
+use super::{Action, Operation};
+use crate::pointer::{Pointer, parse_index};
+use crate::value::Value;
+
+/// Where a part of a list or a map stood.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Source<'a> {
+    /// Nowhere.
+    New,
+    /// In the same map, under this key, if there was one.
+    Key(&'a str),
+    /// In the same list, at this index, if there was one.
+    Index(usize),
+    /// In another list or map.
+    Elsewhere(&'a Pointer),
+}
+
+/// Where the parts of one value stood. It holds only those that an operation has reached.
+#[derive(Debug, Default)]
+pub struct Origin(Option<Box<Parts>>);
+
+#[derive(Debug, Default)]
+struct Parts {
+    entries: HashMap<String, Part>,
+    /// The list's first items. Those after them are the old ones from `next_index` on.
+    items: Vec<Part>,
+    next_index: usize,
+}
+
+#[derive(Debug, Default)]
+struct Part {
+    stood: Stood,
+    origin: Origin,
+}
+
+/// A [`Source`] that owns its text.
+#[derive(Debug, Default)]
+enum Stood {
+    #[default]
+    Nowhere,
+    Key(String),
+    Index(usize),
+    Elsewhere(Pointer),
+}
+
+impl Part {
+    fn source(&self) -> (Source<'_>, &Origin) {
+        let source = match &self.stood {
+            Stood::Nowhere => Source::New,
+            Stood::Key(key) => Source::Key(key),
+            Stood::Index(index) => Source::Index(*index),
+            Stood::Elsewhere(path) => Source::Elsewhere(path),
+        };
+        (source, &self.origin)
+    }
+
+    /// Its old path, given that of its container.
+    fn old_path(&self, container: Option<&Pointer>) -> Option<Pointer> {
+        match &self.stood {
+            Stood::Nowhere => None,
+            Stood::Key(key) => Some(container?.child(key)),
+            Stood::Index(index) => Some(container?.child(&index.to_string())),
+            Stood::Elsewhere(path) => Some(path.clone()),
+        }
+    }
+}
+
+impl Origin {
+    /// For a value whose parts all stand where they stood.
+    pub const UNMOVED: &'static Self = &Self(None);
+
+    /// Whether no operation has reached inside the value.
+    pub fn is_untouched(&self) -> bool {
+        self.0.is_none()
+    }
+
+    /// Where a map's entry stood, and its own parts.
+    pub fn entry<'a>(&'a self, key: &'a str) -> (Source<'a>, &'a Self) {
+        let part = self.0.as_ref().and_then(|parts| parts.entries.get(key));
+        part.map_or((Source::Key(key), Self::UNMOVED), Part::source)
+    }
+
+    /// The second half of [`entry`](Self::entry), which outlives the key.
+    pub fn inside_entry(&self, key: &str) -> &Self {
+        let part = self.0.as_ref().and_then(|parts| parts.entries.get(key));
+        part.map_or(Self::UNMOVED, |part| &part.origin)
+    }
+
+    /// Where a list's item stood, and its own parts.
+    pub fn item(&self, index: usize) -> (Source<'_>, &Self) {
+        let Some(parts) = &self.0 else { return (Source::Index(index), Self::UNMOVED) };
+        match parts.items.get(index) {
+            Some(part) => part.source(),
+            None => (Source::Index(index - parts.items.len() + parts.next_index), Self::UNMOVED),
+        }
+    }
+
+    fn parts(&mut self) -> &mut Parts {
+        self.0.get_or_insert_default()
+    }
+}
+
+impl Parts {
+    fn entry(&mut self, key: &str) -> &mut Part {
+        let unmoved = || Part { stood: Stood::Key(key.to_owned()), origin: Origin::default() };
+        self.entries.entry(key.to_owned()).or_insert_with(unmoved)
+    }
+
+    /// The list's first items, of which there are then at least `len`.
+    fn items(&mut self, len: usize) -> &mut Vec<Part> {
+        while self.items.len() < len {
+            let stood = Stood::Index(self.next_index);
+            self.items.push(Part { stood, origin: Origin::default() });
+            self.next_index += 1;
+        }
+        &mut self.items
+    }
+}
+
+/// A part that has left its container, and may come back.
+#[derive(Debug)]
+struct Removed {
+    old_path: Pointer,
+    was_item: bool,
+    origin: Origin,
+}
+
+/// The path that a value was removed from, and its hash.
+type Removal = (Pointer, u64);
+
+/// Follows a model's commits, and keeps its [`Origin`].
+#[derive(Debug, Default)]
+pub struct Origins {
+    root: Origin,
+    /// Only parts of the earlier state are here, so this cannot outgrow it.
+    removed: HashMap<Removal, Vec<Removed>>,
+}
+
+impl Origins {
+    /// That of the whole model.
+    pub fn root(&self) -> &Origin {
+        &self.root
+    }
+
+    /// Follows one commit: each operation with its inverse, and the model that they led to.
+    pub fn follow(&mut self, steps: &[(Operation, Operation)], model: &Value) {
+        // A move between containers is a removal, and at once an insertion of the same value.
+        let mut just_removed = None;
+        for (Operation { path, action }, inverse) in steps {
+            let moving = just_removed.take();
+            match (action, &inverse.action) {
+                (Action::Remove, Action::Insert(value, _)) => {
+                    just_removed = self.remove_entry(path, value, model);
+                }
+                (Action::Insert(value, _), Action::Remove) => {
+                    self.insert_entry(path, value, moving, model);
+                }
+                (
+                    Action::Splice { at, insert: Value::List(inserted), .. },
+                    Action::Splice { insert: Value::List(deleted), .. },
+                ) => just_removed = self.splice(path, *at, deleted, inserted, moving, model),
+                (Action::Move { from, to }, _) => {
+                    let items = self.reach(path, model).0.parts().items(from.max(to) + 1);
+                    let item = items.remove(*from);
+                    items.insert(*to, item);
+                }
+                (Action::Set(value) | Action::Insert(value, _), _) => {
+                    // Equal scalars are too common to tell a move onto a key from a set.
+                    let has_parts = matches!(value, Value::List(_) | Value::Map(_));
+                    let is_moved = moving.as_ref().is_some_and(|(_, moved)| *moved == hash(value));
+                    let outer = path.split_last().and_then(|(outer, _)| model.pointer(&outer));
+                    if has_parts && is_moved && matches!(outer, Some(Value::Map(_))) {
+                        self.insert_entry(path, value, moving, model);
+                    } else {
+                        self.reach(path, model);
+                    }
+                }
+                // None of these moves a part.
+                (Action::Splice { .. } | Action::Remove, _)
+                | (Action::Include(_) | Action::Exclude(_) | Action::Claim, _) => {
+                    self.reach(path, model);
+                }
+            }
+        }
+    }
+
+    /// The origin of the value at `path`, and its old path.
+    fn reach(&mut self, path: &Pointer, model: &Value) -> (&mut Origin, Option<Pointer>) {
+        let mut origin = &mut self.root;
+        let mut old_path = Some(Pointer::root());
+        let mut value = Some(model);
+        for token in path.tokens() {
+            // A path does not tell an index from a key of digits. The model after the commit does,
+            // unless a later operation has changed this place too.
+            let map = value.and_then(Value::as_map);
+            let is_key = map.is_some_and(|map| map.contains_key(&token));
+            let index = parse_index(&token).filter(|&index| !is_key && index < MOST_ITEMS);
+            let part = match index {
+                Some(index) => {
+                    value = value.and_then(|list| list.as_list()?.get(index));
+                    &mut origin.parts().items(index + 1)[index]
+                }
+                None => {
+                    value = map.and_then(|map| map.get(&token));
+                    origin.parts().entry(&token)
+                }
+            };
+            old_path = part.old_path(old_path.as_ref());
+            origin = &mut part.origin;
+        }
+        (origin, old_path)
+    }
+
+    fn remove_entry(&mut self, path: &Pointer, value: &Value, model: &Value) -> Option<Removal> {
+        let (outer, key) = path.split_last()?;
+        let (map, old_map) = self.reach(&outer, model);
+        let part = mem::take(map.parts().entry(&key));
+        if matches!(part.stood, Stood::Nowhere) {
+            return None;
+        }
+        self.keep(part, old_map.as_ref(), path.clone(), value)
+    }
+
+    fn insert_entry(
+        &mut self,
+        path: &Pointer,
+        value: &Value,
+        moving: Option<Removal>,
+        model: &Value,
+    ) {
+        let Some((outer, key)) = path.split_last() else { return };
+        let returning = self.take(path.clone(), value, moving);
+        let (map, old_map) = self.reach(&outer, model);
+        *map.parts().entry(&key) = arrived(returning, old_map.as_ref(), Container::Map);
+    }
+
+    fn splice(
+        &mut self,
+        path: &Pointer,
+        at: usize,
+        deleted: &[Value],
+        inserted: &[Value],
+        mut moving: Option<Removal>,
+        model: &Value,
+    ) -> Option<Removal> {
+        let item_path = |offset: usize| path.child(&(at + offset).to_string());
+        let (list, old_list) = self.reach(path, model);
+        let end = at + deleted.len();
+        let gone: Vec<_> = list.parts().items(end).drain(at..end).collect();
+        let mut last = None;
+        for (offset, (part, value)) in gone.into_iter().zip(deleted).enumerate() {
+            last = self.keep(part, old_list.as_ref(), item_path(offset), value);
+        }
+        let mut parts = Vec::new();
+        for (offset, value) in inserted.iter().enumerate() {
+            let returning = self.take(item_path(offset), value, moving.take());
+            parts.push(arrived(returning, old_list.as_ref(), Container::List));
+        }
+        self.reach(path, model).0.parts().items(at).splice(at..at, parts);
+        last.filter(|_| deleted.len() == 1 && inserted.is_empty())
+    }
+
+    fn keep(
+        &mut self,
+        part: Part,
+        old_container: Option<&Pointer>,
+        path: Pointer,
+        value: &Value,
+    ) -> Option<Removal> {
+        let old_path = part.old_path(old_container)?;
+        let was_item = match &part.stood {
+            Stood::Index(_) => true,
+            Stood::Nowhere | Stood::Key(_) => false,
+            Stood::Elsewhere(path) => {
+                path.split_last().is_some_and(|(_, token)| parse_index(&token).is_some())
+            }
+        };
+        let removal = (path, hash(value));
+        let removed = Removed { old_path, was_item, origin: part.origin };
+        self.removed.entry(removal.clone()).or_default().push(removed);
+        Some(removal)
+    }
+
+    /// The part that `value` is: one that is moving, or one that an undo puts back at `path`.
+    fn take(&mut self, path: Pointer, value: &Value, moving: Option<Removal>) -> Option<Removed> {
+        if self.removed.is_empty() {
+            return None;
+        }
+        let hash = hash(value);
+        let removal = moving.filter(|(_, moved)| *moved == hash).unwrap_or((path, hash));
+        let mut alike = self.removed.remove(&removal)?;
+        let last = alike.pop();
+        if !alike.is_empty() {
+            self.removed.insert(removal, alike);
+        }
+        last
+    }
+}
+
+/// A larger number in a path is taken for a key, so that it cannot fill the memory.
+const MOST_ITEMS: usize = 1 << 24;
+
+#[derive(Clone, Copy)]
+enum Container {
+    List,
+    Map,
+}
+
+/// The part that a value is in the container that it has been put in.
+fn arrived(returning: Option<Removed>, old_container: Option<&Pointer>, kind: Container) -> Part {
+    let Some(Removed { old_path, was_item, origin }) = returning else { return Part::default() };
+    let same_container = old_path.split_last().filter(|(outer, _)| Some(outer) == old_container);
+    let stood = same_container.and_then(|(_, token)| match kind {
+        Container::List if was_item => parse_index(&token).map(Stood::Index),
+        Container::Map if !was_item => Some(Stood::Key(token.into_owned())),
+        Container::List | Container::Map => None,
+    });
+    Part { stood: stood.unwrap_or(Stood::Elsewhere(old_path)), origin }
+}
+
+fn hash(value: &Value) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    value.to_string().hash(&mut hasher);
+    hasher.finish()
+}
