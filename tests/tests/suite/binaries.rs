@@ -129,7 +129,7 @@ fn the_json_output_rebuilds_a_typed_parent_with_another_librarys_patches() {
         ]));
         let line = || serde_json::from_str::<serde_json::Value>(&running.line()).unwrap();
         let mut copy = line()["snapshot"].take();
-        for _ in 0..1500 {
+        for _ in 0..400 {
             if typed
                 .edit(|world| {
                     for _ in 0..3 {

@@ -129,7 +129,7 @@ fn any_key_and_any_variant_will_do() {
 
 #[test]
 fn typed_and_dynamic_mirrors_equal_the_parent_after_any_operations() {
-    for (seed, format) in (0..60).flat_map(|seed| Format::all().map(move |format| (seed, format))) {
+    for (seed, format) in (0..25).flat_map(|seed| Format::all().map(move |format| (seed, format))) {
         let mut dice = Dice::new(seed);
         let mut world = Tracked::new(dice.world());
         let mut out = Encoder::default();

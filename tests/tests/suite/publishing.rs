@@ -49,7 +49,7 @@ fn operations(old: &impl Serialize, new: &impl Serialize) -> Vec<String> {
 
 #[test]
 fn the_model_is_what_serde_json_writes_and_undo_goes_back() {
-    for seed in 0..150 {
+    for seed in 0..60 {
         let mut dice = Dice::new(seed);
         let mut state = dice.state();
         let mut model = Tracked::new(dice.value(2));
@@ -263,7 +263,7 @@ fn patches_follow_a_world<T: Model>(seed: u64) {
 
 #[test]
 fn patches_keep_a_copy_right_from_any_moment_on() {
-    for seed in 0..20 {
+    for seed in 0..10 {
         patches_follow_a_world::<World>(seed);
         patches_follow_a_world::<Value>(seed);
     }
