@@ -25,6 +25,7 @@ pub struct Int {
 }
 
 impl Int {
+    #[inline]
     fn new(negative: bool, magnitude: u128) -> Self {
         Self { negative, high: (magnitude >> 64) as u64, low: magnitude as u64 }
     }

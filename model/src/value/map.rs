@@ -25,6 +25,7 @@ impl Map {
     }
 
     /// The number of entries.
+    #[inline]
     pub fn len(&self) -> usize {
         self.0.len()
     }
@@ -98,6 +99,7 @@ impl Map {
     }
 
     /// The entry at a position.
+    #[inline]
     pub fn get_index(&self, index: usize) -> Option<(&String, &Value)> {
         self.0.get_index(index)
     }

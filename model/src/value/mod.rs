@@ -77,6 +77,7 @@ impl Value {
     }
 
     /// Whether this is `Null`.
+    #[inline]
     pub fn is_null(&self) -> bool {
         matches!(self, Self::Null)
     }
@@ -134,6 +135,7 @@ impl Value {
     /// let list = Value::from_iter([1, 2]);
     /// assert_eq!(list.as_list().map(<[Value]>::len), Some(2));
     /// ```
+    #[inline]
     pub fn as_list(&self) -> Option<&[Value]> {
         if let Self::List(items) = self { Some(items) } else { None }
     }
@@ -146,6 +148,7 @@ impl Value {
     /// assert!(stock.as_map().is_some_and(|stock| stock.contains_key("tea")));
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
+    #[inline]
     pub fn as_map(&self) -> Option<&Map> {
         if let Self::Map(map) = self { Some(map) } else { None }
     }
