@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Write};
 
-use crate::contenders::{PIPEMIRROR, PIPEMIRROR_XML};
+use crate::contenders::PIPEMIRROR;
 use crate::figures::{Results, Rounded};
 
 const WIDTH: usize = 720;
@@ -33,7 +33,7 @@ pub(crate) fn bars(title: &str, results: &Results<1>) -> Result<String, fmt::Err
     for (index, (name, figure)) in bars.into_iter().enumerate() {
         let top = TITLE_HEIGHT + index * ROW_HEIGHT;
         let middle = top + BAR_HEIGHT / 2;
-        let is_ours = [PIPEMIRROR, PIPEMIRROR_XML].contains(&name.as_str());
+        let is_ours = name.starts_with(PIPEMIRROR);
         let fill = if is_ours { "#2f7ed8" } else { "#b0b7bf" };
         let length = figure.median() * scale;
         let median = Rounded(figure.median());

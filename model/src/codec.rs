@@ -82,20 +82,41 @@ impl Encoder {
     /// Writes what `body` writes, after its length.
     #[inline]
     pub fn sized<R>(&mut self, body: impl FnOnce(&mut Self) -> R) -> R {
-        // Most lengths take one byte, so room is left for that, and widened afterwards if need be.
-        let start = self.bytes.len();
-        self.bytes.push(0);
+        let start = self.leave_room_for_number();
         let result = body(self);
-        match u8::try_from(self.bytes.len() - start - 1) {
-            Ok(len) if len < FIRST_LONG => self.bytes[start] = len,
-            _ => self.widen_length(start),
-        }
+        self.fill_in(start, self.bytes.len() - start - 1);
         result
     }
 
-    fn widen_length(&mut self, start: usize) {
+    /// Writes the values that `body` writes, after their number, which it counts.
+    #[inline]
+    pub(crate) fn counted<R>(&mut self, body: impl FnOnce(&mut Self, &mut usize) -> R) -> R {
+        let start = self.leave_room_for_number();
+        let mut count = 0;
+        let result = body(self, &mut count);
+        self.fill_in(start, count);
+        result
+    }
+
+    /// Most numbers take one byte, so that much is left, and widened afterwards if need be.
+    #[inline(always)]
+    fn leave_room_for_number(&mut self) -> usize {
+        let start = self.bytes.len();
+        self.bytes.push(0);
+        start
+    }
+
+    #[inline(always)]
+    fn fill_in(&mut self, start: usize, number: usize) {
+        match u8::try_from(number) {
+            Ok(byte) if byte < FIRST_LONG => self.bytes[start] = byte,
+            _ => self.fill_in_long(start, number),
+        }
+    }
+
+    fn fill_in_long(&mut self, start: usize, number: usize) {
         let end = self.bytes.len();
-        self.number(end - start - 1);
+        self.number(number);
         let mut length = [0; 9];
         let width = self.bytes.len() - end;
         length[..width].copy_from_slice(&self.bytes[end..]);
@@ -218,6 +239,15 @@ impl<'a> Decoder<'a> {
                 self.bytes = rest;
                 number
             }),
+        }
+    }
+
+    /// Reads an unsigned integer of any width beyond 8 bits.
+    #[inline]
+    pub(crate) fn unsigned(&mut self) -> Result<u128> {
+        match self.bytes {
+            [..=FIRST_LONG, ..] => self.number().map(|number| number as u128),
+            _ => self.scalar(),
         }
     }
 

@@ -147,7 +147,7 @@ pub mod __private {
     pub use crate::track::watch::Host;
     pub use crate::track::watchers::{Request, panic_text};
     pub use crate::tracked::Revision;
-    pub use crate::translate::{Leniency, ParentForm, View, ViewKey};
+    pub use crate::translate::{Leniency, ParentForm, ValueReader, ValueWriter, View, ViewKey};
     pub use crate::types::foreign::track_forms;
     pub use crate::value::json_read::{JsonReader, exact_float, line_and_column, nearest_float};
     pub use crate::value::json_write::JsonText;

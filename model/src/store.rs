@@ -10,11 +10,13 @@ use crate::edit::selector::{Selector, SelectorOf, select};
 use crate::error::{EditError, Result, TryEditError};
 use crate::limits::Limits;
 use crate::operation::Op;
+use crate::pointer::Pointer;
 use crate::reflect::{Journal, Mode, Node};
 use crate::schema::Schema;
 use crate::track::compare::{Comparer, Equalities};
 use crate::track::watch::Host;
 use crate::track::watchers::{ModelState, Request, Subscription, Watchers};
+use crate::value::Value;
 
 /// A model that changes in whole commits.
 pub struct Store<T> {
@@ -102,6 +104,22 @@ impl<T: Model> Store<T> {
         }
         self.seq += 1;
         true
+    }
+
+    /// Like [`apply_unrecorded`](Self::apply_unrecorded), for a commit that sets one value by name.
+    /// `adapted` is the schema under the parent's names, if those differ.
+    #[inline]
+    pub fn set_unrecorded(
+        &mut self,
+        adapted: Option<&Schema>,
+        path: &Pointer,
+        value: &Value,
+    ) -> bool {
+        self.journal.mode = Mode::Silent;
+        let schema = adapted.unwrap_or(&self.schema);
+        let is_set = schema.try_set(T::node_mut(&mut self.model), path, value, self.journal.root());
+        self.seq += u64::from(is_set);
+        is_set
     }
 
     /// Sets what counts as a change for the selected values.

@@ -45,6 +45,7 @@ pub mod __private {
     pub use crate::call::{Failure, FailureKind, MethodInfo, memory_of};
     pub use crate::digest::digest;
     pub use crate::format::binary::{commits, take_commits, write_commit_header};
+    pub use crate::format::lines::{PlainSet, take_plain_sets};
     pub use crate::format::{Limit, Source, Wire};
     pub use crate::handshake::{Answer, Hello, LAUNCH_VARIABLE, Wanted, Welcome, refusal_line};
     pub use crate::heartbeat::{Due, Heartbeat};

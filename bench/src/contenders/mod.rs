@@ -4,6 +4,7 @@ mod bare;
 mod calling;
 mod contender;
 mod hand_bincode;
+mod hand_json;
 mod hand_xml;
 #[cfg(feature = "peers")]
 mod peers;
@@ -15,15 +16,17 @@ use std::fmt;
 use anyhow::{Context, Result};
 
 pub(crate) use self::contender::{Contender, Delivery, Invite};
-use self::pipemirror::{Binary, Xml};
+use self::pipemirror::{Binary, Json, Xml};
 use crate::work::{Document, Table, Work};
 
 pub(crate) const PIPEMIRROR: &str = "pipemirror";
 pub(crate) const PIPEMIRROR_XML: &str = "pipemirror-xml";
+pub(crate) const PIPEMIRROR_JSON: &str = "pipemirror-json";
 pub(crate) const PIPEMIRROR_CALL: &str = "pipemirror-call";
 pub(crate) const BARE_SOCKET: &str = "bare-socket";
 pub(crate) const HAND_BINCODE: &str = "hand-bincode";
 pub(crate) const HAND_XML: &str = "hand-xml";
+pub(crate) const HAND_JSON: &str = "hand-json";
 pub(crate) const REMOC: &str = "remoc";
 pub(crate) const YRS: &str = "yrs";
 pub(crate) const ZBUS: &str = "zbus";
@@ -78,9 +81,11 @@ impl Contested for Table {
         vec![
             Entry::new::<Binary<Self>>(PIPEMIRROR),
             Entry::new::<Xml<Self>>(PIPEMIRROR_XML),
+            Entry::new::<Json<Self>>(PIPEMIRROR_JSON),
             Entry::new::<bare::Bare>(BARE_SOCKET),
             Entry::new::<hand_bincode::HandBincode>(HAND_BINCODE),
             Entry::new::<hand_xml::HandXml>(HAND_XML),
+            Entry::new::<hand_json::HandJson>(HAND_JSON),
             #[cfg(feature = "peers")]
             Entry::new::<peers::IpcChannel>("ipc-channel"),
             #[cfg(feature = "peers")]
@@ -104,6 +109,7 @@ impl Contested for Document {
         vec![
             Entry::new::<Binary<Self>>(PIPEMIRROR),
             Entry::new::<Xml<Self>>(PIPEMIRROR_XML),
+            Entry::new::<Json<Self>>(PIPEMIRROR_JSON),
             #[cfg(feature = "peers")]
             Entry::new::<peers::Yrs<Self>>(YRS),
         ]

@@ -19,15 +19,19 @@ pub(crate) const STRIDE: u64 = 50_000;
 
 const TIMEOUT: Duration = Duration::from_secs(60);
 
-pub(crate) type Binary<W> = Pipemirror<W, false>;
-pub(crate) type Xml<W> = Pipemirror<W, true>;
+const FORMATS: [Format; 3] = [Format::Binary, Format::Xml, Format::Json];
 
-pub(crate) struct Pipemirror<W, const XML: bool> {
+pub(crate) type Binary<W> = Pipemirror<W, 0>;
+pub(crate) type Xml<W> = Pipemirror<W, 1>;
+pub(crate) type Json<W> = Pipemirror<W, 2>;
+
+/// `FORMAT` is a position in [`FORMATS`].
+pub(crate) struct Pipemirror<W, const FORMAT: usize> {
     parent: Parent<W>,
     events: Receiver<Event>,
 }
 
-impl<W: Work, const XML: bool> Pipemirror<W, XML> {
+impl<W: Work, const FORMAT: usize> Pipemirror<W, FORMAT> {
     /// Like [`Contender::serve`], for any number of children, and a parent that `prepare` sets up.
     pub(crate) fn serve_many(
         model: W,
@@ -35,8 +39,7 @@ impl<W: Work, const XML: bool> Pipemirror<W, XML> {
         children: usize,
         invite: Invite<'_>,
     ) -> Result<Self> {
-        let format = if XML { Format::Xml } else { Format::Binary };
-        let parent = Parent::builder(model).format(format).listen()?;
+        let parent = Parent::builder(model).format(FORMATS[FORMAT]).listen()?;
         prepare(&parent)?;
         let this = Self { events: parent.events(), parent };
         invite(this.parent.pipe().to_str().context("the pipe's path is not UTF-8")?)?;
@@ -52,7 +55,7 @@ impl<W: Work, const XML: bool> Pipemirror<W, XML> {
     }
 }
 
-impl<W: Work, const XML: bool> Contender<W> for Pipemirror<W, XML> {
+impl<W: Work, const FORMAT: usize> Contender<W> for Pipemirror<W, FORMAT> {
     fn serve(model: W, invite: Invite<'_>) -> Result<Self> {
         Self::serve_many(model, |_| Ok(()), 1, invite)
     }

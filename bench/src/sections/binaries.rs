@@ -9,7 +9,7 @@ use std::{env, fmt, fs};
 use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
 
-use crate::figures::Results;
+use crate::figures::{Figure, Results};
 use crate::helper::Helper;
 use crate::options::Options;
 use crate::report::Bound::AtMost;
@@ -33,8 +33,8 @@ pub(super) fn run(options: &Options, report: &mut Report) -> Result<()> {
     report.section(
         "The binaries on a JSON file",
         &format!(
-            "`{PARENT}` loads the file, starts `{CHILD}`, sets one value and syncs. The time runs \
-             from the start of the process to the end of the sync, where each process's peak \
+            "`{PARENT}` loads the file, starts `{CHILD}`, sets one value, syncs and tells its \
+             status. The time runs from the start of the process to that status, where each process's peak \
              resident memory is read. Runs of each: {runs}."
         ),
     );
@@ -45,6 +45,13 @@ pub(super) fn run(options: &Options, report: &mut Report) -> Result<()> {
     let results = Results::measure(&inputs, runs, |input| measure(&binaries, input).map(Some))?;
     report.table(&results, ["seconds", "parent MB", "child MB"], None);
 
+    for input in &inputs {
+        for (column, whose, most) in [(1, "parent", 8.0), (2, "child", 6.0)] {
+            let peak = results.get(input, column).map(Figure::median);
+            let what = format!("the {whose}'s peak memory ÷ its file of {input}");
+            report.target(&what, peak.map(|peak| peak / input.megabytes), AtMost(most));
+        }
+    }
     let [small, large] = &inputs;
     for (column, what) in ["time", "parent memory", "child memory"].iter().enumerate() {
         let growth = results.ratio(large, small, column);

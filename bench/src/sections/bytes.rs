@@ -2,7 +2,9 @@
 
 use anyhow::Result;
 
-use crate::contenders::{Entry, HAND_BINCODE, HAND_XML, PIPEMIRROR, PIPEMIRROR_XML};
+use crate::contenders::{
+    Entry, HAND_BINCODE, HAND_JSON, HAND_XML, PIPEMIRROR, PIPEMIRROR_JSON, PIPEMIRROR_XML,
+};
 use crate::figures::{Figure, Results};
 use crate::options::Options;
 use crate::relay::Relay;
@@ -21,7 +23,8 @@ pub(super) fn run(options: &Options, report: &mut Report) -> Result<()> {
              each wait for their ack, and so share no framing."
         ),
     );
-    let entries = options.entries_among(&[PIPEMIRROR, PIPEMIRROR_XML, HAND_BINCODE, HAND_XML]);
+    let names = [PIPEMIRROR, PIPEMIRROR_XML, PIPEMIRROR_JSON, HAND_BINCODE, HAND_XML, HAND_JSON];
+    let entries = options.entries_among(&names);
     let results =
         Results::measure(&entries, options.runs(), |entry| measure(entry, streamed, alone))?;
     let columns = ["in a stream", "one at a time"];

@@ -25,7 +25,7 @@ pub(super) fn back_to_back(options: &Options, report: &mut Report) -> Result<()>
 
 pub(super) fn one_core(options: &Options, report: &mut Report) -> Result<()> {
     let duration = Duration::from_millis(options.size(200, 20));
-    compare(options, report, "both processes on one core", duration, 1.3, |entry| {
+    compare(options, report, "both processes on one core", duration, 1.2, |entry| {
         on_one_core(|| measure(entry, duration, None))
     })
 }

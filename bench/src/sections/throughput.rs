@@ -8,7 +8,8 @@ use anyhow::{Context, Result};
 use crate::chart;
 use crate::contenders::pipemirror::{STRIDE, WINDOW};
 use crate::contenders::{
-    Entry, HAND_BINCODE, HAND_XML, PIPEMIRROR, PIPEMIRROR_XML, REMOC, YRS, ZBUS,
+    Entry, HAND_BINCODE, HAND_JSON, HAND_XML, PIPEMIRROR, PIPEMIRROR_JSON, PIPEMIRROR_XML, REMOC,
+    YRS, ZBUS,
 };
 use crate::figures::Results;
 use crate::options::Options;
@@ -34,11 +35,12 @@ pub(super) fn run(options: &Options, report: &mut Report) -> Result<()> {
     report.table(&results, ["million commits/s"], Some(HAND_BINCODE));
 
     for (ours, peer, least) in [
-        (PIPEMIRROR, HAND_BINCODE, 0.25),
+        (PIPEMIRROR, HAND_BINCODE, 0.3),
         (PIPEMIRROR, REMOC, 20.0),
         (PIPEMIRROR, ZBUS, 20.0),
         (PIPEMIRROR, YRS, 20.0),
-        (PIPEMIRROR_XML, HAND_XML, 0.5),
+        (PIPEMIRROR_XML, HAND_XML, 0.65),
+        (PIPEMIRROR_JSON, HAND_JSON, 0.65),
     ] {
         report.target(
             &format!("throughput, {ours} ÷ {peer}"),

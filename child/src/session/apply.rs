@@ -12,9 +12,9 @@ use pipemirror_model::__private::{
 };
 use pipemirror_model::{Action, EditError, Limits, Model, Operation, Pointer, Value};
 use pipemirror_protocol::__private::{
-    Inbox, Limit, Payload, Status, Welcome, digest, take_commits,
+    Inbox, Limit, Payload, Status, Welcome, digest, take_commits, take_plain_sets,
 };
-use pipemirror_protocol::trace;
+use pipemirror_protocol::{Format, trace};
 
 use crate::error::Error;
 use crate::replica::{Held, Replica};
@@ -34,6 +34,7 @@ type Operations<'a> = Payload<'a, Vec<Operation>>;
 pub(super) struct Applier<'a, T> {
     replica: &'a Replica<T>,
     observer: &'a mut ObserverSlot<T>,
+    own_schema: Arc<Schema>,
     parent_schema: Arc<Schema>,
     /// The mirror's schema under the parent's names, if they differ.
     adapted: Option<Arc<Schema>>,
@@ -66,6 +67,7 @@ impl<'a, T: Model> Applier<'a, T> {
         Self {
             replica,
             observer,
+            own_schema: Schema::of::<T>(),
             parent_schema: Schema::of::<T>(),
             adapted: None,
             only: Pointer::root(),
@@ -114,6 +116,13 @@ impl<'a, T: Model> Applier<'a, T> {
 
     pub(super) fn parent_schema(&self) -> &Schema {
         &self.parent_schema
+    }
+
+    /// The schema, if both sides have one and the same type, and that is not `Value`.
+    #[inline]
+    pub(super) fn shared_type(&self) -> Option<&Schema> {
+        let is_typed = !matches!(self.own_schema.types[0], Type::Any);
+        (is_typed && self.adapted.is_none()).then_some(&self.own_schema)
     }
 
     /// The bounds for the mirror's own model.
@@ -230,20 +239,27 @@ impl<'a, T: Model> Applier<'a, T> {
         lock.then_read(|held| held.as_ref().map_or(Ok(()), |held| self.tell_of_commit(held)))
     }
 
-    /// Applies the binary commits that come next, for as long as nobody is watching and they need
-    /// no translation. Whatever stops it, a failure too, is left for the general way.
+    /// Applies the commits that come next, for as long as nobody is watching and each is one
+    /// operation that fits. Whatever stops it, a failure too, is left for the general way.
     #[inline]
-    pub(super) fn apply_plain_commits(&mut self, inbox: &mut Inbox, limit: Limit) {
+    pub(super) fn apply_plain_commits(&mut self, format: Format, inbox: &mut Inbox, limit: Limit) {
         // The lock is kept only after a commit that nobody had to be told of.
         let Some(Some(held)) = self.unwatched_lock.as_deref_mut() else { return };
-        let cannot_overflow = held.store.seq < u64::MAX / 2;
-        if self.adapted.is_none() && !held.is_absent && cannot_overflow && !trace::is_on() {
-            let Held { store, forms_survive, .. } = held;
-            track_forms(forms_survive, || {
-                inbox.take(|bytes| take_commits(bytes, limit, |ops| store.apply_unrecorded(ops)));
-            });
-            self.seq = Some(store.seq);
+        let could_overflow = held.store.seq >= u64::MAX / 2;
+        if held.form.is_some() || held.is_absent || could_overflow || trace::is_on() {
+            return;
         }
+        let Held { store, forms_survive, .. } = held;
+        let adapted = self.adapted.as_deref();
+        let take = |bytes: &[u8]| match format {
+            Format::Binary if adapted.is_some() => 0,
+            Format::Binary => take_commits(bytes, limit, |ops| store.apply_unrecorded(ops)),
+            text => take_plain_sets(text.wire(), bytes, limit, |set| {
+                set.seq == store.seq + 1 && store.set_unrecorded(adapted, &set.path, &set.value)
+            }),
+        };
+        track_forms(forms_survive, || inbox.take(take));
+        self.seq = Some(store.seq);
     }
 
     /// Makes one commit of `ops`, or none.

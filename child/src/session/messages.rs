@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use pipemirror_model::__private::Encoder;
 use pipemirror_model::{Commit, Model, Value};
-use pipemirror_protocol::__private::{Down, Failure, Inbox, Limit, Source, Up, Welcome, memory_of};
+use pipemirror_protocol::__private::{
+    Down, Failure, Inbox, Limit, Payload, Source, Up, Welcome, memory_of,
+};
 use pipemirror_protocol::{Format, Refusal, trace};
 
 use super::apply::{Applier, ObserverSlot, catch_panic, out_of_order};
@@ -99,16 +101,24 @@ impl<'a, T: Model> Session<'a, T> {
         let (wire, limits) = (self.format.wire(), &self.replica.limits);
         let limit = Limit::down(limits, self.format);
         while let Some(content) = inbox.next(wire, limit).map_err(Error::Protocol)? {
-            let message = wire.read_down(content, limits.nesting).map_err(Error::Protocol)?;
+            let typed = self.applier.shared_type();
+            let snapshot =
+                typed.and_then(|it| wire.read_typed_snapshot(content, it, limits.nesting));
+            let message = match &snapshot {
+                Some((seq, model)) => {
+                    Down::Snapshot { seq: *seq, model: Some(Payload::Binary(model)) }
+                }
+                None => wire.read_down(content, limits.nesting).map_err(Error::Protocol)?,
+            };
             trace::down(&message, Source { schema: self.applier.parent_schema(), limits });
             if self.handle(message)? == Flow::Goodbye {
                 return Ok(Flow::Goodbye);
             }
             if !self.signals.is_empty() {
                 self.deliver_signals()?;
-            } else if self.format == Format::Binary {
+            } else {
                 // A short cut for the commits that follow, which does nothing if anybody watches.
-                self.applier.apply_plain_commits(inbox, limit);
+                self.applier.apply_plain_commits(self.format, inbox, limit);
             }
         }
         Ok(Flow::Open)

@@ -89,8 +89,8 @@ fn replace_stretch(
 fn apply_entries(entries: Entries, held: &mut Map, mut site: Site<'_>) -> Result<()> {
     let Entries { changed, common, rest, is_ordered } = entries;
     for (index, delta) in changed {
-        let (key, value) = held.0.get_index_mut(index).expect(MISMATCH);
-        apply(delta, value, site.entry(|out| out.blob(key.as_bytes())))?;
+        let site = site.entry(|out| out.blob(held.entry(index).0.as_bytes()));
+        apply(delta, held.value_mut(index), site)?;
     }
 
     // An entry that is out of order has to go, and come again.
@@ -106,7 +106,7 @@ fn apply_entries(entries: Entries, held: &mut Map, mut site: Site<'_>) -> Result
         match entry {
             Entry::Kept(index) if stays.is_some() => has_gone[index - common] = false,
             Entry::Kept(index) => {
-                let (key, value) = held.get_index(index).expect(MISMATCH);
+                let (key, value) = held.entry(index);
                 arrivals.push((key.clone(), value.clone(), position));
             }
             Entry::Added(key, value) => arrivals.push((key, value, position)),
@@ -115,7 +115,7 @@ fn apply_entries(entries: Entries, held: &mut Map, mut site: Site<'_>) -> Result
 
     // Removing goes from the back and adding from the front, so that each position is still valid.
     for index in (common..held.len()).rev().filter(|index| has_gone[index - common]) {
-        let key = held.get_index(index).expect(MISMATCH).0.clone();
+        let key = held.entry(index).0.clone();
         remove(held, &key, site.reborrow())?;
     }
     for (key, value, position) in arrivals {

@@ -284,9 +284,10 @@ impl<'a> MapComparer<'a> {
 
     #[inline(never)]
     fn look_up(&mut self, key: &str) -> Option<(usize, &'a Value)> {
-        let (index, _, held) = self.held?.0.get_full(key)?;
+        let held = self.held?;
+        let index = held.position(key)?;
         self.rest.push(Entry::Kept(index));
-        Some((index, held))
+        Some((index, held.entry(index).1))
     }
 
     #[inline(never)]

@@ -1,6 +1,5 @@
 //! How a new state differs from the value that is held.
 
-use crate::value::order::compare_keys;
 use crate::value::{Map, Value};
 
 /// It means something only beside the value that it was made for.
@@ -70,16 +69,15 @@ pub(super) const MISMATCH: &str = "a delta has the shape of the value that it wa
 impl Entries {
     fn applied_to(self, mut map: Map) -> Map {
         for (index, delta) in self.changed {
-            delta.apply_silently(&mut map.0[index]);
+            delta.apply_silently(map.value_mut(index));
         }
-        let mut others = Vec::from_iter(map.0.drain(self.common..).map(Some));
-        map.0.extend(self.rest.into_iter().filter_map(|entry| match entry {
+        let mut entries = Vec::from_iter(map);
+        let mut others = Vec::from_iter(entries.drain(self.common..).map(Some));
+        entries.extend(self.rest.into_iter().filter_map(|entry| match entry {
             Entry::Kept(index) => others[index - self.common].take(),
             Entry::Added(key, value) => Some((key, value)),
         }));
-        if !self.is_ordered {
-            map.0.sort_unstable_by(|a, _, b, _| compare_keys(a, b));
-        }
-        map
+        let map = Map::from_iter(entries);
+        if self.is_ordered { map } else { map.sorted() }
     }
 }

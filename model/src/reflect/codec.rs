@@ -37,6 +37,11 @@ pub trait Codec: Sized + Send + Sync + 'static {
     /// The value, for editing by reflection.
     fn node_mut(this: &mut Self) -> &mut Self::Node;
 
+    /// Reads a value that is likely to be much like `near`, and that may share parts with it.
+    fn decode_beside(_near: &Self, input: &mut Decoder<'_>) -> Result<Self> {
+        Self::decode(input)
+    }
+
     /// Whether two values are the same, for types where that is cheaper than comparing encodings.
     #[inline]
     fn is_same(_a: &Self, _b: &Self) -> Option<bool> {

@@ -134,7 +134,7 @@ impl<T: Codec + Node> Whole for T {
     }
 
     fn decode_like(&self, bytes: &[u8]) -> Result<Box<dyn Node>> {
-        Ok(Box::new(Decoder::trusting(bytes).whole(T::decode)?))
+        Ok(Box::new(Decoder::trusting(bytes).whole(|input| T::decode_beside(self, input))?))
     }
 }
 

@@ -38,7 +38,7 @@ impl Schema {
             Type::Bool => input.scalar::<bool>()?.into(),
             Type::Int { bits: 8, signed: false } => input.scalar::<u8>()?.into(),
             Type::Int { bits: 8, signed: true } => input.scalar::<i8>()?.into(),
-            Type::Int { signed: false, .. } => input.scalar::<u128>()?.into(),
+            Type::Int { signed: false, .. } => input.unsigned()?.into(),
             Type::Int { signed: true, .. } => input.scalar::<i128>()?.into(),
             Type::F32 => input.scalar::<f32>()?.into(),
             Type::F64 => input.scalar::<f64>()?.into(),
@@ -108,7 +108,7 @@ impl Schema {
         Decoder::trusting(&key.to_bytes()?).whole(|input| self.lift_key(0, input))
     }
 
-    fn lift_key(&self, id: Id, input: &mut Decoder<'_>) -> Result<String> {
+    pub(super) fn lift_key(&self, id: Id, input: &mut Decoder<'_>) -> Result<String> {
         let key = self.lift(id, input)?;
         if self.is_text(id)
             && let Value::Text(text) = key
@@ -138,15 +138,16 @@ impl Schema {
                 record.fields.iter().map(|field| self.lift(field.of, input)).collect()
             }
             None => {
-                let mut map = Map::new();
-                map.0.reserve_exact(record.fields.len());
+                let mut names = Vec::with_capacity(record.fields.len());
+                let mut values = Vec::with_capacity(record.fields.len());
                 for field in &record.fields {
                     let value = self.lift(field.of, input)?;
                     if !field.unshared {
-                        map.insert(&field.name, value);
+                        names.push(&field.name);
+                        values.push(value);
                     }
                 }
-                Ok(map.into())
+                Ok(Map::from_parts(&names, values).into())
             }
         })
     }

@@ -14,8 +14,12 @@ mod lift;
 mod locate;
 mod lower;
 mod patch;
+mod read_text;
 mod view;
+mod write_text;
 
 pub use follow::ParentForm;
 pub use lower::Leniency;
+pub use read_text::ValueReader;
 pub use view::{View, ViewKey};
+pub use write_text::ValueWriter;

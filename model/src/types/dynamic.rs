@@ -1,10 +1,10 @@
-//! `Value` as a model: its encoding, its reflection and its cursor.
+//! `Value` as a model: its reflection and its cursor.
 
 use std::ops::{ControlFlow, RangeBounds};
 
 use super::list::{self};
 use super::map::{read_insert, record_insert, record_remove, wrong_presence};
-use crate::codec::{Decoder, Encoder};
+use crate::codec::Decoder;
 use crate::edit::cursor::{Place, cursor, get_and_set, model};
 use crate::edit::model::Model;
 use crate::edit::selector::{Many, Path};
@@ -12,88 +12,10 @@ use crate::error::{EditError, Result};
 use crate::limits::Limits;
 use crate::operation::{Kind, Move, Position, Splice};
 use crate::path::{EncodedKey, Step};
-use crate::reflect::{Codec, EntryVisitor, Node, SchemaBuilder, Shape, Site, own_node};
-use crate::schema::{Schema, Type};
+use crate::reflect::{Codec, EntryVisitor, Node, Shape, Site};
+use crate::schema::Schema;
 use crate::translate::Leniency;
-use crate::value::order::compare_keys;
-use crate::value::{Int, Map, Value};
-
-// The tag that a value starts with, on the wire.
-const NULL: usize = 0;
-const FALSE: usize = 1;
-const TRUE: usize = 2;
-const UNSIGNED: usize = 3;
-const NEGATIVE: usize = 4;
-const FLOAT: usize = 5;
-const TEXT: usize = 6;
-const BYTES: usize = 7;
-const LIST: usize = 8;
-const MAP: usize = 9;
-
-impl Codec for Value {
-    own_node!();
-    const PLAIN: bool = true;
-
-    fn encode(this: &Self, out: &mut Encoder) {
-        out.number(match this {
-            Self::Null => NULL,
-            Self::Bool(false) => FALSE,
-            Self::Bool(true) => TRUE,
-            Self::Int(int) if int.is_negative() => NEGATIVE,
-            Self::Int(_) => UNSIGNED,
-            Self::Float(_) => FLOAT,
-            Self::Text(_) => TEXT,
-            Self::Bytes(_) => BYTES,
-            Self::List(_) => LIST,
-            Self::Map(_) => MAP,
-        });
-        match this {
-            Self::Null | Self::Bool(_) => {}
-            Self::Int(int) => out.scalar(int.magnitude()),
-            Self::Float(float) => out.scalar(*float),
-            Self::Text(text) => out.blob(text.as_bytes()),
-            Self::Bytes(bytes) => out.blob(bytes),
-            Self::List(items) => Vec::encode(items, out),
-            Self::Map(map) => {
-                out.number(map.len());
-                out.nested(|out| {
-                    for (key, value) in map {
-                        out.blob(key.as_bytes());
-                        Self::encode(value, out);
-                    }
-                });
-            }
-        }
-    }
-
-    fn decode(input: &mut Decoder<'_>) -> Result<Self> {
-        Ok(match input.number()? {
-            NULL => Self::Null,
-            FALSE => Self::Bool(false),
-            TRUE => Self::Bool(true),
-            UNSIGNED => input.scalar::<u128>()?.into(),
-            NEGATIVE => {
-                let int = Int::negative(input.scalar()?);
-                Self::Int(int.ok_or_else(|| EditError::malformed("an integer beyond 128 bits"))?)
-            }
-            FLOAT => Self::Float(input.scalar()?),
-            TEXT => Self::Text(String::decode(input)?),
-            BYTES => Self::Bytes(input.blob()?.to_vec()),
-            LIST => Self::List(Vec::decode(input)?),
-            MAP => {
-                let count = input.count()?;
-                let entry =
-                    |input: &mut Decoder<'_>| Ok((String::decode(input)?, Self::decode(input)?));
-                Self::Map(input.nested(|input| input.items(count, entry))?.into_iter().collect())
-            }
-            tag => return Err(Decoder::unknown_tag(tag, "a value")),
-        })
-    }
-
-    fn describe(_: &mut SchemaBuilder) -> Type {
-        Type::Any
-    }
-}
+use crate::value::{Map, Value};
 
 impl Node for Value {
     fn shape(&self) -> Shape {
@@ -134,7 +56,7 @@ impl Node for Value {
     }
 
     fn position(&self, key: &EncodedKey) -> Option<usize> {
-        self.as_map()?.0.get_index_of(key.text().ok()?)
+        self.as_map()?.position(key.text().ok()?)
     }
 
     fn as_text(&self) -> Option<&str> {
@@ -190,21 +112,22 @@ pub(crate) fn insert(
     }
     let index = match position {
         Position::Last => map.len(),
-        Position::Sorted => map.0.partition_point(|other, _| compare_keys(other, key).is_lt()),
+        Position::Sorted => map.sorted_position(key),
         Position::At(index) if index <= map.len() => index,
         Position::At(index) => return Err(EditError::out_of_range(index, map.len())),
     };
     let position = if index == map.len() { Position::Last } else { Position::At(index) };
     record_insert(&mut site.entry(|out| out.blob(key.as_bytes())), position, &value)?;
-    map.0.shift_insert(index, key.to_owned(), value);
+    map.insert_new(index, key.to_owned(), value);
     Ok(())
 }
 
 pub(crate) fn remove(map: &mut Map, key: &str, mut site: Site<'_>) -> Result<()> {
-    let (index, _, value) = map.0.get_full(key).ok_or_else(EditError::missing)?;
+    let index = map.position(key).ok_or_else(EditError::missing)?;
+    let (_, value) = map.entry(index);
     let position = if index + 1 == map.len() { Position::Last } else { Position::At(index) };
     record_remove(&mut site.entry(|out| out.blob(key.as_bytes())), position, value)?;
-    map.0.shift_remove_index(index);
+    map.remove(key);
     Ok(())
 }
 

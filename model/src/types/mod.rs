@@ -1,6 +1,7 @@
 //! `Model` for the standard library's types: one file for each family, with its cursor.
 
 pub(crate) mod dynamic;
+mod dynamic_codec;
 pub(crate) mod foreign;
 #[cfg(feature = "indexmap")]
 mod index_set;

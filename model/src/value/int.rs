@@ -99,8 +99,12 @@ impl PartialOrd for Int {
 impl FromStr for Int {
     type Err = ParseIntError;
 
+    #[inline]
     fn from_str(text: &str) -> Result<Self, ParseIntError> {
-        if text.starts_with('-') {
+        // Several times as quick as 128 bits.
+        if let Ok(usual) = text.parse::<i64>() {
+            Ok(usual.into())
+        } else if text.starts_with('-') {
             text.parse::<i128>().map(Self::from)
         } else {
             text.parse::<u128>().map(Self::from)

@@ -3,6 +3,9 @@
 //! This is our own parser because none that we know keeps 128-bit integers exact, refuses duplicate
 //! keys and inexact numbers, and reads comments, without changing `serde_json` for the whole program.
 
+use std::borrow::Cow;
+use std::collections::HashSet;
+use std::ops::Range;
 use std::str::FromStr;
 
 use super::Value;
@@ -69,6 +72,21 @@ pub struct JsonReader<'a> {
     pub relaxed: bool,
 }
 
+/// A map's key.
+#[derive(Debug)]
+pub struct JsonKey<'a> {
+    /// Without quotes and escapes.
+    pub text: Cow<'a, str>,
+    /// Where it is written.
+    span: Range<usize>,
+}
+
+impl AsRef<str> for JsonKey<'_> {
+    fn as_ref(&self) -> &str {
+        &self.text
+    }
+}
+
 type Parsed<T> = Result<T, JsonError>;
 
 impl<'a> JsonReader<'a> {
@@ -91,10 +109,12 @@ impl<'a> JsonReader<'a> {
         Ok((self.value(0)?, self.rest()))
     }
 
+    #[inline]
     fn rest(&self) -> &'a str {
         &self.text[self.at..]
     }
 
+    #[cold]
     fn error(&self, at: usize, cause: impl ToString) -> JsonError {
         let (line, column) = line_and_column(self.text, at);
         JsonError { line, column, cause: cause.to_string(), malformed: true }
@@ -105,6 +125,7 @@ impl<'a> JsonReader<'a> {
         JsonError { malformed: false, ..self.error(at, cause) }
     }
 
+    #[cold]
     fn expected(&self, what: &str) -> JsonError {
         match self.rest().chars().next() {
             Some(found) => self.error(self.at, format_args!("expected {what}, found {found:?}")),
@@ -112,19 +133,29 @@ impl<'a> JsonReader<'a> {
         }
     }
 
+    #[inline]
     fn peek(&self) -> Option<u8> {
         self.text.as_bytes().get(self.at).copied()
     }
 
     /// Moves past `word`, if that comes next.
+    #[inline]
     fn skip(&mut self, word: &str) -> bool {
-        let found = self.rest().starts_with(word);
+        let found = self.text.as_bytes()[self.at..].starts_with(word.as_bytes());
         self.at += if found { word.len() } else { 0 };
         found
     }
 
     /// Skips blanks and comments, and peeks at what follows.
-    fn next_token(&mut self) -> Parsed<Option<u8>> {
+    #[inline]
+    pub fn next_token(&mut self) -> Parsed<Option<u8>> {
+        match self.peek() {
+            Some(..=b' ' | b'/') => self.skip_blanks(),
+            other => Ok(other),
+        }
+    }
+
+    fn skip_blanks(&mut self) -> Parsed<Option<u8>> {
         loop {
             match self.peek() {
                 Some(b' ' | b'\t' | b'\n' | b'\r') => self.at += 1,
@@ -140,27 +171,15 @@ impl<'a> JsonReader<'a> {
         }
     }
 
-    fn value(&mut self, depth: usize) -> Parsed<Value> {
+    /// Reads a value that lies inside `depth` others.
+    pub fn value(&mut self, depth: usize) -> Parsed<Value> {
         match self.next_token()? {
             Some(b'[' | b'{') if depth >= self.nesting => {
                 Err(self.unfit(self.at, EditError::limit("nesting", self.nesting)))
             }
-            Some(b'[') => {
-                let mut items = Vec::new();
-                self.parts(b']', |this| {
-                    items.push(this.value(depth + 1)?);
-                    Ok(())
-                })?;
-                items.shrink_to_fit();
-                Ok(Value::List(items))
-            }
-            Some(b'{') => {
-                let mut map = Map::new();
-                self.parts(b'}', |this| this.entry(&mut map, depth + 1))?;
-                map.0.shrink_to_fit();
-                Ok(Value::Map(map))
-            }
-            Some(b'"') => self.string().map(Value::Text),
+            Some(b'[') => self.list(depth + 1).map(Value::List),
+            Some(b'{') => self.map(depth + 1).map(Value::Map),
+            Some(b'"') => self.string().map(|text| Value::Text(text.into_owned())),
             Some(b'-' | b'0'..=b'9') => self.number(),
             _ if self.skip("null") => Ok(Value::Null),
             _ if self.skip("true") => Ok(Value::Bool(true)),
@@ -169,62 +188,102 @@ impl<'a> JsonReader<'a> {
         }
     }
 
-    /// Reads the items or entries between the bracket here and `close`.
-    fn parts(&mut self, close: u8, mut part: impl FnMut(&mut Self) -> Parsed<()>) -> Parsed<()> {
-        self.at += 1;
-        let mut may_close = true;
-        while !(may_close && self.next_token()? == Some(close)) {
-            part(self)?;
-            match self.next_token()? {
-                Some(b',') => self.at += 1,
-                Some(byte) if byte == close => break,
-                _ => return Err(self.expected(&format!("',' or '{}'", char::from(close)))),
-            }
-            may_close = self.relaxed;
+    fn list(&mut self, depth: usize) -> Parsed<Vec<Value>> {
+        let mut items = Vec::new();
+        let mut has_more = self.open(b']')?;
+        while has_more {
+            items.push(self.value(depth)?);
+            has_more = self.after_part(b']')?;
         }
-        self.at += 1;
-        Ok(())
+        Ok(without_spare_room(items))
     }
 
-    fn entry(&mut self, map: &mut Map, depth: usize) -> Parsed<()> {
+    fn map(&mut self, depth: usize) -> Parsed<Map> {
+        let mut keys = Vec::with_capacity(USUAL_KEYS);
+        let mut values = Vec::with_capacity(USUAL_KEYS);
+        let mut has_more = self.open(b'}')?;
+        while has_more {
+            keys.push(self.key()?);
+            values.push(self.value(depth)?);
+            has_more = self.after_part(b'}')?;
+        }
+        let map = Map::from_parts(&keys, values);
+        if map.len() < keys.len() {
+            let mut seen = HashSet::new();
+            if let Some(JsonKey { span, .. }) = keys.iter().find(|key| !seen.insert(&key.text)) {
+                let written = Printable(&self.text[span.clone()]);
+                return Err(self.unfit(span.start, format_args!("duplicate key {written}")));
+            }
+        }
+        Ok(map)
+    }
+
+    /// Moves past the bracket here. Returns whether an item or an entry comes before `close`.
+    #[inline]
+    pub fn open(&mut self, close: u8) -> Parsed<bool> {
+        self.at += 1;
+        let is_empty = self.next_token()? == Some(close);
+        self.at += usize::from(is_empty);
+        Ok(!is_empty)
+    }
+
+    /// Moves past what follows an item or an entry. Returns whether another comes before `close`.
+    #[inline]
+    pub fn after_part(&mut self, close: u8) -> Parsed<bool> {
+        match self.next_token()? {
+            Some(b',') if self.relaxed => self.open(close),
+            Some(byte) if byte == b',' || byte == close => {
+                self.at += 1;
+                Ok(byte != close)
+            }
+            _ => Err(self.expected(if close == b']' { "',' or ']'" } else { "',' or '}'" })),
+        }
+    }
+
+    /// Reads a key, and the colon after it.
+    #[inline]
+    pub fn key(&mut self) -> Parsed<JsonKey<'a>> {
         if self.next_token()? != Some(b'"') {
             return Err(self.expected("a key in double quotes"));
         }
         let start = self.at;
-        let key = self.string()?;
-        let written = &self.text[start..self.at];
+        let key = JsonKey { text: self.string()?, span: start..self.at };
         self.next_token()?;
-        if !self.skip(":") {
-            return Err(self.expected("':'"));
-        }
-        match map.insert(key, self.value(depth)?) {
-            None => Ok(()),
-            Some(_) => Err(self.unfit(start, format_args!("duplicate key {}", Printable(written)))),
-        }
+        if self.skip(":") { Ok(key) } else { Err(self.expected("':'")) }
     }
 
-    fn string(&mut self) -> Parsed<String> {
+    /// Reads the string whose opening quote is here.
+    #[inline]
+    pub fn string(&mut self) -> Parsed<Cow<'a, str>> {
         let start = self.at;
         self.at += 1;
-        let mut text = String::new();
-        loop {
-            let rest = self.rest();
-            let Some(len) = rest.bytes().position(|byte| matches!(byte, b'"' | b'\\' | ..b' '))
-            else {
-                return Err(self.error(start, "this string is never closed"));
-            };
-            text.push_str(&rest[..len]);
-            self.at += len + 1;
-            match rest.as_bytes()[len] {
-                b'"' => return Ok(text),
-                b'\\' => text.push(self.escape()?),
-                _ => {
-                    return Err(self.error(
-                        self.at - 1,
-                        "a line break or control character in a string: escape it",
-                    ));
-                }
-            }
+        let text = self.unescaped_run();
+        if self.skip("\"") { Ok(text.into()) } else { self.finish_string(start, text) }
+    }
+
+    /// Reads the characters of a string that stand for themselves.
+    #[inline]
+    fn unescaped_run(&mut self) -> &'a str {
+        let rest = self.rest();
+        let len = rest.bytes().position(|byte| matches!(byte, b'"' | b'\\' | ..b' '));
+        let run = &rest[..len.unwrap_or(rest.len())];
+        self.at += run.len();
+        run
+    }
+
+    /// Reads the rest of a string that began at `start`, and has `beginning` so far.
+    fn finish_string(&mut self, start: usize, beginning: &str) -> Parsed<Cow<'a, str>> {
+        let mut text = beginning.to_owned();
+        while self.skip("\\") {
+            text.push(self.escape()?);
+            text.push_str(self.unescaped_run());
+        }
+        if self.skip("\"") {
+            Ok(text.into())
+        } else if self.peek().is_none() {
+            Err(self.error(start, "this string is never closed"))
+        } else {
+            Err(self.error(self.at, "a line break or control character in a string: escape it"))
         }
     }
 
@@ -253,8 +312,9 @@ impl<'a> JsonReader<'a> {
         Some(unit)
     }
 
+    #[inline]
     fn digits(&mut self) -> Parsed<()> {
-        match self.rest().bytes().take_while(u8::is_ascii_digit).count() {
+        match self.text.as_bytes()[self.at..].iter().take_while(|it| it.is_ascii_digit()).count() {
             0 => Err(self.expected("a digit")),
             count => {
                 self.at += count;
@@ -299,6 +359,21 @@ impl<'a> JsonReader<'a> {
     }
 }
 
+/// Room for a row's entries, so that reading one seldom has to grow a vector.
+const USUAL_KEYS: usize = 8;
+
+/// Shrinking a short list in place would leave a hole that is too small for the next list.
+fn without_spare_room(mut items: Vec<Value>) -> Vec<Value> {
+    const SHORT: usize = 32;
+    if items.len() < items.capacity().min(SHORT) {
+        let mut exact = Vec::with_capacity(items.len());
+        exact.append(&mut items);
+        return exact;
+    }
+    items.shrink_to_fit();
+    items
+}
+
 /// The double that is nearest to a decimal literal, unless that is out of a double's range.
 pub fn nearest_float(literal: &str) -> Option<f64> {
     let float = literal.parse::<f64>().ok().filter(|float| float.is_finite())?;
@@ -313,6 +388,10 @@ pub fn exact_float(literal: &str) -> Option<f64> {
     }
     let float = literal.parse::<f64>().ok().filter(|float| float.is_finite())?;
     if literal.len() <= f64::DIGITS as usize && float.is_normal() {
+        return Some(float);
+    }
+    // What a program has written is usually spelled so.
+    if zmij::Buffer::new().format_finite(float) == literal {
         return Some(float);
     }
     let digits = significant(literal);

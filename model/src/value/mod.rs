@@ -5,10 +5,13 @@ mod int;
 pub(crate) mod json_read;
 pub(crate) mod json_write;
 pub(crate) mod key;
+mod keys;
 mod map;
 pub(crate) mod order;
 pub(crate) mod same;
 pub(crate) mod ser;
+mod table;
+pub(crate) mod tag;
 
 use std::ops::Index;
 
@@ -174,10 +177,7 @@ impl Value {
             (Self::List(a), Self::List(b)) => {
                 a.len() == b.len() && a.iter().zip(b).all(|(a, b)| a.is_identical(b))
             }
-            (Self::Map(a), Self::Map(b)) => {
-                a.len() == b.len()
-                    && a.iter().zip(b).all(|(a, b)| a.0 == b.0 && a.1.is_identical(b.1))
-            }
+            (Self::Map(a), Self::Map(b)) => a.is_identical(b),
             _ => self == other,
         }
     }

@@ -1,11 +1,13 @@
 //! Serde types into `Value`, and `Value` into any serializer.
 
+use std::borrow::Cow;
+
 use serde::ser::{self, Serialize};
 
 use super::Value;
 use super::key::with_key_text;
 use super::map::Map;
-use super::order::{compare_keys, compare_members};
+use super::order::compare_members;
 use crate::error::{EditError, EditErrorKind, Result};
 use crate::pointer::Pointer;
 
@@ -187,7 +189,8 @@ impl ser::Serializer for Builder {
     }
 
     fn collect_seq<I: IntoIterator<Item: Serialize>>(self, items: I) -> Built {
-        let mut parts = Parts::default();
+        let items = items.into_iter();
+        let mut parts = Parts::with_room(items.size_hint().0);
         for item in items {
             parts.push(&item)?;
         }
@@ -206,11 +209,11 @@ impl ser::Serializer for Builder {
         for (key, value) in entries {
             ser::SerializeMap::serialize_entry(&mut parts, &key, &value)?;
         }
-        let mut map = parts.into_map()?;
+        let map = parts.into_map()?;
         if is_hash_container::<I>()
-            && let Value::Map(map) = &mut map
+            && let Value::Map(map) = map
         {
-            map.0.sort_unstable_by(|a, _, b, _| compare_keys(a, b));
+            return Ok(map.sorted().into());
         }
         Ok(map)
     }
@@ -241,8 +244,9 @@ impl ser::Serializer for Builder {
         Ok(Parts::default())
     }
 
-    fn serialize_struct(self, name: &str, _: usize) -> Result<Parts, SerdeError> {
-        Ok(Parts { is_embedded_json: is_embedded_json(name), ..Parts::default() })
+    fn serialize_struct(self, name: &str, len: usize) -> Result<Parts, SerdeError> {
+        let keys = Vec::with_capacity(len.min(MOST_RESERVED));
+        Ok(Parts { is_embedded_json: is_embedded_json(name), keys, ..Parts::with_room(len) })
     }
 
     fn serialize_struct_variant(
@@ -261,11 +265,19 @@ impl ser::Serializer for Builder {
 pub(crate) struct Parts {
     variant: Option<&'static str>,
     is_embedded_json: bool,
-    keys: Vec<String>,
+    keys: Vec<Cow<'static, str>>,
     values: Vec<Value>,
 }
 
+/// A length that a `Serialize` states is only a hint.
+const MOST_RESERVED: usize = 1 << 12;
+
 impl Parts {
+    /// With exactly enough room, a short list wastes none.
+    fn with_room(len: usize) -> Self {
+        Self { values: Vec::with_capacity(len.min(MOST_RESERVED)), ..Self::default() }
+    }
+
     fn push<T: Serialize + ?Sized>(&mut self, value: &T) -> Result<(), SerdeError> {
         let value = value.serialize(Builder).map_err(|error| self.in_next_part(error))?;
         self.values.push(value);
@@ -286,7 +298,10 @@ impl Parts {
             return Value::from_embedded_json(json);
         }
         let count = self.keys.len();
-        let map: Map = self.keys.into_iter().zip(self.values).collect();
+        if count != self.values.len() {
+            return Err(SerdeError::new("a map's keys and values did not come in pairs"));
+        }
+        let map = Map::from_parts(&self.keys, self.values);
         if map.len() < count {
             return Err(SerdeError::repeated_key());
         }
@@ -327,7 +342,7 @@ impl ser::SerializeMap for Parts {
     type Error = SerdeError;
 
     fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Result<(), SerdeError> {
-        self.keys.push(with_key_text(key, str::to_owned)?);
+        self.keys.push(with_key_text(key, str::to_owned)?.into());
         Ok(())
     }
 

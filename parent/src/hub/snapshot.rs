@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use pipemirror_model::__private::{Encoder, View, ViewKey};
 use pipemirror_model::{EditError, Model, Tracked, Violation};
-use pipemirror_protocol::__private::{Down, Payload, Status};
+use pipemirror_protocol::__private::{Down, Status};
 use pipemirror_protocol::{Format, trace};
 
 use super::common::{Action, Common, Id, Stamp};
@@ -64,13 +64,17 @@ impl Capture {
     /// Makes it ready for the pipe.
     pub fn render(self, terms: &Terms) -> Result<Snapshot, EditError> {
         let Self { stamp, model, status } = self;
-        let message = match &terms.kind {
-            Kind::Documents(documents) => documents.render(model.as_deref(), &terms.view)?,
-            Kind::Mirror | Kind::Caller => {
-                let model = model.as_deref().map(Payload::Binary);
-                let snapshot = Down::Snapshot { seq: stamp.point.seq, model };
+        let (seq, wire) = (stamp.point.seq, terms.format.wire());
+        let message = match (&terms.kind, model) {
+            (Kind::Documents(documents), model) => {
+                documents.render(model.as_deref(), &terms.view)?
+            }
+            (Kind::Mirror | Kind::Caller, Some(model)) => {
+                wire.snapshot(seq, model, terms.source())?
+            }
+            (Kind::Mirror | Kind::Caller, None) => {
                 let mut out = Encoder::default();
-                terms.format.wire().write_down(&snapshot, terms.source(), &mut out)?;
+                wire.write_down(&Down::Snapshot { seq, model: None }, terms.source(), &mut out)?;
                 out.bytes
             }
         };

@@ -38,6 +38,9 @@ mod tag {
 /// More than a tag and a sequence number can take.
 const HEADER: usize = 16;
 
+/// A snapshot goes in chunks of this size at most, which a child's buffer holds without growing.
+const CHUNK_BYTES: usize = 128 << 10;
+
 pub(super) struct Binary;
 
 #[inline]
@@ -46,6 +49,16 @@ fn frame(tag: usize, out: &mut Encoder, fields: impl FnOnce(&mut Encoder)) {
         out.number(tag);
         fields(out);
     });
+}
+
+/// What comes before `len` bytes in a message: its length, and the fields that `fields` writes.
+fn header(len: usize, fields: impl FnOnce(&mut Encoder)) -> Vec<u8> {
+    let mut start = Encoder::default();
+    fields(&mut start);
+    let mut header = Encoder::default();
+    header.number(start.bytes.len() + len);
+    header.raw(&start.bytes);
+    header.bytes
 }
 
 /// Appends what comes before `len` bytes of operations in a commit. The log is a run of commits in
@@ -111,15 +124,7 @@ impl Wire for Binary {
                 frame(tag::SNAPSHOT, out, |out| out.scalar(*seq));
             }
             Down::Snapshot { seq, model: Some(Payload::Binary(model)) } => {
-                let mut chunks = model.chunks(source.limits.commit_bytes.max(1));
-                let last = chunks.next_back().unwrap_or_default();
-                chunks.try_for_each(|chunk| self.write_down(&Down::Chunk(chunk), source, out))?;
-                let mut header = Encoder::default();
-                header.number(tag::SNAPSHOT);
-                header.scalar(*seq);
-                out.number(header.bytes.len() + last.len());
-                out.raw(&header.bytes);
-                out.raw(last);
+                out.raw(&self.snapshot(*seq, model.to_vec(), source)?);
             }
             Down::Commit { .. } | Down::Snapshot { .. } | Down::Unknown => {
                 return Err(EditError::unsupported("this message has no binary form"));
@@ -264,6 +269,36 @@ impl Wire for Binary {
     fn write_log(&self, _: u64, log: &[u8], _: Source<'_>, out: &mut Encoder) -> Result<()> {
         out.raw(log);
         Ok(())
+    }
+
+    /// The headers are put between the chunks in place, since a second copy may be large.
+    fn snapshot(&self, seq: u64, mut bytes: Vec<u8>, source: Source<'_>) -> Result<Vec<u8>> {
+        let len = bytes.len();
+        let chunk_len = source.limits.commit_bytes.clamp(1, CHUNK_BYTES);
+        let full_chunks = len.saturating_sub(1) / chunk_len;
+        let last = full_chunks * chunk_len..len;
+        let chunk_header = header(chunk_len, |out| out.number(tag::CHUNK));
+        let last_header = header(last.len(), |out| {
+            out.number(tag::SNAPSHOT);
+            out.scalar(seq);
+        });
+        let growth = full_chunks * chunk_header.len() + last_header.len();
+        bytes.reserve_exact(growth);
+        bytes.resize(len + growth, 0);
+
+        // From the back, so that nothing is overwritten before it has been moved.
+        let mut end = bytes.len();
+        let mut place = |header: &[u8], chunk: Range<usize>| {
+            let start = end - chunk.len();
+            bytes.copy_within(chunk, start);
+            end = start - header.len();
+            bytes[end..start].copy_from_slice(header);
+        };
+        place(&last_header, last);
+        for index in (0..full_chunks).rev() {
+            place(&chunk_header, index * chunk_len..(index + 1) * chunk_len);
+        }
+        Ok(bytes)
     }
 }
 

@@ -5,10 +5,11 @@ use std::ops::Range;
 use pipemirror_model::__private::{Encoder, Schema};
 use pipemirror_model::{Action, EditError, Limits, Operation, Pointer, Position, Violation};
 
+use super::lines::PlainSet;
 use super::{Format, Limit, Result, Source, Wire, lines, unknown_action};
 use crate::call::{Failure, FailureKind, MethodInfo};
 use crate::handshake::{Answer, Hello, Wanted, Welcome, check_welcome_version};
-use crate::json::{Fields, Object};
+use crate::json::{Fields, Object, plain_set, read_model};
 use crate::message::{
     CallMessage, Down, OUTCOMES, Payload, Proposal, Status, Up, outcome_from_parts,
     outcome_to_parts,
@@ -18,6 +19,7 @@ const FIRST_VERSION: u64 = 2;
 
 pub(super) struct Json;
 
+#[inline]
 fn message<'a>(name: &str, out: &'a mut Vec<u8>) -> Object<'a> {
     Object::new(out).text("type", name)
 }
@@ -55,13 +57,11 @@ impl Wire for Json {
         match down {
             Down::Commit { seq, ops } => write_commit(*seq, ops, source.schema, out)?,
             Down::Snapshot { seq, model } => {
-                let snapshot = message("snapshot", out).number("seq", *seq);
+                let mut snapshot = message("snapshot", out).number("seq", *seq);
                 match model {
                     Some(Payload::Named(model)) => snapshot.value("value", model).end(),
                     Some(Payload::Binary(model)) => {
-                        snapshot
-                            .value("value", &source.schema.lift_bytes(0, model, usize::MAX)?)
-                            .end();
+                        source.schema.write_model(model, &mut snapshot.values("value"))?;
                     }
                     None => snapshot.end(),
                 }
@@ -106,6 +106,9 @@ impl Wire for Json {
     }
 
     fn read_down<'a>(&self, content: &'a [u8], nesting: usize) -> Result<Down<'a>> {
+        if let Some(set) = plain_set(content) {
+            return Ok(set.into());
+        }
         let (name, mut fields) = open(content, nesting)?;
         Ok(match name.as_str() {
             "commit" => Down::Commit {
@@ -156,6 +159,21 @@ impl Wire for Json {
             "error" => Down::Error(fields.text("message")?.unwrap_or_default()),
             _ => Down::Unknown,
         })
+    }
+
+    fn read_typed_snapshot(
+        &self,
+        content: &[u8],
+        schema: &Schema,
+        nesting: usize,
+    ) -> Option<(u64, Vec<u8>)> {
+        let inner = content.strip_prefix(br#"{"type":"snapshot","seq":"#)?.strip_suffix(b"}")?;
+        let (seq, rest) = lines::split_number(str::from_utf8(inner).ok()?)?;
+        Some((seq, read_model(rest.strip_prefix(r#","value":"#)?, schema, nesting)?))
+    }
+
+    fn read_plain_set(&self, content: &[u8]) -> Option<PlainSet> {
+        plain_set(content)
     }
 
     fn write_up(&self, up: &Up, out: &mut Encoder) {

@@ -2,7 +2,7 @@
 
 pub(crate) mod binary;
 mod json;
-mod lines;
+pub(crate) mod lines;
 mod xml;
 
 use std::fmt;
@@ -12,6 +12,7 @@ use std::str::FromStr;
 use pipemirror_model::__private::{Encoder, Schema};
 use pipemirror_model::{Action, EditError, Limits};
 
+use self::lines::PlainSet;
 use crate::handshake::{self, Answer, Hello, Welcome};
 use crate::message::{Down, Payload, Up};
 
@@ -190,6 +191,31 @@ pub trait Wire: Sync {
                 out,
             )
         })
+    }
+
+    /// A snapshot's whole message. A format may reuse the memory of `model`.
+    fn snapshot(&self, seq: u64, model: Vec<u8>, source: Source<'_>) -> Result<Vec<u8>> {
+        let mut out = Encoder::default();
+        let snapshot = Down::Snapshot { seq, model: Some(Payload::Binary(&model)) };
+        self.write_down(&snapshot, source, &mut out)?;
+        Ok(out.bytes)
+    }
+
+    /// A short cut for a text format: a snapshot's sequence number and encoded model, if `content`
+    /// is one that has exactly the shape of `schema`. Anything else is left to `read_down`.
+    fn read_typed_snapshot(
+        &self,
+        _content: &[u8],
+        _schema: &Schema,
+        _nesting: usize,
+    ) -> Option<(u64, Vec<u8>)> {
+        None
+    }
+
+    /// A short cut for a text format, for the commonest message, spelled exactly as we write it and
+    /// with nothing escaped. It accepts nothing that the full parser would refuse or read otherwise.
+    fn read_plain_set(&self, _content: &[u8]) -> Option<PlainSet> {
+        None
     }
 
     /// Whether a hello, or the answer to one, is in this format's own handshake.

@@ -2,16 +2,17 @@
 
 use std::ops::Range;
 
-use pipemirror_model::__private::Encoder;
+use pipemirror_model::__private::{Encoder, Schema};
 use pipemirror_model::{Action, EditError, Operation, Pointer, Position, Violation};
 
+use super::lines::PlainSet;
 use super::{Format, Limit, Result, Source, Wire, lines, unknown_action};
 use crate::call::{Failure, FailureKind};
 use crate::message::{
     CallMessage, Down, OUTCOMES, Payload, Proposal, Status, Up, outcome_from_parts,
     outcome_to_parts,
 };
-use crate::xml::{Element, Reader, Tag, plain_set};
+use crate::xml::{Element, Reader, Tag, plain_set, read_model};
 
 pub(super) struct Xml;
 
@@ -52,7 +53,7 @@ impl Wire for Xml {
                 match model {
                     Some(Payload::Named(model)) => snapshot.value(model),
                     Some(Payload::Binary(model)) => {
-                        snapshot.value(&source.schema.lift_bytes(0, model, usize::MAX)?);
+                        source.schema.write_model(model, &mut snapshot)?
                     }
                     None => {}
                 }
@@ -107,8 +108,8 @@ impl Wire for Xml {
     }
 
     fn read_down<'a>(&self, content: &'a [u8], nesting: usize) -> Result<Down<'a>> {
-        if let Some((seq, set)) = plain_set(content) {
-            return Ok(Down::Commit { seq: Some(seq), ops: Payload::Named(vec![set]) });
+        if let Some(set) = plain_set(content) {
+            return Ok(set.into());
         }
         Reader::message(content, nesting, |xml, tag| {
             Ok(match tag.name() {
@@ -171,6 +172,26 @@ impl Wire for Xml {
                 }
             })
         })
+    }
+
+    fn read_typed_snapshot(
+        &self,
+        content: &[u8],
+        schema: &Schema,
+        nesting: usize,
+    ) -> Option<(u64, Vec<u8>)> {
+        if !content.starts_with(b"<snapshot ") {
+            return None;
+        }
+        let snapshot = Reader::message(content, nesting, |xml, tag| {
+            let model = read_model(xml, tag, schema).ok_or_else(|| tag.unexpected("a model"))?;
+            Ok((tag.parse("seq")?, model))
+        });
+        snapshot.ok()
+    }
+
+    fn read_plain_set(&self, content: &[u8]) -> Option<PlainSet> {
+        plain_set(content)
     }
 
     fn write_up(&self, message: &Up, out: &mut Encoder) {

@@ -4,9 +4,11 @@
 //! is wrapped, so nothing that a user stores can be taken for anything else.
 
 mod read;
+mod snapshot;
 mod write;
 
-pub(crate) use self::read::Fields;
+pub(crate) use self::read::{Fields, plain_set};
+pub(crate) use self::snapshot::read_model;
 pub(crate) use self::write::Object;
 
 const BYTES: &str = "$bytes";
@@ -14,5 +16,10 @@ const FLOAT: &str = "$float";
 const MAP: &str = "$map";
 
 fn is_escape(map: &pipemirror_model::Map) -> bool {
-    map.len() == 1 && map.keys().any(|key| [BYTES, FLOAT, MAP].contains(&key.as_str()))
+    map.len() == 1 && map.keys().any(|key| is_escape_key(key))
+}
+
+#[inline]
+fn is_escape_key(key: &str) -> bool {
+    key.starts_with('$') && [BYTES, FLOAT, MAP].contains(&key)
 }

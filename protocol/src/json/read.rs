@@ -6,6 +6,7 @@ use pipemirror_model::__private::JsonReader;
 use pipemirror_model::{EditError, Map, Value};
 
 use super::{BYTES, MAP, is_escape};
+use crate::format::lines::{PlainSet, split_number};
 use crate::format::{Result, named_nesting};
 
 /// The levels around a value: a message, its list of operations, an operation, and an escape.
@@ -117,6 +118,19 @@ impl Fields {
     }
 }
 
+/// See [`Wire::read_plain_set`](crate::format::Wire::read_plain_set).
+#[inline]
+pub(crate) fn plain_set(line: &[u8]) -> Option<PlainSet> {
+    let inner = line.strip_prefix(br#"{"type":"commit","seq":"#)?.strip_suffix(b"}]}")?;
+    let (seq, rest) = split_number(str::from_utf8(inner).ok()?)?;
+    let rest = rest.strip_prefix(r#","ops":[{"op":"set","path":""#)?;
+    let (path, rest) =
+        rest.split_at(rest.bytes().position(|byte| matches!(byte, b'"' | b'\\' | ..b' '))?);
+    // With no nesting allowed, only a scalar can be read.
+    let value = JsonReader::new(rest.strip_prefix(r#"","value":"#)?, 0).whole().ok()?;
+    Some(PlainSet { seq, path: path.parse().ok()?, value })
+}
+
 fn into_text(value: Value) -> Option<String> {
     if let Value::Text(text) = value { Some(text) } else { None }
 }
@@ -125,13 +139,13 @@ fn into_list(value: Value) -> Option<Vec<Value>> {
     if let Value::List(items) = value { Some(items) } else { None }
 }
 
-enum Fault {
+pub(super) enum Fault {
     TooDeep,
     BadEscape(String),
 }
 
 /// Replaces each escape with what it stands for. The result may nest `levels` deep.
-fn unescape(value: &mut Value, levels: usize) -> std::result::Result<(), Fault> {
+pub(super) fn unescape(value: &mut Value, levels: usize) -> std::result::Result<(), Fault> {
     if let Value::Map(map) = value
         && is_escape(map)
         && let Some((key, content)) = std::mem::take(map).into_iter().next()

@@ -7,9 +7,11 @@
 mod escape;
 mod parse;
 mod read;
+mod snapshot;
 mod write;
 
 pub use parse::Fault;
 pub(crate) use parse::{Parser, Tag, Token};
 pub(crate) use read::{Reader, plain_set};
+pub(crate) use snapshot::read_model;
 pub(crate) use write::Element;

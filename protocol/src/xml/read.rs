@@ -6,10 +6,11 @@ use std::str::FromStr;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use pipemirror_model::{Action, EditError, Map, Operation, Value};
+use pipemirror_model::{EditError, Map, Value};
 
 use super::escape;
 use super::parse::{Parser, Tag, Token};
+use crate::format::lines::{PlainSet, split_number};
 use crate::format::{Result, named_nesting};
 
 /// The NaN that needs no `bits` attribute.
@@ -47,7 +48,7 @@ impl Tag<'_> {
 /// Reads one message. Whoever is given a tag must read its content, with one of these methods.
 pub(crate) struct Reader<'a> {
     parser: Parser<'a>,
-    nesting: usize,
+    pub(super) nesting: usize,
 }
 
 impl<'a> Reader<'a> {
@@ -100,7 +101,8 @@ impl<'a> Reader<'a> {
     }
 
     /// The next element inside `of`, or `None` at its end.
-    fn child(&mut self, of: &Tag<'a>) -> Result<Option<Tag<'a>>> {
+    #[inline]
+    pub(super) fn child(&mut self, of: &Tag<'a>) -> Result<Option<Tag<'a>>> {
         if of.is_empty() {
             return Ok(None);
         }
@@ -253,16 +255,12 @@ fn misplaced(token: &Token<'_>) -> EditError {
     })
 }
 
-/// The reader's fast path, for the commonest message: a commit that sets one scalar, spelled exactly
-/// as we write it, with nothing escaped.
-///
-/// It only finds where the parts are, which spares the tokens. It accepts nothing that [`Reader`]
-/// would refuse or read otherwise, and it refuses nothing: any other line is left to `Reader`.
+/// See [`Wire::read_plain_set`](crate::format::Wire::read_plain_set). It only finds where the parts
+/// are, which spares the tokens.
 #[inline]
-pub(crate) fn plain_set(line: &[u8]) -> Option<(u64, Operation)> {
+pub(crate) fn plain_set(line: &[u8]) -> Option<PlainSet> {
     let inner = line.strip_prefix(b"<commit seq=\"")?.strip_suffix(b"></set></commit>")?;
-    let inner = str::from_utf8(inner).ok()?;
-    let (seq, rest) = inner.split_at(inner.bytes().take_while(u8::is_ascii_digit).count());
+    let (seq, rest) = split_number(str::from_utf8(inner).ok()?)?;
     let (path, rest) = escape::split_plain(rest.strip_prefix("\"><set path=\"")?);
     let rest = rest.strip_prefix("\"><")?;
     let (name, rest) = rest.split_at(rest.bytes().take_while(u8::is_ascii_lowercase).count());
@@ -272,7 +270,7 @@ pub(crate) fn plain_set(line: &[u8]) -> Option<(u64, Operation)> {
         return None;
     }
     let value = scalar(name.as_bytes(), text)?;
-    Some((seq.parse().ok()?, Operation::new(path.parse().ok()?, Action::Set(value))))
+    Some(PlainSet { seq, path: path.parse().ok()?, value })
 }
 
 #[cfg(test)]
@@ -280,14 +278,18 @@ mod tests {
     use super::*;
 
     /// The same commit, through the tokens.
-    fn general_set(line: &[u8]) -> Result<(u64, Operation)> {
+    fn general_set(line: &[u8]) -> Result<PlainSet> {
         Reader::message(line, 8, |xml, commit| {
             let mut sets = xml.children(commit, |xml, set| {
                 let value = xml.optional_value(set)?.ok_or_else(|| bad("no value"))?;
-                Ok(Operation::new(set.required("path")?.parse()?, Action::Set(value)))
+                Ok(PlainSet {
+                    seq: commit.parse("seq")?,
+                    path: set.required("path")?.parse()?,
+                    value,
+                })
             })?;
             assert_eq!(sets.len(), 1);
-            Ok((commit.parse("seq")?, sets.remove(0)))
+            Ok(sets.remove(0))
         })
     }
 

@@ -5,9 +5,11 @@ use std::io::Write;
 
 use base64::display::Base64Display;
 use base64::engine::general_purpose::STANDARD;
+use pipemirror_model::__private::ValueWriter;
 use pipemirror_model::Value;
 
 use super::escape;
+use crate::format::lines::{write_float, write_int};
 
 /// An open element, which is closed when it is dropped. Attributes come before content.
 pub(crate) struct Element<'a> {
@@ -97,11 +99,33 @@ impl<'a> Element<'a> {
     }
 
     pub(crate) fn value(&mut self, value: &Value) {
-        self.entry(None, value);
+        self.write_value(None, value);
+    }
+}
+
+impl ValueWriter for Element<'_> {
+    type Open<'a>
+        = Element<'a>
+    where
+        Self: 'a;
+
+    #[inline]
+    fn write_text(&mut self, key: Option<&str>, text: &str) {
+        self.child("text").optional_text("key", key).text(text);
     }
 
     #[inline]
-    fn entry(&mut self, key: Option<&str>, value: &Value) {
+    fn open_list(&mut self, key: Option<&str>) -> Element<'_> {
+        self.child("list").optional_text("key", key)
+    }
+
+    #[inline]
+    fn open_map(&mut self, key: Option<&str>, _: usize) -> Element<'_> {
+        self.child("map").optional_text("key", key)
+    }
+
+    #[inline]
+    fn write_value(&mut self, key: Option<&str>, value: &Value) {
         let name = match value {
             Value::Bool(_) => "bool",
             Value::Int(_) => "int",
@@ -115,7 +139,7 @@ impl<'a> Element<'a> {
         let mut element = self.child(name).optional_text("key", key);
         match value {
             Value::Bool(value) => element.token(format_args!("{value}")),
-            Value::Int(int) => element.token(format_args!("{int}")),
+            Value::Int(int) => write_int(*int, element.content()),
             Value::Float(float) if float.is_nan() => {
                 let bits = (float.to_bits() != super::read::PLAIN_NAN)
                     .then(|| format!("{:016x}", float.to_bits()));
@@ -123,11 +147,7 @@ impl<'a> Element<'a> {
             }
             Value::Float(f64::INFINITY) => element.text("INF"),
             Value::Float(f64::NEG_INFINITY) => element.text("-INF"),
-            // Faster, and in this range spelled the same.
-            Value::Float(float) if (1e-4..1e16).contains(&float.abs()) => element
-                .content()
-                .extend_from_slice(zmij::Buffer::new().format_finite(*float).as_bytes()),
-            Value::Float(float) => element.token(format_args!("{float:?}")),
+            Value::Float(float) => write_float(*float, element.content()),
             Value::Text(text) => element.text(text),
             Value::Bytes(bytes) => {
                 element.token(format_args!("{}", Base64Display::new(bytes, &STANDARD)));
@@ -139,7 +159,7 @@ impl<'a> Element<'a> {
             }
             Value::Map(map) => {
                 for (key, value) in map {
-                    element.entry(Some(key), value);
+                    element.write_value(Some(key), value);
                 }
             }
             _null => {}

@@ -28,7 +28,7 @@ fn refusal<T: std::fmt::Debug>(verdict: Result<T, ProposeError>) -> String {
 fn eight_processes_increment_one_counter() {
     let parent = writable(0_u64);
     let events = parent.events();
-    for format in Format::all().collect::<Vec<_>>().repeat(4) {
+    for format in Vec::from_iter(Format::all()).into_iter().cycle().take(8) {
         parent
             .spawn(Command::new(binary("actor")).args(["increment", &format.to_string()]))
             .unwrap();
