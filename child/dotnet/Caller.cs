@@ -10,11 +10,14 @@ namespace Pipemirror
     {
         readonly Mirror link;
 
-        /// <summary>A caller that is not connected yet. It has no events, and so uses no context.</summary>
+        /// <summary>A caller that is not connected yet. It has no model and no events, and so uses no view and no context.</summary>
         public Caller(MirrorOptions options = null)
         {
             link = new Mirror((options ?? new MirrorOptions()).ForCaller());
         }
+
+        /// <summary>Whether it has a link. Calls are sent while it is <see cref="MirrorState.Live"/>.</summary>
+        public MirrorState State => link.State;
 
         /// <summary>The names of the methods that it may call.</summary>
         public IReadOnlyList<string> Methods => link.Methods;

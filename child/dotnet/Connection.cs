@@ -17,6 +17,9 @@ namespace Pipemirror
     /// <summary>The pipe, as lines of XML.</summary>
     sealed class Connection
     {
+        /// <summary>Starts the name of a pipe that is where .NET's own pipe classes would put it.</summary>
+        public const string DotnetPrefix = "dotnet:";
+
         static readonly Encoding Utf8 = new UTF8Encoding(false, true);
 
         readonly Stream pipe;

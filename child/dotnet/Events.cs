@@ -1,5 +1,6 @@
 using System;
 using System.Collections.Generic;
+using System.Linq;
 
 namespace Pipemirror
 {
@@ -27,8 +28,23 @@ namespace Pipemirror
             Names = names;
         }
 
-        /// <summary>The names that they had.</summary>
+        /// <summary>The names that they had. It is empty if the parent did not say.</summary>
         public IReadOnlyList<string> Names { get; }
+
+        /// <summary>Whether a signal of this name may be among them.</summary>
+        public bool MayInclude(string name) => Names.Count == 0 || Names.Contains(name);
+    }
+
+    /// <summary>A link has failed, and the mirror is going to reconnect.</summary>
+    public sealed class InterruptedEventArgs : EventArgs
+    {
+        internal InterruptedEventArgs(Exception error)
+        {
+            Error = error;
+        }
+
+        /// <summary>Why it failed.</summary>
+        public Exception Error { get; }
     }
 
     /// <summary>What is now at a watched path.</summary>

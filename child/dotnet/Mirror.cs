@@ -26,7 +26,7 @@ namespace Pipemirror
                 PropertyChanged = name => PropertyChanged?.Invoke(this, new PropertyChangedEventArgs(name)),
                 SignalReceived = signal => SignalReceived?.Invoke(this, signal),
                 SignalsMissed = missed => SignalsMissed?.Invoke(this, missed),
-                Interrupted = error => Interrupted?.Invoke(this, error),
+                Interrupted = error => Interrupted?.Invoke(this, new InterruptedEventArgs(error)),
             });
             follower = new Follower(standing);
         }
@@ -41,7 +41,7 @@ namespace Pipemirror
         public event EventHandler<SignalsMissedEventArgs> SignalsMissed;
 
         /// <summary>Why a link failed, when the mirror is going to reconnect.</summary>
-        public event EventHandler<Exception> Interrupted;
+        public event EventHandler<InterruptedEventArgs> Interrupted;
 
         /// <summary>
         /// Null, or a bool, long, BigInteger (beyond long), double, string, byte[],

@@ -250,6 +250,8 @@ namespace Pipemirror
             }
             else
             {
+                bool isAfterGap = standing.SignalEpoch == epoch && number > standing.LastSignal + 1;
+                if (isAfterGap) standing.Tell(new SignalsMissedEventArgs(new string[0]));
                 XmlElement value = Wire.Children(message).FirstOrDefault();
                 standing.Tell(new SignalEventArgs(Wire.Attribute(message, "name"), value == null ? null : Values.Read(value)));
             }

@@ -14,6 +14,9 @@ namespace Pipemirror
     {
         const int SolSocket = 1, SoPeerCred = 17;
 
+        /// <summary>The room in a socket address, less the final NUL.</summary>
+        static readonly int LongestPath = RuntimeInformation.IsOSPlatform(OSPlatform.Linux) ? 107 : 103;
+
         public static Stream Open(string name, IEnumerable<string> trust)
         {
             List<uint> trusted = trust.Select(UidOf).Concat(new[] { geteuid() }).ToList();
@@ -48,13 +51,26 @@ namespace Pipemirror
         /// </summary>
         static List<string> PathsOf(string name)
         {
+            // Not Path.GetTempPath, which on Mono also reads variables that a parent does not.
+            string temporary = Environment.GetEnvironmentVariable("TMPDIR");
+            if (string.IsNullOrEmpty(temporary)) temporary = "/tmp";
+            if (name.StartsWith(Connection.DotnetPrefix, StringComparison.Ordinal))
+            {
+                string bare = name.Substring(Connection.DotnetPrefix.Length);
+                name = Path.IsPathRooted(bare) ? bare : Path.Combine(temporary, "CoreFxPipe_" + bare);
+            }
             if (name.Contains("/")) return new List<string> { Path.GetFullPath(name) };
+
             var paths = new List<string>();
             string runtime = Environment.GetEnvironmentVariable("XDG_RUNTIME_DIR");
             if (Directory.Exists(runtime) && Path.IsPathRooted(runtime)) paths.Add(Path.Combine(runtime, "pipemirror", name));
-            paths.Add(Path.GetFullPath(Path.Combine(Path.GetTempPath(), $"pipemirror-{geteuid()}", name)));
-            return paths;
+            string fallback = InTemporary("/tmp", name);
+            paths.Add(Directory.Exists(temporary) ? InTemporary(temporary, name) : fallback);
+            return paths.Select(path => Encoding.UTF8.GetByteCount(path) <= LongestPath ? path : fallback).Distinct().ToList();
         }
+
+        static string InTemporary(string temporary, string name) =>
+            Path.GetFullPath(Path.Combine(temporary, $"pipemirror-{geteuid()}", name));
 
         static uint PeerOf(int socket)
         {

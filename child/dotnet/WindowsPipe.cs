@@ -35,6 +35,8 @@ namespace Pipemirror
         {
             // What an elevated process makes belongs to its token's owner, which is not its user.
             List<string> trusted = trust.Select(SidOf).Concat(new[] { OwnSid(TokenUser), OwnSid(TokenOwner) }).ToList();
+            if (name.StartsWith(Connection.DotnetPrefix, StringComparison.Ordinal))
+                name = name.Substring(Connection.DotnetPrefix.Length);
             string path = name.StartsWith(Prefix, StringComparison.OrdinalIgnoreCase) ? name : Prefix + name;
             SafePipeHandle handle = CreateFileW(
                 path, GenericRead | FileWriteData, 0, IntPtr.Zero, OpenExisting,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import secrets
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -57,12 +58,23 @@ class Run:
         self._model = scenario.get("model", DEFAULT_MODEL)
         # The name "pipe" resolves to this path, once the directory `runtime` exists.
         self._pipe = directory / "runtime" / "pipemirror" / "pipe"
-        self._env = {
+        long = directory / ("x" * 100)
+        long.mkdir()
+        self._variables: dict[str, Json] = {
+            "$pipe": str(self._pipe),
+            "$uid": os.geteuid(),
+            # Some names lead to a directory under /tmp that other runs share.
+            "$name": f"test-{secrets.token_hex(8)}",
+            "$directory": str(directory),
+            "$long_directory": str(long),
+        }
+        env = {
             **os.environ,
             "XDG_RUNTIME_DIR": str(directory / "runtime"),
             "TMPDIR": str(directory),
+            **self._substitute(scenario.get("env", {})),
         }
-        self._variables: dict[str, Json] = {"$pipe": str(self._pipe), "$uid": os.geteuid()}
+        self._env = {name: value for name, value in env.items() if value is not None}
         self._started: dict[str, int] = {}
         self._parent: ScriptedParent | Process | None = None
 
@@ -91,11 +103,12 @@ class Run:
             return
         model = self._directory / "model.json"
         model.write_text(json.dumps(self._model))
+        pipe = self._substitute(self._scenario.get("pipe", "$pipe"))
         if kind == "stage":
-            command = [str(self._binaries / "stage"), str(self._pipe), str(model)]
+            command = [str(self._binaries / "stage"), pipe, str(model)]
         else:
             command = [str(self._binaries / "pipemirror-parent"), str(model), "--writable"]
-            command += ["--pipe", str(self._pipe)]
+            command += ["--pipe", pipe]
         self._parent = self._spawn(command, {})
 
     @property

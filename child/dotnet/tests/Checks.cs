@@ -16,7 +16,8 @@ static class Checks
             AMapKeepsItsOrderAndTellsIndexes, WatchersHearOnlyOfTheirOwnPath, CancellingEndsEachWait,
             CancellingTheConnectionClosesTheMirror, TheOptionsTimeoutIsTheDefault, MistakesAreThrownAndSendNothing,
             AMirrorThatNeverConnectedCanBeDisposedOf, DisposeDoesNotWaitForTheContext, AFailingHandlerIsNotRetried,
-            AnUnknownUserCannotBeTrusted, SetMembersHaveTheCanonicalOrder,
+            AnUnknownUserCannotBeTrusted, SetMembersHaveTheCanonicalOrder, AnInterruptionTellsItsCause,
+            ACallerTellsItsState,
         };
         foreach (Action<ScriptedParent> check in checks)
             using (var parent = new ScriptedParent()) check(parent);
@@ -163,6 +164,30 @@ static class Checks
         parent.Send("<signal n=\"1\" at=\"0\" name=\"ring\"><null/></signal>");
         parent.Hear("<error>the handler broke");
         Equal("the handler broke", Fails<IOException>(parent.Mirror.Completion).Message);
+    }
+
+    static void AnInterruptionTellsItsCause(ScriptedParent parent)
+    {
+        parent.Options.Reconnect = true;
+        var cause = new TaskCompletionSource<Exception>();
+        parent.Mirror.Interrupted += (sender, interruption) => cause.TrySetResult(interruption.Error);
+        parent.Join("<null/>");
+        parent.Send("<error>go away</error>");
+        Await(cause.Task);
+        Equal("the parent says: go away", cause.Task.Result.Message);
+    }
+
+    static void ACallerTellsItsState(ScriptedParent parent)
+    {
+        var caller = new Caller(parent.Options);
+        Task connecting = caller.ConnectAsync();
+        parent.Accept();
+        Equal(MirrorState.Connecting, caller.State);
+        parent.Send("<welcome version=\"2\" format=\"xml\" epoch=\"1\"/>");
+        Await(connecting);
+        Equal(MirrorState.Live, caller.State);
+        caller.Dispose();
+        Equal(MirrorState.Closed, caller.State);
     }
 
     static void AnUnknownUserCannotBeTrusted(ScriptedParent parent)

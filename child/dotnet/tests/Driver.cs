@@ -126,7 +126,7 @@ static class Driver
         };
         mirror.SignalsMissed += (sender, missed) =>
         {
-            foreach (string name in wanted.Intersect(missed.Names)) Print(new Fields { ["event"] = "missed", ["name"] = name });
+            foreach (string name in wanted.Where(missed.MayInclude)) Print(new Fields { ["event"] = "missed", ["name"] = name });
         };
         return mirror.ConnectAsync();
     }

@@ -1,37 +1,67 @@
 // Where a pipe's name leads.
 
-import { lstatSync, statSync } from "node:fs";
-import { isAbsolute, join, resolve } from "node:path";
+import { lstatSync, type Stats, statSync } from "node:fs";
+import { dirname, isAbsolute, join, resolve } from "node:path";
 
 import { LinkError } from "./errors.js";
 
+/** The room in a socket address, less the final NUL. */
+export const LONGEST_PATH = process.platform === "linux" ? 107 : 103;
+
+const DOTNET_PREFIX = "dotnet:";
+
 export function windowsAddress(name: string): string {
-  return /^\\\\[.?]\\pipe\\/i.test(name) ? name : `\\\\.\\pipe\\${name}`;
+  const bare = name.startsWith(DOTNET_PREFIX) ? name.slice(DOTNET_PREFIX.length) : name;
+  return /^\\\\[.?]\\pipe\\/i.test(bare) ? bare : `\\\\.\\pipe\\${bare}`;
 }
 
 /** Ask again for each try: the directory that a name leads to can appear while a child waits. */
 export function unixAddress(name: string, uid: number): string {
-  return name.includes("/") ? resolve(name) : join(privateDirectory(uid), name);
+  if (name.startsWith(DOTNET_PREFIX)) {
+    const bare = name.slice(DOTNET_PREFIX.length);
+    return isAbsolute(bare) ? bare : resolve(temporaryDirectory(), `CoreFxPipe_${bare}`);
+  }
+  if (name.includes("/")) return resolve(name);
+
+  const usual = usualPath(name, uid);
+  const path = usual !== undefined && fits(usual) ? usual : inTemporary("/tmp", name, uid);
+  checkPrivate(dirname(path), uid);
+  return path;
 }
 
-function privateDirectory(uid: number): string {
+export function fits(path: string): boolean {
+  return Buffer.byteLength(path) <= LONGEST_PATH;
+}
+
+function usualPath(name: string, uid: number): string | undefined {
   const runtime = process.env.XDG_RUNTIME_DIR ?? "";
-  const directory = isOwnDirectory(runtime, uid)
-    ? join(runtime, "pipemirror")
-    : resolve(process.env.TMPDIR ?? "/tmp", `pipemirror-${uid}`);
-  // Another user may have made it first, or put a link there.
+  if (isAbsolute(runtime) && directoryAt(runtime)?.uid === uid) return join(runtime, "pipemirror", name);
+  const temporary = temporaryDirectory();
+  return directoryAt(temporary) === undefined ? undefined : inTemporary(temporary, name, uid);
+}
+
+/** Not `os.tmpdir()`, which also reads variables that a parent does not. */
+function temporaryDirectory(): string {
+  return process.env.TMPDIR || "/tmp";
+}
+
+function inTemporary(temporary: string, name: string, uid: number): string {
+  return resolve(temporary, `pipemirror-${uid}`, name);
+}
+
+/** Another user may have made the directory first, or put a link there. */
+function checkPrivate(directory: string, uid: number): void {
   const stats = lstatSync(directory);
   if (!stats.isDirectory() || stats.uid !== uid || (stats.mode & 0o077) !== 0) {
     throw new LinkError("untrusted", `${directory} must be a directory that you own, with mode 700`);
   }
-  return directory;
 }
 
-function isOwnDirectory(path: string, uid: number): boolean {
+function directoryAt(path: string): Stats | undefined {
   try {
     const stats = statSync(path);
-    return isAbsolute(path) && stats.isDirectory() && stats.uid === uid;
+    return stats.isDirectory() ? stats : undefined;
   } catch {
-    return false;
+    return undefined;
   }
 }

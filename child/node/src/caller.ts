@@ -1,6 +1,6 @@
 import { Follower } from "./follower.js";
 import { CALLER_OPTIONS, readSettings } from "./settings.js";
-import type { CallerOptions, Method, State, WaitOptions } from "./types.js";
+import type { CallerOptions, State, WaitOptions } from "./types.js";
 import type { Value } from "./value.js";
 
 /** Calls a parent's methods. It is sent no model and no signals, and is not counted as a child. */
@@ -21,8 +21,8 @@ export class Caller {
     return this.#follower.replica.state;
   }
 
-  /** The methods that it may call. */
-  get methods(): readonly Method[] {
+  /** The names of the methods that it may call. */
+  get methods(): readonly string[] {
     return this.#follower.replica.methods;
   }
 

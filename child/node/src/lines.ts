@@ -25,7 +25,7 @@ export class LineReader {
   #add(piece: Buffer): void {
     this.#size += piece.length;
     if (this.#size > this.limit) {
-      throw new LinkError("protocol", `a message from the parent is over the limit of ${this.limit} bytes (maxMessage)`);
+      throw new LinkError("protocol", `a message from the parent is over the limit of ${this.limit} bytes (maxMessageBytes)`);
     }
     this.#pieces.push(piece);
   }

@@ -24,7 +24,7 @@ const SNAPSHOT_PATIENCE = 10;
 const LINGER = 1000;
 
 export class Link implements Outbox {
-  readonly requests: Requests = new Requests(this);
+  readonly requests: Requests;
   readonly #socketClosed = new Deferred<void>();
   readonly #lines: LineReader;
   #session: Session | undefined;
@@ -40,7 +40,8 @@ export class Link implements Outbox {
     /** Called once, the moment the link ends. There is no error after a goodbye from either side. */
     readonly onEnd: (error: LinkError | undefined) => void,
   ) {
-    this.#lines = new LineReader(settings.maxMessage);
+    this.requests = new Requests(this, settings.maxRequestBytes);
+    this.#lines = new LineReader(settings.maxMessageBytes);
   }
 
   /** Says hello, and follows the parent. Resolves when the link has ended and the socket is closed. */
@@ -88,7 +89,9 @@ export class Link implements Outbox {
         if (!this.#isOpen) return;
       }
       this.#session?.acknowledge();
-      if (this.unsentBytes > 2 * MOST_UNSENT) throw new LinkError("hung", "the parent has stopped reading");
+      if (this.unsentBytes > 2 * MOST_UNSENT + this.settings.maxRequestBytes) {
+        throw new LinkError("hung", "the parent has stopped reading");
+      }
       // Only now, since the time that applying took is no silence of the parent's.
       if (this.#isOpen && this.#session !== undefined) this.#restartTimers();
     } catch (cause) {

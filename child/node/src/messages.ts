@@ -3,7 +3,7 @@
 import { CallError, LinkError, protocolError } from "./errors.js";
 import { parseJson, resolveEscapes } from "./json-read.js";
 import { ListNode, MapNode, type Tree } from "./tree.js";
-import type { Fault, Method, Status } from "./types.js";
+import type { Fault, Status } from "./types.js";
 
 export const VERSION = 2;
 
@@ -13,7 +13,7 @@ export interface Welcome {
   resumed: number | undefined;
   only: string | undefined;
   signals: number | undefined;
-  methods: readonly Method[];
+  methods: readonly string[];
 }
 
 /** An operation of a commit. */
@@ -57,7 +57,7 @@ export function readMessage(line: string): Message {
     case "goodbye":
       return { type, seq: fields.number("seq") };
     case "status":
-      return { type, at: fields.number("at"), status: { changed: fields.flag("changed"), faults: readFaults(fields) } };
+      return { type, at: fields.number("at"), status: { changed: fields.flag("changed"), errors: readFaults(fields) } };
     case "verdict": {
       const outcome = fields.text("outcome");
       return { type, id: fields.number("id"), at: fields.number("at"), outcome, faults: readFaults(fields) };
@@ -92,11 +92,7 @@ function readWelcome(fields: Fields): Welcome {
     resumed: fields.has("resumed") ? fields.number("resumed") : undefined,
     only: fields.has("only") ? fields.text("only") : undefined,
     signals: fields.has("signals") ? fields.number("signals") : undefined,
-    methods: fields.objects("methods").map((method) => ({
-      name: method.text("name"),
-      args: method.text("args", ""),
-      result: method.text("result", ""),
-    })),
+    methods: Object.freeze(fields.objects("methods").map((method) => method.text("name"))),
   };
 }
 

@@ -10,7 +10,6 @@ import type {
   Basis,
   Change,
   ListenOptions,
-  Method,
   MirrorOptions,
   Operation,
   ProposeOptions,
@@ -83,8 +82,8 @@ export class Mirror<T = Value> {
     return this.#replica.status;
   }
 
-  /** The methods that this child may call. */
-  get methods(): readonly Method[] {
+  /** The names of the methods that this child may call. */
+  get methods(): readonly string[] {
     return this.#replica.methods;
   }
 
@@ -133,7 +132,7 @@ export class Mirror<T = Value> {
     checkFunction(onMissed);
     return this.#replica.signalListeners.add((message) => {
       if (message.type === "signal" && message.name === name) listener(toPlain(message.value) as Payload);
-      if (message.type === "missed" && message.names.includes(name)) onMissed();
+      if (message.type === "gap" || (message.type === "missed" && message.names.includes(name))) onMissed();
     }, options);
   }
 

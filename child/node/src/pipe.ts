@@ -4,13 +4,10 @@ import { once } from "node:events";
 import { realpathSync } from "node:fs";
 import { createConnection, type Socket } from "node:net";
 
-import { unixAddress, windowsAddress } from "./address.js";
+import { fits, LONGEST_PATH, unixAddress, windowsAddress } from "./address.js";
 import { LinkError, messageOf } from "./errors.js";
 import { checkOwner } from "./trust.js";
 import { Deferred, type Limit, waitWithin } from "./wait.js";
-
-/** The room in a socket address. Node would cut a longer path short, and open what that names. */
-const LONGEST_PATH = process.platform === "linux" ? 107 : 103;
 
 /** Connects, if the pipe is this user's or a trusted one's. Throws a `LinkError`. */
 export async function openPipe(name: string, trusted: readonly number[], limit: Limit): Promise<Socket> {
@@ -41,8 +38,9 @@ async function connect(path: string, limit: Limit, check: () => void): Promise<S
   }
 }
 
+/** Node would cut a longer path short, and open what that names. */
 function checkLength(path: string): string {
-  if (Buffer.byteLength(path) <= LONGEST_PATH) return path;
+  if (fits(path)) return path;
   const message = `${path} is longer than the ${LONGEST_PATH} bytes that a socket's path may take`;
   throw Object.assign(new Error(message), { code: "ENAMETOOLONG" });
 }

@@ -3,7 +3,7 @@
 import { Listeners } from "./listeners.js";
 import type { SignalMessage } from "./messages.js";
 import { childOf, toPlain, type Tree } from "./tree.js";
-import type { Change, Method, State, Status } from "./types.js";
+import type { Change, State, Status } from "./types.js";
 import type { Value } from "./value.js";
 
 export class Replica {
@@ -17,11 +17,12 @@ export class Replica {
   canResume = false;
   lastSignal: { epoch: number; n: number } | undefined;
   status: Status | undefined;
-  methods: readonly Method[] = [];
+  methods: readonly string[] = [];
 
   readonly stateListeners = new Listeners<State>();
   readonly statusListeners = new Listeners<Status | undefined>();
-  readonly signalListeners = new Listeners<SignalMessage>();
+  /** A gap in the numbers is a loss of signals whose names are not known. */
+  readonly signalListeners = new Listeners<SignalMessage | { type: "gap" }>();
   /** Apart from `changeListeners`, so that no patch is made unless somebody wants it. */
   readonly watchers = new Listeners<void>();
   readonly changeListeners = new Listeners<Change>();

@@ -8,9 +8,6 @@ import type { Verdict } from "./types.js";
 import type { Value } from "./value.js";
 import { Deferred, type Limit, waitWithin } from "./wait.js";
 
-/** A parent's default limit on one message from a child. It ends the link for a longer one. */
-const LONGEST_REQUEST = 16 * 2 ** 20;
-
 /** No request is added while this many bytes wait for the parent to read them. */
 export const MOST_UNSENT = 64 * 2 ** 20;
 
@@ -24,13 +21,17 @@ export class Requests {
   readonly #calls = new Map<number, Deferred<Reply>>();
   readonly #proposals = new Map<number, Deferred<VerdictMessage>>();
 
-  constructor(readonly outbox: Outbox) {}
+  constructor(
+    readonly outbox: Outbox,
+    /** A parent ends the link for a message that is over its limit. */
+    readonly maxBytes: number,
+  ) {}
 
   /** `method` and `args` are JSON. */
   async call(method: string, args: string, limit: Limit): Promise<Value> {
     const id = ++this.#lastId;
     const line = `{"type":"call","id":${id},"method":${method},"args":${args}}`;
-    const obstacle = this.#obstacleTo(line);
+    const obstacle = this.#excessOf(line) ?? this.#backlog();
     if (obstacle !== undefined) throw new CallError("not-run", `the call was not sent: ${obstacle}`, "limit");
 
     const reply = new Deferred<Reply>();
@@ -50,8 +51,10 @@ export class Requests {
   async propose(base: number, operations: string, limit: Limit): Promise<Verdict> {
     const id = ++this.#lastId;
     const line = `{"type":"propose","id":${id},"base":${base},"ops":${operations}}`;
-    const obstacle = this.#obstacleTo(line);
-    if (obstacle !== undefined) throw new ProposeError("invalid", `the proposal was not sent: ${obstacle}`);
+    const excess = this.#excessOf(line);
+    if (excess !== undefined) throw new RangeError(`the proposal was not sent: ${excess}`);
+    const backlog = this.#backlog();
+    if (backlog !== undefined) throw new ProposeError("not-live", `the proposal was not sent: ${backlog}`);
 
     const verdict = new Deferred<VerdictMessage>();
     this.#proposals.set(id, verdict);
@@ -95,10 +98,12 @@ export class Requests {
     this.#proposals.clear();
   }
 
-  #obstacleTo(line: string): string | undefined {
-    if (Buffer.byteLength(line) >= LONGEST_REQUEST) return `it is over the limit of ${LONGEST_REQUEST} bytes`;
-    if (this.outbox.unsentBytes > MOST_UNSENT) return `the parent has left over ${MOST_UNSENT} bytes unread`;
-    return undefined;
+  #excessOf(line: string): string | undefined {
+    return Buffer.byteLength(line) >= this.maxBytes ? `it is over maxRequestBytes, ${this.maxBytes}` : undefined;
+  }
+
+  #backlog(): string | undefined {
+    return this.outbox.unsentBytes > MOST_UNSENT ? `the parent has left over ${MOST_UNSENT} bytes unread` : undefined;
   }
 }
 

@@ -206,8 +206,11 @@ export class MirrorSession implements Session {
       this.#tellWatchers();
       if (replica.hasEnded) return;
       this.#signals.shift();
+      const last = replica.lastSignal;
+      const isAfterGap = next.type === "signal" && last?.epoch === this.welcome.epoch && next.n > last.n + 1;
       // Counted only now, so that one which is still held when the link ends comes again.
       replica.lastSignal = { epoch: this.welcome.epoch, n: next.n };
+      if (isAfterGap) replica.signalListeners.emit({ type: "gap" });
       replica.signalListeners.emit(next);
     }
   }

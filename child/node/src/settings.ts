@@ -13,17 +13,27 @@ export interface Settings {
   timeout: number;
   reconnect: boolean;
   heartbeat: number;
-  maxMessage: number;
+  maxMessageBytes: number;
+  maxRequestBytes: number;
   trust: readonly (string | number)[];
   signal: AbortSignal | undefined;
 }
 
-export const CALLER_OPTIONS = ["pipe", "timeout", "reconnect", "heartbeat", "maxMessage", "trust", "signal"];
+export const CALLER_OPTIONS = [
+  "pipe",
+  "timeout",
+  "reconnect",
+  "heartbeat",
+  "maxMessageBytes",
+  "maxRequestBytes",
+  "trust",
+  "signal",
+];
 export const MIRROR_OPTIONS = [...CALLER_OPTIONS, "only"];
 
 export function readSettings(options: MirrorOptions, known: readonly string[]): Settings {
   checkNames(options, known);
-  const { only, signal, reconnect = false, trust = [], maxMessage = 256 * 2 ** 20 } = options;
+  const { only, signal, reconnect = false, trust = [] } = options;
   const pipe = options.pipe ?? (process.env.PIPEMIRROR_PIPE || "pipemirror");
   if (typeof pipe !== "string" || ["", ".", ".."].includes(pipe) || pipe.includes("\0")) {
     throw new TypeError(`${JSON.stringify(pipe)} is not a name for a pipe`);
@@ -35,7 +45,7 @@ export function readSettings(options: MirrorOptions, known: readonly string[]): 
   if (typeof reconnect !== "boolean") throw new TypeError("reconnect must be true or false");
   const heartbeat = checkTimeout("heartbeat", options.heartbeat ?? Infinity);
   if (heartbeat === 0) throw new RangeError("heartbeat must be above 0: leave it out to have none");
-  if (typeof maxMessage !== "number" || !(maxMessage >= 1)) throw new RangeError("maxMessage must be 1 or more");
+  const maxMessageBytes = checkSize("maxMessageBytes", options.maxMessageBytes ?? 256 * 2 ** 20);
   checkTrust(trust);
   checkSignal(signal);
   return {
@@ -45,7 +55,8 @@ export function readSettings(options: MirrorOptions, known: readonly string[]): 
     reconnect,
     heartbeat,
     // A line has to fit in a string.
-    maxMessage: Math.min(maxMessage, constants.MAX_STRING_LENGTH),
+    maxMessageBytes: Math.min(maxMessageBytes, constants.MAX_STRING_LENGTH),
+    maxRequestBytes: checkSize("maxRequestBytes", options.maxRequestBytes ?? 16 * 2 ** 20),
     trust: [...trust],
     signal,
   };
@@ -65,6 +76,11 @@ function checkNames(options: unknown, known: readonly string[]): void {
   if (typeof options !== "object" || options === null || options instanceof AbortSignal) throw new TypeError(expected);
   const unknown = Object.keys(options).find((name) => !known.includes(name));
   if (unknown !== undefined) throw new TypeError(`"${unknown}" is not an option; ${expected}`);
+}
+
+function checkSize(name: string, bytes: number): number {
+  if (typeof bytes !== "number" || !(bytes >= 1)) throw new RangeError(`${name} must be 1 or more`);
+  return bytes;
 }
 
 function checkSignal(signal: AbortSignal | undefined): void {

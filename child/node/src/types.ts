@@ -15,7 +15,9 @@ export interface CallerOptions {
   /** Ping a parent that is silent for this many milliseconds, and give it up after three times as long. */
   heartbeat?: number;
   /** The most bytes in one message from the parent: 256 MiB. */
-  maxMessage?: number;
+  maxMessageBytes?: number;
+  /** The most bytes in one call or proposal: 16 MiB. It should be the parent's `child_message_bytes`. */
+  maxRequestBytes?: number;
   /** The names or ids of other users whose parent may be followed. Unix only. */
   trust?: readonly (string | number)[];
   /** Closes the link, or stops connecting. */
@@ -93,12 +95,5 @@ export interface Fault {
 /** The parent's dirty flag and validation errors. */
 export interface Status {
   readonly changed: boolean;
-  readonly faults: readonly Fault[];
-}
-
-/** A method that this child may call. `args` and `result` name its types, for people. */
-export interface Method {
-  readonly name: string;
-  readonly args: string;
-  readonly result: string;
+  readonly errors: readonly Fault[];
 }

@@ -45,7 +45,7 @@ function toInput(tree: Tree): unknown {
 
 async function connect(command: Command, timeout: number | undefined): Promise<void> {
   const { pipe, reconnect, trust } = command;
-  const options = { pipe, reconnect, trust, timeout, heartbeat: command.heartbeat_ms, maxMessage: command.max_message };
+  const options = { pipe, reconnect, trust, timeout, heartbeat: command.heartbeat_ms, maxMessageBytes: command.max_message };
   caller = command.caller ? await Caller.connect(options) : undefined;
   if (caller !== undefined) return;
   mirror = new Mirror({ ...options, only: command.only });
@@ -77,7 +77,7 @@ async function run(command: Command): Promise<unknown> {
     case "call":
       return { value: await client.call(command.method, command.args, { timeout }), seq: caller ? undefined : mirror.seq };
     case "methods":
-      return client.methods.map(({ name }) => name);
+      return client.methods;
     case "callback":
       mirror.onChange(() => (command.then === "close" ? void mirror.close() : print({ event: "blocked" })));
       return null;

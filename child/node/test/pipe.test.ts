@@ -56,6 +56,7 @@ test("a path that is too long is an error at once", async (t) => {
 
 test("a name on Windows is a named pipe", () => {
   assert.equal(windowsAddress("shop"), String.raw`\\.\pipe\shop`);
+  assert.equal(windowsAddress("dotnet:shop"), String.raw`\\.\pipe\shop`);
   assert.equal(windowsAddress(String.raw`\\.\pipe\shop`), String.raw`\\.\pipe\shop`);
 });
 
@@ -67,7 +68,12 @@ test("a refusal in XML is shown", async (t) => {
 });
 
 test("a line is refused once it is over the limit, before its end", async (t) => {
-  const { parent, mirror } = await scripted(t, 0, { maxMessage: 1000 });
+  const { parent, mirror } = await scripted(t, 0, { maxMessageBytes: 1000 });
   parent.socket.write("x".repeat(1001));
   await assert.rejects(mirror.closed, /over the limit of 1000 bytes/);
+});
+
+test("the limit on what is sent is an option", async (t) => {
+  const { mirror } = await scripted(t, 0, { maxRequestBytes: 1000 });
+  await assert.rejects(mirror.call("m", "x".repeat(1000)), { reason: "limit", message: /maxRequestBytes, 1000/ });
 });

@@ -121,6 +121,7 @@ test("a mistake is an error at once, and sends nothing", async (t) => {
   await assert.rejects(mirror.call("m", { a: [2n ** 128n] }), /at \/a\/0 does not fit/);
   await assert.rejects(mirror.call("m", cycle), RangeError);
   await assert.rejects(mirror.call("m", "x".repeat(2 ** 24)), { kind: "not-run", reason: "limit" });
+  await assert.rejects(mirror.propose([{ op: "set", path: "/a", value: "x".repeat(2 ** 24) }]), RangeError);
   await assert.rejects(mirror.call("m", 1, { timeout: NaN }), RangeError);
   const mistakes = [
     { op: "replace", path: "/a", value: 1 },

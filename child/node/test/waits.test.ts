@@ -108,8 +108,8 @@ test("a status counts from its commit", async (t) => {
   const { parent, mirror } = await scripted(t, 0);
   const seen: unknown[] = [];
   mirror.onStatus((status) => seen.push([mirror.seq, status]));
-  const status = { changed: true, faults: [{ path: "", message: "odd" }] };
-  parent.send({ type: "status", at: 2, ...status });
+  const errors = [{ path: "", message: "odd" }];
+  parent.send({ type: "status", at: 2, changed: true, faults: errors });
   await parent.commit([], [], []);
-  assert.deepEqual(seen, [[2, status]]);
+  assert.deepEqual(seen, [[2, { changed: true, errors }]]);
 });

@@ -80,7 +80,9 @@ class Driver:
     client: Mirror | Caller
 
     def connect(self, command: Json) -> None:
-        given = options(command, "only", "reconnect", "max_message", "trust")
+        given = options(command, "only", "reconnect", "trust")
+        if "max_message" in command:
+            given["max_message_bytes"] = command["max_message"]
         if command.get("caller"):
             self.client = Caller(command["pipe"], **given)
         else:

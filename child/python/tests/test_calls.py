@@ -98,14 +98,14 @@ class Receivers(Version2):
 
 class Mistakes(Version2):
     def test_they_raise_at_once_and_send_nothing(self):
-        mirror = self.connect(max_request=1000)
+        mirror = self.connect(max_request_bytes=1000)
         cycle = []
         cycle.append(cycle)
         for mistake in [
             lambda: mirror.call(7),
             lambda: mirror.call("\ud800"),
             lambda: mirror.call("sell", cycle),
-            lambda: mirror.call("sell", "x" * 1000),
+            lambda: mirror.propose(Set("/n", "x" * 1000)),
             lambda: mirror.call("sell", timeout=float("nan")),
             lambda: mirror.propose(Set("/n", 1), timeout="1"),
             lambda: mirror.propose(Set("/n", 1), base=0),

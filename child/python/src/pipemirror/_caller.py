@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable
 
 from ._client import Client
-from ._settings import MAX_MESSAGE, MAX_REQUEST, Settings
+from ._settings import MAX_MESSAGE_BYTES, MAX_REQUEST_BYTES, Settings
 
 
 class Caller(Client):
@@ -23,21 +23,14 @@ class Caller(Client):
         reconnect: bool = False,
         heartbeat: float | None = None,
         trust: Iterable[str | int] | str | int = (),
-        max_message: int = MAX_MESSAGE,
-        max_request: int = MAX_REQUEST,
+        max_message_bytes: int = MAX_MESSAGE_BYTES,
+        max_request_bytes: int = MAX_REQUEST_BYTES,
     ) -> None:
-        settings = Settings(
-            pipe=pipe,
-            has_model=False,
-            only="",
-            timeout=timeout,
-            reconnect=reconnect,
-            heartbeat=heartbeat,
-            trust=trust,
-            max_message=max_message,
-            max_request=max_request,
+        super().__init__(
+            Settings(
+                pipe, timeout, reconnect, heartbeat, trust, max_message_bytes, max_request_bytes
+            )
         )
-        super().__init__(settings)
 
     def __repr__(self) -> str:
         return f"<Caller {self.state.value}>"

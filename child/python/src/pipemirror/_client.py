@@ -139,6 +139,8 @@ class Client:
             raise NotRun("not-live", f"the link to the parent is {self._why_not_live()}")
         if link.session.version < 2:
             raise NotRun("unsupported", "the parent speaks version 1, which has no calls")
+        if excess := self._excess(message):
+            raise NotRun("limit", f"it {excess}")
         with self._asking(link, call, message) as request:
             try:
                 yield request
@@ -157,12 +159,14 @@ class Client:
             raise OutcomeUnknown("a reply came, but the commits before it did not")
         return request.answer.result
 
+    def _excess(self, message: str) -> str | None:
+        """Says so if a request is too long to send. The parent would disconnect for it."""
+        limit = self._settings.max_request_bytes
+        return f"is over max_request_bytes, {limit}" if len(message.encode()) >= limit else None
+
     @contextmanager
     def _asking(self, link: Link, number: int, message: str) -> Iterator[Request]:
         """Sends a call or a proposal, whose answer is collected until the block ends."""
-        # The parent would disconnect for this.
-        if len(message.encode()) >= self._settings.max_request:
-            raise ValueError(f"the message is over max_request, {self._settings.max_request} bytes")
         request = Request(link.session)
         link.session.requests[number] = request
         try:

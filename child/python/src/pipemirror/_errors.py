@@ -29,7 +29,7 @@ class Vanished(Error):
 
 
 class ProtocolError(Error):
-    """The parent sent something malformed, or over `max_message`."""
+    """The parent sent something malformed, or over `max_message_bytes`."""
 
 
 class Closed(Error):
@@ -48,7 +48,7 @@ class NotRun(Error):
     """No handler has seen the call, so it is safe to try again.
 
     `reason` is "no-such-method", "not-allowed", "bad-arguments", "limit", "closing", "cancelled",
-    "not-live", or "unsupported" for a parent that is too old.
+    "not-live", or "unsupported" for a parent that is too old. A later parent may have others.
     """
 
     def __init__(self, reason: str, message: str) -> None:

@@ -127,7 +127,7 @@ class Follower(threading.Thread):
         # Each time, because the runtime directory may have appeared since the last try.
         self._path = resolve(settings.name)
         try:
-            pipe = Pipe(self._path, settings.trusted, settings.patience, settings.max_message)
+            pipe = Pipe(self._path, settings.trusted, settings.patience, settings.max_message_bytes)
         except OSError as error:
             is_vacant = isinstance(error, (FileNotFoundError, ConnectionRefusedError))
             raise self._unreachable(

@@ -13,7 +13,7 @@ from ._operations import Operation, write_operation
 from ._pointer import tokens
 from ._replica import ENDED, Change, Reading, State
 from ._session import Request, Verdict
-from ._settings import MAX_MESSAGE, MAX_REQUEST, Settings
+from ._settings import MAX_MESSAGE_BYTES, MAX_REQUEST_BYTES, Settings
 from ._signals import Signals
 from ._values import Value
 from ._waiting import Deadline
@@ -38,8 +38,8 @@ class Mirror(Client):
         heartbeat: Ping a parent that is silent for this many seconds, and give it up after
             three times as long. A parent that dies is noticed at once anyway.
         trust: Other users whose parent may be followed, by name or by id.
-        max_message: The most bytes to read as one message. A snapshot is one message.
-        max_request: The most bytes to send as one proposal or call. A parent disconnects a child
+        max_message_bytes: The most to read as one message. A snapshot is one message.
+        max_request_bytes: The most to send as one proposal or call. A parent disconnects a child
             that exceeds its `child_message_bytes`, so the two should be equal.
     """
 
@@ -52,20 +52,13 @@ class Mirror(Client):
         reconnect: bool = False,
         heartbeat: float | None = None,
         trust: Iterable[str | int] | str | int = (),
-        max_message: int = MAX_MESSAGE,
-        max_request: int = MAX_REQUEST,
+        max_message_bytes: int = MAX_MESSAGE_BYTES,
+        max_request_bytes: int = MAX_REQUEST_BYTES,
     ) -> None:
         settings = Settings(
-            pipe=pipe,
-            has_model=True,
-            only=only,
-            timeout=timeout,
-            reconnect=reconnect,
-            heartbeat=heartbeat,
-            trust=trust,
-            max_message=max_message,
-            max_request=max_request,
+            pipe, timeout, reconnect, heartbeat, trust, max_message_bytes, max_request_bytes
         )
+        settings.ask_for_model(only)
         super().__init__(settings)
 
     def __repr__(self) -> str:
@@ -197,6 +190,8 @@ class Mirror(Client):
             raise Conflict("conflict", (Fault("", "the base is from an earlier parent"),))
         proposal = next(self._request_ids)
         message = tag("propose", markup, {"id": proposal, "base": (base or present).seq})
+        if excess := self._excess(message):
+            raise ValueError(f"the proposal {excess}")
         return self._asking(link, proposal, message)
 
     def _has_reached(self, seq: int) -> bool | None:

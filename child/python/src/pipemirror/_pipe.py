@@ -96,7 +96,7 @@ class Pipe:
         if max(map(len, [self._partial, *lines])) > self._limit:
             self._partial.clear()
             raise ProtocolError(
-                f"a message from the parent is over max_message, {self._limit} bytes"
+                f"a message from the parent is over max_message_bytes, {self._limit}"
             )
         return lines
 

@@ -10,9 +10,9 @@ from ._pointer import tokens
 from ._waiting import seconds
 from ._xml import escape
 
-MAX_MESSAGE = 256 << 20
+MAX_MESSAGE_BYTES = 256 << 20
 # A parent's default `child_message_bytes`.
-MAX_REQUEST = 16 << 20
+MAX_REQUEST_BYTES = 16 << 20
 # A parent takes a hello of 64 KiB, which has more in it than the view.
 MAX_VIEW_BYTES = 60 << 10
 # A parent that is there gets this long to answer, however short the timeout.
@@ -22,33 +22,35 @@ LEAST_PATIENCE = 0.5
 class Settings:
     def __init__(
         self,
-        *,
         pipe: str | os.PathLike[str] | None,
-        has_model: bool,
-        only: str,
         timeout: float | None,
         reconnect: bool,
         heartbeat: float | None,
         trust: Iterable[str | int] | str | int,
-        max_message: int,
-        max_request: int,
+        max_message_bytes: int,
+        max_request_bytes: int,
     ) -> None:
         self.name = os.fsdecode(pipe or os.environ.get("PIPEMIRROR_PIPE") or "pipemirror")
         if "\0" in self.name:
             raise ValueError("a pipe's name cannot have a NUL in it")
-        tokens(only)
-        if len(escape(only).encode()) > MAX_VIEW_BYTES:
-            raise ValueError("the path in `only` is too long")
         if heartbeat is not None and not heartbeat > 0:
             raise ValueError("the heartbeat is a positive number of seconds, or None")
-        if not (max_message > 0 and max_request > 0):
-            raise ValueError("max_message and max_request are positive numbers of bytes")
-        self.has_model = has_model
-        self.only = only
+        if not (max_message_bytes > 0 and max_request_bytes > 0):
+            raise ValueError("max_message_bytes and max_request_bytes must be positive")
+        self.has_model = False
+        self.only = ""
         self.timeout = seconds(timeout)
         self.patience = max(self.timeout, LEAST_PATIENCE)
         self.reconnect = reconnect
         self.heartbeat = seconds(heartbeat)
         self.trusted = frozenset(map(user_id, [trust] if isinstance(trust, (str, int)) else trust))
-        self.max_message = max_message
-        self.max_request = max_request
+        self.max_message_bytes = max_message_bytes
+        self.max_request_bytes = max_request_bytes
+
+    def ask_for_model(self, only: str) -> None:
+        """Makes these a mirror's settings, for the subtree at `only`."""
+        tokens(only)
+        if len(escape(only).encode()) > MAX_VIEW_BYTES:
+            raise ValueError("the path in `only` is too long")
+        self.has_model = True
+        self.only = only

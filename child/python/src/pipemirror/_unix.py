@@ -6,9 +6,11 @@ import contextlib
 import os
 import select
 import socket
+import stat
 import struct
 import sys
 from collections.abc import Collection
+from pathlib import Path
 
 from ._waiting import Deadline
 
@@ -16,16 +18,36 @@ assert sys.platform != "win32"
 
 # A write to a closed socket must not kill a program that has restored SIGPIPE's default.
 _SEND_FLAGS = getattr(socket, "MSG_NOSIGNAL", 0)
+# The room in a socket address, less the final NUL.
+_LONGEST_PATH = 107 if sys.platform == "linux" else 103
 
 
 def resolve(name: str) -> str:
-    """The path of the pipe with this name."""
+    """The path of the pipe with this name, by the parent's rules in docs/protocol.md."""
+    temporary = os.environ.get("TMPDIR") or "/tmp"
+    if name.startswith("dotnet:"):
+        name = name.removeprefix("dotnet:")
+        return name if os.path.isabs(name) else os.path.join(temporary, f"CoreFxPipe_{name}")
     if "/" in name:
         return name
+    private = f"pipemirror-{os.geteuid()}"
+    fallback = os.path.join("/tmp", private, name)
     runtime = os.environ.get("XDG_RUNTIME_DIR", "")
-    if os.path.isdir(runtime) and os.stat(runtime).st_uid == os.geteuid():
-        return os.path.join(runtime, "pipemirror", name)
-    return os.path.join(os.environ.get("TMPDIR") or "/tmp", f"pipemirror-{os.geteuid()}", name)
+    if os.path.isabs(runtime) and _is_own_directory(runtime):
+        usual = os.path.join(runtime, "pipemirror", name)
+    elif os.path.isdir(temporary):
+        usual = str(Path(temporary, private, name).absolute())
+    else:
+        return fallback
+    return usual if len(os.fsencode(usual)) <= _LONGEST_PATH else fallback
+
+
+def _is_own_directory(path: str) -> bool:
+    try:
+        status = os.stat(path)
+    except OSError:
+        return False
+    return stat.S_ISDIR(status.st_mode) and status.st_uid == os.geteuid()
 
 
 def user_id(user: str | int) -> str:

@@ -31,6 +31,7 @@ _security = ctypes.WinDLL("advapi32", use_last_error=True)
 
 
 def resolve(name: str) -> str:
+    name = name.removeprefix("dotnet:")
     return name if name.startswith("\\\\") else _PREFIX + name
 
 
