@@ -114,6 +114,11 @@ impl CallerBuilder {
         Self(self.0.reconnect(reconnect))
     }
 
+    /// See [`MirrorBuilder::heartbeat`].
+    pub fn heartbeat(self, interval: Duration) -> Self {
+        Self(self.0.heartbeat(interval))
+    }
+
     /// See [`MirrorBuilder::limits`].
     pub fn limits(self, limits: Limits) -> Self {
         Self(self.0.limits(limits))

@@ -71,9 +71,10 @@ impl SignalReceivers {
         self.each(|own| own == name, |sink| sink.deliver(value, size, room));
     }
 
-    /// Tells the receivers of these signals that they have missed some.
+    /// Tells the receivers of these signals that they have missed some. No names means any of them.
     pub(crate) fn missed(&self, names: &[String], room: usize) {
-        self.each(|own| names.iter().any(|name| name == own), |sink| sink.missed(room));
+        let is_meant = |own: &str| names.is_empty() || names.iter().any(|name| name == own);
+        self.each(is_meant, |sink| sink.missed(room));
     }
 
     fn each(&self, is_meant: impl Fn(&str) -> bool, send: impl Fn(&mut dyn Sink) -> bool) {

@@ -143,7 +143,7 @@ pub trait Observer<T>: Send + 'static {
         Ok(())
     }
 
-    /// Where signals are missing, with the names that they had.
+    /// Where signals are missing, with the names that they had. There are none if the parent did not say.
     fn signals_missed(&mut self, _names: &[String]) -> io::Result<()> {
         Ok(())
     }

@@ -30,12 +30,14 @@ pub struct Encoder {
 
 impl Default for Encoder {
     /// An encoder for values that were checked on their way into a model.
+    #[inline]
     fn default() -> Self {
         Self { checks_foreign: false, ..Self::checking(usize::MAX) }
     }
 }
 
 impl From<Vec<u8>> for Encoder {
+    #[inline]
     fn from(bytes: Vec<u8>) -> Self {
         Self { bytes, ..Self::default() }
     }
@@ -43,6 +45,7 @@ impl From<Vec<u8>> for Encoder {
 
 impl Encoder {
     /// An encoder for new values, which refuses those that could not be decoded again.
+    #[inline]
     pub fn checking(nesting: usize) -> Self {
         Self {
             bytes: Vec::new(),

@@ -46,6 +46,7 @@ impl Pointer {
     /// assert!(pointer.tokens().eq(["stock", "a/b"]));
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
+    #[inline]
     pub fn tokens(&self) -> impl Iterator<Item = Cow<'_, str>> + Clone {
         // Tokens are short, and a plain loop beats the set-up of a vectorised search.
         let mut rest = self.as_str();
@@ -128,8 +129,26 @@ impl Pointer {
         self.starts_with(outer).then(|| Self(self.0[outer.0.len()..].to_owned()))
     }
 
+    /// Becomes `text`, in the memory that it has, if that is a pointer without escapes.
+    #[doc(hidden)]
+    #[inline]
+    pub fn __assign(&mut self, text: &str) -> Option<()> {
+        let has_escape = text.bytes().fold(false, |found, byte| found | (byte == b'~'));
+        if has_escape || !text.starts_with('/') {
+            return None;
+        }
+        text.clone_into(&mut self.0);
+        Some(())
+    }
+
+    #[inline]
     pub(crate) fn with_capacity(bytes: usize) -> Self {
         Self(String::with_capacity(bytes))
+    }
+
+    #[inline]
+    pub(crate) fn clear(&mut self) {
+        self.0.clear();
     }
 
     #[inline]
@@ -142,6 +161,7 @@ impl Pointer {
         }
     }
 
+    #[inline]
     pub(crate) fn push_index(&mut self, index: usize) {
         self.0.push('/');
         self.0.push_str(itoa::Buffer::new().format(index));
@@ -157,6 +177,7 @@ fn unescape(token: &str) -> Cow<'_, str> {
 }
 
 /// A token as a list index: digits, without a sign or a leading zero.
+#[inline]
 pub fn parse_index(token: &str) -> Option<usize> {
     let is_canonical = matches!(token.as_bytes(), [b'0'] | [b'1'..=b'9', ..]);
     if is_canonical { token.parse().ok() } else { None }

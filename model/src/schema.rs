@@ -163,6 +163,7 @@ impl Record {
     }
 
     /// The only field of a newtype, which is invisible in the `Value` form.
+    #[inline]
     pub fn transparent(&self) -> Option<&Field> {
         self.fields.first().filter(|_| self.tuple && self.fields.len() == 1)
     }
@@ -264,6 +265,7 @@ impl Schema {
     }
 
     /// Whether this is `u8`, a list of which shows as bytes.
+    #[inline]
     pub fn is_byte(&self, id: Id) -> bool {
         matches!(self.types[id], Type::Int { bits: 8, signed: false })
     }

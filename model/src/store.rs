@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 use std::sync::Arc;
 
-use crate::codec::Decoder;
+use crate::codec::{Decoder, Encoder};
 use crate::edit::cursor::{CursorOf, Place};
 use crate::edit::model::Model;
 use crate::edit::selector::{Selector, SelectorOf, select};
@@ -114,10 +114,12 @@ impl<T: Model> Store<T> {
         adapted: Option<&Schema>,
         path: &Pointer,
         value: &Value,
+        scratch: &mut Encoder,
     ) -> bool {
         self.journal.mode = Mode::Silent;
         let schema = adapted.unwrap_or(&self.schema);
-        let is_set = schema.try_set(T::node_mut(&mut self.model), path, value, self.journal.root());
+        let (root, site) = (T::node_mut(&mut self.model), self.journal.root());
+        let is_set = schema.try_set(root, path, value, site, scratch).is_some();
         self.seq += u64::from(is_set);
         is_set
     }

@@ -1,13 +1,14 @@
 //! What one would write by hand in JSON: a line such as `{"row":7,"price":2.5}` for each commit, with
-//! `serde_json`, through a buffer.
+//! `serde_json`, through a buffer. The first line is the whole model.
 
 use std::io::{BufRead, Write};
+use std::os::unix::net::UnixStream;
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::contender::{Contender, Delivery, Invite};
-use super::socket::Socket;
+use super::socket::{Socket, accept};
 use crate::work::{SetPrice, Table, Work};
 
 #[derive(Serialize, Deserialize)]
@@ -34,7 +35,11 @@ impl HandJson {
 
 impl Contender<Table> for HandJson {
     fn serve(table: Table, invite: Invite<'_>) -> Result<Self> {
-        Ok(Self { socket: Socket::serve_table(&table, invite)?, table })
+        let mut socket = Socket::new(accept(invite)?)?;
+        serde_json::to_writer(&mut socket.writer, &table)?;
+        socket.writer.write_all(b"\n")?;
+        socket.wait_for_ack()?;
+        Ok(Self { table, socket })
     }
 
     fn commit(&mut self, changes: &[SetPrice]) -> Result<()> {
@@ -55,8 +60,12 @@ impl Contender<Table> for HandJson {
     }
 
     fn follow(address: &str) -> Result<u64> {
-        let (mut socket, mut table) = Socket::fetch_table(address)?;
+        let mut socket = Socket::new(UnixStream::connect(address)?)?;
         let mut line = String::new();
+        socket.reader.read_line(&mut line)?;
+        let mut table: Table = serde_json::from_str(&line)?;
+        socket.ack()?;
+        line.clear();
         while socket.reader.read_line(&mut line)? > 0 {
             let Message { row, price, ack } = serde_json::from_str(&line)?;
             table.apply(SetPrice { row, price });

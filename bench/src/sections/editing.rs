@@ -1,7 +1,7 @@
 //! What a commit costs the editing thread, as the model and the number of children grow.
 
-use std::fmt;
 use std::time::{Duration, Instant};
+use std::{fmt, thread};
 
 use anyhow::Result;
 use pipemirror_parent::Parent;
@@ -38,6 +38,8 @@ impl fmt::Display for Count {
 struct Pace {
     bursts: usize,
     commits: usize,
+    /// After they have caught up.
+    pause: Duration,
 }
 
 pub(super) fn model_size(options: &Options, report: &mut Report) -> Result<()> {
@@ -69,8 +71,12 @@ pub(super) fn model_size(options: &Options, report: &mut Report) -> Result<()> {
 
 pub(super) fn fan_out(options: &Options, report: &mut Report) -> Result<()> {
     // A commit to children that are all waiting takes another path than one to busy children.
-    let single = Pace { bursts: options.size(1000, 20), commits: 1 };
-    for (how, pace) in [("in bursts", bursts(options)), ("one at a time", single)] {
+    let single = Pace { bursts: options.size(1000, 20), commits: 1, pause: Duration::ZERO };
+    // A lone child spins for a moment after each commit, so only with a pause does it need waking.
+    let sparse = Pace { pause: Duration::from_millis(1), ..single };
+    for (how, pace) in
+        [("in bursts", bursts(options)), ("one at a time", single), ("1 ms apart", sparse)]
+    {
         report.section(
             &format!("Commit cost and the number of children, {how}"),
             &format!(
@@ -90,7 +96,8 @@ pub(super) fn fan_out(options: &Options, report: &mut Report) -> Result<()> {
 }
 
 fn bursts(options: &Options) -> Pace {
-    options.size(Pace { bursts: 3, commits: BURST }, Pace { bursts: 2, commits: 5000 })
+    let (bursts, commits) = options.size((3, BURST), (2, 5000));
+    Pace { bursts, commits, pause: Duration::ZERO }
 }
 
 fn conclude(
@@ -123,6 +130,9 @@ fn measure(
     let mut wall = Duration::ZERO;
     for _ in 0..pace.bursts {
         session.contender.wait_for_acks()?;
+        if !pace.pause.is_zero() {
+            thread::sleep(pace.pause);
+        }
         let cpu_start = thread_cpu_time()?;
         let wall_start = Instant::now();
         session.stream(&mut changes, pace.commits)?;

@@ -5,7 +5,9 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 
-use crate::contenders::{Entry, HAND_BINCODE, PIPEMIRROR, PIPEMIRROR_JSON, PIPEMIRROR_XML};
+use crate::contenders::{
+    Entry, HAND_BINCODE, HAND_JSON, PIPEMIRROR, PIPEMIRROR_JSON, PIPEMIRROR_XML,
+};
 use crate::figures::Results;
 use crate::options::Options;
 use crate::report::Bound::AtMost;
@@ -50,7 +52,7 @@ fn compare(options: &Options, report: &mut Report, rows: u32, runs: usize) -> Re
              process and with no pipe. Runs of each: {runs}."
         ),
     );
-    let names = [PIPEMIRROR, PIPEMIRROR_XML, PIPEMIRROR_JSON, HAND_BINCODE];
+    let names = [PIPEMIRROR, PIPEMIRROR_XML, PIPEMIRROR_JSON, HAND_BINCODE, HAND_JSON];
     let mut cases = Vec::from_iter(options.entries_among(&names).into_iter().map(Case::Contender));
     cases.push(Case::BothWays(QUICK_XML, |table| {
         Ok(quick_xml::de::from_str(&quick_xml::se::to_string(table)?)?)

@@ -7,8 +7,8 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 
 use pipemirror_model::__private::{
-    Decoder, Kind, Leniency, Mode, Op, ParentForm, Schema, Store, Type, Writing, panic_text,
-    track_forms,
+    Decoder, Encoder, Kind, Leniency, Mode, Op, ParentForm, Schema, Store, Type, Writing,
+    panic_text, track_forms,
 };
 use pipemirror_model::{Action, EditError, Limits, Model, Operation, Pointer, Value};
 use pipemirror_protocol::__private::{
@@ -251,11 +251,13 @@ impl<'a, T: Model> Applier<'a, T> {
         }
         let Held { store, forms_survive, .. } = held;
         let adapted = self.adapted.as_deref();
+        let mut scratch = Encoder::default();
         let take = |bytes: &[u8]| match format {
             Format::Binary if adapted.is_some() => 0,
             Format::Binary => take_commits(bytes, limit, |ops| store.apply_unrecorded(ops)),
             text => take_plain_sets(text.wire(), bytes, limit, |set| {
-                set.seq == store.seq + 1 && store.set_unrecorded(adapted, &set.path, &set.value)
+                set.seq == store.seq + 1
+                    && store.set_unrecorded(adapted, &set.path, &set.value, &mut scratch)
             }),
         };
         track_forms(forms_survive, || inbox.take(take));

@@ -1,6 +1,7 @@
 //! A mirror's conversation over one link: the parent's messages in, and the child's answers out.
 
 use std::collections::VecDeque;
+use std::mem::replace;
 use std::sync::Arc;
 
 use pipemirror_model::__private::Encoder;
@@ -197,24 +198,28 @@ impl<'a, T: Model> Session<'a, T> {
             && let Some(Early { number, news, .. }) = self.signals.pop_front()
         {
             // Counted only now, so that one which is still held when the link ends comes again.
-            if let Some((_, last)) = &mut standing.lock().last_signal {
-                *last = number;
-            }
+            let previous =
+                standing.lock().last_signal.as_mut().map(|(_, last)| replace(last, number));
             self.has_unflushed_signals = true;
             match news {
                 SignalNews::Signal { name, value } => {
+                    if previous.is_some_and(|previous| number.saturating_sub(previous) > 1) {
+                        self.tell_of_missed(&[])?;
+                    }
                     let size = memory_of(&value, limits).map_err(Error::Protocol)?;
                     receivers.deliver(&name, &value, size, limits.log_bytes);
                     self.applier
                         .observe(|observer, model| observer.signal(&name, &value, model))?;
                 }
-                SignalNews::Missed(names) => {
-                    receivers.missed(&names, limits.log_bytes);
-                    self.applier.observe(|observer, _| observer.signals_missed(&names))?;
-                }
+                SignalNews::Missed(names) => self.tell_of_missed(&names)?,
             }
         }
         Ok(())
+    }
+
+    fn tell_of_missed(&mut self, names: &[String]) -> Result<(), Error> {
+        self.replica.signals.missed(names, self.replica.limits.log_bytes);
+        self.applier.observe(|observer, _| observer.signals_missed(names))
     }
 
     fn acknowledge(&mut self) -> Result<(), Error> {

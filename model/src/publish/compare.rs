@@ -7,6 +7,7 @@ use std::collections::HashSet;
 use serde::ser::{self, Serialize};
 
 use super::delta::{Changed, Delta, Entries, Entry, Items};
+use super::hash_order::in_held_order;
 use crate::value::key::with_key_text;
 use crate::value::ser::{Builder, SerdeError, is_embedded_json, is_hash_container};
 use crate::value::{Map, Value};
@@ -142,8 +143,15 @@ impl<'a> ser::Serializer for Comparer<'a> {
     ) -> Compared {
         let mut map = MapComparer::new(Some(self.0));
         map.is_ordered = !is_hash_container::<I>();
-        for (key, value) in entries {
-            ser::SerializeMap::serialize_entry(&mut map, &key, &value)?;
+        match map.held {
+            Some(held) if !map.is_ordered => {
+                in_held_order(held, entries, |key, value| map.entry(key, &value))?;
+            }
+            Some(_) | None => {
+                for (key, value) in entries {
+                    ser::SerializeMap::serialize_entry(&mut map, &key, &value)?;
+                }
+            }
         }
         map.finish()
     }

@@ -7,6 +7,7 @@
 mod apply;
 mod compare;
 mod delta;
+mod hash_order;
 
 use serde::Serialize;
 

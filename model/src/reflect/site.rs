@@ -80,6 +80,13 @@ impl Site<'_> {
         Site { end: path.end(), depth: self.depth + 1, journal: self.journal }
     }
 
+    /// Moves to a part, where nothing will be recorded, so that the path need not be written down.
+    #[inline(always)]
+    pub(crate) fn go_deeper_silently(&mut self) {
+        debug_assert_eq!(self.journal.mode, Mode::Silent);
+        self.depth += 1;
+    }
+
     /// The site of the entry whose key `write_key` writes.
     pub(crate) fn entry(&mut self, write_key: impl FnOnce(&mut Encoder)) -> Site<'_> {
         let depth = self.depth + 1;
@@ -231,8 +238,7 @@ impl Site<'_> {
             path = rest;
             node = node.existing_part_mut(step)?;
             if self.journal.mode == Mode::Silent {
-                // Nothing will be recorded, so the path need not be written down.
-                self.depth += 1;
+                self.go_deeper_silently();
             } else {
                 self = self.into_part(step);
             }

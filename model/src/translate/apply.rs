@@ -46,11 +46,16 @@ impl Schema {
             walk.enter_wrappers().map_err(at_path)?;
         }
 
+        // The commonest action writes its payload after its path, and so needs no second buffer.
         if let Action::Set(value) = action
             && walk.rest.is_root()
         {
-            let (id, encoded) = (walk.id, walk.path);
-            return self.set(root, id, encoded, value, leniency, site).map_err(at_path);
+            let path_len = walk.path.as_bytes().len();
+            let mut buffer = Encoder::from(walk.path.into_bytes());
+            self.lower(walk.id, value, leniency, &mut buffer).map_err(at_path)?;
+            let (path, payload) = buffer.bytes.split_at(path_len);
+            let set = Op { kind: Kind::Set, path: EncodedPath::from_bytes(path), payload };
+            return site.apply(root, set).map_err(at_path);
         }
 
         if let Some(actions) = substitutes(&walk, action, leniency).map_err(at_path)? {
@@ -77,42 +82,6 @@ impl Schema {
         let inner = Operation::new(inner, operation.action);
         let (path, bytes) = self.edit_as_value(walk, inner, leniency, &site)?;
         site.rewrite(root, &path, &bytes).map_err(|error| error.under(&self.pointer(&path)))
-    }
-
-    /// Sets the value at `path`, if that takes one encoded operation, which succeeds. If not, this
-    /// returns false, and nothing has changed.
-    #[inline]
-    pub(crate) fn try_set(
-        &self,
-        root: &mut dyn Node,
-        path: &Pointer,
-        value: &Value,
-        site: Site<'_>,
-    ) -> bool {
-        match Walk::follow(self, Some(root), path, Leniency::SkipUnknown) {
-            Ok(Some(Walk { id, path, rest, .. })) if rest.is_root() => {
-                self.set(root, id, path, value, Leniency::SkipUnknown, site).is_ok()
-            }
-            Ok(_) | Err(_) => false,
-        }
-    }
-
-    /// The commonest action writes its payload after its path, and so needs no second buffer.
-    #[inline]
-    fn set(
-        &self,
-        root: &mut dyn Node,
-        id: Id,
-        path: EncodedPathBuf,
-        value: &Value,
-        leniency: Leniency,
-        site: Site<'_>,
-    ) -> Result<()> {
-        let path_len = path.as_bytes().len();
-        let mut buffer = Encoder::from(path.into_bytes());
-        self.lower(id, value, leniency, &mut buffer)?;
-        let (path, payload) = buffer.bytes.split_at(path_len);
-        site.apply(root, Op { kind: Kind::Set, path: EncodedPath::from_bytes(path), payload })
     }
 
     /// The action as one encoded operation, if the type has one for it. `key` is the last token of

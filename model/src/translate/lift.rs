@@ -11,6 +11,9 @@ use crate::schema::{Field, Id, Record, Schema, Type};
 use crate::value::order::{compare_keys, compare_members, key_to_text};
 use crate::value::{Map, Value};
 
+/// Room for most pointers, in bytes.
+const USUAL_POINTER: usize = 32;
+
 /// The variant and the field that an enum's field number stands for.
 fn variant_field(variants: &[Record], number: usize) -> Option<(&Record, &Field)> {
     variants
@@ -153,6 +156,7 @@ impl Schema {
     }
 
     /// The type that `step` leads to. Its tokens, of which there can be none or two, go to `pointer`.
+    #[inline]
     pub(super) fn lift_step(
         &self,
         id: Id,
@@ -263,15 +267,33 @@ impl Schema {
         })
     }
 
+    /// Like [`lift_ops`](Self::lift_ops), for a commit of this process. Lending each operation spares
+    /// moving it, which would take as long as the lifting.
+    #[inline]
+    pub fn visit_ops(&self, ops: &[u8], mut visit: impl FnMut(&Operation)) -> Result<()> {
+        let mut operation = Operation::new(Pointer::with_capacity(USUAL_POINTER), Action::Claim);
+        for op in Op::all(ops) {
+            self.lift_op_into(op, usize::MAX, &mut operation)?;
+            visit(&operation);
+        }
+        Ok(())
+    }
+
     pub(crate) fn lift_op(&self, op: Op<'_>, nesting: usize) -> Result<Operation> {
+        let mut operation = Operation::new(Pointer::with_capacity(USUAL_POINTER), Action::Claim);
+        self.lift_op_into(op, nesting, &mut operation).map(|()| operation)
+    }
+
+    fn lift_op_into(&self, op: Op<'_>, nesting: usize, lifted: &mut Operation) -> Result<()> {
+        let Operation { path, action } = lifted;
+        path.clear();
         let mut id = 0;
-        let mut path = Pointer::with_capacity(32);
         let mut steps = op.path;
         let mut payload = Decoder::new(op.payload, nesting);
         while let Some((step, rest)) = steps.split_first()? {
             steps = rest;
             // In some containers, the last step decides what the action is called.
-            let action = match (&self.types[id], step, op.kind) {
+            *action = match (&self.types[id], step, op.kind) {
                 (&Type::Set(of), Step::Key(member), Kind::Insert) => {
                     Action::Include(self.lift_bytes(of, member.as_bytes(), nesting)?)
                 }
@@ -286,27 +308,33 @@ impl Schema {
                     }
                 }
                 (Type::Struct(record), _, Kind::Set) if record.dynamic && rest.is_root() => {
-                    id = self.lift_step(id, step, &mut path, nesting)?;
+                    id = self.lift_step(id, step, path, nesting)?;
                     Action::Insert(payload.whole(|input| self.lift(id, input))?, Position::Last)
                 }
                 _ => {
                     id = self
-                        .lift_step(id, step, &mut path, nesting)
-                        .map_err(|error| error.under(&path))?;
+                        .lift_step(id, step, path, nesting)
+                        .map_err(|error| error.under(path))?;
                     payload.depth += 1;
                     continue;
                 }
             };
-            return Ok(Operation { path, action });
+            return Ok(());
         }
-        match payload.whole(|input| self.lift_action(id, op.kind, input)) {
-            Ok(action) => Ok(Operation { path, action }),
-            Err(error) => Err(error.under(&path)),
-        }
+        payload
+            .whole(|input| self.lift_action(id, op.kind, input, action))
+            .map_err(|error| error.under(path))
     }
 
-    fn lift_action(&self, id: Id, kind: Kind, input: &mut Decoder<'_>) -> Result<Action> {
-        Ok(match kind {
+    #[inline]
+    fn lift_action(
+        &self,
+        id: Id,
+        kind: Kind,
+        input: &mut Decoder<'_>,
+        action: &mut Action,
+    ) -> Result<()> {
+        *action = match kind {
             Kind::Set => Action::Set(self.lift(id, input)?),
             Kind::Insert => {
                 let Insert(position) = Insert::read(input)?;
@@ -331,7 +359,8 @@ impl Schema {
             Kind::SpliceBytes => {
                 lift_splice(input, |input| Ok(Value::Bytes(input.blob()?.to_vec())))?
             }
-        })
+        };
+        Ok(())
     }
 }
 

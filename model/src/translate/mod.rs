@@ -14,6 +14,7 @@ mod lift;
 mod locate;
 mod lower;
 mod patch;
+mod plain_set;
 mod read_text;
 mod view;
 mod write_text;

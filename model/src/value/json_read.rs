@@ -8,8 +8,7 @@ use std::collections::HashSet;
 use std::ops::Range;
 use std::str::FromStr;
 
-use super::Value;
-use super::map::Map;
+use super::{Int, Map, Value};
 use crate::error::{EditError, Result};
 use crate::limits::Limits;
 use crate::printable::Printable;
@@ -87,10 +86,16 @@ impl AsRef<str> for JsonKey<'_> {
     }
 }
 
+enum Number {
+    Int(Int),
+    Float(f64),
+}
+
 type Parsed<T> = Result<T, JsonError>;
 
 impl<'a> JsonReader<'a> {
     /// A strict reader.
+    #[inline]
     pub fn new(text: &'a str, nesting: usize) -> Self {
         Self { text, at: 0, nesting, relaxed: false }
     }
@@ -102,6 +107,22 @@ impl<'a> JsonReader<'a> {
             None => Ok(value),
             Some(_) => Err(self.expected("the end of the JSON")),
         }
+    }
+
+    /// Puts the value that is all of `text` in `slot`, unless that is a list, a map or no JSON.
+    #[inline]
+    pub fn scalar(text: &'a str, slot: &mut Value) -> Option<()> {
+        let mut reader = Self::new(text, 0);
+        // A number is written in place, since moving a value that is so new stalls the processor.
+        if matches!(reader.peek(), Some(b'-' | b'0'..=b'9')) {
+            match reader.number().ok()? {
+                Number::Int(int) => *slot = Value::Int(int),
+                Number::Float(float) => *slot = Value::Float(float),
+            }
+        } else {
+            *slot = reader.value(0).ok()?;
+        }
+        reader.rest().is_empty().then_some(())
     }
 
     /// Reads one value, and returns the text after it too.
@@ -172,6 +193,7 @@ impl<'a> JsonReader<'a> {
     }
 
     /// Reads a value that lies inside `depth` others.
+    #[inline]
     pub fn value(&mut self, depth: usize) -> Parsed<Value> {
         match self.next_token()? {
             Some(b'[' | b'{') if depth >= self.nesting => {
@@ -180,7 +202,10 @@ impl<'a> JsonReader<'a> {
             Some(b'[') => self.list(depth + 1).map(Value::List),
             Some(b'{') => self.map(depth + 1).map(Value::Map),
             Some(b'"') => self.string().map(|text| Value::Text(text.into_owned())),
-            Some(b'-' | b'0'..=b'9') => self.number(),
+            Some(b'-' | b'0'..=b'9') => Ok(match self.number()? {
+                Number::Int(int) => Value::Int(int),
+                Number::Float(float) => Value::Float(float),
+            }),
             _ if self.skip("null") => Ok(Value::Null),
             _ if self.skip("true") => Ok(Value::Bool(true)),
             _ if self.skip("false") => Ok(Value::Bool(false)),
@@ -323,7 +348,8 @@ impl<'a> JsonReader<'a> {
         }
     }
 
-    fn number(&mut self) -> Parsed<Value> {
+    #[inline(always)]
+    fn number(&mut self) -> Parsed<Number> {
         let start = self.at;
         self.skip("-");
         if !self.skip("0") {
@@ -342,11 +368,11 @@ impl<'a> JsonReader<'a> {
         let literal = &self.text[start..self.at];
         // An integer has no negative zero.
         let value = if self.at == integer_end && literal != "-0" {
-            literal.parse().ok().map(Value::Int)
+            literal.parse().ok().map(Number::Int)
         } else if self.relaxed {
-            nearest_float(literal).map(Value::Float)
+            nearest_float(literal).map(Number::Float)
         } else {
-            exact_float(literal).map(Value::Float)
+            exact_float(literal).map(Number::Float)
         };
         value.ok_or_else(|| {
             self.unfit(
@@ -381,24 +407,27 @@ pub fn nearest_float(literal: &str) -> Option<f64> {
 }
 
 /// The double for a decimal literal, unless printing it again would give other digits.
+#[inline]
 pub fn exact_float(literal: &str) -> Option<f64> {
+    let float = literal.parse::<f64>().ok().filter(|float| float.is_finite())?;
+    let is_short = literal.len() <= f64::DIGITS as usize && float.is_normal();
+    (is_short || prints_as(float, literal)).then_some(float)
+}
+
+fn prints_as(float: f64, literal: &str) -> bool {
     fn significant(literal: &str) -> String {
         let mantissa = literal.split(['e', 'E']).next().unwrap_or_default();
         mantissa.replace(['-', '+', '.'], "").trim_matches('0').to_owned()
     }
-    let float = literal.parse::<f64>().ok().filter(|float| float.is_finite())?;
-    if literal.len() <= f64::DIGITS as usize && float.is_normal() {
-        return Some(float);
-    }
     // What a program has written is usually spelled so.
     if zmij::Buffer::new().format_finite(float) == literal {
-        return Some(float);
+        return true;
     }
     let digits = significant(literal);
     // No double has more digits than this, and formatting refuses huge precisions.
     let precision = digits.len().saturating_sub(1).min(800);
     let printed = |text: String| significant(&text) == digits;
-    (printed(format!("{float:e}")) || printed(format!("{float:.precision$e}"))).then_some(float)
+    printed(format!("{float:e}")) || printed(format!("{float:.precision$e}"))
 }
 
 /// The line and the column of a byte offset, both from 1.

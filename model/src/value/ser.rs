@@ -7,7 +7,7 @@ use serde::ser::{self, Serialize};
 use super::Value;
 use super::key::with_key_text;
 use super::map::Map;
-use super::order::compare_members;
+use super::order::{compare_keys, compare_members};
 use crate::error::{EditError, EditErrorKind, Result};
 use crate::pointer::Pointer;
 
@@ -205,17 +205,20 @@ impl ser::Serializer for Builder {
         self,
         entries: I,
     ) -> Built {
-        let mut parts = Parts::default();
+        let mut keyed = Vec::new();
         for (key, value) in entries {
-            ser::SerializeMap::serialize_entry(&mut parts, &key, &value)?;
+            keyed.push((with_key_text(&key, str::to_owned)?, value));
         }
-        let map = parts.into_map()?;
-        if is_hash_container::<I>()
-            && let Value::Map(map) = map
-        {
-            return Ok(map.sorted().into());
+        // Before the values are built, so that they lie in memory in the order that they are read in.
+        if is_hash_container::<I>() {
+            keyed.sort_unstable_by(|(a, _), (b, _)| compare_keys(a, b));
         }
-        Ok(map)
+        let mut parts = Parts::with_room(keyed.len());
+        for (key, value) in keyed {
+            parts.keys.push(key.into());
+            parts.push(&value)?;
+        }
+        parts.into_map()
     }
 
     fn serialize_seq(self, _: Option<usize>) -> Result<Parts, SerdeError> {

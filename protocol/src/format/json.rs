@@ -19,7 +19,7 @@ const FIRST_VERSION: u64 = 2;
 
 pub(super) struct Json;
 
-#[inline]
+#[inline(always)]
 fn message<'a>(name: &str, out: &'a mut Vec<u8>) -> Object<'a> {
     Object::new(out).text("type", name)
 }
@@ -106,8 +106,8 @@ impl Wire for Json {
     }
 
     fn read_down<'a>(&self, content: &'a [u8], nesting: usize) -> Result<Down<'a>> {
-        if let Some(set) = plain_set(content) {
-            return Ok(set.into());
+        if let Some(commit) = lines::plain_commit(self, content) {
+            return Ok(commit);
         }
         let (name, mut fields) = open(content, nesting)?;
         Ok(match name.as_str() {
@@ -172,8 +172,8 @@ impl Wire for Json {
         Some((seq, read_model(rest.strip_prefix(r#","value":"#)?, schema, nesting)?))
     }
 
-    fn read_plain_set(&self, content: &[u8]) -> Option<PlainSet> {
-        plain_set(content)
+    fn read_plain_set(&self, line: &str, set: &mut PlainSet) -> Option<()> {
+        plain_set(line, set)
     }
 
     fn write_up(&self, up: &Up, out: &mut Encoder) {
@@ -332,43 +332,45 @@ fn write_commit(
     schema: &Schema,
     out: &mut Vec<u8>,
 ) -> Result<()> {
-    let commit = message("commit", out).optional("seq", seq, Object::number);
-    let mut outcome = Ok(());
+    let mut commit = message("commit", out).optional("seq", seq, Object::number);
+    let mut list = commit.open_list("ops");
+    let mut write = |operation: &Operation| write_operation(operation, list.start_part(None));
     match ops {
-        Payload::Named(operations) => commit.list("ops", operations, write_operation).end(),
-        Payload::Binary(ops) => {
-            let write = |lifted: Result<Operation>, out: &mut Vec<u8>| match lifted {
-                Ok(operation) => write_operation(&operation, out),
-                Err(error) => outcome = Err(error),
-            };
-            commit.list("ops", schema.lift_ops(ops, usize::MAX), write).end();
+        Payload::Named(operations) => {
+            for operation in operations {
+                write(operation);
+            }
+            Ok(())
         }
+        Payload::Binary(ops) => schema.visit_ops(ops, write),
     }
-    outcome
 }
 
 fn write_operation(Operation { path, action, .. }: &Operation, out: &mut Vec<u8>) {
-    let start = |name, out| Object::new(out).text("op", name).text("path", path.as_str());
+    #[inline(always)]
+    fn start<'a>(name: &str, path: &Pointer, out: &'a mut Vec<u8>) -> Object<'a> {
+        Object::new(out).text("op", name).text("path", path.as_str())
+    }
     let operation = match action {
-        Action::Set(value) => start("set", out).value("value", value),
-        Action::Insert(value, Position::Last) => start("insert", out).value("value", value),
+        Action::Set(value) => start("set", path, out).value("value", value),
+        Action::Insert(value, Position::Last) => start("insert", path, out).value("value", value),
         Action::Insert(value, Position::Sorted) => {
-            start("insert", out).text("at", "sorted").value("value", value)
+            start("insert", path, out).text("at", "sorted").value("value", value)
         }
         Action::Insert(value, Position::At(index)) => {
-            start("insert", out).number("at", *index as u64).value("value", value)
+            start("insert", path, out).number("at", *index as u64).value("value", value)
         }
-        Action::Remove => start("remove", out),
+        Action::Remove => start("remove", path, out),
         Action::Splice { at, delete, insert } => {
-            let splice = start("splice", out).number("at", *at as u64);
+            let splice = start("splice", path, out).number("at", *at as u64);
             splice.number("delete", *delete as u64).value("value", insert)
         }
         Action::Move { from, to } => {
-            start("move", out).number("from", *from as u64).number("to", *to as u64)
+            start("move", path, out).number("from", *from as u64).number("to", *to as u64)
         }
-        Action::Include(member) => start("include", out).value("value", member),
-        Action::Exclude(member) => start("exclude", out).value("value", member),
-        Action::Claim => start("claim", out),
+        Action::Include(member) => start("include", path, out).value("value", member),
+        Action::Exclude(member) => start("exclude", path, out).value("value", member),
+        Action::Claim => start("claim", path, out),
         unknown => unknown_action(unknown),
     };
     operation.end();

@@ -214,7 +214,8 @@ pub trait Wire: Sync {
 
     /// A short cut for a text format, for the commonest message, spelled exactly as we write it and
     /// with nothing escaped. It accepts nothing that the full parser would refuse or read otherwise.
-    fn read_plain_set(&self, _content: &[u8]) -> Option<PlainSet> {
+    /// It overwrites `set`, whose memory it reuses.
+    fn read_plain_set(&self, _line: &str, _set: &mut PlainSet) -> Option<()> {
         None
     }
 

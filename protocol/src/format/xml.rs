@@ -12,7 +12,7 @@ use crate::message::{
     CallMessage, Down, OUTCOMES, Payload, Proposal, Status, Up, outcome_from_parts,
     outcome_to_parts,
 };
-use crate::xml::{Element, Reader, Tag, plain_set, read_model};
+use crate::xml::{Element, Reader, Tag, plain_set, typed_snapshot};
 
 pub(super) struct Xml;
 
@@ -42,9 +42,7 @@ impl Wire for Xml {
                 match ops {
                     Payload::Named(operations) => write_operations(operations, commit),
                     Payload::Binary(ops) => {
-                        for operation in source.schema.lift_ops(ops, usize::MAX) {
-                            write_operation(&operation?, &mut commit);
-                        }
+                        source.schema.visit_ops(ops, |it| write_operation(it, &mut commit))?;
                     }
                 }
             }
@@ -108,8 +106,8 @@ impl Wire for Xml {
     }
 
     fn read_down<'a>(&self, content: &'a [u8], nesting: usize) -> Result<Down<'a>> {
-        if let Some(set) = plain_set(content) {
-            return Ok(set.into());
+        if let Some(commit) = lines::plain_commit(self, content) {
+            return Ok(commit);
         }
         Reader::message(content, nesting, |xml, tag| {
             Ok(match tag.name() {
@@ -180,18 +178,11 @@ impl Wire for Xml {
         schema: &Schema,
         nesting: usize,
     ) -> Option<(u64, Vec<u8>)> {
-        if !content.starts_with(b"<snapshot ") {
-            return None;
-        }
-        let snapshot = Reader::message(content, nesting, |xml, tag| {
-            let model = read_model(xml, tag, schema).ok_or_else(|| tag.unexpected("a model"))?;
-            Ok((tag.parse("seq")?, model))
-        });
-        snapshot.ok()
+        typed_snapshot(content, schema, nesting)
     }
 
-    fn read_plain_set(&self, content: &[u8]) -> Option<PlainSet> {
-        plain_set(content)
+    fn read_plain_set(&self, line: &str, set: &mut PlainSet) -> Option<()> {
+        plain_set(line, set)
     }
 
     fn write_up(&self, message: &Up, out: &mut Encoder) {
@@ -275,6 +266,7 @@ fn write_operations(operations: &[Operation], mut outer: Element<'_>) {
 }
 
 fn write_operation(Operation { path, action, .. }: &Operation, outer: &mut Element<'_>) {
+    #[inline(always)]
     fn start<'a>(outer: &'a mut Element<'_>, name: &'static str, path: &Pointer) -> Element<'a> {
         outer.child(name).attribute("path", path.as_str())
     }

@@ -6,7 +6,7 @@ use pipemirror_model::__private::JsonReader;
 use pipemirror_model::{EditError, Map, Value};
 
 use super::{BYTES, MAP, is_escape};
-use crate::format::lines::{PlainSet, split_number};
+use crate::format::lines::{ByteSet, PlainSet, split_number};
 use crate::format::{Result, named_nesting};
 
 /// The levels around a value: a message, its list of operations, an operation, and an escape.
@@ -120,15 +120,14 @@ impl Fields {
 
 /// See [`Wire::read_plain_set`](crate::format::Wire::read_plain_set).
 #[inline]
-pub(crate) fn plain_set(line: &[u8]) -> Option<PlainSet> {
-    let inner = line.strip_prefix(br#"{"type":"commit","seq":"#)?.strip_suffix(b"}]}")?;
-    let (seq, rest) = split_number(str::from_utf8(inner).ok()?)?;
-    let rest = rest.strip_prefix(r#","ops":[{"op":"set","path":""#)?;
-    let (path, rest) =
-        rest.split_at(rest.bytes().position(|byte| matches!(byte, b'"' | b'\\' | ..b' '))?);
-    // With no nesting allowed, only a scalar can be read.
-    let value = JsonReader::new(rest.strip_prefix(r#"","value":"#)?, 0).whole().ok()?;
-    Some(PlainSet { seq, path: path.parse().ok()?, value })
+pub(crate) fn plain_set(line: &str, set: &mut PlainSet) -> Option<()> {
+    const PATH: ByteSet = ByteSet::printable_ascii_without(b"\"\\");
+    let inner = line.strip_prefix(r#"{"type":"commit","seq":"#)?.strip_suffix("}]}")?;
+    let (seq, rest) = split_number(inner)?;
+    let (path, rest) = PATH.split_run(rest.strip_prefix(r#","ops":[{"op":"set","path":""#)?);
+    set.seq = seq;
+    set.path.__assign(path)?;
+    JsonReader::scalar(rest.strip_prefix(r#"","value":"#)?, &mut set.value)
 }
 
 fn into_text(value: Value) -> Option<String> {

@@ -6,10 +6,10 @@ use std::io::Write;
 use base64::display::Base64Display;
 use base64::engine::general_purpose::STANDARD;
 use pipemirror_model::__private::{JsonText, ValueWriter};
-use pipemirror_model::Value;
+use pipemirror_model::{Map, Value};
 
 use super::{BYTES, FLOAT, MAP, is_escape_key};
-use crate::format::lines::{write_float, write_int};
+use crate::format::lines::{ByteSet, write_float, write_int};
 
 /// An object that has been opened. Dropping it closes it.
 pub(crate) struct Object<'a> {
@@ -18,14 +18,14 @@ pub(crate) struct Object<'a> {
 }
 
 impl<'a> Object<'a> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn new(out: &'a mut Vec<u8>) -> Self {
         out.push(b'{');
         Self { out, is_empty: true }
     }
 
     /// Starts a field, whose name needs no escapes. The caller writes its value.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn field(&mut self, name: &str) -> &mut Vec<u8> {
         if !std::mem::take(&mut self.is_empty) {
             self.out.push(b',');
@@ -36,7 +36,7 @@ impl<'a> Object<'a> {
         self.out
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn number(mut self, name: &str, number: u64) -> Self {
         self.field(name).extend_from_slice(itoa::Buffer::new().format(number).as_bytes());
         self
@@ -47,26 +47,26 @@ impl<'a> Object<'a> {
         self
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn text(mut self, name: &str, text: &str) -> Self {
         write_text(text, self.field(name));
         self
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn value(mut self, name: &str, value: &Value) -> Self {
         self.values(name).write_value(None, value);
         self
     }
 
     /// Starts a field, for which the caller writes one value.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn values(&mut self, name: &str) -> Values<'_> {
         Values { out: self.field(name), close: "", is_empty: true, is_lone_entry: false }
     }
 
     /// Adds a field with one of the other methods, if there is something to put in it.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn optional<T>(
         self,
         name: &str,
@@ -79,14 +79,20 @@ impl<'a> Object<'a> {
         }
     }
 
+    #[inline(always)]
+    pub(crate) fn open_list(&mut self, name: &str) -> Values<'_> {
+        Values::open(b'[', "]", self.field(name))
+    }
+
     /// Adds a list, each of whose items `write` appends.
+    #[inline(always)]
     pub(crate) fn list<T>(
         mut self,
         name: &str,
         items: impl IntoIterator<Item = T>,
         mut write: impl FnMut(T, &mut Vec<u8>),
     ) -> Self {
-        let mut list = Values::open(b'[', "]", self.field(name));
+        let mut list = self.open_list(name);
         for item in items {
             write(item, list.start_part(None));
         }
@@ -94,11 +100,12 @@ impl<'a> Object<'a> {
         self
     }
 
+    #[inline(always)]
     pub(crate) fn end(self) {}
 }
 
 impl Drop for Object<'_> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         self.out.push(b'}');
     }
@@ -108,9 +115,12 @@ fn display(what: impl Display, out: &mut Vec<u8>) {
     write!(out, "{what}").expect("a vector takes any bytes");
 }
 
-#[inline]
+/// The bytes that stand for themselves in a string.
+const PLAIN: ByteSet = ByteSet::printable_ascii_without(b"\"\\");
+
+#[inline(always)]
 fn write_text(text: &str, out: &mut Vec<u8>) {
-    if text.bytes().all(|byte| matches!(byte, b' '..=b'~') && byte != b'"' && byte != b'\\') {
+    if PLAIN.has_all(text) {
         out.push(b'"');
         out.extend_from_slice(text.as_bytes());
         out.push(b'"');
@@ -129,15 +139,15 @@ pub(crate) struct Values<'a> {
 }
 
 impl<'a> Values<'a> {
-    #[inline]
+    #[inline(always)]
     fn open(open: u8, close: &'static str, out: &'a mut Vec<u8>) -> Self {
         out.push(open);
         Self { out, close, is_empty: true, is_lone_entry: false }
     }
 
     /// Writes what comes before an item or an entry's value.
-    #[inline]
-    fn start_part(&mut self, key: Option<&str>) -> &mut Vec<u8> {
+    #[inline(always)]
+    pub(crate) fn start_part(&mut self, key: Option<&str>) -> &mut Vec<u8> {
         if !std::mem::take(&mut self.is_empty) {
             self.out.push(b',');
         }
@@ -154,9 +164,11 @@ impl<'a> Values<'a> {
 }
 
 impl Drop for Values<'_> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
-        self.out.extend(self.close.bytes());
+        for &byte in self.close.as_bytes() {
+            self.out.push(byte);
+        }
     }
 }
 
@@ -166,20 +178,11 @@ impl ValueWriter for Values<'_> {
     where
         Self: 'a;
 
+    #[inline(always)]
     fn write_value(&mut self, key: Option<&str>, value: &Value) {
         match value {
-            Value::List(items) => {
-                let mut list = self.open_list(key);
-                for item in items {
-                    list.write_value(None, item);
-                }
-            }
-            Value::Map(entries) => {
-                let mut map = self.open_map(key, entries.len());
-                for (key, value) in entries {
-                    map.write_value(Some(key), value);
-                }
-            }
+            Value::List(items) => write_items(items, self.open_list(key)),
+            Value::Map(entries) => write_entries(entries, self.open_map(key, entries.len())),
             scalar => write_scalar(scalar, self.start_part(key)),
         }
     }
@@ -202,7 +205,18 @@ impl ValueWriter for Values<'_> {
     }
 }
 
-#[inline]
+fn write_items(items: &[Value], mut list: Values<'_>) {
+    for item in items {
+        list.write_value(None, item);
+    }
+}
+
+fn write_entries(entries: &Map, mut map: Values<'_>) {
+    for (key, value) in entries {
+        map.write_value(Some(key), value);
+    }
+}
+
 fn write_scalar(value: &Value, out: &mut Vec<u8>) {
     match value {
         Value::Text(text) => write_text(text, out),

@@ -6,14 +6,22 @@
 use std::borrow::Cow;
 use std::io::Write;
 
+use crate::format::lines::ByteSet;
+
+const PLAIN: ByteSet = ByteSet::printable_ascii_without(b"&<>\"_");
+
+#[inline]
 pub(super) fn write(text: &str, out: &mut Vec<u8>) {
-    let plain =
-        |byte: u8| matches!(byte, b' '..=b'~') && !matches!(byte, b'&' | b'<' | b'>' | b'"' | b'_');
+    if PLAIN.has_all(text) && !text.starts_with(' ') {
+        out.extend_from_slice(text.as_bytes());
+    } else {
+        write_escaped(text, out);
+    }
+}
+
+fn write_escaped(text: &str, out: &mut Vec<u8>) {
     // Some parsers drop text that is all blank.
     let blank = text.bytes().all(|byte| matches!(byte, b' ' | b'\t' | b'\n' | b'\r'));
-    if !blank && text.bytes().all(plain) {
-        return out.extend_from_slice(text.as_bytes());
-    }
     for (at, c) in text.char_indices() {
         let code = u32::from(c);
         let _infallible = match c {
@@ -61,20 +69,4 @@ fn unescape(text: &str) -> String {
         }
     }
     plain + rest
-}
-
-/// Splits `text` before the first byte that may not stand for itself. An escape is cut in two.
-#[inline(always)]
-pub(super) fn split_plain(text: &str) -> (&str, &str) {
-    // A bit for each such byte, so that the loop has one branch.
-    const CONTROLS: u64 = (1 << b' ') - 1;
-    const MARKUP: u64 = CONTROLS | (1 << b'"') | (1 << b'&') | (1 << b'<');
-    let mut previous = 0;
-    let end = text.bytes().position(|byte| {
-        let starts_escape = previous == b'_' && byte == b'x';
-        let is_markup = (byte < 64) & (MARKUP.wrapping_shr(byte.into()) & 1 == 1);
-        previous = byte;
-        starts_escape | is_markup
-    });
-    text.split_at(end.unwrap_or(text.len()))
 }

@@ -1,17 +1,17 @@
 //! XML elements, text and values.
 //!
-//! `parse` is the one parser, for messages and for documents. `read` takes a message from it, and
-//! `write` writes one. This uses quick-xml's events, because its serde layer does not round-trip
+//! `parse` is the one parser, for messages and for documents. `read` takes a message from it,
+//! `plain` has its short cuts, and `write` writes one. This uses quick-xml's events, because its serde layer does not round-trip
 //! ordinary values.
 
 mod escape;
 mod parse;
+mod plain;
 mod read;
-mod snapshot;
 mod write;
 
 pub use parse::Fault;
 pub(crate) use parse::{Parser, Tag, Token};
-pub(crate) use read::{Reader, plain_set};
-pub(crate) use snapshot::read_model;
+pub(crate) use plain::{plain_set, typed_snapshot};
+pub(crate) use read::Reader;
 pub(crate) use write::Element;

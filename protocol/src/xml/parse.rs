@@ -1,4 +1,4 @@
-//! XML text as tokens. Nothing else in the project parses XML.
+//! XML text as tokens. Nothing else in the project parses XML, but for the short cuts in `plain.rs`.
 //!
 //! This checks the syntax, that each end tag matches its start, and that there is no DOCTYPE, which
 //! a reader of files takes out first (`document/doctype.rs`). It

@@ -10,7 +10,6 @@ use pipemirror_model::{EditError, Map, Value};
 
 use super::escape;
 use super::parse::{Parser, Tag, Token};
-use crate::format::lines::{PlainSet, split_number};
 use crate::format::{Result, named_nesting};
 
 /// The NaN that needs no `bits` attribute.
@@ -48,7 +47,7 @@ impl Tag<'_> {
 /// Reads one message. Whoever is given a tag must read its content, with one of these methods.
 pub(crate) struct Reader<'a> {
     parser: Parser<'a>,
-    pub(super) nesting: usize,
+    nesting: usize,
 }
 
 impl<'a> Reader<'a> {
@@ -101,8 +100,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The next element inside `of`, or `None` at its end.
-    #[inline]
-    pub(super) fn child(&mut self, of: &Tag<'a>) -> Result<Option<Tag<'a>>> {
+    fn child(&mut self, of: &Tag<'a>) -> Result<Option<Tag<'a>>> {
         if of.is_empty() {
             return Ok(None);
         }
@@ -202,7 +200,7 @@ impl<'a> Reader<'a> {
                 let value = match tag.name() {
                     "text" => return Ok(text.into_owned().into()),
                     "float" if text.trim_ascii() == "NaN" => nan(tag)?,
-                    name => scalar(name.as_bytes(), text.trim_ascii()),
+                    name => scalar(name, text.trim_ascii()),
                 };
                 let unfit =
                     || bad(format_args!("<{}> cannot hold {:?}", tag.name(), text.trim_ascii()));
@@ -217,17 +215,16 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// The value of an element without attributes or children, if its text is one of its kind.
+/// The value of an element other than `<text>`, if its content is one of its kind.
 #[inline(always)]
-fn scalar(name: &[u8], text: &str) -> Option<Value> {
+pub(super) fn scalar(name: &str, text: &str) -> Option<Value> {
     match name {
-        b"null" => text.is_empty().then_some(Value::Null),
-        b"bool" => text.parse().ok().map(Value::Bool),
-        b"int" => text.parse().ok().map(Value::Int),
-        b"float" if text == "NaN" => Some(Value::Float(f64::from_bits(PLAIN_NAN))),
-        b"float" => text.parse().ok().map(Value::Float),
-        b"text" => Some(text.into()),
-        b"bytes" => STANDARD.decode(text).ok().map(Value::Bytes),
+        "null" => text.is_empty().then_some(Value::Null),
+        "bool" => text.parse().ok().map(Value::Bool),
+        "int" => text.parse().ok().map(Value::Int),
+        "float" if text == "NaN" => Some(Value::Float(f64::from_bits(PLAIN_NAN))),
+        "float" => text.parse().ok().map(Value::Float),
+        "bytes" => STANDARD.decode(text).ok().map(Value::Bytes),
         _ => None,
     }
 }
@@ -253,80 +250,4 @@ fn misplaced(token: &Token<'_>) -> EditError {
         | Token::Instruction
         | Token::Declaration => "text where an element belongs",
     })
-}
-
-/// See [`Wire::read_plain_set`](crate::format::Wire::read_plain_set). It only finds where the parts
-/// are, which spares the tokens.
-#[inline]
-pub(crate) fn plain_set(line: &[u8]) -> Option<PlainSet> {
-    let inner = line.strip_prefix(b"<commit seq=\"")?.strip_suffix(b"></set></commit>")?;
-    let (seq, rest) = split_number(str::from_utf8(inner).ok()?)?;
-    let (path, rest) = escape::split_plain(rest.strip_prefix("\"><set path=\"")?);
-    let rest = rest.strip_prefix("\"><")?;
-    let (name, rest) = rest.split_at(rest.bytes().take_while(u8::is_ascii_lowercase).count());
-    let text = rest.strip_prefix('>')?.strip_suffix(name)?.strip_suffix("</")?;
-    // Any other scalar fails to parse if it has markup or an escape in it.
-    if name == "text" && !escape::split_plain(text).1.is_empty() {
-        return None;
-    }
-    let value = scalar(name.as_bytes(), text)?;
-    Some(PlainSet { seq, path: path.parse().ok()?, value })
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// The same commit, through the tokens.
-    fn general_set(line: &[u8]) -> Result<PlainSet> {
-        Reader::message(line, 8, |xml, commit| {
-            let mut sets = xml.children(commit, |xml, set| {
-                let value = xml.optional_value(set)?.ok_or_else(|| bad("no value"))?;
-                Ok(PlainSet {
-                    seq: commit.parse("seq")?,
-                    path: set.required("path")?.parse()?,
-                    value,
-                })
-            })?;
-            assert_eq!(sets.len(), 1);
-            Ok(sets.remove(0))
-        })
-    }
-
-    #[test]
-    fn the_fast_path_agrees_with_the_tokens() {
-        let values = [
-            "<null></null>",
-            "<bool>true</bool>",
-            "<int>-12</int>",
-            "<float>2.5</float>",
-            "<float>NaN</float>",
-            "<text>a_x0041 b</text>",
-            "<text>é b</text>",
-            "<bytes>AP8=</bytes>",
-        ];
-        let pieces = [
-            "", " ", "\t", "\r", "_", "_x0041_", "&amp;", "&", "<", ">", "\"", "/", "1", "é",
-            "<!---->",
-        ];
-        let mut taken = 0;
-        for value in values {
-            let line = format!(r#"<commit seq="7"><set path="/a/0">{value}</set></commit>"#);
-            assert!(plain_set(line.as_bytes()).is_some() || value.contains("_x"), "{line}");
-            // Each piece, before each byte and in its place.
-            for at in 0..line.len() {
-                for (piece, replaced) in pieces.iter().flat_map(|piece| [(piece, 0), (piece, 1)]) {
-                    let bytes = line.as_bytes();
-                    let changed =
-                        [&bytes[..at], piece.as_bytes(), &bytes[at + replaced..]].concat();
-                    if let Some(fast) = plain_set(&changed) {
-                        let shown = String::from_utf8_lossy(&changed);
-                        assert_eq!(general_set(&changed), Ok(fast), "{shown}");
-                        taken += 1;
-                    }
-                }
-            }
-        }
-        assert!(taken > 500, "only {taken} lines took the fast path");
-    }
 }

@@ -19,7 +19,7 @@ pub(crate) struct Element<'a> {
 }
 
 impl<'a> Element<'a> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn new(name: &'static str, out: &'a mut Vec<u8>) -> Self {
         out.push(b'<');
         out.extend_from_slice(name.as_bytes());
@@ -36,12 +36,12 @@ impl<'a> Element<'a> {
         self
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn attribute(self, name: &str, value: &str) -> Self {
         self.attribute_with(name, |out| escape::write(value, out))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn number(self, name: &str, value: u64) -> Self {
         self.attribute_with(name, |out| {
             out.extend_from_slice(itoa::Buffer::new().format(value).as_bytes());
@@ -52,7 +52,7 @@ impl<'a> Element<'a> {
         self.attribute(name, if value { "true" } else { "false" })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn optional(self, name: &str, value: Option<u64>) -> Self {
         match value {
             Some(value) => self.number(name, value),
@@ -60,7 +60,7 @@ impl<'a> Element<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn optional_text(self, name: &str, value: Option<&str>) -> Self {
         match value {
             Some(value) => self.attribute(name, value),
@@ -69,7 +69,7 @@ impl<'a> Element<'a> {
     }
 
     /// Ends the start tag, if that has not been done.
-    #[inline]
+    #[inline(always)]
     fn content(&mut self) -> &mut Vec<u8> {
         if !self.has_content {
             self.has_content = true;
@@ -78,15 +78,16 @@ impl<'a> Element<'a> {
         self.out
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn child(&mut self, name: &'static str) -> Element<'_> {
         Element::new(name, self.content())
     }
 
     /// Closes an element that has no content.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn end(self) {}
 
+    #[inline(always)]
     pub(crate) fn text(mut self, text: &str) {
         if !text.is_empty() {
             escape::write(text, self.content());
@@ -98,6 +99,13 @@ impl<'a> Element<'a> {
         let _infallible = self.content().write_fmt(token);
     }
 
+    /// Starts a value's element.
+    #[inline(always)]
+    fn part(&mut self, name: &'static str, key: Option<&str>) -> Element<'_> {
+        self.child(name).optional_text("key", key)
+    }
+
+    #[inline]
     pub(crate) fn value(&mut self, value: &Value) {
         self.write_value(None, value);
     }
@@ -111,64 +119,57 @@ impl ValueWriter for Element<'_> {
 
     #[inline]
     fn write_text(&mut self, key: Option<&str>, text: &str) {
-        self.child("text").optional_text("key", key).text(text);
+        self.part("text", key).text(text);
     }
 
     #[inline]
     fn open_list(&mut self, key: Option<&str>) -> Element<'_> {
-        self.child("list").optional_text("key", key)
+        self.part("list", key)
     }
 
     #[inline]
     fn open_map(&mut self, key: Option<&str>, _: usize) -> Element<'_> {
-        self.child("map").optional_text("key", key)
+        self.part("map", key)
     }
 
-    #[inline]
     fn write_value(&mut self, key: Option<&str>, value: &Value) {
-        let name = match value {
-            Value::Bool(_) => "bool",
-            Value::Int(_) => "int",
-            Value::Float(_) => "float",
-            Value::Text(_) => "text",
-            Value::Bytes(_) => "bytes",
-            Value::List(_) => "list",
-            Value::Map(_) => "map",
-            _null => "null",
-        };
-        let mut element = self.child(name).optional_text("key", key);
         match value {
-            Value::Bool(value) => element.token(format_args!("{value}")),
-            Value::Int(int) => write_int(*int, element.content()),
-            Value::Float(float) if float.is_nan() => {
-                let bits = (float.to_bits() != super::read::PLAIN_NAN)
-                    .then(|| format!("{:016x}", float.to_bits()));
-                element.optional_text("bits", bits.as_deref()).text("NaN");
+            Value::Bool(value) => self.part("bool", key).token(format_args!("{value}")),
+            Value::Int(int) => write_int(*int, self.part("int", key).content()),
+            Value::Float(float) if float.is_finite() => {
+                write_float(*float, self.part("float", key).content());
             }
-            Value::Float(f64::INFINITY) => element.text("INF"),
-            Value::Float(f64::NEG_INFINITY) => element.text("-INF"),
-            Value::Float(float) => write_float(*float, element.content()),
-            Value::Text(text) => element.text(text),
+            Value::Float(f64::INFINITY) => self.part("float", key).text("INF"),
+            Value::Float(f64::NEG_INFINITY) => self.part("float", key).text("-INF"),
+            Value::Float(nan) => {
+                let bits = (nan.to_bits() != super::read::PLAIN_NAN)
+                    .then(|| format!("{:016x}", nan.to_bits()));
+                self.part("float", key).optional_text("bits", bits.as_deref()).text("NaN");
+            }
+            Value::Text(text) => self.write_text(key, text),
             Value::Bytes(bytes) => {
-                element.token(format_args!("{}", Base64Display::new(bytes, &STANDARD)));
+                let base64 = Base64Display::new(bytes, &STANDARD);
+                self.part("bytes", key).token(format_args!("{base64}"));
             }
             Value::List(items) => {
+                let mut list = self.open_list(key);
                 for item in items {
-                    element.value(item);
+                    list.write_value(None, item);
                 }
             }
-            Value::Map(map) => {
-                for (key, value) in map {
-                    element.write_value(Some(key), value);
+            Value::Map(entries) => {
+                let mut map = self.open_map(key, entries.len());
+                for (key, value) in entries {
+                    map.write_value(Some(key), value);
                 }
             }
-            _null => {}
+            _null => self.part("null", key).end(),
         }
     }
 }
 
 impl Drop for Element<'_> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         if self.has_content {
             self.out.extend_from_slice(b"</");

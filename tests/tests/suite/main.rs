@@ -25,6 +25,7 @@ mod publishing;
 mod recorded;
 #[cfg(unix)]
 mod service;
+mod short_cuts;
 mod signals;
 mod simulation;
 mod tracking;
