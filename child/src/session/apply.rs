@@ -1,14 +1,11 @@
 //! Takes commits and snapshots into the model, translating them if the types differ, and tells
 //! those who are watching.
 
-use std::any::Any;
 use std::io;
-use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 
 use pipemirror_model::__private::{
-    Decoder, Encoder, Kind, Leniency, Mode, Op, ParentForm, Schema, Store, Type, Writing,
-    panic_text, track_forms,
+    Encoder, Kind, Leniency, Mode, Op, ParentForm, Schema, Store, Type, Writing, track_forms,
 };
 use pipemirror_model::{Action, EditError, Limits, Model, Operation, Pointer, Value};
 use pipemirror_protocol::__private::{
@@ -16,6 +13,8 @@ use pipemirror_protocol::__private::{
 };
 use pipemirror_protocol::{Format, trace};
 
+use super::failure::{observer_failed, out_of_order};
+use super::snapshot::SnapshotDecoder;
 use crate::error::Error;
 use crate::replica::{Held, Replica};
 use crate::state::State;
@@ -389,33 +388,22 @@ impl<'a, T: Model> Applier<'a, T> {
         lock.then_read(|held| held.as_ref().map_or(Ok(()), |held| self.tell_of_snapshot(held)))
     }
 
-    /// The model, and the form that it was read from, if it came by way of one.
     fn decode(&mut self, model: Payload<'_, Value>) -> Result<(T, Option<Value>), EditError> {
-        let nesting = self.own_limits().nesting;
-        let decode = |bytes: &[u8]| Decoder::new(bytes, nesting).whole(T::decode);
-        let form = match model {
-            Payload::Named(form) => form,
-            Payload::Binary(mut bytes) => {
-                let mut joined = std::mem::take(&mut self.chunks);
-                if !joined.is_empty() {
-                    joined.extend_from_slice(bytes);
-                    bytes = &joined;
-                }
-                if self.adapted.is_none() {
-                    return Ok((decode(bytes)?, None));
-                }
-                self.parent_schema.lift_bytes(0, bytes, self.replica.limits.nesting)?
-            }
+        let decoder = SnapshotDecoder {
+            parent_schema: &self.parent_schema,
+            parent_nesting: self.replica.limits.nesting,
+            adapted: self.adapted.as_deref(),
+            own_nesting: self.own_limits().nesting,
         };
-        // If `T` is `Value`, the form is the model.
-        let mut form = Some(form);
-        let as_model = (&mut form as &mut dyn Any).downcast_mut::<Option<T>>();
-        if let Some(model) = as_model.and_then(Option::take) {
-            return Ok((model, None));
+        match model {
+            Payload::Named(form) => decoder.named(form),
+            Payload::Binary(bytes) if self.chunks.is_empty() => decoder.binary(bytes),
+            Payload::Binary(last_chunk) => {
+                let mut joined = std::mem::take(&mut self.chunks);
+                joined.extend_from_slice(last_chunk);
+                decoder.binary(&joined)
+            }
         }
-        let form = form.unwrap_or_default();
-        let schema = self.adapted.clone().unwrap_or_else(Schema::of::<T>);
-        Ok((decode(&schema.lower_bytes(0, &form, Leniency::SkipUnknown)?)?, Some(form)))
     }
 
     fn tell_of_commit(&mut self, held: &Held<T>) -> Result<(), Error> {
@@ -501,20 +489,4 @@ impl<'a, T: Model> Applier<'a, T> {
             None => None,
         }
     }
-}
-
-/// Observers, defaults and foreign types run the user's code, whose panic must end the mirror openly.
-pub(super) fn catch_panic<R>(run: impl FnOnce() -> Result<R, Error>) -> Result<R, Error> {
-    panic::catch_unwind(AssertUnwindSafe(run)).unwrap_or_else(|panic| {
-        let message = format!("the mirror's thread panicked: {}", panic_text(&*panic));
-        Err(observer_failed(io::Error::other(message)))
-    })
-}
-
-pub(super) fn out_of_order(seq: u64) -> Error {
-    Error::Protocol(EditError::malformed(format_args!("sequence number {seq} is out of order")))
-}
-
-fn observer_failed(error: io::Error) -> Error {
-    Error::Observer(Arc::new(error))
 }

@@ -5,7 +5,8 @@ use pipemirror_model::Model;
 use pipemirror_protocol::__private::{Inbox, Limit, Payload};
 use pipemirror_protocol::{Format, document, trace};
 
-use super::apply::{Applier, ObserverSlot, catch_panic};
+use super::apply::{Applier, ObserverSlot};
+use super::failure::catch_panic;
 use crate::error::Error;
 use crate::replica::Replica;
 

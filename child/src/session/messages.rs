@@ -11,8 +11,9 @@ use pipemirror_protocol::__private::{
 };
 use pipemirror_protocol::{Format, Refusal, trace};
 
-use super::apply::{Applier, ObserverSlot, catch_panic, out_of_order};
+use super::apply::{Applier, ObserverSlot};
 use super::conversation::{Conversation, Flow};
+use super::failure::{catch_panic, out_of_order};
 use crate::error::Error;
 use crate::pending::ParentInfo;
 use crate::replica::Replica;

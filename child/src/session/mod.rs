@@ -5,8 +5,10 @@ mod apply;
 mod calls_only;
 mod conversation;
 mod document;
+mod failure;
 mod messages;
 mod silence;
+mod snapshot;
 
 pub(crate) use self::apply::ObserverSlot;
 pub(crate) use self::calls_only::CallSession;
