@@ -12,6 +12,7 @@ use serde::de::DeserializeOwned;
 use crate::builder::MirrorBuilder;
 use crate::error::{CallError, Error};
 use crate::mirror::Mirror;
+use crate::state::State;
 
 /// Calls a parent's methods without mirroring its model, as a control command does.
 ///
@@ -40,6 +41,11 @@ impl Caller {
         Self::builder().pipe(pipe).connect()
     }
 
+    /// Connects to the parent that started this process. See [`Mirror::from_env`].
+    pub fn from_env() -> Result<Self, Error> {
+        Self::builder().connect()
+    }
+
     /// Starts setting up a caller.
     pub fn builder() -> CallerBuilder {
         CallerBuilder(Mirror::builder().calls_only())
@@ -63,6 +69,11 @@ impl Caller {
         args: &A,
     ) -> Result<R, CallError> {
         self.0.call_async(method, args).await
+    }
+
+    /// Whether its link is up. Calls are run only while it is [`State::Live`].
+    pub fn state(&self) -> State {
+        self.0.state()
     }
 
     /// The names of the methods that it may call.

@@ -76,6 +76,7 @@ pub struct MethodInfo {
     pub result: String,
 }
 
+#[doc(hidden)]
 impl<A, R> From<Method<A, R>> for MethodInfo {
     fn from(method: Method<A, R>) -> Self {
         Self {

@@ -1,4 +1,4 @@
-//! What `pipemirror-parent` and `pipemirror-child` have in common: the messages, the two wire
+//! What `pipemirror-parent` and `pipemirror-child` have in common: the messages, the wire
 //! formats, and the pipe.
 //!
 //! Depend on one of those crates instead. They re-export the few items here that are meant for

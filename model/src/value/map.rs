@@ -100,6 +100,11 @@ impl Map {
         (0..self.len()).map(|index| self.entry(index).0)
     }
 
+    /// The values, in order.
+    pub fn values(&self) -> impl DoubleEndedIterator<Item = &Value> + ExactSizeIterator {
+        self.0.values().iter()
+    }
+
     /// The values, in order, to change.
     pub fn values_mut(
         &mut self,

@@ -7,8 +7,8 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
-use super::Value;
 use super::order::compare_members;
+use super::{Map, Value};
 
 /// Two decodings of a hash map with two keys agree half of the time, and this many hardly ever.
 const MOST_TRIES: usize = 32;
@@ -96,7 +96,7 @@ impl Value {
     /// How many values this is made of, itself included.
     pub(crate) fn count_parts(&self) -> usize {
         let items = self.as_list().into_iter().flatten();
-        let entries = self.as_map().into_iter().flatten().map(|(_, value)| value);
+        let entries = self.as_map().into_iter().flat_map(Map::values);
         1 + items.chain(entries).map(Self::count_parts).sum::<usize>()
     }
 }

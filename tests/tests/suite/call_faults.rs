@@ -57,6 +57,7 @@ fn a_parent_that_is_killed_leaves_the_outcome_unknown() {
     let pipe = pipe_name();
     let mut parent = Running::start(Command::new(binary("actor")).args(["never-answer", &pipe]));
     let caller = Caller::builder().pipe(&pipe).timeout(PATIENCE).connect().unwrap();
+    assert_eq!(caller.state(), pipemirror_child::State::Live);
     let hang = Method::<(), ()>::new("hang");
     thread::scope(|scope| {
         let call = scope.spawn(|| caller.call(hang, &(), std::time::Duration::MAX));
@@ -65,6 +66,7 @@ fn a_parent_that_is_killed_leaves_the_outcome_unknown() {
         assert_eq!(call.join().unwrap(), Err(CallError::Unknown));
     });
     assert_not_run(caller.call(hang, &(), PATIENCE), NotRun::NotLive, "lost");
+    assert_eq!(caller.state(), pipemirror_child::State::Lost);
     // Takes over the pipe that the dead parent has left, and removes it.
     Parent::builder(()).pipe(&pipe).listen().unwrap();
 }
