@@ -12,6 +12,7 @@ use serde::de::DeserializeOwned;
 use crate::builder::MirrorBuilder;
 use crate::error::{CallError, Error};
 use crate::mirror::Mirror;
+use crate::settings::pipe_from_env;
 use crate::state::State;
 
 /// Calls a parent's methods without mirroring its model, as a control command does.
@@ -43,7 +44,7 @@ impl Caller {
 
     /// Connects to the parent that started this process. See [`Mirror::from_env`].
     pub fn from_env() -> Result<Self, Error> {
-        Self::builder().connect()
+        Self::connect(pipe_from_env().ok_or(Error::NoPipe)?)
     }
 
     /// Starts setting up a caller.

@@ -1,17 +1,27 @@
 //! One-shot commands. A `Caller` is sent no model, so they cost the same however large that is.
 
-use pipemirror_child::Caller;
+use std::time::Duration;
+
+use pipemirror_child::{Caller, Error};
 
 use crate::Result;
 use crate::api::{self, QUIT, SET_VOLUME, SetVolume, TIMEOUT};
 
 pub(crate) fn set(channel: &str, volume: &str) -> Result {
     let request = SetVolume { channel: channel.into(), volume: volume.parse()? };
-    let before = Caller::connect(api::pipe())?.call(SET_VOLUME, &request, TIMEOUT)?;
+    let before = connect()?.call(SET_VOLUME, &request, TIMEOUT)?;
     println!("{channel} was at {before}, and is now at {volume}");
     Ok(())
 }
 
 pub(crate) fn quit() -> Result {
-    Ok(Caller::connect(api::pipe())?.call(QUIT, &(), TIMEOUT)?)
+    Ok(connect()?.call(QUIT, &(), TIMEOUT)?)
+}
+
+/// Without a timeout of zero, this would wait 5 s for a daemon to appear.
+fn connect() -> Result<Caller> {
+    match Caller::builder().pipe(api::pipe()).timeout(Duration::ZERO).connect() {
+        Err(error @ Error::Connect { .. }) => Err(format!("is the daemon running? {error}").into()),
+        connected => Ok(connected?),
+    }
 }

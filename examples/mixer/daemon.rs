@@ -24,7 +24,11 @@ pub(crate) fn run() -> Result {
 
     told_to_quit.recv()?.reply(&());
     // Replies and signals reach their children before the goodbye does.
-    Ok(parent.close(TIMEOUT)?)
+    if let Err(error) = parent.close(TIMEOUT) {
+        // A view that has crashed or hung is no failure of the daemon's.
+        eprintln!("{error}");
+    }
+    Ok(())
 }
 
 fn set_volume(parent: &Parent<Mixer>, SetVolume { channel, volume }: &SetVolume) -> Result<u8> {

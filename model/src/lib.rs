@@ -121,7 +121,7 @@ pub mod cursors {
     pub use crate::types::dynamic::ValueCursor;
     pub use crate::types::foreign::SerdeCursor;
     pub use crate::types::leaf::LeafCursor;
-    pub use crate::types::list::ListCursor;
+    pub use crate::types::list_cursor::ListCursor;
     pub use crate::types::map::{Key, MapCursor};
     pub use crate::types::option::OptionCursor;
     pub use crate::types::scalar::ScalarCursor;

@@ -324,6 +324,10 @@ impl<T: Model> Parent<T> {
     /// At the timeout, it disconnects or kills whatever is left, and the error names them. A
     /// process that exits with a failure is no error here: [`Event::Exited`] has its status.
     ///
+    /// The error also names children that were lost, however long ago, before they had applied every
+    /// commit, unless a wait has named them. The parent is closed all the same, so a daemon whose
+    /// children come and go should only log it.
+    ///
     /// ```
     /// # use std::{process::Command, time::Duration};
     /// # let parent = pipemirror_parent::Parent::builder(0_u32).listen()?;

@@ -8,7 +8,7 @@ use std::cell::Cell;
 use std::collections::BTreeMap;
 
 use pipemirror_child::Mirror;
-use pipemirror_parent::{Model, Parent, Tracked};
+use pipemirror_parent::{Model, Parent, Tracked, Value};
 use pipemirror_tests::PATIENCE;
 
 thread_local! {
@@ -73,5 +73,34 @@ fn dirty_state_is_bounded_however_many_commits_pass() {
             assert!(key % ask_every != 0 || !model.is_changed());
         }
         assert!(COUNTS.get().1 - before < 20_000, "{} bytes", COUNTS.get().1 - before);
+    }
+}
+
+#[test]
+fn a_row_of_a_value_is_small_and_the_accepted_model_shares_it() {
+    const ROWS: isize = 5000;
+    let row = r#"{"id":1,"name":"tea","price":2.5,"count":3,"tags":["a","b"]}"#;
+    let text = format!("[{}]", vec![row; ROWS as usize].join(","));
+    // Once without a shift, and once with every row in another place.
+    for shifts in [false, true] {
+        let start = COUNTS.get().1;
+        let rows: Value = text.parse().unwrap();
+        let for_a_row = (COUNTS.get().1 - start) / ROWS;
+        assert!(for_a_row < 300, "{for_a_row} bytes");
+
+        let mut model = Tracked::new(rows);
+        model.edit(|rows| rows.at(0).key("price").set(4.5)).unwrap();
+        if shifts {
+            model.edit(|rows| rows.insert(1, 0)).unwrap();
+        }
+        let before = COUNTS.get().1;
+        assert!(model.is_changed());
+        let for_a_row = (COUNTS.get().1 - before) / ROWS;
+        assert!(for_a_row < 50, "{for_a_row} bytes");
+
+        // An edit to a row that is shared must not reach the accepted one.
+        model.edit(|rows| rows.at(9).key("tags").push("c")).unwrap();
+        model.revert_changes().unwrap();
+        assert_eq!(model.read().to_string(), text);
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::{ControlFlow, RangeBounds};
 
-use super::list::{self};
+use super::list;
 use super::map::{read_insert, record_insert, record_remove, wrong_presence};
 use crate::codec::Decoder;
 use crate::edit::cursor::{Place, cursor, get_and_set, model};

@@ -1,4 +1,4 @@
-//! `Model` for the standard library's types: one file for each family, with its cursor.
+//! `Model` for the standard library's types: one file for each family, most with its cursor.
 
 pub(crate) mod dynamic;
 mod dynamic_codec;
@@ -7,6 +7,7 @@ pub(crate) mod foreign;
 mod index_set;
 pub(crate) mod leaf;
 pub(crate) mod list;
+pub(crate) mod list_cursor;
 pub(crate) mod map;
 pub(crate) mod option;
 mod order;

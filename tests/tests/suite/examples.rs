@@ -44,6 +44,7 @@ fn the_mixer_is_controlled_and_viewed_from_other_processes() {
         command
     };
     let control = |args: &[&str]| Finished::run(&mut mixer(args), "");
+    assert_contains(control(&["quit"]).expect_code(1).err, "is the daemon running?");
     let mut daemon = Running::start(&mut mixer(&["daemon"]));
     let mut view = Running::start(&mut mixer(&["view"]));
     assert_eq!(view.line(), r#"{"music": 50, "voice": 70}"#);
