@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use pipemirror_model::__private::JsonReader;
-use pipemirror_model::{Limits, Patch, Pointer, Value};
+use pipemirror_model::{Pointer, Value};
 
-use crate::edit::{Edit, value};
+use crate::edit::{Edit, read_patch, value};
 use crate::suggest::nearest;
 
 /// Each command's name, its arguments, and what it does.
@@ -63,14 +63,8 @@ impl Command {
             return Ok(None);
         }
         if line.starts_with('[') {
-            // A patch holds its values two levels down.
-            let patch = JsonReader::new(line, Limits::default().nesting + 2).whole();
-            let patch = patch.map_err(|error| {
-                format!("the patch is not JSON: column {}: {}", error.column(), error.cause())
-            })?;
-            return Patch::try_from(&patch)
-                .map(|patch| Some(Self::Edit(Edit::Patch(patch))))
-                .map_err(|error| error.to_string());
+            read_patch(line)?;
+            return Ok(Some(Self::Edit(Edit::Patch(line.to_owned()))));
         }
         let mut words = Words(line);
         let (name, arguments) = command_named(words.word()?)?;

@@ -1,8 +1,13 @@
 //! The commands that change a model.
 
+use std::ops::Range;
+
+use pipemirror_model::__private::JsonReader;
 use pipemirror_model::{
-    Action, Cursor, CursorOf, EditError, Map, Operation, Patch, Pointer, Position, Value,
+    Limits,     Action, Cursor, CursorOf, EditError, Map, Operation, Patch, Pointer, Position, Value,
 };
+
+use crate::{Medium, complain};
 
 /// An edit. Its value stays as it was typed, since what that means depends on the target.
 #[derive(Clone, Debug, PartialEq)]
@@ -14,16 +19,51 @@ pub enum Edit {
     Remove(Pointer),
     Move(Pointer, Pointer),
     Splice(Pointer, usize, usize, String),
-    Patch(Patch),
+    Patch(String),
 }
 
 impl Edit {
-    /// Makes the edit. Returns false if it has failed, and with it the whole commit.
+    /// Makes the edit as a child proposes it, and prints any notes. Returns false if it has failed,
+    /// and with it the whole commit.
     pub fn apply(&self, model: &mut CursorOf<'_, Value>) -> bool {
-        if let Err(error) = self.try_apply(model) {
+        let mut notes = Vec::new();
+        let is_made = self.apply_in(Medium::Unknown, model, &mut notes);
+        for note in notes.iter().filter(|_| is_made) {
+            complain(format_args!("note: {note}"));
+        }
+        is_made
+    }
+
+    /// Makes the edit that is meant in `medium`, and adds notes for the person who typed it.
+    /// Returns false if it has failed, and with it the whole commit.
+    pub fn apply_in(
+        &self,
+        medium: Medium,
+        model: &mut CursorOf<'_, Value>,
+        notes: &mut Vec<String>,
+    ) -> bool {
+        let fitted = model.get().and_then(|model| {
+            notes.extend(self.notes(model, medium));
+            self.fitted(model, medium)
+        });
+        if let Err(error) = fitted.as_ref().unwrap_or(self).try_apply(model) {
             model.__place().fail(error);
         }
         !model.__place().has_failed()
+    }
+
+    /// Where each value that it moves comes from, and goes to.
+    pub fn moves(&self) -> Vec<(Pointer, Pointer)> {
+        match self {
+            Self::Move(from, to) => vec![(from.clone(), to.clone())],
+            Self::Patch(line) => {
+                let moves = patch_steps(line).into_iter().filter(|step| step.op == "move");
+                moves.map(|step| (step.from, step.path)).collect()
+            }
+            Self::Set(..) | Self::Insert(..) | Self::Push(..) | Self::Remove(_) | Self::Splice(..) => {
+                Vec::new()
+            }
+        }
     }
 
     fn try_apply(&self, model: &mut CursorOf<'_, Value>) -> Result<(), EditError> {
@@ -70,13 +110,60 @@ impl Edit {
             Self::Move(from, to) => {
                 return patch(model, "move", to, ("from", from.as_str().into()));
             }
-            Self::Patch(patch) => {
-                model.apply_patch(patch);
+            Self::Patch(line) => {
+                model.apply_patch(&read_patch(line).map_err(EditError::malformed)?);
                 return Ok(());
             }
         };
         model.apply(operation);
         Ok(())
+    }
+}
+
+/// The JSON Patch that a line holds.
+pub(crate) fn read_patch(line: &str) -> Result<Patch, String> {
+    // A patch holds its values two levels down.
+    let patch = JsonReader::new(line, Limits::default().nesting + 2).whole().map_err(|error| {
+        format!("the patch is not JSON: column {}: {}", error.column(), error.cause())
+    })?;
+    Patch::try_from(&patch).map_err(|error| error.to_string())
+}
+
+/// One operation of a JSON Patch.
+#[derive(Default)]
+pub(crate) struct PatchStep {
+    pub(crate) op: String,
+    pub(crate) path: Pointer,
+    from: Pointer,
+    /// Where the line spells its value.
+    pub(crate) value: Range<usize>,
+}
+
+/// The operations of a line that holds a valid patch.
+pub(crate) fn patch_steps(line: &str) -> Vec<PatchStep> {
+    let read = |text| JsonReader::new(text, Limits::default().nesting).first().ok();
+    let mut steps = Vec::new();
+    let mut step = PatchStep::default();
+    let mut rest = line;
+    loop {
+        rest = rest.trim_start_matches(|c: char| c.is_ascii_whitespace() || "[{,".contains(c));
+        if let Some(after) = rest.strip_prefix('}') {
+            steps.push(std::mem::take(&mut step));
+            rest = after;
+            continue;
+        }
+        let Some((key, after_key)) = read(rest) else { return steps };
+        let words = after_key.trim_start_matches(|c: char| c.is_ascii_whitespace() || c == ':');
+        let Some((value, after)) = read(words) else { return steps };
+        let text = value.as_str().unwrap_or_default();
+        match key.as_str() {
+            Some("op") => step.op = text.to_owned(),
+            Some("path") => step.path = text.parse().unwrap_or_default(),
+            Some("from") => step.from = text.parse().unwrap_or_default(),
+            Some("value") => step.value = line.len() - words.len()..line.len() - after.len(),
+            _ => {}
+        }
+        rest = after;
     }
 }
 

@@ -1,7 +1,10 @@
 //! Fits the words of an edit to the place that they go to, so that nothing typed is lost unnoticed.
 
+use std::ops::Range;
+
 use pipemirror_model::{Map, Pointer, Value};
 
+use crate::edit::patch_steps;
 use crate::{Edit, place};
 
 /// What the model is written as, which decides what a typed number can become.
@@ -13,16 +16,23 @@ pub enum Medium {
     Document,
     /// An XML file, where all is text but the items of a typed list.
     Xml,
+    /// Any of them: a child is not told what its parent's file is.
+    Unknown,
 }
 
 impl Edit {
     /// The edit that is meant, if that is another than this one as it stands.
-    pub fn fitted(&self, model: &Value, medium: Medium) -> Option<Self> {
+    pub(crate) fn fitted(&self, model: &Value, medium: Medium) -> Option<Self> {
         if medium == Medium::Typed {
             return None;
         }
         let outer = |path: &Pointer| model.pointer(&path.split_last()?.0);
         let fit = |words: &str, path: &Pointer| match outer(path) {
+            _ if medium == Medium::Unknown => {
+                let numbers = typed_numbers(words, path, model).into_iter();
+                let texts = numbers.filter(|number| number.replaces_text && number.is_respelled());
+                with_quotes(words, &texts.map(|number| number.range).collect::<Vec<_>>())
+            }
             Some(Value::List(items)) => item(words, items, medium),
             _ => member(words, model.pointer(path), medium),
         };
@@ -38,30 +48,147 @@ impl Edit {
             Self::Set(path, words) => Self::Set(path.clone(), fit(words, path)?),
             Self::Insert(path, words) => Self::Insert(path.clone(), fit(words, path)?),
             Self::Push(path, words) => {
-                Self::Push(path.clone(), item(words, model.pointer(path)?.as_list()?, medium)?)
+                Self::Push(path.clone(), fit(words, &path.child("-"))?)
             }
+            Self::Splice(..) if medium == Medium::Unknown => return None,
             Self::Splice(path, at, delete, words) => {
                 let list = model.pointer(path).filter(|list| list.as_list().is_some())?;
                 Self::Splice(path.clone(), *at, *delete, member(words, Some(list), medium)?)
             }
-            Self::Remove(_) | Self::Move(..) | Self::Patch(_) => return None,
+            Self::Patch(line) => {
+                let mut fitted = String::new();
+                let mut copied = 0;
+                for (path, value) in patch_values(line) {
+                    let words = &line[value.clone()];
+                    // In a patch, quotes say what is text. Only a number needs fitting.
+                    if !typed_numbers(words, &path, model).is_empty()
+                        && let Some(words) = fit(words, &path)
+                    {
+                        fitted.extend([&line[copied..value.start], &words]);
+                        copied = value.end;
+                    }
+                }
+                Self::Patch(fitted + &line[copied..])
+            }
+            Self::Remove(_) | Self::Move(..) => return None,
         })
     }
 
-    /// A note for a person, if this turns text into a number.
-    pub fn retyping(&self, model: &Value) -> Option<String> {
-        let Self::Set(path, words) = self else { return None };
-        model.pointer(path)?.as_str()?;
-        let number = words.parse().ok().filter(is_number)?;
-        let place = place(path);
-        Some(format!(
-            "{place} was text, and is now the number {number}; write \"{words}\" for text"
-        ))
+    /// Notes for a person, where text becomes a number or typed digits may be lost.
+    pub(crate) fn notes(&self, model: &Value, medium: Medium) -> Vec<String> {
+        let values = match self {
+            Self::Set(path, words) | Self::Insert(path, words) => vec![(path.clone(), &**words)],
+            Self::Push(path, words) => vec![(path.child("-"), &**words)],
+            Self::Patch(line) => {
+                patch_values(line).map(|(path, value)| (path, &line[value])).collect()
+            }
+            Self::Remove(_) | Self::Move(..) | Self::Splice(..) => Vec::new(),
+        };
+        let numbers = values.iter().flat_map(|(path, words)| typed_numbers(words, path, model));
+        numbers.filter_map(|number| number.note(model, medium)).take(MOST_NOTES).collect()
     }
 }
 
-fn is_number(value: &Value) -> bool {
-    matches!(value, Value::Int(_) | Value::Float(_))
+/// One edit may turn a whole column into numbers.
+const MOST_NOTES: usize = 3;
+
+/// The path of each value that a patch puts in the model, and where the line spells it.
+fn patch_values(line: &str) -> impl Iterator<Item = (Pointer, Range<usize>)> {
+    let steps = patch_steps(line).into_iter();
+    steps.filter(|step| step.op == "add" || step.op == "replace").map(|step| (step.path, step.value))
+}
+
+/// A number in an edit's value.
+struct TypedNumber<'a> {
+    words: &'a str,
+    /// Where its words are in those of the value.
+    range: Range<usize>,
+    number: Value,
+    path: Pointer,
+    /// Whether the model has text at its path or, for a list's new item, at the list's end.
+    replaces_text: bool,
+}
+
+impl TypedNumber<'_> {
+    fn is_respelled(&self) -> bool {
+        self.number.to_string() != self.words
+    }
+
+    fn note(&self, model: &Value, medium: Medium) -> Option<String> {
+        let Self { words, number, path, .. } = self;
+        let old = model.pointer(path);
+        let place = place(path);
+        match medium {
+            Medium::Xml => None,
+            Medium::Unknown if self.is_respelled() && self.replaces_text => Some(format!(
+                "{place} is the text \"{words}\", to keep its digits; write {number} for a number"
+            )),
+            Medium::Unknown if self.is_respelled() && old.is_none() => Some(format!(
+                "{place} is the number {number}; write \"{words}\" for text with these digits"
+            )),
+            Medium::Typed | Medium::Document | Medium::Unknown => old?.as_str().map(|_| {
+                format!("{place} was text, and is now the number {number}; write \"{words}\" for text")
+            }),
+        }
+    }
+}
+
+/// The numbers in `words`, which are a value for `path`.
+fn typed_numbers<'a>(words: &'a str, path: &Pointer, model: &Value) -> Vec<TypedNumber<'a>> {
+    fn collect(value: Value, path: Pointer, all: &mut Vec<(Pointer, Value)>) {
+        match value {
+            Value::Int(_) | Value::Float(_) => all.push((path, value)),
+            Value::List(items) => {
+                for (index, item) in items.into_iter().enumerate() {
+                    collect(item, path.child(&index.to_string()), all);
+                }
+            }
+            Value::Map(map) => {
+                for (key, value) in map {
+                    collect(value, path.child(&key), all);
+                }
+            }
+            _ => {}
+        }
+    }
+    let mut numbers = Vec::new();
+    collect(words.parse().unwrap_or(Value::Null), path.clone(), &mut numbers);
+    let typed = |((path, number), range): ((Pointer, Value), Range<usize>)| {
+        let last_item = || model.pointer(&path.split_last()?.0)?.as_list()?.last();
+        let replaces_text = model.pointer(&path).or_else(last_item).and_then(Value::as_str).is_some();
+        TypedNumber { words: &words[range.clone()], range, number, path, replaces_text }
+    };
+    numbers.into_iter().zip(number_ranges(words)).map(typed).collect()
+}
+
+/// Where JSON spells its numbers.
+fn number_ranges(json: &str) -> Vec<Range<usize>> {
+    let bytes = json.as_bytes();
+    let mut ranges = Vec::new();
+    let mut is_in_string = false;
+    let mut at = 0;
+    while let Some(&next) = bytes.get(at) {
+        if !is_in_string && matches!(next, b'-' | b'0'..=b'9') {
+            let len = bytes[at..].iter().take_while(|byte| b"0123456789+-.eE".contains(byte)).count();
+            ranges.push(at..at + len);
+            at += len;
+        } else {
+            is_in_string ^= next == b'"';
+            at += if next == b'\\' { 2 } else { 1 };
+        }
+    }
+    ranges
+}
+
+/// `json` with quotes round these parts of it, if there are any.
+fn with_quotes(json: &str, parts: &[Range<usize>]) -> Option<String> {
+    let mut quoted = String::new();
+    let mut copied = 0;
+    for part in parts {
+        quoted.extend([&json[copied..part.start], "\"", &json[part.clone()], "\""]);
+        copied = part.end;
+    }
+    (!parts.is_empty()).then(|| quoted + &json[copied..])
 }
 
 fn is_blank(value: &Value) -> bool {
@@ -116,23 +243,10 @@ fn with_numbers_quoted(words: &str) -> Option<String> {
     if words.parse::<Value>().is_err_and(|error| error.is_malformed()) {
         return None;
     }
-    let mut quoted = String::new();
-    let mut is_respelled = false;
-    let mut is_in_string = false;
-    let mut rest = words;
-    while let Some(next) = rest.chars().next() {
-        let mut len = next.len_utf8();
-        if !is_in_string && matches!(next, '-' | '0'..='9') {
-            len = rest.find(|c| !"0123456789+-.eE".contains(c)).unwrap_or(rest.len());
-            let number = &rest[..len];
-            is_respelled |= !number.parse::<Value>().is_ok_and(|value| value.to_string() == number);
-            quoted.extend(["\"", number, "\""]);
-        } else {
-            is_in_string ^= next == '"';
-            len += usize::from(next == '\\');
-            quoted.push_str(rest.get(..len)?);
-        }
-        rest = &rest[len..];
+    let numbers = number_ranges(words);
+    let is_kept = |number: &str| number.parse::<Value>().is_ok_and(|value| value.to_string() == number);
+    if numbers.iter().all(|number| is_kept(&words[number.clone()])) {
+        return None;
     }
-    is_respelled.then_some(quoted)
+    with_quotes(words, &numbers)
 }

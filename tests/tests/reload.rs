@@ -186,3 +186,28 @@ fn a_file_is_not_committed_until_its_writer_closes_it() {
     drop(writer);
     pair.expect_set(2, "/a", 12);
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_writer_that_starts_before_a_reload_is_not_read_half_way() {
+    use std::io::Write;
+
+    let (_directory, file) = file_with("a.toml", "a = 0");
+    let pipe = pipe_name();
+    // Until it has two children, the parent does not get to the reload that is due.
+    let args = ["--watch", "--wait", "2", "--timeout", "60", "--pipe", &pipe];
+    let parent = Running::start(parent(&args).arg(&file));
+    let follow =
+        || Running::start(&mut child(&["--pipe", &pipe, "--output", "json", "--timeout", "60"]));
+    let first = follow();
+    assert_eq!(json(&first.line())["seq"], json("0"));
+    // Nothing tells when the watch has queued that reload.
+    std::thread::sleep(3 * pipemirror_tests::MOMENT);
+    let mut writer = fs::File::create(&file).unwrap();
+    writer.write_all(b"a = 1").unwrap();
+    let _second = follow();
+    parent.wait_for_err("has it open for writing");
+    writer.write_all(b"2").unwrap();
+    drop(writer);
+    assert_eq!(json(&first.line())["patch"][0]["value"], json("12"));
+}

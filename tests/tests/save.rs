@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::PathBuf;
 
-use pipemirror_tests::{Finished, Running, assert_contains, json, parent, pipe_name};
+use pipemirror_tests::{Finished, Running, assert_contains, child, json, parent, pipe_name};
 use tempfile::TempDir;
 
 struct Folder(TempDir);
@@ -223,9 +223,76 @@ fn an_edit_changes_only_its_own_text() {
 }
 
 #[test]
+fn a_scalar_that_is_moved_onto_a_key_keeps_its_spelling_and_its_comment() {
+    let toml = "a = 0x10 # of a\nb = 2 # of b\nc = 16 # of c\n";
+    let patch = r#"[{"op": "move", "from": "/a", "path": "/b"}]"#;
+    for (edits, expected) in [
+        ("move /a /b", "b = 0x10 # of a\nc = 16 # of c\n"),
+        (patch, "b = 0x10 # of a\nc = 16 # of c\n"),
+        ("move /a /c", "c = 0x10 # of a\nb = 2 # of b\n"),
+        ("move /a /b\nundo", toml),
+        ("move /a /c\nundo", toml),
+        ("move /a /b\nundo\nredo", "b = 0x10 # of a\nc = 16 # of c\n"),
+        ("begin\nremove /a\nset /b 16\ncommit", "b = 16 # of b\nc = 16 # of c\n"),
+    ] {
+        assert_eq!(saved("a.toml", toml, edits), expected, "{edits}");
+    }
+    let json = "{\"l\": [1.50 /* x */], \"b\": 2}";
+    assert_contains(saved("a.json", json, "move /l/0 /b"), "\"b\": 1.50 /* x */");
+}
+
+#[test]
+fn entities_and_default_attributes_stay_as_they_are_until_they_are_edited() {
+    let xml = "<!DOCTYPE c [<!ENTITY db '<h>x</h><p>1</p>'><!ATTLIST r w CDATA '50'>]>\n\
+               <c>\n  <a>\n    &db;\n    <n>1</n>\n  </a>\n  <b>&db;</b>\n  <r k='1'/>\n  <r k='2'/>\n</c>\n";
+    for (edit, old, new) in [
+        ("set /a/n 2", "<n>1", "<n>2"),
+        ("remove /a/n", "    <n>1</n>\n", ""),
+        ("set /b/p 2", "<b>&db;", "<b><h>x</h><p>2</p>"),
+        ("remove /b/h", "<b>&db;", "<b><p>1</p>"),
+        ("set /r/0/@k 3", "k='1'", "k='3'"),
+        ("set /r/0/@w 60", "k='1'", "k='1' w='60'"),
+        ("push /r {\"@k\": \"3\"}", "</c>", "  <r k=\"3\" />\n</c>"),
+    ] {
+        assert_eq!(saved("a.xml", xml, edit), xml.replacen(old, new, 1), "{edit}");
+    }
+}
+
+#[test]
+fn a_patch_keeps_its_digits_in_xml() {
+    let xml = "<c><v>1.9</v><l><double>1</double></l></c>";
+    let patch = r#"[{"value": 1.10, "op": "replace", "path": "/v"}, {"op": "add", "path": "/l/-", "value": 2}, {"op": "add", "path": "/n", "value": {"w": 1e3}}]"#;
+    assert_eq!(
+        saved("a.xml", xml, patch),
+        "<c><v>1.10</v><l><double>1</double><double>2.0</double></l><n><w>1e3</w></n></c>"
+    );
+}
+
+#[test]
+fn a_proposal_keeps_the_digits_of_text() {
+    let folder = Folder::with("a.xml", "<c><v>1.9</v><w>1</w></c>");
+    let pipe = pipe_name();
+    let mut command = parent(&["a.xml", "--writable", "--pipe", &pipe]);
+    let mut parent = Running::start(command.current_dir(&folder.0));
+    parent.ask("status");
+    for (edit, note) in [
+        ("set /v 1.10", "/v is the text \"1.10\", to keep its digits"),
+        (r#"[{"op": "replace", "path": "/w", "value": 2.50}]"#, "/w is the text \"2.50\""),
+        ("set /n 3.10", "/n is the number 3.1; write \"3.10\""),
+    ] {
+        let run = Finished::run(&mut child(&["--pipe", &pipe, "--propose", edit]), "");
+        assert_contains(run.expect_code(0).err, note);
+    }
+    parent.ask("save\nstatus");
+    assert_eq!(folder.text("a.xml"), "<c><v>1.10</v><w>2.50</w><n>3.1</n></c>");
+}
+
+#[test]
 fn an_edit_that_retypes_or_cannot_be_saved_says_so_at_once() {
     for (name, text, edit, message) in [
         ("a.toml", "v = '1.9'", "set /v 1.10", "is now the number 1.1; write \"1.10\" for text"),
+        ("a.toml", "t.v = '1.9'", r#"set /t {"v": 1.10}"#, "/t/v was text, and is now the number"),
+        ("a.toml", "v = '1.9'", r#"[{"op": "add", "path": "/v", "value": 1.10}]"#, "write \"1.10\""),
         ("a.toml", "v = 1", "set /v null", "cannot be saved like this: /v is null"),
         ("a.xml", "<c><l><int>1</int></l></c>", "push /l \"a\"", "cannot be saved like this: /l/1"),
     ] {

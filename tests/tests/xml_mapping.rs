@@ -114,6 +114,12 @@ fn ordinary_xml_loads_and_saves_as_it_was() {
             "<!DOCTYPE R [<!-- ]> --><!ENTITY a '>&#65;'>]><R b='&a;'>&a;</R>",
             r##"{"@b": ">A", "#text": ">A"}"##,
         ),
+        ("<!DOCTYPE R [<!ENTITY b '<B>&c;</B>'><!ENTITY a '&b;y'><!ENTITY c 'x'>]><R>&a;&b;</R>", r##"{"#text": "y", "B": [{"#text": "x"}, {"#text": "x"}]}"##),
+        ("<!DOCTYPE R [<!ENTITY % p '<!ENTITY a \"x\">'> %p;]><R>&a;</R>", r#""x""#),
+        (
+            "<!DOCTYPE R [<!ATTLIST R a (x | y) 'x' b CDATA #IMPLIED c NMTOKENS #FIXED 'p'>]><R c=' p  q'/>",
+            r#"{"@c": "p q", "@a": "x"}"#,
+        ),
         ("<?xml version='1.1'?><R>&#1;</R>", r#""\u0001""#),
         ("<R>a<B/> c</R>", r##"{"#text": "a c", "B": ""}"##),
         ("<R><A/><B/><A/></R>", r#"{"A": [{}, {}], "B": ""}"#),
@@ -144,10 +150,20 @@ fn a_line_has_no_exponent_where_a_decimal_could_read_the_number() {
 #[test]
 fn what_is_broken_or_ambiguous_is_an_error_with_its_place() {
     let deep = "<a>".repeat(100_000);
+    let level = |n| format!("<!ENTITY e{} '{}'>", n + 1, format!("&e{n};").repeat(10));
+    let levels: String = (0..9).map(level).collect();
+    let bomb = format!("<!DOCTYPE R [<!ENTITY e0 '<A>{:1000}</A>'>{levels}]><R>&e9;</R>", "");
     for (text, expected) in [
         ("", "line 1, column 1: there is no root element"),
         ("<!DOCTYPE R [\n<R/>", "line 2, column 1: expected a declaration"),
         ("<!DOCTYPE R [<!ENTITY a '&a;'>]><R>&a;</R>", "column 36: entities expand to over"),
+        ("<!DOCTYPE R [<!ENTITY a '<A>&a;</A>'>]><R>&a;</R>", "column 43: entities expand to over"),
+        ("<!DOCTYPE R [<!ENTITY a '<A>'>]><R>&a;</A></R>", "column 36: the entity &a; holds markup"),
+        ("<!DOCTYPE R [<!ENTITY a '<A/>'>]><R b='&a;'/>", "holds markup, which cannot stand here"),
+        ("<!DOCTYPE R [<!ENTITY a '<A/>'>]>&a;", "column 34: text outside the root"),
+        ("<!DOCTYPE R [<!ENTITY a '<1/>'>]><R>\n&a;</R>", "line 2, column 1: `1` is not an XML name"),
+        ("<!DOCTYPE R [<!ENTITY a '<A/>\n'>]><R>&a;&a;<1/></R>", "line 2, column 14: `1` is not"),
+        (&bomb, "entities expand to over 16 MiB"),
         ("<R>]]></R>", "column 4: text cannot hold `]]>`"),
         ("<R a='<'/>", "an attribute cannot hold `<`"),
         ("<R a='1'b='2'/>", "attributes need white space"),

@@ -28,7 +28,7 @@ use pipemirror_model::{Limits, Pointer, Tracked, Value};
 pub use self::flaw::Flaw;
 use self::syntax::{Parsed, Syntax, difference};
 use self::text::Style;
-use crate::replace_file;
+use crate::{Edit, replace_file};
 
 const MOST_BYTES: u64 = 256 << 20;
 
@@ -95,6 +95,13 @@ impl ModelFile {
         }));
     }
 
+    /// Tells of the moves that the next commit makes, since its operations do not show them all.
+    pub fn expect_moves(&self, edit: &Edit) {
+        for (from, to) in edit.moves() {
+            lock(&self.origins).expect_move(from, to);
+        }
+    }
+
     /// Becomes `newer`, which holds the model as it is now.
     pub fn replace_with(&mut self, newer: Self) {
         *lock(&self.origins) = Origins::default();
@@ -116,9 +123,14 @@ impl ModelFile {
         self.root.as_deref()
     }
 
-    /// The file as it is now, unless that is what was last loaded or saved.
+    /// The file that is watched as it is now, unless that is what was last loaded or saved, or it
+    /// is being written again.
     pub fn reload(&self) -> Result<Option<(Self, Value)>, String> {
-        match read(&self.path).map_err(|error| error.to_string())? {
+        let bytes = read(&self.path);
+        if Stamp::of(&self.path).is_some_and(|stamp| !watch::is_finished(stamp)) {
+            return Ok(None);
+        }
+        match bytes.map_err(|error| error.to_string())? {
             bytes if bytes == self.bytes => Ok(None),
             // Valid as TOML, but far more likely a save that has only got as far as truncating.
             bytes if bytes.is_empty() => Err("the file is empty".into()),
@@ -128,7 +140,7 @@ impl ModelFile {
 
     /// Writes `model` to `path`, in the layout of what is there. A new file gets that of `source`.
     pub fn save(model: &Value, path: &Path, source: Option<&Self>) -> Result<Saved, String> {
-        let before = stamp(path);
+        let before = Stamp::of(path);
         let own = source.filter(|source| source.is_at(path));
         // The name that is watched, which may be a link to this one.
         let path = own.map_or(path, Self::path);
@@ -155,7 +167,7 @@ impl ModelFile {
             .map_err(|cause| format!("the model would not load again as {syntax}: {cause}"))?;
         syntax.check_kept(untyped.as_ref().unwrap_or(model), &read_back)?;
         // An editor may have saved since the file was read above.
-        if stamp(path) != before {
+        if Stamp::of(path) != before {
             return Err(EDITED_OUTSIDE.into());
         }
         replace_file(path, &file.bytes).map_err(|error| error.to_string())?;
@@ -235,10 +247,19 @@ fn too_large() -> io::Error {
     io::Error::other(format!("over the limit of {} MiB for a model file", MOST_BYTES >> 20))
 }
 
-/// Enough to notice an edit in the time that a save takes.
-fn stamp(path: &Path) -> Option<(SystemTime, u64)> {
-    let metadata = fs::metadata(path).ok()?;
-    Some((metadata.modified().ok()?, metadata.len()))
+/// Enough to notice that a file has been written or replaced.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Stamp {
+    modified: Option<SystemTime>,
+    len: u64,
+    id: Option<watch::FileId>,
+}
+
+impl Stamp {
+    fn of(path: &Path) -> Option<Self> {
+        let file = fs::metadata(path).ok()?;
+        Some(Self { modified: file.modified().ok(), len: file.len(), id: watch::file_id(path) })
+    }
 }
 
 /// A message that names the file that it is about.

@@ -90,7 +90,7 @@ fn paths(value: &Value, path: Pointer, all: &mut Vec<Pointer>) {
 }
 
 /// Tries one random edit, and returns it.
-fn edit(rng: &mut Rng, model: &mut Tracked<Value>, medium: Medium) -> String {
+fn edit(rng: &mut Rng, file: &ModelFile, model: &mut Tracked<Value>, medium: Medium) -> String {
     let mut all = Vec::new();
     paths(model.read(), Pointer::root(), &mut all);
     let mut path = || {
@@ -110,9 +110,9 @@ fn edit(rng: &mut Rng, model: &mut Tracked<Value>, medium: Medium) -> String {
         }
     };
     let Ok(Some(Command::Edit(edit))) = Command::parse(&line) else { panic!("{line}") };
-    let edit = edit.fitted(model.read(), medium).unwrap_or(edit);
+    file.expect_moves(&edit);
     let _may_not_fit = model.edit(|model| {
-        edit.apply(model);
+        edit.apply_in(medium, model, &mut Vec::new());
     });
     line
 }
@@ -142,7 +142,7 @@ fn check_saves(syntax: Syntax, medium: Medium, document: impl Fn(&mut Rng) -> St
         file.follow(&mut model, |_| {});
         let mut edits = Vec::new();
         for _ in 0..8 {
-            edits.push(edit(rng, &mut model, medium));
+            edits.push(edit(rng, &file, &mut model, medium));
             let Ok((bytes, untyped)) = file.with(model.read()) else { continue };
             let text = String::from_utf8(bytes).unwrap();
             let story = format!("seed {seed}\n{original}\n{edits:#?}\n{text}");

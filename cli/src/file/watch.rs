@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::path::{Component, Path, PathBuf};
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
@@ -9,18 +10,30 @@ use crossbeam_channel::{Receiver, Sender};
 use notify::event::{AccessKind, AccessMode, ModifyKind};
 use notify::{Event, EventKind, RecommendedWatcher, RecursiveMode, Watcher};
 
+use super::Stamp;
 use crate::MOST_LINKS;
 
 /// A save is several steps. It is taken to be over after this long without another.
 const QUIET: Duration = Duration::from_millis(50);
 
-/// How long to wait for a writer that never pauses, and before telling of one that keeps the file
-/// open.
+/// The pause that is enough, once a writer has saved for `LONGEST_WAIT` without a longer one.
+const SHORT_QUIET: Duration = Duration::from_millis(5);
+
+/// How long to wait for a pause, and before telling of a writer that keeps the file open.
 const LONGEST_WAIT: Duration = Duration::from_secs(2);
+
+/// The watched file as the last finished save left it. A process watches one file.
+static FINISHED: Mutex<Option<Stamp>> = Mutex::new(None);
+
+/// Whether a file is as a finished save left it. If not, a writer has started since the last
+/// message, and another message will follow.
+pub(super) fn is_finished(file: Stamp) -> bool {
+    *FINISHED.lock().unwrap_or_else(PoisonError::into_inner) == Some(file)
+}
 
 /// Gets a message after each save, or why saves may now be missed.
 ///
-/// The first comes at once, since the file may have been saved since it was loaded.
+/// The first needs no save, since the file may have been saved since it was loaded.
 pub fn saves(path: &Path) -> notify::Result<Receiver<notify::Result<()>>> {
     let (sender, events) = crossbeam_channel::unbounded();
     #[cfg(target_os = "linux")]
@@ -38,20 +51,8 @@ pub fn saves(path: &Path) -> notify::Result<Receiver<notify::Result<()>>> {
         unwatchable: BTreeSet::new(),
         being_written: None,
     };
-    let mut failure = watch.update_watches();
-    thread::spawn(move || {
-        loop {
-            for outcome in failure.map(Err).into_iter().chain([Ok(())]) {
-                if watch.outcomes.send(outcome).is_err() {
-                    return;
-                }
-            }
-            if watch.wait_for_save().is_none() {
-                return;
-            }
-            failure = watch.update_watches();
-        }
-    });
+    let failure = watch.update_watches();
+    thread::spawn(move || watch.run(failure));
     Ok(saves)
 }
 
@@ -72,17 +73,17 @@ fn report_mounts(events: Sender<notify::Result<Event>>) {
 }
 
 /// Tells a file from another that takes its name.
-type FileId = (u64, u64);
+pub(super) type FileId = (u64, u64);
 
 #[cfg(target_os = "linux")]
-fn file_id(path: &Path) -> Option<FileId> {
+pub(super) fn file_id(path: &Path) -> Option<FileId> {
     use std::os::unix::fs::MetadataExt;
     fs::metadata(path).ok().map(|file| (file.dev(), file.ino()))
 }
 
 /// Only Linux will tell when a file is closed, so elsewhere none is known to be open.
 #[cfg(not(target_os = "linux"))]
-fn file_id(_: &Path) -> Option<FileId> {
+pub(super) fn file_id(_: &Path) -> Option<FileId> {
     None
 }
 
@@ -128,36 +129,67 @@ impl Watch {
         failure
     }
 
+    /// Returns when the watch has ended.
+    fn run(mut self, mut failure: Option<notify::Error>) -> Option<()> {
+        loop {
+            self.wait_for_quiet()?;
+            if let Some(failure) = self.update_watches().or(failure.take()) {
+                self.outcomes.send(Err(failure)).ok()?;
+            }
+            // Writes to a new place on the way were not heard of until now.
+            if Stamp::of(&self.path).is_some_and(|stamp| !is_finished(stamp)) {
+                continue;
+            }
+            self.outcomes.send(Ok(())).ok()?;
+            self.wait_for_step()?;
+        }
+    }
+
     /// Returns when a save is over, or `None` if the watch has ended.
-    fn wait_for_save(&mut self) -> Option<()> {
-        self.wait_for_step()?;
+    fn wait_for_quiet(&mut self) -> Option<()> {
         let start = Instant::now();
-        let mut last = start;
         let mut has_told = false;
         loop {
+            // Before the pause: a write that this shows has the whole pause to be heard of, and a
+            // later one makes another stamp.
+            let stamp = Stamp::of(&self.path);
             let is_open = self.being_written.is_some() && self.being_written == file_id(&self.path);
-            let end = if is_open {
-                last + LONGEST_WAIT
+            let pause = if is_open {
+                LONGEST_WAIT
+            } else if start.elapsed() < LONGEST_WAIT {
+                QUIET
             } else {
-                (last + QUIET).min(start + LONGEST_WAIT)
+                SHORT_QUIET
             };
-            match self.events.recv_deadline(end) {
-                Ok(event) => {
-                    if self.note(event) {
-                        last = Instant::now();
-                    }
-                }
-                Err(_) if is_open => {
-                    if !std::mem::replace(&mut has_told, true) {
-                        let cause = "a program has it open for writing: it is reloaded once closed";
-                        self.outcomes.send(Err(notify::Error::generic(cause))).ok()?;
-                    }
-                    self.wait_for_step()?;
-                    last = Instant::now();
-                }
-                Err(_) => return Some(()),
+            let is_quiet = !self.has_step_within(pause);
+            if is_quiet && !is_open {
+                *FINISHED.lock().unwrap_or_else(PoisonError::into_inner) = stamp;
+                return Some(());
+            }
+            if !has_told && (is_quiet || start.elapsed() > 2 * LONGEST_WAIT) {
+                has_told = true;
+                let cause = "a program has it open for writing: it is reloaded once closed";
+                self.outcomes.send(Err(notify::Error::generic(cause))).ok()?;
+            }
+            if is_quiet {
+                self.wait_for_step()?;
             }
         }
+    }
+
+    /// Waits for a step, and notes those that have come with it.
+    fn has_step_within(&mut self, pause: Duration) -> bool {
+        let end = Instant::now() + pause;
+        while let Ok(event) = self.events.recv_deadline(end) {
+            if self.note(event) {
+                for _ in 0..self.events.len() {
+                    let Ok(event) = self.events.try_recv() else { break };
+                    self.note(event);
+                }
+                return true;
+            }
+        }
+        false
     }
 
     fn wait_for_step(&mut self) -> Option<()> {

@@ -3,7 +3,7 @@
 use pipemirror_model::__private::{Origin, Printable};
 use pipemirror_model::{EditError, Value};
 use pipemirror_protocol::document::{
-    DECLARATION, DEFAULT_ROOT, Document, Element, Fault, STANDARD_NAMESPACES, without_bom,
+    DECLARATION, DEFAULT_ROOT, Document, Element, Fault, STANDARD_NAMESPACES, Unfolded, without_bom,
 };
 
 use super::text::Style;
@@ -15,12 +15,14 @@ const ORIGINAL_NESTING: usize = 1024;
 /// The name of a file's root element, and its content as a model.
 pub fn parse(text: &str, nesting: usize) -> Result<(String, Value), Flaw> {
     let text = without_bom(text);
-    let read = Document::parse(text, nesting).and_then(|document| {
+    let flaw = |fault: Fault| Flaw::at(text, fault.at, fault.cause);
+    let unfolded = Unfolded::of(text).map_err(flaw)?;
+    let read = Document::parse(unfolded.text(), nesting).and_then(|document| {
         let model = document.root.model()?;
         check_depth(&document.root, &model, nesting)?;
         Ok((document.root_name(), model))
     });
-    read.map_err(|fault| Flaw::at(text, fault.at, fault.cause))
+    read.map_err(|fault| flaw(unfolded.placed(fault)))
 }
 
 /// A repeated element is two levels of the model, so this can fail where the parser has not.
@@ -60,17 +62,23 @@ pub(super) fn render(
     let whole = original.unwrap_or(&empty);
     let text = without_bom(whole);
     let bom = &whole[..whole.len() - text.len()];
-    let old = Document::parse(text, ORIGINAL_NESTING).map_err(|fault| {
+    let invalid = |fault: Fault| {
         format!("the file is not valid: {}", Flaw::at(text, fault.at, Printable(fault.cause)))
-    })?;
+    };
+    let unfolded = Unfolded::of(text).map_err(invalid)?;
+    let old = Document::parse(unfolded.text(), ORIGINAL_NESTING)
+        .map_err(|fault| invalid(unfolded.placed(fault)))?;
     let mut root = old.root_with(model, origin).map_err(|error| error.to_string())?;
     for (prefix, namespace) in STANDARD_NAMESPACES {
         if uses_undeclared(&root, prefix) {
             root.declare(prefix, namespace);
         }
     }
+    let edited = unfolded.fold(xml_write::print(unfolded.text(), &old, &root, style));
+    old.complete(&mut root)?;
+    drop(old);
     let expected = root.model().map_err(|fault| fault.cause)?;
-    Ok(([bom, &xml_write::print(text, &old, &root, style)].concat(), expected))
+    Ok(([bom, &edited].concat(), expected))
 }
 
 /// Why XML cannot hold `model`, if it cannot.

@@ -1,6 +1,6 @@
 //! Writes elements that were made from a model into the text of those that they replace.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fmt::Write;
 use std::ops::Range;
 
@@ -146,7 +146,12 @@ impl<'a> Printer<'a> {
             }
             from = value.end + 1;
         }
-        let added = new.attributes.iter().filter(|(name, _)| !was.contains_key(&**name));
+        let written: HashSet<_> =
+            tags.attributes.iter().map(|attribute| &old.source[attribute.name.clone()]).collect();
+        // An attribute that was not written has come from the DOCTYPE, by the element's name.
+        let is_default = |name: &str, value| old.name == new.name && was.get(name) == Some(&value);
+        let added = (new.attributes.iter())
+            .filter(|(name, value)| !written.contains(&**name) && !is_default(name, value));
         let nil = (new.nil && !has_nil).then_some(("xsi:nil", "true"));
         let preserves = new.needs_space_preserved() && new.text != old.text;
         let space = preserves.then_some(("xml:space", "preserve"));

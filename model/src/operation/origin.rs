@@ -5,6 +5,7 @@
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::mem;
+use std::ops::Range;
 
 use super::{Action, Operation};
 use crate::pointer::{Pointer, parse_index};
@@ -30,7 +31,9 @@ pub struct Origin(Option<Box<Parts>>);
 #[derive(Debug, Default)]
 struct Parts {
     entries: HashMap<String, Part>,
-    /// The list's first items. Those after them are the old ones from `next_index` on.
+    /// How many of the list's first items are the old ones.
+    unmoved: usize,
+    /// The items after those. The ones after these are the old ones from `next_index` on.
     items: Vec<Part>,
     next_index: usize,
 }
@@ -96,7 +99,10 @@ impl Origin {
 
     /// Where a list's item stood, and its own parts.
     pub fn item(&self, index: usize) -> (Source<'_>, &Self) {
-        let Some(parts) = &self.0 else { return (Source::Index(index), Self::UNMOVED) };
+        let Some(parts) = self.0.as_ref().filter(|parts| index >= parts.unmoved) else {
+            return (Source::Index(index), Self::UNMOVED);
+        };
+        let index = index - parts.unmoved;
         match parts.items.get(index) {
             Some(part) => part.source(),
             None => (Source::Index(index - parts.items.len() + parts.next_index), Self::UNMOVED),
@@ -114,14 +120,24 @@ impl Parts {
         self.entries.entry(key.to_owned()).or_insert_with(unmoved)
     }
 
-    /// The list's first items, of which there are then at least `len`.
-    fn items(&mut self, len: usize) -> &mut Vec<Part> {
-        while self.items.len() < len {
-            let stood = Stood::Index(self.next_index);
-            self.items.push(Part { stood, origin: Origin::default() });
+    /// Makes `items` hold this range of the list, and returns where it is in them.
+    fn hold(&mut self, range: Range<usize>) -> Range<usize> {
+        let old = |index| Part { stood: Stood::Index(index), origin: Origin::default() };
+        if self.items.is_empty() && self.unmoved == self.next_index {
+            self.unmoved = range.start;
+            self.next_index = range.start;
+        }
+        if range.start < self.unmoved {
+            // At least doubling keeps edits that work backwards through a list linear.
+            let start = range.start.min(self.unmoved.saturating_sub(self.items.len()));
+            self.items.splice(..0, (start..self.unmoved).map(old));
+            self.unmoved = start;
+        }
+        while self.unmoved + self.items.len() < range.end {
+            self.items.push(old(self.next_index));
             self.next_index += 1;
         }
-        &mut self.items
+        range.start - self.unmoved..range.end - self.unmoved
     }
 }
 
@@ -133,6 +149,20 @@ struct Removed {
     origin: Origin,
 }
 
+impl Removed {
+    fn of(part: Part, old_container: Option<&Pointer>) -> Option<Self> {
+        let old_path = part.old_path(old_container)?;
+        let was_item = match &part.stood {
+            Stood::Index(_) => true,
+            Stood::Nowhere | Stood::Key(_) => false,
+            Stood::Elsewhere(path) => {
+                path.split_last().is_some_and(|(_, token)| parse_index(&token).is_some())
+            }
+        };
+        Some(Self { old_path, was_item, origin: part.origin })
+    }
+}
+
 /// The path that a value was removed from, and its hash.
 type Removal = (Pointer, u64);
 
@@ -142,6 +172,10 @@ pub struct Origins {
     root: Origin,
     /// Only parts of the earlier state are here, so this cannot outgrow it.
     removed: HashMap<Removal, Vec<Removed>>,
+    /// Where the value at a path is about to be moved to.
+    expected_moves: HashMap<Pointer, Pointer>,
+    /// For each move onto a key: that key's path, and the part that it had. An undo needs it.
+    displaced: HashMap<Removal, (Pointer, Part)>,
 }
 
 impl Origins {
@@ -150,11 +184,17 @@ impl Origins {
         &self.root
     }
 
+    /// Tells that a move is about to be made. One onto a key that exists is a removal and a set,
+    /// and equal scalars are too common to take every such pair for a move.
+    pub fn expect_move(&mut self, from: Pointer, to: Pointer) {
+        self.expected_moves.insert(from, to);
+    }
+
     /// Follows one commit: each operation with its inverse, and the model that they led to.
     pub fn follow(&mut self, steps: &[(Operation, Operation)], model: &Value) {
         // A move between containers is a removal, and at once an insertion of the same value.
         let mut just_removed = None;
-        for (Operation { path, action }, inverse) in steps {
+        for (index, (Operation { path, action }, inverse)) in steps.iter().enumerate() {
             let moving = just_removed.take();
             match (action, &inverse.action) {
                 (Action::Remove, Action::Insert(value, _)) => {
@@ -168,28 +208,69 @@ impl Origins {
                     Action::Splice { insert: Value::List(deleted), .. },
                 ) => just_removed = self.splice(path, *at, deleted, inserted, moving, model),
                 (Action::Move { from, to }, _) => {
-                    let items = self.reach(path, model).0.parts().items(from.max(to) + 1);
-                    let item = items.remove(*from);
-                    items.insert(*to, item);
-                }
-                (Action::Set(value) | Action::Insert(value, _), _) => {
-                    // Equal scalars are too common to tell a move onto a key from a set.
-                    let has_parts = matches!(value, Value::List(_) | Value::Map(_));
-                    let is_moved = moving.as_ref().is_some_and(|(_, moved)| *moved == hash(value));
-                    let outer = path.split_last().and_then(|(outer, _)| model.pointer(&outer));
-                    if has_parts && is_moved && matches!(outer, Some(Value::Map(_))) {
-                        self.insert_entry(path, value, moving, model);
+                    let list = self.reach(path, model).0.parts();
+                    let passed = list.hold(*from.min(to)..from.max(to) + 1);
+                    if from < to {
+                        list.items[passed].rotate_left(1);
                     } else {
-                        self.reach(path, model);
+                        list.items[passed].rotate_right(1);
                     }
                 }
                 // None of these moves a part.
-                (Action::Splice { .. } | Action::Remove, _)
+                (Action::Set(_) | Action::Insert(..) | Action::Splice { .. } | Action::Remove, _)
                 | (Action::Include(_) | Action::Exclude(_) | Action::Claim, _) => {
                     self.reach(path, model);
                 }
             }
+            let next = steps.get(index + 1).map(|(next, _)| next);
+            if let Some(removal) = &just_removed
+                && let Some(to) = self.key_moved_onto(removal, next, model)
+            {
+                self.displace(removal.clone(), to, model);
+                just_removed = None;
+            }
         }
+    }
+
+    /// The path of the key whose value a removed one replaces, given the operation that follows.
+    fn key_moved_onto(
+        &mut self,
+        (from, moved): &Removal,
+        next: Option<&Operation>,
+        model: &Value,
+    ) -> Option<Pointer> {
+        let expected = self.expected_moves.remove(from);
+        let to = match next.map(|next| (&next.path, &next.action)) {
+            Some((path, Action::Set(value))) if hash(value) == *moved => {
+                let has_parts = matches!(value, Value::List(_) | Value::Map(_));
+                (has_parts || expected.as_ref() == Some(path)).then(|| path.clone())
+            }
+            Some((path, Action::Insert(..))) if expected.as_ref() == Some(path) => None,
+            // If the key had an equal value, there is no set.
+            _ => expected.filter(|to| model.pointer(to).is_some_and(|now| hash(now) == *moved)),
+        }?;
+        model.pointer(&to.split_last()?.0)?.as_map().map(|_| to)
+    }
+
+    /// Puts a removed part at `to`, in place of the one that is there.
+    fn displace(&mut self, removal: Removal, to: Pointer, model: &Value) {
+        let Some((outer, key)) = to.split_last() else { return };
+        let moved = self.take_removed(removal.clone());
+        let (map, old_map) = self.reach(&outer, model);
+        let moved = arrived(moved, old_map.as_ref(), Container::Map);
+        let displaced = mem::replace(map.parts().entry(&key), moved);
+        self.displaced.insert(removal, (to.clone(), displaced));
+    }
+
+    /// Undoes [`displace`](Self::displace), so that the part that had moved is a removed one again.
+    fn restore(&mut self, removal: &Removal, model: &Value) -> Option<Removed> {
+        let (to, displaced) = self.displaced.remove(removal)?;
+        let (outer, key) = to.split_last()?;
+        let (map, old_map) = self.reach(&outer, model);
+        let moved = mem::replace(map.parts().entry(&key), displaced);
+        // A redo may follow.
+        self.expect_move(removal.0.clone(), to.clone());
+        Removed::of(moved, old_map.as_ref())
     }
 
     /// The origin of the value at `path`, and its old path.
@@ -206,7 +287,9 @@ impl Origins {
             let part = match index {
                 Some(index) => {
                     value = value.and_then(|list| list.as_list()?.get(index));
-                    &mut origin.parts().items(index + 1)[index]
+                    let list = origin.parts();
+                    let at = list.hold(index..index + 1).start;
+                    &mut list.items[at]
                 }
                 None => {
                     value = map.and_then(|map| map.get(&token));
@@ -237,7 +320,7 @@ impl Origins {
         model: &Value,
     ) {
         let Some((outer, key)) = path.split_last() else { return };
-        let returning = self.take(path.clone(), value, moving);
+        let returning = self.take(path.clone(), value, moving, model);
         let (map, old_map) = self.reach(&outer, model);
         *map.parts().entry(&key) = arrived(returning, old_map.as_ref(), Container::Map);
     }
@@ -253,18 +336,20 @@ impl Origins {
     ) -> Option<Removal> {
         let item_path = |offset: usize| path.child(&(at + offset).to_string());
         let (list, old_list) = self.reach(path, model);
-        let end = at + deleted.len();
-        let gone: Vec<_> = list.parts().items(end).drain(at..end).collect();
+        let range = list.parts().hold(at..at + deleted.len());
+        let gone: Vec<_> = list.parts().items.drain(range).collect();
         let mut last = None;
         for (offset, (part, value)) in gone.into_iter().zip(deleted).enumerate() {
             last = self.keep(part, old_list.as_ref(), item_path(offset), value);
         }
         let mut parts = Vec::new();
         for (offset, value) in inserted.iter().enumerate() {
-            let returning = self.take(item_path(offset), value, moving.take());
+            let returning = self.take(item_path(offset), value, moving.take(), model);
             parts.push(arrived(returning, old_list.as_ref(), Container::List));
         }
-        self.reach(path, model).0.parts().items(at).splice(at..at, parts);
+        let list = self.reach(path, model).0.parts();
+        let range = list.hold(at..at);
+        list.items.splice(range, parts);
         last.filter(|_| deleted.len() == 1 && inserted.is_empty())
     }
 
@@ -275,27 +360,29 @@ impl Origins {
         path: Pointer,
         value: &Value,
     ) -> Option<Removal> {
-        let old_path = part.old_path(old_container)?;
-        let was_item = match &part.stood {
-            Stood::Index(_) => true,
-            Stood::Nowhere | Stood::Key(_) => false,
-            Stood::Elsewhere(path) => {
-                path.split_last().is_some_and(|(_, token)| parse_index(&token).is_some())
-            }
-        };
+        let removed = Removed::of(part, old_container)?;
         let removal = (path, hash(value));
-        let removed = Removed { old_path, was_item, origin: part.origin };
         self.removed.entry(removal.clone()).or_default().push(removed);
         Some(removal)
     }
 
     /// The part that `value` is: one that is moving, or one that an undo puts back at `path`.
-    fn take(&mut self, path: Pointer, value: &Value, moving: Option<Removal>) -> Option<Removed> {
-        if self.removed.is_empty() {
+    fn take(
+        &mut self,
+        path: Pointer,
+        value: &Value,
+        moving: Option<Removal>,
+        model: &Value,
+    ) -> Option<Removed> {
+        if self.removed.is_empty() && self.displaced.is_empty() {
             return None;
         }
         let hash = hash(value);
         let removal = moving.filter(|(_, moved)| *moved == hash).unwrap_or((path, hash));
+        self.take_removed(removal.clone()).or_else(|| self.restore(&removal, model))
+    }
+
+    fn take_removed(&mut self, removal: Removal) -> Option<Removed> {
         let mut alike = self.removed.remove(&removal)?;
         let last = alike.pop();
         if !alike.is_empty() {

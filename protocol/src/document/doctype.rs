@@ -1,4 +1,5 @@
-//! A DOCTYPE, and the entities that it declares. Nothing is fetched, and expansion is bounded.
+//! A DOCTYPE, and the entities and attributes that it declares. Nothing is fetched, and expansion
+//! is bounded.
 
 use std::cell::Cell;
 use std::collections::HashMap;
@@ -6,13 +7,25 @@ use std::collections::HashMap;
 use quick_xml::escape::resolve_xml_entity;
 
 use super::primitive::is_xml;
+use super::tree::Element;
 use crate::xml::Fault;
 
-/// How many bytes a document's entities may expand to, together.
+/// How many bytes a document's entities and default attributes may add to it, beyond its own size.
 const MOST_EXPANDED: usize = 16 << 20;
 
 /// How deep entities may refer to entities.
 const MOST_DEPTH: usize = 16;
+
+/// What an element or an attribute that is added counts as, in bytes, besides its text.
+pub(super) const ELEMENT_COST: usize = 16;
+
+/// An attribute of an `ATTLIST`.
+struct Attribute {
+    name: String,
+    /// Whether it has another type than `CDATA`, so that its spaces only part words.
+    is_words: bool,
+    default: Option<String>,
+}
 
 /// Where a reference stands.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -22,24 +35,29 @@ pub(super) enum Context {
 }
 
 #[derive(Default)]
-pub(super) struct Entities {
+pub(super) struct Doctype {
     /// The text of each, or `None` for one in another file.
     declared: HashMap<String, Option<String>>,
+    /// The text of each entity that holds declarations.
+    parameters: HashMap<String, String>,
+    /// By the name of their element.
+    attributes: HashMap<String, Vec<Attribute>>,
     /// Whether declarations in other files may name more.
     is_incomplete: bool,
     /// Whether a reference may stand for a character that XML 1.0 lacks.
     pub(super) allows_controls: bool,
     expanded: Cell<usize>,
+    document_len: usize,
 }
 
-impl Entities {
+impl Doctype {
     /// Reads the DOCTYPE that starts at `start`. Returns where it ends, too.
     pub(super) fn read(text: &str, start: usize) -> Result<(Self, usize), Fault> {
         let unclosed = || Fault::new(start, "this DOCTYPE is not closed");
-        let mut entities = Self::default();
+        let mut doctype = Self { document_len: text.len(), ..Self::default() };
         let (words, mut rest) =
             read_words(&text[start + "<!DOCTYPE".len()..]).ok_or_else(unclosed)?;
-        entities.is_incomplete = match words[..] {
+        doctype.is_incomplete = match words[..] {
             [_] => false,
             [_, "SYSTEM", _] | [_, "PUBLIC", _, _] => true,
             _ => return Err(Fault::new(start, "a DOCTYPE is a name, and then SYSTEM or PUBLIC")),
@@ -48,39 +66,114 @@ impl Entities {
             rest = subset.trim_ascii_start();
             while !rest.starts_with(']') {
                 let bad = || Fault::new(text.len() - rest.len(), "expected a declaration or `]`");
-                rest = entities.read_declaration(rest).ok_or_else(bad)?.trim_ascii_start();
+                rest = doctype.read_declaration(rest, 0).ok_or_else(bad)?.trim_ascii_start();
             }
             rest = rest[1..].trim_ascii_start();
         }
         let rest = rest.strip_prefix('>').ok_or_else(unclosed)?;
-        Ok((entities, text.len() - rest.len()))
+        Ok((doctype, text.len() - rest.len()))
     }
 
     /// Returns what follows it.
-    fn read_declaration<'a>(&mut self, text: &'a str) -> Option<&'a str> {
+    fn read_declaration<'a>(&mut self, text: &'a str, depth: usize) -> Option<&'a str> {
         if let Some(comment) = text.strip_prefix("<!--") {
             return comment.split_once("--")?.1.strip_prefix('>');
         }
         if text.starts_with("<?") {
             return Some(text.split_once("?>")?.1);
         }
-        if text.starts_with('%') {
-            self.is_incomplete = true;
-            return Some(text.split_once(';')?.1);
+        if let Some(reference) = text.strip_prefix('%') {
+            let (name, rest) = reference.split_once(';')?;
+            let Some(declarations) = self.parameters.get(name).cloned() else {
+                self.is_incomplete = true;
+                return Some(rest);
+            };
+            self.count_expansion(declarations.len(), depth).ok()?;
+            let mut declarations = declarations.trim_ascii();
+            while !declarations.is_empty() {
+                declarations = self.read_declaration(declarations, depth + 1)?.trim_ascii_start();
+            }
+            return Some(rest);
         }
         let (words, rest) = read_words(text.strip_prefix("<!")?)?;
         match words[..] {
-            ["ENTITY", "%", ..] | ["ELEMENT" | "ATTLIST" | "NOTATION", _, ..] => {}
+            ["ENTITY", "%", name, quoted] => {
+                let value = with_characters(unquoted(quoted)?)?;
+                self.parameters.entry(name.to_owned()).or_insert(value);
+            }
+            ["ENTITY", "%", ..] | ["ELEMENT" | "NOTATION", _, ..] => {}
+            ["ATTLIST", element, ref attributes @ ..] => self.declare(element, attributes)?,
             ["ENTITY", name, "SYSTEM" | "PUBLIC", _, ..] => {
                 self.declared.entry(name.to_owned()).or_insert(None);
             }
-            ["ENTITY", name, quoted] if quoted.starts_with(['"', '\'']) => {
-                let value = with_characters(&quoted[1..quoted.len() - 1])?;
+            ["ENTITY", name, quoted] => {
+                let value = with_characters(unquoted(quoted)?)?;
                 self.declared.entry(name.to_owned()).or_insert(Some(value));
             }
             _ => return None,
         }
         rest.strip_prefix('>')
+    }
+
+    /// Reads an `ATTLIST`: for each attribute a name, the words of its type, and its default.
+    fn declare(&mut self, element: &str, words: &[&str]) -> Option<()> {
+        let is_last =
+            |word: &&str| matches!(*word, "#REQUIRED" | "#IMPLIED") || unquoted(word).is_some();
+        for attribute in words.split_inclusive(is_last) {
+            let [name, kind, .., last] = *attribute else { return None };
+            let default = unquoted(last).map(|written| self.attribute(written)).transpose().ok()?;
+            self.count_expansion(self.attributes.get(element).map_or(0, Vec::len), 0).ok()?;
+            let declared = self.attributes.entry(element.to_owned()).or_default();
+            if declared.iter().all(|earlier| earlier.name != name) {
+                declared.push(Attribute { name: name.into(), is_words: kind != "CDATA", default });
+            }
+        }
+        Some(())
+    }
+
+    /// Adds the default attributes that an element lacks, and tidies those that are words.
+    pub(super) fn complete(&self, element: &mut Element<'_>) -> Result<(), String> {
+        for declared in self.attributes.get(&*element.name).into_iter().flatten() {
+            let tidied = |value: &str| {
+                let words = value.split(' ').filter(|word| !word.is_empty());
+                if declared.is_words { words.collect::<Vec<_>>().join(" ") } else { value.into() }
+            };
+            let given = element.attributes.iter_mut().find(|(name, _)| *name == declared.name);
+            if let Some((_, value)) = given {
+                *value = tidied(value);
+            } else if let Some(default) = &declared.default {
+                self.count_expansion(declared.name.len() + default.len() + ELEMENT_COST, 0)?;
+                element.attributes.push((declared.name.clone(), tidied(default)));
+            }
+        }
+        Ok(())
+    }
+
+    /// The text of each entity that holds markup, or refers to one that does.
+    pub(super) fn entities_with_markup(&self) -> HashMap<&str, &str> {
+        let mut found = HashMap::new();
+        for _ in 0..=MOST_DEPTH {
+            for (name, text) in &self.declared {
+                let Some(text) = text.as_deref() else { continue };
+                let mut inner = text.split('&').skip(1).filter_map(|rest| rest.split(';').next());
+                if resolve_xml_entity(name).is_none()
+                    && (text.contains('<') || inner.any(|name| found.contains_key(name)))
+                {
+                    found.insert(name.as_str(), text);
+                }
+            }
+        }
+        found
+    }
+
+    /// Notes that `len` bytes are added to the document, and fails if that is too much.
+    pub(super) fn count_expansion(&self, len: usize, depth: usize) -> Result<(), String> {
+        self.expanded.set(self.expanded.get() + len + 1);
+        if depth >= MOST_DEPTH || self.expanded.get() > MOST_EXPANDED + self.document_len {
+            let most = MOST_EXPANDED >> 20;
+            return Err(format!("entities expand to over {most} MiB, or {MOST_DEPTH} levels"));
+        }
+        Ok(())
     }
 
     /// Appends what `&name;` stands for.
@@ -152,13 +245,9 @@ impl Entities {
                 return Ok(());
             }
         };
-        self.expanded.set(self.expanded.get() + text.len() + 1);
-        if depth >= MOST_DEPTH || self.expanded.get() > MOST_EXPANDED {
-            let most = MOST_EXPANDED >> 20;
-            return Err(format!("entities expand to over {most} MiB, or {MOST_DEPTH} levels"));
-        }
+        self.count_expansion(text.len(), depth)?;
         if text.contains('<') {
-            return Err(format!("the entity &{name:.60}; holds markup, which is not supported"));
+            return Err(format!("the entity &{name:.60}; holds markup, which cannot stand here"));
         }
         self.expand(depth + 1, text, context, out)
     }
@@ -177,6 +266,11 @@ fn read_words(mut text: &str) -> Option<(Vec<&str>, &str)> {
         words.push(&text[..len]);
         text = &text[len..];
     }
+}
+
+/// What is between a word's quotes, if it has them.
+fn unquoted(word: &str) -> Option<&str> {
+    word.starts_with(['"', '\'']).then(|| &word[1..word.len() - 1])
 }
 
 /// An entity's value. Its references to characters are resolved where it is declared.

@@ -5,6 +5,7 @@
 //! (`read_typed`, `write_typed`). Files are `pipemirror-cli`'s, which builds on [`Document`].
 
 mod doctype;
+mod markup_entities;
 mod name;
 mod primitive;
 mod print;
@@ -17,6 +18,7 @@ mod write_typed;
 use pipemirror_model::__private::{Origin, Printable, Schema, Type, line_and_column};
 use pipemirror_model::{EditError, Pointer, Value};
 
+pub use self::markup_entities::Unfolded;
 pub use self::name::STANDARD_NAMESPACES;
 pub use self::primitive::{implied_name, is_primitive};
 pub use self::print::escape;

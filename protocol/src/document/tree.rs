@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::doctype::{Context, Entities};
+use super::doctype::{Context, Doctype};
 use super::name::{self, KNOWN_PREFIXES, STANDARD_NAMESPACES, XSI};
 use super::primitive::is_xml;
 use crate::xml::{Fault, Parser, Tag, Token};
@@ -103,7 +103,7 @@ pub(super) fn is_markup(name: &str, value: &str) -> bool {
 pub struct Document<'a> {
     /// Its one outermost element.
     pub root: Element<'a>,
-    entities: Entities,
+    doctype: Doctype,
 }
 
 impl<'a> Document<'a> {
@@ -130,8 +130,8 @@ impl<'a> Document<'a> {
             return Err(Fault::new(0, "a second byte-order mark"));
         }
         let mut tree =
-            Builder { text, nesting, open: Vec::new(), root: None, entities: Entities::default() };
-        tree.entities.allows_controls = allows_controls;
+            Builder { text, nesting, open: Vec::new(), root: None, doctype: Doctype::default() };
+        tree.doctype.allows_controls = allows_controls;
         // The parser starts again after a DOCTYPE, and counts its positions from there.
         let mut parser = Parser::new(text);
         let mut base = 0;
@@ -139,9 +139,9 @@ impl<'a> Document<'a> {
             let at = base + parser.position();
             let is_in_prolog = tree.open.is_empty() && tree.root.is_none();
             if is_in_prolog && base == 0 && text[at..].starts_with("<!DOCTYPE") {
-                let (entities, end) = Entities::read(text, at)?;
-                tree.entities = entities;
-                tree.entities.allows_controls = allows_controls;
+                let (doctype, end) = Doctype::read(text, at)?;
+                tree.doctype = doctype;
+                tree.doctype.allows_controls = allows_controls;
                 base = end;
                 if text[base..].starts_with('\u{feff}') {
                     return Err(Fault::new(base, "text outside the root element"));
@@ -170,7 +170,7 @@ impl<'a> Document<'a> {
                 Token::Reference(reference) => {
                     let mut piece = String::new();
                     let resolved =
-                        tree.entities.resolve(reference.name(), Context::Text, &mut piece);
+                        tree.doctype.resolve(reference.name(), Context::Text, &mut piece);
                     resolved.map_err(|cause| Fault::new(at, cause))?;
                     tree.append(&piece, at)?;
                 }
@@ -185,10 +185,22 @@ impl<'a> Document<'a> {
         }
     }
 
+    /// Makes an element that was made from a model what it will be when it is read in this
+    /// document: with the default attributes that it lacks.
+    pub fn complete(&self, element: &mut Element<'_>) -> Result<(), String> {
+        if element.source.is_empty() {
+            self.doctype.complete(element)?;
+            for child in &mut element.children {
+                self.complete(child)?;
+            }
+        }
+        Ok(())
+    }
+
     /// What a reference in this document's text stands for, given what is between `&` and `;`.
     pub fn resolve(&self, name: &str) -> Result<String, String> {
         let mut text = String::new();
-        self.entities.resolve(name, Context::Text, &mut text)?;
+        self.doctype.resolve(name, Context::Text, &mut text)?;
         Ok(text)
     }
 }
@@ -204,7 +216,7 @@ struct Builder<'a> {
     /// The elements that have started and not ended, outermost first.
     open: Vec<Element<'a>>,
     root: Option<Element<'a>>,
-    entities: Entities,
+    doctype: Doctype,
 }
 
 impl<'a> Builder<'a> {
@@ -219,6 +231,7 @@ impl<'a> Builder<'a> {
         let attributes = self.attributes(tag).map_err(|cause| Fault::new(at, cause))?;
         let name = tag.name().to_owned();
         let mut element = Element { name, attributes, at, ..Element::default() };
+        self.doctype.complete(&mut element).map_err(|cause| Fault::new(at, cause))?;
         self.check_names(&element)?;
         self.take_nil(&mut element)?;
         self.open.push(element);
@@ -239,7 +252,7 @@ impl<'a> Builder<'a> {
             if !names.insert(name) {
                 return Err(format!("the duplicate attribute `{name:.60}`"));
             }
-            all.push((name.to_owned(), self.entities.attribute(&text[value])?));
+            all.push((name.to_owned(), self.doctype.attribute(&text[value])?));
         }
         Ok(all)
     }
@@ -314,7 +327,7 @@ impl<'a> Builder<'a> {
 
     fn finish(self) -> Result<Document<'a>, Fault> {
         match (self.root, self.open.last()) {
-            (Some(root), _) => Ok(Document { root, entities: self.entities }),
+            (Some(root), _) => Ok(Document { root, doctype: self.doctype }),
             (_, Some(open)) => {
                 Err(Fault::new(open.at, format_args!("<{}> is not closed", open.name)))
             }

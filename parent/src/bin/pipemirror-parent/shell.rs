@@ -223,12 +223,8 @@ impl<'a> Shell<'a> {
         let mut notes = Vec::new();
         let commit = self.parent.edit(|model| {
             for (line, edit) in edits {
-                let fitted = model.get().and_then(|model| edit.fitted(model, self.medium));
-                let edit = fitted.as_ref().unwrap_or(edit);
-                if self.medium != Medium::Xml {
-                    notes.extend(model.get().and_then(|model| edit.retyping(model)));
-                }
-                if !edit.apply(model) {
+                self.storage.expect_moves(edit);
+                if !edit.apply_in(self.medium, model, &mut notes) {
                     failed_line = *line;
                     break;
                 }

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use pipemirror_cli::file::{ModelFile, Saved};
-use pipemirror_cli::place;
+use pipemirror_cli::{Edit, place};
 use pipemirror_parent::{Commit, Cursor, Parent, Tracked, Value};
 
 use crate::Failure;
@@ -21,6 +21,12 @@ impl<'a> Storage<'a> {
 
     pub(crate) fn is_xml(&self) -> bool {
         self.file.as_ref().is_some_and(ModelFile::is_xml)
+    }
+
+    pub(crate) fn expect_moves(&self, edit: &Edit) {
+        if let Some(file) = &self.file {
+            file.expect_moves(edit);
+        }
     }
 
     /// Writes the model and accepts it. A model without a file takes the first that it is saved to.
