@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use pipemirror_model::__private::JsonReader;
 use pipemirror_model::{
-    Limits,     Action, Cursor, CursorOf, EditError, Map, Operation, Patch, Pointer, Position, Value,
+    Action, Cursor, CursorOf, EditError, Limits, Map, Operation, Patch, Pointer, Position, Value,
 };
 
 use crate::{Medium, complain};
@@ -60,9 +60,11 @@ impl Edit {
                 let moves = patch_steps(line).into_iter().filter(|step| step.op == "move");
                 moves.map(|step| (step.from, step.path)).collect()
             }
-            Self::Set(..) | Self::Insert(..) | Self::Push(..) | Self::Remove(_) | Self::Splice(..) => {
-                Vec::new()
-            }
+            Self::Set(..)
+            | Self::Insert(..)
+            | Self::Push(..)
+            | Self::Remove(_)
+            | Self::Splice(..) => Vec::new(),
         }
     }
 

@@ -47,9 +47,7 @@ impl Edit {
             }
             Self::Set(path, words) => Self::Set(path.clone(), fit(words, path)?),
             Self::Insert(path, words) => Self::Insert(path.clone(), fit(words, path)?),
-            Self::Push(path, words) => {
-                Self::Push(path.clone(), fit(words, &path.child("-"))?)
-            }
+            Self::Push(path, words) => Self::Push(path.clone(), fit(words, &path.child("-"))?),
             Self::Splice(..) if medium == Medium::Unknown => return None,
             Self::Splice(path, at, delete, words) => {
                 let list = model.pointer(path).filter(|list| list.as_list().is_some())?;
@@ -95,7 +93,9 @@ const MOST_NOTES: usize = 3;
 /// The path of each value that a patch puts in the model, and where the line spells it.
 fn patch_values(line: &str) -> impl Iterator<Item = (Pointer, Range<usize>)> {
     let steps = patch_steps(line).into_iter();
-    steps.filter(|step| step.op == "add" || step.op == "replace").map(|step| (step.path, step.value))
+    steps
+        .filter(|step| step.op == "add" || step.op == "replace")
+        .map(|step| (step.path, step.value))
 }
 
 /// A number in an edit's value.
@@ -127,7 +127,9 @@ impl TypedNumber<'_> {
                 "{place} is the number {number}; write \"{words}\" for text with these digits"
             )),
             Medium::Typed | Medium::Document | Medium::Unknown => old?.as_str().map(|_| {
-                format!("{place} was text, and is now the number {number}; write \"{words}\" for text")
+                format!(
+                    "{place} was text, and is now the number {number}; write \"{words}\" for text"
+                )
             }),
         }
     }
@@ -155,7 +157,8 @@ fn typed_numbers<'a>(words: &'a str, path: &Pointer, model: &Value) -> Vec<Typed
     collect(words.parse().unwrap_or(Value::Null), path.clone(), &mut numbers);
     let typed = |((path, number), range): ((Pointer, Value), Range<usize>)| {
         let last_item = || model.pointer(&path.split_last()?.0)?.as_list()?.last();
-        let replaces_text = model.pointer(&path).or_else(last_item).and_then(Value::as_str).is_some();
+        let replaces_text =
+            model.pointer(&path).or_else(last_item).and_then(Value::as_str).is_some();
         TypedNumber { words: &words[range.clone()], range, number, path, replaces_text }
     };
     numbers.into_iter().zip(number_ranges(words)).map(typed).collect()
@@ -169,7 +172,8 @@ fn number_ranges(json: &str) -> Vec<Range<usize>> {
     let mut at = 0;
     while let Some(&next) = bytes.get(at) {
         if !is_in_string && matches!(next, b'-' | b'0'..=b'9') {
-            let len = bytes[at..].iter().take_while(|byte| b"0123456789+-.eE".contains(byte)).count();
+            let len =
+                bytes[at..].iter().take_while(|byte| b"0123456789+-.eE".contains(byte)).count();
             ranges.push(at..at + len);
             at += len;
         } else {
@@ -244,7 +248,8 @@ fn with_numbers_quoted(words: &str) -> Option<String> {
         return None;
     }
     let numbers = number_ranges(words);
-    let is_kept = |number: &str| number.parse::<Value>().is_ok_and(|value| value.to_string() == number);
+    let is_kept =
+        |number: &str| number.parse::<Value>().is_ok_and(|value| value.to_string() == number);
     if numbers.iter().all(|number| is_kept(&words[number.clone()])) {
         return None;
     }

@@ -80,6 +80,7 @@ fn what_is_ambiguous_or_broken_is_refused_with_its_place() {
         ("a.json", b"\xff\xfe[\0\0\xd8]\0".into(), "line 1, column 2: this is not valid UTF-16LE"),
         ("a.json", vec![], "the text ends"),
         ("a.toml", b"a = 1\na = 2".into(), "line 2, column 1: duplicate key"),
+        ("a.toml", "\u{feff}\u{feff}a = 1".into(), "line 1, column 1: a second byte-order mark"),
         ("a.toml", b"a = 1e999".into(), "line 1, column 5: the number"),
         ("a.toml", b"\na = 9223372036854775808".into(), "line 2, column 5"),
         ("a.xml", b"<a>\n<b></a>".into(), "line 2"),
@@ -143,4 +144,57 @@ fn a_starting_model_that_breaks_the_schema_is_not_served() {
 fn a_schema_that_cannot_be_used_says_why() {
     assert_contains(with_schema(r#"{"type": "nubmer"}"#, "").err, "not a usable schema");
     assert_contains(with_schema(r#"{"$ref": "urn:size"}"#, "").err, "nothing is fetched");
+}
+
+/// What the parent says of `model`, which is nothing if it fits.
+fn verdict(schema: &str, model: &str) -> String {
+    let files = [
+        ("a.json", model.as_bytes()),
+        ("s.json", schema.as_bytes()),
+        ("my größe.toml", b"'$defs'.small.maximum = 0\n'$defs'.far.'$ref' = 'urn:far#/a'"),
+    ];
+    let run = run(&files, &["a.json", "--schema", "s.json"], "get");
+    assert_eq!(run.out.is_empty(), !run.err.is_empty(), "{run:?}");
+    run.err
+}
+
+#[test]
+fn a_schema_counts_in_decimals_and_whole_integers_and_has_ecma_patterns() {
+    for (schema, good, bad) in [
+        (r#"{"multipleOf": 0.01}"#, "19.99", "19.995"),
+        (r#"{"multipleOf": 0.1}"#, "0.3", "0.35"),
+        (r#"{"multipleOf": 2}"#, "9007199254740994", "9007199254740993"),
+        (r#"{"maximum": 9007199254740992}"#, "9007199254740992", "9007199254740993"),
+        (r#"{"exclusiveMinimum": 9007199254740992}"#, "9007199254740993", "9007199254740992"),
+        (r#"{"pattern": "^(?!tmp)"}"#, r#""a""#, r#""tmp""#),
+        (r#"{"pattern": "^(.)\\1$"}"#, r#""aa""#, r#""ab""#),
+        (r#"{"pattern": "^\\d$"}"#, r#""3""#, r#""٣""#),
+        (r#"{"pattern": "^.$"}"#, r#""é""#, r#""\r""#),
+        (r#"{"pattern": "^[^]$|[]"}"#, r#""\n""#, r#""ab""#),
+        (r#"{"pattern": "a\\b"}"#, r#""aé""#, r#""ab""#),
+        (r#"{"pattern": "^[\\w-.]+$"}"#, r#""a-b.c""#, r#""a,b""#),
+        (r#"{"$ref": "my größe.toml#/$defs/small"}"#, "0", "1"),
+    ] {
+        assert_eq!(verdict(schema, good), "", "{schema}");
+        assert_contains(verdict(schema, bad), "the model breaks s.json");
+    }
+    assert_contains(verdict(r#"{"$ref": "my größe.toml#/$defs/far"}"#, "0"), "nothing is fetched");
+}
+
+#[test]
+fn a_broken_rule_is_put_in_words() {
+    for (schema, model, words) in [
+        (r#"{"required": ["a", "b"]}"#, "{}", "missing properties 'a', 'b' (rule #/required)"),
+        (r#"{"type": ["string", "null"]}"#, "1", "want null or string, but got number"),
+        (r#"{"enum": ["a", 1]}"#, "2", "value must be one of 'a', 1 (rule #/enum)"),
+        (r#"{"uniqueItems": true}"#, "[1, 2, 1]", "items at 0 and 2 are equal"),
+        (r#"{"oneOf": [{}, false, {}]}"#, "1", "oneOf failed, subschemas 0, 2 matched"),
+        (
+            r#"{"anyOf": [{"minLength": 2}]}"#,
+            r#""é""#,
+            "(rule #/anyOf); the model: length must be >=2, but got 1 (rule #/anyOf/0/minLength)",
+        ),
+    ] {
+        assert_contains(verdict(schema, model), words);
+    }
 }

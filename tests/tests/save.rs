@@ -292,7 +292,12 @@ fn an_edit_that_retypes_or_cannot_be_saved_says_so_at_once() {
     for (name, text, edit, message) in [
         ("a.toml", "v = '1.9'", "set /v 1.10", "is now the number 1.1; write \"1.10\" for text"),
         ("a.toml", "t.v = '1.9'", r#"set /t {"v": 1.10}"#, "/t/v was text, and is now the number"),
-        ("a.toml", "v = '1.9'", r#"[{"op": "add", "path": "/v", "value": 1.10}]"#, "write \"1.10\""),
+        (
+            "a.toml",
+            "v = '1.9'",
+            r#"[{"op": "add", "path": "/v", "value": 1.10}]"#,
+            "write \"1.10\"",
+        ),
         ("a.toml", "v = 1", "set /v null", "cannot be saved like this: /v is null"),
         ("a.xml", "<c><l><int>1</int></l></c>", "push /l \"a\"", "cannot be saved like this: /l/1"),
     ] {

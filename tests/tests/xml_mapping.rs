@@ -114,7 +114,10 @@ fn ordinary_xml_loads_and_saves_as_it_was() {
             "<!DOCTYPE R [<!-- ]> --><!ENTITY a '>&#65;'>]><R b='&a;'>&a;</R>",
             r##"{"@b": ">A", "#text": ">A"}"##,
         ),
-        ("<!DOCTYPE R [<!ENTITY b '<B>&c;</B>'><!ENTITY a '&b;y'><!ENTITY c 'x'>]><R>&a;&b;</R>", r##"{"#text": "y", "B": [{"#text": "x"}, {"#text": "x"}]}"##),
+        (
+            "<!DOCTYPE R [<!ENTITY b '<B>&c;</B>'><!ENTITY a '&b;y'><!ENTITY c 'x'>]><R>&a;&b;</R>",
+            r##"{"#text": "y", "B": [{"#text": "x"}, {"#text": "x"}]}"##,
+        ),
         ("<!DOCTYPE R [<!ENTITY % p '<!ENTITY a \"x\">'> %p;]><R>&a;</R>", r#""x""#),
         (
             "<!DOCTYPE R [<!ATTLIST R a (x | y) 'x' b CDATA #IMPLIED c NMTOKENS #FIXED 'p'>]><R c=' p  q'/>",
@@ -158,10 +161,16 @@ fn what_is_broken_or_ambiguous_is_an_error_with_its_place() {
         ("<!DOCTYPE R [\n<R/>", "line 2, column 1: expected a declaration"),
         ("<!DOCTYPE R [<!ENTITY a '&a;'>]><R>&a;</R>", "column 36: entities expand to over"),
         ("<!DOCTYPE R [<!ENTITY a '<A>&a;</A>'>]><R>&a;</R>", "column 43: entities expand to over"),
-        ("<!DOCTYPE R [<!ENTITY a '<A>'>]><R>&a;</A></R>", "column 36: the entity &a; holds markup"),
+        (
+            "<!DOCTYPE R [<!ENTITY a '<A>'>]><R>&a;</A></R>",
+            "column 36: the entity &a; holds markup",
+        ),
         ("<!DOCTYPE R [<!ENTITY a '<A/>'>]><R b='&a;'/>", "holds markup, which cannot stand here"),
         ("<!DOCTYPE R [<!ENTITY a '<A/>'>]>&a;", "column 34: text outside the root"),
-        ("<!DOCTYPE R [<!ENTITY a '<1/>'>]><R>\n&a;</R>", "line 2, column 1: `1` is not an XML name"),
+        (
+            "<!DOCTYPE R [<!ENTITY a '<1/>'>]><R>\n&a;</R>",
+            "line 2, column 1: `1` is not an XML name",
+        ),
         ("<!DOCTYPE R [<!ENTITY a '<A/>\n'>]><R>&a;&a;<1/></R>", "line 2, column 14: `1` is not"),
         (&bomb, "entities expand to over 16 MiB"),
         ("<R>]]></R>", "column 4: text cannot hold `]]>`"),

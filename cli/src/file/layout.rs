@@ -1,6 +1,10 @@
 //! Where each value stands in a JSON or TOML text. The text has been read once, and is valid.
+//!
+//! A file may have millions of values, so each takes little room here: positions are 32 bits, keys
+//! are only hashed, and a list's scalar is known by its run alone.
 
 use std::collections::HashMap;
+use std::hash::BuildHasher;
 use std::ops::Range;
 
 use pipemirror_model::__private::{JsonReader, Source, parse_index};
@@ -10,11 +14,18 @@ use super::splice::Sequence;
 use super::syntax::Syntax;
 use super::toml_read;
 
-pub(super) type NodeId = usize;
-pub(super) type SequenceId = usize;
+#[derive(Clone, Copy)]
+pub(super) enum NodeId {
+    Stored(StoredId),
+    /// A scalar in a list, and its slot there.
+    Item(SequenceId, u32),
+}
+
+type StoredId = u32;
+pub(super) type SequenceId = u32;
 
 /// The whole model.
-pub(super) const ROOT: NodeId = 0;
+pub(super) const ROOT: NodeId = NodeId::Stored(0);
 
 /// In TOML, the run of the file's headers and `key = value` lines.
 pub(super) const LINES: SequenceId = 0;
@@ -48,24 +59,66 @@ pub(super) struct Node {
     /// Empty for a table that is not in brackets.
     pub(super) span: Range<usize>,
     pub(super) entry: Option<Entry>,
-    pub(super) parts: Vec<NodeId>,
     /// The slots from its first item to its last, in the run that it is in.
     pub(super) slots: Range<usize>,
+}
+
+/// A range of bytes or slots. The limit on a file's size keeps both within 32 bits.
+#[derive(Clone, Copy, Default)]
+struct Span(u32, u32);
+
+impl Span {
+    fn of(range: Range<usize>) -> Self {
+        Self(range.start as u32, range.end as u32)
+    }
+
+    fn range(self) -> Range<usize> {
+        self.0 as usize..self.1 as usize
+    }
+}
+
+/// What a container calls a part.
+#[derive(Hash)]
+enum Name<'k> {
+    Key(&'k str),
+    Index(usize),
+}
+
+/// A [`Node`] as it is kept.
+struct Stored {
+    form: Form,
+    span: Span,
+    /// The run and the slot of its entry.
+    item: Option<(SequenceId, u32)>,
+    key: Span,
+    slots: Span,
+    /// How many of its parts are stored, and the last of them.
+    part_count: u32,
+    last_part: StoredId,
 }
 
 pub(super) struct Layout<'a> {
     pub(super) text: &'a str,
     pub(super) syntax: Syntax,
-    pub(super) nodes: Vec<Node>,
-    pub(super) sequences: Vec<Sequence>,
-    keys: HashMap<(NodeId, String), NodeId>,
+    nodes: Vec<Stored>,
+    sequences: Vec<Sequence>,
+    /// By the hash of their container and their key or index. If two hashes of 64 bits were ever
+    /// the same, the check of what is saved would catch the outcome.
+    parts: HashMap<u64, StoredId>,
     /// How far the text has been scanned.
     at: usize,
 }
 
 impl<'a> Layout<'a> {
     fn new(text: &'a str, syntax: Syntax) -> Self {
-        Self { text, syntax, nodes: Vec::new(), sequences: Vec::new(), keys: HashMap::new(), at: 0 }
+        Self {
+            text,
+            syntax,
+            nodes: Vec::new(),
+            sequences: Vec::new(),
+            parts: HashMap::new(),
+            at: 0,
+        }
     }
 
     pub(super) fn of_json(text: &'a str) -> Self {
@@ -81,7 +134,7 @@ impl<'a> Layout<'a> {
         // The tables that the last header has named, outermost first.
         let mut open = vec![layout.add_node(Form::Section)];
         while let Some(first) = layout.skip_gap() {
-            let slot = layout.sequences[LINES].items.len();
+            let slot = layout.sequence(LINES).items.len();
             if first == b'[' {
                 open = layout.header();
             } else {
@@ -94,15 +147,70 @@ impl<'a> Layout<'a> {
         layout
     }
 
+    pub(super) fn sequence(&self, id: SequenceId) -> &Sequence {
+        &self.sequences[id as usize]
+    }
+
+    /// The outermost run, if there is one.
+    pub(super) fn first_sequence(&self) -> Option<&Sequence> {
+        self.sequences.first()
+    }
+
+    pub(super) fn node(&self, id: NodeId) -> Node {
+        match id {
+            NodeId::Stored(id) => {
+                let Stored { form, span, item, key, slots, .. } = self.nodes[id as usize];
+                let entry = item.map(|(sequence, slot)| Entry {
+                    sequence,
+                    slot: slot as usize,
+                    key: key.range(),
+                });
+                Node { form, span: span.range(), entry, slots: slots.range() }
+            }
+            NodeId::Item(sequence, slot) => {
+                let slot = slot as usize;
+                let span = self.sequence(sequence).items[slot].clone();
+                let entry = Some(Entry { sequence, slot, key: span.start..span.start });
+                Node { form: Form::Scalar, span, entry, slots: slot..slot + 1 }
+            }
+        }
+    }
+
+    /// What stands between a value's key and the value, if it has a key.
+    pub(super) fn assignment(&self, id: NodeId) -> Option<&'a str> {
+        let Node { span, entry, .. } = self.node(id);
+        let key = entry?.key;
+        self.text.get(key.end..span.start).filter(|_| !key.is_empty())
+    }
+
+    pub(super) fn assignments(&self) -> impl Iterator<Item = &'a str> {
+        (0..self.nodes.len() as StoredId).filter_map(|id| self.assignment(NodeId::Stored(id)))
+    }
+
+    pub(super) fn last_part(&self, container: NodeId) -> Option<NodeId> {
+        let NodeId::Stored(id) = container else { return None };
+        let Stored { form, part_count, last_part, .. } = self.nodes[id as usize];
+        if let Form::List(sequence) = form {
+            let last = self.sequence(sequence).items.len().checked_sub(1)?;
+            return self.find(Some(container), Source::Index(last));
+        }
+        (part_count > 0).then_some(NodeId::Stored(last_part))
+    }
+
     /// The value that a part of `container` was.
     pub(super) fn find(&self, container: Option<NodeId>, source: Source<'_>) -> Option<NodeId> {
+        let stored = match container {
+            Some(NodeId::Stored(id)) => Some(id),
+            Some(NodeId::Item(..)) | None => None,
+        };
         match source {
             Source::New => None,
-            Source::Key(key) => self.keys.get(&(container?, key.to_owned())).copied(),
+            Source::Key(key) => self.part(stored?, Name::Key(key)).map(NodeId::Stored),
             Source::Index(index) => {
-                let list = &self.nodes[container?];
-                let is_list = matches!(list.form, Form::List(_) | Form::Sections);
-                list.parts.get(index).copied().filter(|_| is_list)
+                let part = self.part(stored?, Name::Index(index)).map(NodeId::Stored);
+                let Form::List(list) = self.nodes[stored? as usize].form else { return part };
+                let is_there = index < self.sequence(list).items.len();
+                part.or(is_there.then_some(NodeId::Item(list, index as u32)))
             }
             Source::Elsewhere(path) => path.tokens().try_fold(ROOT, |node, token| {
                 let item = || self.find(Some(node), Source::Index(parse_index(&token)?));
@@ -116,15 +224,39 @@ impl<'a> Layout<'a> {
         Self::new(&self.text[range], self.syntax).key().0
     }
 
-    fn add_node(&mut self, form: Form) -> NodeId {
-        self.nodes.push(Node { form, span: 0..0, entry: None, parts: Vec::new(), slots: 0..0 });
-        self.nodes.len() - 1
+    fn part(&self, container: StoredId, name: Name<'_>) -> Option<StoredId> {
+        self.parts.get(&self.parts.hasher().hash_one((container, name))).copied()
     }
 
-    fn reaches(&mut self, node: NodeId, slot: usize) {
-        let slots = &mut self.nodes[node].slots;
+    fn add_part(&mut self, container: StoredId, name: Name<'_>, part: StoredId) {
+        self.parts.insert(self.parts.hasher().hash_one((container, name)), part);
+        let container = self.stored(container);
+        container.part_count += 1;
+        container.last_part = part;
+    }
+
+    fn stored(&mut self, id: StoredId) -> &mut Stored {
+        &mut self.nodes[id as usize]
+    }
+
+    fn add_node(&mut self, form: Form) -> StoredId {
+        let none = Span::default();
+        self.nodes.push(Stored {
+            form,
+            span: none,
+            item: None,
+            key: none,
+            slots: none,
+            part_count: 0,
+            last_part: 0,
+        });
+        self.nodes.len() as StoredId - 1
+    }
+
+    fn reaches(&mut self, node: StoredId, slot: usize) {
+        let slots = self.stored(node).slots.range();
         let start = if slots.end == 0 { slot } else { slots.start };
-        *slots = start..slot + 1;
+        self.stored(node).slots = Span::of(start..slot + 1);
     }
 
     fn rest(&self) -> &'a str {
@@ -144,39 +276,39 @@ impl<'a> Layout<'a> {
         }
     }
 
-    fn value(&mut self) -> NodeId {
+    fn value(&mut self) -> StoredId {
         let node = self.add_node(Form::Scalar);
         let start = self.at;
         match self.rest().as_bytes()[0] {
             bracket @ (b'[' | b'{') => self.bracketed(node, bracket == b'['),
-            b'"' | b'\'' => self.skip_string(),
-            _ => {
-                // A TOML date may have a space in it.
-                let len = self.rest().find([',', ']', '}', '#', '/', '\n']);
-                self.at += self.rest()[..len.unwrap_or(self.rest().len())].trim_ascii_end().len();
-            }
+            _ => self.skip_scalar(),
         }
-        self.nodes[node].span = start..self.at;
+        self.stored(node).span = Span::of(start..self.at);
         node
     }
 
-    fn bracketed(&mut self, node: NodeId, is_list: bool) {
-        let sequence = self.sequences.len();
+    fn bracketed(&mut self, node: StoredId, is_list: bool) {
+        let sequence = self.sequences.len() as SequenceId;
         self.sequences.push(Sequence::default());
-        self.nodes[node].form = if is_list { Form::List(sequence) } else { Form::Map(sequence) };
+        self.stored(node).form = if is_list { Form::List(sequence) } else { Form::Map(sequence) };
         self.at += 1;
         let start = self.at;
-        while !matches!(self.skip_gap(), Some(b']' | b'}') | None) {
-            if is_list {
-                let item_start = self.at;
-                let item = self.value();
-                self.nodes[node].parts.push(item);
-                self.add_item(sequence, item_start, item, item_start..item_start);
-            } else {
+        while let Some(first) = self.skip_gap().filter(|first| !b"]}".contains(first)) {
+            let item_start = self.at;
+            if !is_list {
                 self.pair(node, sequence);
+            } else if b"[{".contains(&first) {
+                let item = self.value();
+                let slot = self.add_item(sequence, item_start, item, item_start..item_start);
+                self.add_part(node, Name::Index(slot), item);
+            } else {
+                self.skip_scalar();
+                self.sequences[sequence as usize].items.push(item_start..self.at);
             }
         }
-        self.sequences[sequence].interior = start..self.at;
+        let sequence = &mut self.sequences[sequence as usize];
+        sequence.interior = start..self.at;
+        sequence.items.shrink_to_fit();
         self.at += 1;
     }
 
@@ -185,15 +317,25 @@ impl<'a> Layout<'a> {
         &mut self,
         sequence: SequenceId,
         start: usize,
-        node: NodeId,
+        node: StoredId,
         key: Range<usize>,
     ) -> usize {
-        let items = &mut self.sequences[sequence].items;
+        let items = &mut self.sequences[sequence as usize].items;
         let slot = items.len();
         items.push(start..self.at);
-        self.nodes[node].entry = Some(Entry { sequence, slot, key });
+        self.stored(node).item = Some((sequence, slot as u32));
+        self.stored(node).key = Span::of(key);
         self.reaches(node, slot);
         slot
+    }
+
+    fn skip_scalar(&mut self) {
+        if self.rest().starts_with(['"', '\'']) {
+            return self.skip_string();
+        }
+        // A TOML date may have a space in it.
+        let len = self.rest().find([',', ']', '}', '#', '/', '\n']);
+        self.at += self.rest()[..len.unwrap_or(self.rest().len())].trim_ascii_end().len();
     }
 
     fn skip_string(&mut self) {
@@ -241,18 +383,16 @@ impl<'a> Layout<'a> {
     }
 
     /// The table under `key`, which gets this form if it is new.
-    fn table(&mut self, outer: NodeId, key: String, form: Form) -> NodeId {
-        let key = (outer, key);
-        if let Some(&table) = self.keys.get(&key) {
+    fn table(&mut self, outer: StoredId, key: &str, form: Form) -> StoredId {
+        if let Some(table) = self.part(outer, Name::Key(key)) {
             return table;
         }
         let table = self.add_node(form);
-        self.keys.insert(key, table);
-        self.nodes[outer].parts.push(table);
+        self.add_part(outer, Name::Key(key), table);
         table
     }
 
-    fn pair(&mut self, mut table: NodeId, sequence: SequenceId) {
+    fn pair(&mut self, mut table: StoredId, sequence: SequenceId) {
         let (mut keys, range) = self.key();
         self.at += 1;
         self.skip_gap();
@@ -260,15 +400,14 @@ impl<'a> Layout<'a> {
         let slot = self.add_item(sequence, range.start, value, range);
         let last = keys.pop().unwrap_or_default();
         for key in keys {
-            table = self.table(table, key, Form::Dotted);
+            table = self.table(table, &key, Form::Dotted);
             self.reaches(table, slot);
         }
-        self.keys.insert((table, last), value);
-        self.nodes[table].parts.push(value);
+        self.add_part(table, Name::Key(&last), value);
     }
 
     /// Reads a header. Returns the tables and lists on its way, outermost first.
-    fn header(&mut self) -> Vec<NodeId> {
+    fn header(&mut self) -> Vec<StoredId> {
         let start = self.at;
         let brackets = if self.rest().starts_with("[[") { 2 } else { 1 };
         self.at += brackets;
@@ -276,19 +415,18 @@ impl<'a> Layout<'a> {
         let (keys, range) = self.key();
         self.at += brackets;
         let count = keys.len();
-        let mut table = ROOT;
-        let mut way = vec![ROOT];
+        let mut table = 0;
+        let mut way = vec![table];
         for (index, key) in keys.into_iter().enumerate() {
             let adds_item = brackets == 2 && index + 1 == count;
-            table = self.table(table, key, if adds_item { Form::Sections } else { Form::Section });
+            table = self.table(table, &key, if adds_item { Form::Sections } else { Form::Section });
             way.push(table);
             if adds_item {
                 let item = self.add_node(Form::Section);
-                self.nodes[table].parts.push(item);
+                let index = self.stored(table).part_count as usize;
+                self.add_part(table, Name::Index(index), item);
             }
-            if let (Form::Sections, Some(&item)) =
-                (self.nodes[table].form, self.nodes[table].parts.last())
-            {
+            if let Stored { form: Form::Sections, last_part: item, .. } = *self.stored(table) {
                 table = item;
                 way.push(item);
             }

@@ -5,6 +5,7 @@
 //! A comment after an item on its line, or on the lines directly above it, belongs to that item.
 //! One that a blank line sets apart belongs to none, and stays where it is.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::syntax::Syntax;
@@ -30,6 +31,8 @@ pub(super) struct Comments {
 pub(super) struct Piece {
     /// Where it stood in this run. It then has the comments that it had there.
     pub(super) slot: Option<usize>,
+    /// How many of the items that followed it there are joined to it.
+    pub(super) joined: usize,
     pub(super) text: String,
     /// Those that it brings from another run.
     pub(super) comments: Comments,
@@ -134,6 +137,22 @@ impl Splicer<'_> {
         Some(self.margin(sequence, last)).filter(|margin| last > 0 || margin.contains('\n'))
     }
 
+    /// Adds `next` to the end of `piece`, if they stood side by side. A long run that has few edits
+    /// is then few pieces.
+    pub(super) fn join(&self, sequence: &Sequence, piece: &mut Piece, next: &Piece) -> bool {
+        let follower = piece.slot.map(|slot| slot + piece.joined + 1);
+        let Some(slot) = next.slot.filter(|_| next.slot == follower) else { return false };
+        let gap = self.gap_text(sequence, slot);
+        // A comment that belongs to no item must not move with these.
+        let is_plain = gap.bytes().all(|byte| byte == b',' || byte.is_ascii_whitespace());
+        if !is_plain && !self.gap(sequence, slot).free.trim_ascii().is_empty() {
+            return false;
+        }
+        piece.text.extend([gap, &next.text]);
+        piece.joined += next.joined + 1;
+        true
+    }
+
     /// The run's interior, with `pieces` in place of its items.
     pub(super) fn splice(
         &self,
@@ -145,7 +164,7 @@ impl Splicer<'_> {
         if count == 0 && pieces.is_empty() {
             return self.gap_text(sequence, 0).to_owned();
         }
-        let stays = in_order(&pieces.iter().map(|piece| piece.slot).collect::<Vec<_>>());
+        let stays = heaviest_in_order(pieces.iter().map(|piece| (piece.slot, piece.joined + 1)));
         let mut out = Output { splicer: self, text: String::new(), needs_line_break: false };
         // The gaps before this one have given their free lines.
         let mut next_gap = 0;
@@ -154,11 +173,13 @@ impl Splicer<'_> {
         let mut beside = String::new();
         for (index, (mut piece, stays)) in pieces.into_iter().zip(stays).enumerate() {
             let staying = piece.slot.filter(|_| stays);
-            let own = piece.slot.map(|slot| self.comments(sequence, slot));
+            let own = piece.slot.map(|slot| Comments {
+                above: self.gap(sequence, slot).above,
+                beside: self.gap(sequence, slot + piece.joined + 1).beside,
+            });
             let comments = own.unwrap_or_else(|| std::mem::take(&mut piece.comments));
             if let Some(slot) = staying.filter(|_| staying == follower) {
                 out.text.push_str(self.gap_text(sequence, slot));
-                next_gap = slot + 1;
             } else {
                 if index == 0 {
                     out.opening(sequence);
@@ -178,7 +199,8 @@ impl Splicer<'_> {
                 out.text.push_str(&comments.above);
             }
             out.text.push_str(&piece.text);
-            follower = staying.map(|slot| slot + 1);
+            follower = staying.map(|slot| slot + piece.joined + 1);
+            next_gap = follower.unwrap_or(next_gap);
             beside = comments.beside;
         }
         if follower == Some(count) {
@@ -287,19 +309,33 @@ impl Output<'_, '_> {
 
 /// Marks as many slots as can stay where they are: a longest run of them that rises.
 pub(super) fn in_order(slots: &[Option<usize>]) -> Vec<bool> {
-    // For each length, the index of the lowest slot that ends a rising run of that length.
-    let mut ends: Vec<usize> = Vec::new();
-    let mut previous = vec![None; slots.len()];
-    for (index, slot) in slots.iter().enumerate().filter(|(_, slot)| slot.is_some()) {
-        let len = ends.partition_point(|&end| slots[end] < *slot);
-        previous[index] = len.checked_sub(1).map(|shorter| ends[shorter]);
-        match ends.get_mut(len) {
-            Some(end) => *end = index,
-            None => ends.push(index),
-        }
+    heaviest_in_order(slots.iter().map(|&slot| (slot, 1)))
+}
+
+/// As [`in_order`], where each slot stands for a number of items.
+fn heaviest_in_order(slots: impl Iterator<Item = (Option<usize>, usize)> + Clone) -> Vec<bool> {
+    if slots.clone().filter_map(|(slot, _)| slot).is_sorted_by(|a, b| a < b) {
+        return slots.map(|(slot, _)| slot.is_some()).collect();
     }
-    let mut stays = vec![false; slots.len()];
-    for index in std::iter::successors(ends.last().copied(), |&index| previous[index]) {
+    // By its last slot: the weight of each rising run that no run with a lower end outweighs, and
+    // the index of that slot.
+    let mut ends = BTreeMap::<usize, (usize, usize)>::new();
+    let mut previous = Vec::new();
+    for (index, (slot, weight)) in slots.enumerate() {
+        let before = slot.and_then(|slot| ends.range(..slot).next_back()).map(|(_, &end)| end);
+        previous.push(before.map(|(_, index)| index));
+        let Some(slot) = slot else { continue };
+        let total = before.map_or(0, |(total, _)| total) + weight;
+        while let Some((&later, &(lighter, _))) = ends.range(slot..).next()
+            && lighter <= total
+        {
+            ends.remove(&later);
+        }
+        ends.entry(slot).or_insert((total, index));
+    }
+    let mut stays = vec![false; previous.len()];
+    let last = ends.last_key_value().map(|(_, &(_, index))| index);
+    for index in std::iter::successors(last, |&index| previous[index]) {
         stays[index] = true;
     }
     stays

@@ -187,6 +187,25 @@ fn toml_is_read_across_batches_and_as_deep_as_any_model() {
     assert!(Syntax::Toml.parse(&nested(128)).err().unwrap().cause.contains("nesting"));
 }
 
+#[test]
+fn a_long_toml_value_is_read_across_batches() {
+    let row = |n| format!("{{ a = [{n}, [1, 2]], b.c = {{ d = 1, e = 'é' }} }}, # c\n");
+    let rows: String = (0..2000).map(row).collect();
+    let text = format!("'é' = 1\nl = [\n{rows}]\nz = 1\n");
+    let ours = Syntax::Toml.parse(&text).unwrap().model.to_string();
+    assert_eq!(
+        ours.parse::<serde_json::Value>().unwrap(),
+        toml::from_str::<serde_json::Value>(&text).unwrap()
+    );
+    // Wherever a batch ends, a fault is found on its own line.
+    for len in 2040..2050 {
+        for fault in [",]", "{a = , b = 1}]", "{a = 1, a = 2}]", "1 2]", "{a, b}]", "}"] {
+            let text = format!("\nl = [{}{fault}", "1,".repeat(len));
+            assert_eq!(Syntax::Toml.parse(&text).err().map(|flaw| flaw.line), Some(2), "{fault}");
+        }
+    }
+}
+
 #[cfg(target_os = "linux")]
 #[test]
 fn a_replaced_file_keeps_its_extended_attributes() {

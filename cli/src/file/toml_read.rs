@@ -14,36 +14,79 @@ use toml_parser::{Expected, ParseError, Raw, Source, Span};
 
 use super::Flaw;
 
-/// The parser is given whole lines, once they have this many tokens.
+/// The parser is given this many tokens at a time, and those up to the next line or comma.
 const BATCH: usize = 4096;
 
 /// The byte at which something is wrong, and what.
 type Fault = (usize, String);
 
 pub(super) fn parse(text: &str, nesting: usize) -> Result<Value, Flaw> {
+    // The lexer would skip it.
+    if text.starts_with('\u{feff}') {
+        return Err(Flaw::at(text, 0, "a second byte-order mark"));
+    }
     let mut builder = Builder { text, nesting, ..Builder::default() };
-    let mut tokens = Vec::new();
-    let mut depth = 0_usize;
+    let mut batch = Batch::default();
+    // The brackets that are open.
+    let mut open = Vec::new();
     for token in Source::new(text).lex() {
-        tokens.push(token);
-        let is_batch = match token.kind() {
+        batch.tokens.push(token);
+        let may_end = match token.kind() {
             TokenKind::LeftSquareBracket | TokenKind::LeftCurlyBracket => {
-                depth += 1;
+                open.push(token);
                 false
             }
             TokenKind::RightSquareBracket | TokenKind::RightCurlyBracket => {
-                depth = depth.saturating_sub(1);
+                open.pop();
                 false
             }
-            TokenKind::Newline => depth == 0 && tokens.len() >= BATCH,
-            other => other == TokenKind::Eof,
+            TokenKind::Newline => open.is_empty(),
+            TokenKind::Comma => open.len() <= nesting,
+            _ => false,
         };
-        if is_batch {
-            builder.read(&tokens).map_err(|(at, cause)| Flaw::at(text, at, cause))?;
-            tokens.clear();
+        if token.kind() == TokenKind::Eof || (may_end && batch.tokens.len() >= BATCH) {
+            if token.kind() == TokenKind::Comma {
+                batch.close(&open, token);
+            }
+            builder.read(&batch).map_err(|(at, cause)| Flaw::at(text, at, cause))?;
+            batch = Batch::inside(&open);
         }
     }
     Ok(builder.root.map.into())
+}
+
+/// Tokens for the parser. It takes only whole lines, so where a long value is cut at a comma,
+/// tokens are added that close its brackets, and that open them again in the next batch.
+#[derive(Default)]
+struct Batch {
+    tokens: Vec<Token>,
+    /// How many events come of the tokens that were added at the start: one of each.
+    added: usize,
+    /// The byte of the comma after which tokens were added.
+    cut: Option<usize>,
+}
+
+impl Batch {
+    fn inside(open: &[Token]) -> Self {
+        let mut tokens = Vec::new();
+        let mut needs_key = true;
+        for &bracket in open {
+            if needs_key {
+                tokens.extend(Source::new("a=").lex().take(2));
+            }
+            tokens.push(bracket);
+            needs_key = bracket.kind() == TokenKind::LeftCurlyBracket;
+        }
+        Self { added: tokens.len(), tokens, cut: None }
+    }
+
+    fn close(&mut self, open: &[Token], comma: Token) {
+        for bracket in open.iter().rev() {
+            let closing = if bracket.kind() == TokenKind::LeftCurlyBracket { "}" } else { "]" };
+            self.tokens.extend(Source::new(closing).lex().next());
+        }
+        self.cut = Some(comma.span().start());
+    }
 }
 
 fn fault(error: &ParseError) -> Fault {
@@ -241,19 +284,24 @@ struct Builder<'a> {
 }
 
 impl Builder<'_> {
-    fn read(&mut self, tokens: &[Token]) -> Result<(), Fault> {
+    fn read(&mut self, batch: &Batch) -> Result<(), Fault> {
         let source = Source::new(self.text);
         let most_brackets = self.nesting as u32 + 1;
         let mut built = Ok(());
+        let mut count = 0;
+        let mut is_cut = false;
         let mut receiver = |event: Event| {
-            if built.is_ok() {
+            count += 1;
+            is_cut |=
+                event.kind() == EventKind::ValueSep && Some(event.span().start()) == batch.cut;
+            if built.is_ok() && count > batch.added && !is_cut {
                 built = self.take(event);
             }
         };
         let mut validating = ValidateWhitespace::new(&mut receiver, source);
         let mut error = None;
         parse_document(
-            tokens,
+            &batch.tokens,
             &mut RecursionGuard::new(&mut validating, most_brackets),
             &mut error,
         );

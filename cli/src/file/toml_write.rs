@@ -37,7 +37,7 @@ pub(super) fn render(model: &Map, original: &str, origin: &Origin) -> String {
         pieces.extend(section.lines.into_iter().map(|(_, line)| line));
     }
     let spacing = Spacing { first: "\n".into(), between: "\n".into(), closing: "\n".into() };
-    let spliced = splicer.splice(&layout.sequences[LINES], pieces, &spacing);
+    let spliced = splicer.splice(layout.sequence(LINES), pieces, &spacing);
     spliced.strip_prefix('\n').or(spliced.strip_prefix("\r\n")).unwrap_or(&spliced).to_owned()
 }
 
@@ -52,6 +52,18 @@ struct Section {
     place: usize,
     header: Option<Piece>,
     lines: Vec<Placed>,
+}
+
+impl Section {
+    /// The one piece that it is, if it is finished and stays where it was.
+    fn as_unmoved(&mut self) -> Option<&mut Piece> {
+        self.header.as_mut().filter(|header| self.lines.is_empty() && stays(self.place, header))
+    }
+}
+
+/// Whether a piece with this place is where it was.
+fn stays(place: usize, piece: &Piece) -> bool {
+    piece.slot.map(at) == Some(place)
 }
 
 /// A table that is being written.
@@ -78,12 +90,12 @@ struct Writer<'a, 'm> {
 impl<'m> Writer<'_, 'm> {
     /// The place before all that a value had in the file.
     fn before(&self, old: Old<'_>) -> Option<usize> {
-        old.node.map(|node| at(self.layout.nodes[node].slots.start) - 1)
+        old.node.map(|node| at(self.layout.node(node).slots.start) - 1)
     }
 
     /// The place after all that a value had in the file.
     fn after(&self, old: Old<'_>) -> Option<usize> {
-        old.node.map(|node| at(self.layout.nodes[node].slots.end.saturating_sub(1)) + 1)
+        old.node.map(|node| at(self.layout.node(node).slots.end.saturating_sub(1)) + 1)
     }
 
     fn fill(&mut self, map: &'m Map, table: Table<'_>) {
@@ -119,24 +131,59 @@ impl<'m> Writer<'_, 'm> {
                     let line = self.values.piece(Some(LINES), old.node, text);
                     let stays = is_local && form != Some(Form::Section);
                     let place = line.slot.filter(|_| stays).map_or(end, at);
-                    self.sections[table.section].lines.push((place, line));
+                    self.add_line(table.section, place, line);
                 }
             }
             self.path.pop();
         }
     }
 
+    fn add_line(&mut self, section: usize, place: usize, line: Piece) {
+        let lines = &mut self.sections[section].lines;
+        let is_joined = lines.last_mut().is_some_and(|(last_place, last)| {
+            stays(*last_place, last)
+                && stays(place, &line)
+                && self.splicer.join(self.layout.sequence(LINES), last, &line)
+        });
+        if !is_joined {
+            lines.push((place, line));
+        }
+    }
+
+    /// Gives a section its header, once it has its lines. What then stands together as it did
+    /// becomes one piece, so that a file of many small tables takes little room.
+    fn finish(&mut self, section: usize, mut header: Piece) {
+        let sequence = self.layout.sequence(LINES);
+        let section = &mut self.sections[section];
+        if let [(place, line)] = &section.lines[..]
+            && stays(*place, line)
+            && self.splicer.join(sequence, &mut header, line)
+        {
+            section.lines = Vec::new();
+        }
+        section.header = Some(header);
+    }
+
+    fn join_last_sections(&mut self) {
+        while let [.., first, second] = &mut self.sections[..]
+            && let (Some(first), Some(second)) = (first.as_unmoved(), second.as_unmoved())
+            && self.splicer.join(self.layout.sequence(LINES), first, second)
+        {
+            self.sections.pop();
+        }
+    }
+
     /// Whether a new table is one of several in brackets, as dependencies often are.
     fn follows_inline_table(&self, old: Old<'_>) -> bool {
-        matches!(old.neighbour.map(|node| self.layout.nodes[node].form), Some(Form::Map(_)))
+        matches!(old.neighbour.map(|node| self.layout.node(node).form), Some(Form::Map(_)))
     }
 
     fn section(&mut self, map: &'m Map, old: Old<'_>, moved_to: Option<usize>, is_item: bool) {
         let was_section = self.values.form(old) == Some(Form::Section);
-        let entry = old.node.and_then(|node| self.layout.nodes[node].entry.as_ref());
-        let entry = entry.filter(|_| was_section);
+        let entry = old.node.and_then(|node| self.layout.node(node).entry);
+        let entry = entry.as_ref().filter(|_| was_section);
         let key = self.values.key(&self.path, old.node.filter(|_| was_section));
-        let lines = &self.layout.sequences[LINES];
+        let lines = self.layout.sequence(LINES);
         let brackets = if is_item { ["[[", "]]"] } else { ["[", "]"] };
         let around = entry.map(|entry| {
             let header = &lines.items[entry.slot];
@@ -154,9 +201,12 @@ impl<'m> Writer<'_, 'm> {
         self.sections.push(Section { place: place.unwrap_or(usize::MAX), ..Section::default() });
         self.fill(map, Table { old, section, depth: self.path.len(), moved_to });
         let is_implied = entry.is_none() && !is_item && !map.is_empty();
-        if !(is_implied && self.sections[section].lines.is_empty()) {
-            self.sections[section].header = Some(header);
+        if is_implied && self.sections[section].lines.is_empty() {
+            self.sections.remove(section);
+        } else {
+            self.finish(section, header);
         }
+        self.join_last_sections();
     }
 
     /// Writes a list of tables. Their order in the file is their order in the list.

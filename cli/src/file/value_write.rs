@@ -12,7 +12,7 @@ use super::toml_read;
 pub(super) fn render_json(model: &Value, original: &str, origin: &Origin) -> String {
     let layout = Layout::of_json(original);
     let old = Old { node: Some(ROOT), origin, neighbour: None };
-    let span = &layout.nodes[ROOT].span;
+    let span = layout.node(ROOT).span;
     let value = ValueWriter::new(&layout).value(model, old, Some("\n"));
     [&original[..span.start], &value, &original[span.end..]].concat()
 }
@@ -45,13 +45,9 @@ impl<'a> ValueWriter<'a> {
     pub(super) fn new(layout: &'a Layout<'a>) -> Self {
         let Layout { text, syntax, .. } = *layout;
         let splicer = Splicer { text, syntax, has_commas: true };
-        let mut assignments = layout.nodes.iter().filter_map(|node| {
-            let key = &node.entry.as_ref()?.key;
-            text.get(key.end..node.span.start).filter(|_| !key.is_empty())
-        });
-        let usual = assignments.find(|text| [":", ": ", " : ", "=", " = "].contains(text));
+        let usual = layout.assignments().find(|text| [":", ": ", " : ", "=", " = "].contains(text));
         let assignment = usual.unwrap_or(if syntax == Syntax::Toml { " = " } else { ": " });
-        let margin = layout.sequences.first().and_then(|root| splicer.usual_margin(root));
+        let margin = layout.first_sequence().and_then(|root| splicer.usual_margin(root));
         let indent =
             margin.as_deref().and_then(|margin| Some(margin.split_once('\n')?.1)).unwrap_or("  ");
         Self { layout, splicer, assignment, indent: indent.to_owned() }
@@ -63,17 +59,16 @@ impl<'a> ValueWriter<'a> {
         container: Old<'_>,
         (source, origin): (Source<'_>, &'o Origin),
     ) -> Old<'o> {
-        let last_part = |node: NodeId| self.layout.nodes[node].parts.last().copied();
-        let neighbour = container.node.and_then(last_part);
+        let neighbour = container.node.and_then(|node| self.layout.last_part(node));
         Old { node: self.layout.find(container.node, source), origin, neighbour }
     }
 
     pub(super) fn form(&self, old: Old<'_>) -> Option<Form> {
-        old.node.map(|node| self.layout.nodes[node].form)
+        old.node.map(|node| self.layout.node(node).form)
     }
 
     fn written(&self, node: NodeId) -> &'a str {
-        &self.layout.text[self.layout.nodes[node].span.clone()]
+        &self.layout.text[self.layout.node(node).span]
     }
 
     fn value(&self, value: &Value, old: Old<'_>, line: Line<'_>) -> String {
@@ -85,13 +80,16 @@ impl<'a> ValueWriter<'a> {
             _ => return self.scalar(value, old),
         };
         let empty = Sequence::default();
-        let sequence = own.map_or(&empty, |own| &self.layout.sequences[own]);
+        let sequence = own.map_or(&empty, |own| self.layout.sequence(own));
         let spacing = self.spacing(value, sequence, old, line);
         let inner = Some(spacing.between.as_str()).filter(|margin| margin.contains('\n'));
         let mut pieces = Vec::new();
         for (index, item) in value.as_list().unwrap_or_default().iter().enumerate() {
             let old = self.part(old, old.origin.item(index));
-            pieces.push(self.piece(own, old.node, self.value(item, old, inner)));
+            let piece = self.piece(own, old.node, self.value(item, old, inner));
+            if !pieces.last_mut().is_some_and(|last| self.splicer.join(sequence, last, &piece)) {
+                pieces.push(piece);
+            }
         }
         if let Value::Map(map) = value {
             let mut entries = Vec::new();
@@ -105,7 +103,7 @@ impl<'a> ValueWriter<'a> {
     fn spacing(&self, value: &Value, sequence: &Sequence, old: Old<'_>, line: Line<'_>) -> Spacing {
         let is_json = self.layout.syntax == Syntax::Json;
         let is_on_one_line = |node: NodeId| {
-            !self.layout.nodes[node].parts.is_empty() && !self.written(node).contains('\n')
+            self.layout.last_part(node).is_some() && !self.written(node).contains('\n')
         };
         let breaks_lines =
             || is_json && sequence.items.is_empty() && !old.neighbour.is_some_and(is_on_one_line);
@@ -130,7 +128,7 @@ impl<'a> ValueWriter<'a> {
         out: &mut Vec<Placed>,
     ) {
         let dotted = table.node.filter(|_| !prefix.is_empty());
-        let end = dotted.map_or(usize::MAX, |node| self.layout.nodes[node].slots.end - 1);
+        let end = dotted.map_or(usize::MAX, |node| self.layout.node(node).slots.end - 1);
         for (key, value) in map {
             let old = self.part(table, table.origin.entry(key));
             prefix.push(key);
@@ -140,7 +138,12 @@ impl<'a> ValueWriter<'a> {
                 }
                 _ => {
                     let piece = self.piece(own, old.node, self.pair(prefix, value, old, line));
-                    out.push((piece.slot.unwrap_or(end), piece));
+                    let is_joined = own.zip(out.last_mut()).is_some_and(|(own, (_, last))| {
+                        self.splicer.join(self.layout.sequence(own), last, &piece)
+                    });
+                    if !is_joined {
+                        out.push((piece.slot.unwrap_or(end), piece));
+                    }
                 }
             }
             prefix.pop();
@@ -154,13 +157,13 @@ impl<'a> ValueWriter<'a> {
         node: Option<NodeId>,
         text: String,
     ) -> Piece {
-        match node.and_then(|node| self.layout.nodes[node].entry.as_ref()) {
+        match node.and_then(|node| self.layout.node(node).entry) {
             Some(entry) if Some(entry.sequence) == own => {
                 Piece { slot: Some(entry.slot), text, ..Piece::default() }
             }
             Some(entry) => {
                 let comments =
-                    self.splicer.comments(&self.layout.sequences[entry.sequence], entry.slot);
+                    self.splicer.comments(self.layout.sequence(entry.sequence), entry.slot);
                 Piece { text, comments, ..Piece::default() }
             }
             None => Piece { text, ..Piece::default() },
@@ -175,11 +178,7 @@ impl<'a> ValueWriter<'a> {
         old: Old<'_>,
         line: Line<'_>,
     ) -> String {
-        let assignment = old.node.and_then(|node| {
-            let node = &self.layout.nodes[node];
-            let key = &node.entry.as_ref()?.key;
-            self.layout.text.get(key.end..node.span.start).filter(|_| !key.is_empty())
-        });
+        let assignment = old.node.and_then(|node| self.layout.assignment(node));
         // The radix of another key's value says nothing about this one.
         let has_radix = |node| matches!(self.written(node).get(..2), Some("0x" | "0o" | "0b"));
         let neighbour = old.neighbour.filter(|&node| !has_radix(node));
@@ -189,11 +188,11 @@ impl<'a> ValueWriter<'a> {
 
     /// A key, or several with dots. If they are those of `node`, they are spelled as they were.
     pub(super) fn key(&self, keys: &[&str], node: Option<NodeId>) -> String {
-        if let Some(entry) = node.and_then(|node| self.layout.nodes[node].entry.as_ref())
+        if let Some(entry) = node.and_then(|node| self.layout.node(node).entry)
             && !entry.key.is_empty()
             && self.layout.keys_in(entry.key.clone()) == keys
         {
-            return self.layout.text[entry.key.clone()].to_owned();
+            return self.layout.text[entry.key].to_owned();
         }
         let spell = |&key: &&str| {
             let is_bare =

@@ -217,7 +217,10 @@ impl Origins {
                     }
                 }
                 // None of these moves a part.
-                (Action::Set(_) | Action::Insert(..) | Action::Splice { .. } | Action::Remove, _)
+                (
+                    Action::Set(_) | Action::Insert(..) | Action::Splice { .. } | Action::Remove,
+                    _,
+                )
                 | (Action::Include(_) | Action::Exclude(_) | Action::Claim, _) => {
                     self.reach(path, model);
                 }

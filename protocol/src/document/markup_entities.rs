@@ -74,7 +74,10 @@ impl<'a> Unfolded<'a> {
         let mut whole = HashMap::new();
         for (entity, reference) in &self.references {
             let reference = &self.original[reference.clone()];
-            whole.insert(&reference[1..reference.len() - 1], (&self.text[entity.clone()], reference));
+            whole.insert(
+                &reference[1..reference.len() - 1],
+                (&self.text[entity.clone()], reference),
+            );
         }
         let mut folded = String::new();
         let mut rest = edited.as_str();

@@ -17,7 +17,14 @@ pub(super) fn collect(errors: &[ValidationError<'_>], faults: &mut Vec<String>) 
         let error = &same[0];
         let path = error.instance_path().as_str();
         let place = if path.is_empty() { "the model" } else { path };
-        faults.push(format!("{place}: {} (rule #{})", cause(same), error.schema_path()));
+        let mut rule = error.schema_path().as_str();
+        if let Kind::PropertyNames { .. } = error.kind() {
+            // The rule inside it comes next, as a fault of its own.
+            rule = rule
+                .rfind("/propertyNames")
+                .map_or(rule, |at| &rule[..at + "/propertyNames".len()]);
+        }
+        faults.push(format!("{place}: {} (rule #{rule})", cause(same)));
         match error.kind() {
             Kind::AnyOf { context } | Kind::OneOfNotValid { context } => {
                 for branch in context {

@@ -1,11 +1,13 @@
 //! Holds the model to a JSON Schema.
 
 mod faults;
+mod spelling;
 
 use std::error::Error;
 use std::path::Path;
+use std::sync::{Arc, OnceLock};
 
-use jsonschema::{Retrieve, Uri, Validator};
+use jsonschema::{Draft, Registry, Retrieve, Uri, Validator};
 use pipemirror_cli::file::{ModelFile, in_file};
 use pipemirror_parent::{Tracked, Value};
 use serde_json::Value as Json;
@@ -42,60 +44,47 @@ pub(crate) fn enforce(path: &Path, model: &mut Tracked<Value>) -> Result<(), Str
 
 fn compile(path: &Path) -> Result<Validator, String> {
     let url = Url::from_file_path(path).map_err(|()| "the path has no URL")?;
+    let schema = read(path)?;
+    let files = LocalFiles::default();
+    let mut registry = Registry::new().retriever(files.clone());
+    if let Some(dialect) = schema["$schema"].as_str()
+        && Draft::default().detect(&schema) == Draft::Unknown
+    {
+        registry = registry.add(dialect, read_url(dialect)?).map_err(|error| error.to_string())?;
+    }
+    let registry = registry.prepare().map_err(|error| error.to_string())?;
     let mut options = jsonschema::options()
-        .with_base_uri(escaped(url.as_str()))
-        .with_retriever(LocalFiles)
+        .with_base_uri(spelling::uri(url.as_str()))
+        .with_registry(&registry)
+        .with_retriever(files.clone())
         // Draft 7 leaves it open whether these are checked, and later drafts forbid it.
         .without_content_media_type_support("application/json");
     for encoding in ["base16", "base32", "base32hex", "base64", "base64url"] {
         options = options.without_content_encoding_support(encoding);
     }
-    options.build(&read(path)?).map_err(|error| match error.instance_path().as_str() {
-        "" => error.to_string(),
-        place => format!("at {place}: {error}"),
+    options.build(&schema).map_err(|error| {
+        let cause = match error.instance_path().as_str() {
+            "" => error.to_string(),
+            place => format!("at {place}: {error}"),
+        };
+        files.first_failure.get().cloned().unwrap_or(cause)
     })
 }
 
 /// Reads a schema as any model file is read.
 fn read(path: &Path) -> Result<Json, String> {
     let mut schema = json(&ModelFile::load(path)?.1);
-    escape_references(&mut schema);
+    spelling::respell(&mut schema);
     Ok(schema)
 }
 
-/// People write `"$ref": "my größe.json"`, which is not yet a URI.
-fn escape_references(schema: &mut Json) {
-    match schema {
-        Json::Array(items) => {
-            for item in items {
-                escape_references(item);
-            }
-        }
-        Json::Object(map) => {
-            for (key, value) in map {
-                match (key.as_str(), value) {
-                    ("$ref" | "$id", Json::String(reference)) => *reference = escaped(reference),
-                    // These are data.
-                    ("enum", Json::Array(_)) | ("const", _) => {}
-                    (_, other) => escape_references(other),
-                }
-            }
-        }
-        Json::Null | Json::Bool(_) | Json::Number(_) | Json::String(_) => {}
-    }
-}
-
-/// With `%` and two digits for each byte that a URI's path cannot have.
-fn escaped(reference: &str) -> String {
-    let mut uri = String::new();
-    for byte in reference.bytes() {
-        if byte.is_ascii_graphic() && !br#""<>[\]^`{|}"#.contains(&byte) {
-            uri.push(byte.into());
-        } else {
-            uri.push_str(&format!("%{byte:02X}"));
-        }
-    }
-    uri
+fn read_url(url: &str) -> Result<Json, String> {
+    let local = Url::parse(url).ok().filter(|url| url.scheme() == "file");
+    let schema = match local.and_then(|url| url.to_file_path().ok()) {
+        Some(path) => read(&path),
+        None => Err("nothing is fetched from the network: refer to a local copy".into()),
+    };
+    schema.map_err(|cause| format!("error loading {url}: {cause}"))
 }
 
 /// The value as it would be printed.
@@ -113,12 +102,18 @@ fn json(value: &Value) -> Json {
 }
 
 /// Reads the schemas that a schema refers to.
-struct LocalFiles;
+#[derive(Clone, Default)]
+struct LocalFiles {
+    first_failure: Arc<OnceLock<String>>,
+}
 
 impl Retrieve for LocalFiles {
     fn retrieve(&self, uri: &Uri<String>) -> Result<Json, Box<dyn Error + Send + Sync>> {
-        let local = Some(Url::parse(uri.as_str())?).filter(|url| url.scheme() == "file");
-        let path = local.and_then(|url| url.to_file_path().ok());
-        Ok(read(&path.ok_or("nothing is fetched from the network: refer to a local copy")?)?)
+        // This is asked even for a definition that nothing uses, which must not matter. So what
+        // cannot be read becomes a schema that fails to compile, if it comes to that.
+        Ok(read_url(uri.as_str()).unwrap_or_else(|cause| {
+            self.first_failure.get_or_init(|| cause);
+            serde_json::json!({ "type": "unreadable" })
+        }))
     }
 }
