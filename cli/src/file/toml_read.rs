@@ -201,16 +201,8 @@ fn inner<'m>(map: &'m mut Map, key: &str) -> &'m mut Map {
     table
 }
 
-/// Gives back the room that a map has kept for more entries.
-fn shrink(map: &mut Map) {
-    *map = mem::take(map).into_iter().collect();
-}
-
 impl Tables {
     fn start_section(&mut self, keys: Vec<Key>, made: Made) -> Result<(), Fault> {
-        if !self.header.is_empty() {
-            shrink(self.header.iter().fold(&mut self.map, |map, key| inner(map, &key.name)));
-        }
         let mut map = &mut self.map;
         let mut number = 0;
         for (index, key) in keys.iter().enumerate() {
@@ -292,8 +284,7 @@ impl Builder<'_> {
         let mut is_cut = false;
         let mut receiver = |event: Event| {
             count += 1;
-            is_cut |=
-                event.kind() == EventKind::ValueSep && Some(event.span().start()) == batch.cut;
+            is_cut |= batch.cut.is_some_and(|comma| event.span().start() >= comma);
             if built.is_ok() && count > batch.added && !is_cut {
                 built = self.take(event);
             }
@@ -357,10 +348,7 @@ impl Builder<'_> {
                     items.shrink_to_fit();
                     self.put(keys, items.into())
                 }
-                Some((keys, Bracket::Table(mut table))) => {
-                    shrink(&mut table.map);
-                    self.put(keys, table.map.into())
-                }
+                Some((keys, Bracket::Table(table))) => self.put(keys, table.map.into()),
                 None => Ok(()),
             },
             EventKind::Scalar => {

@@ -1,5 +1,7 @@
 //! XML files, in the mapping of .NET's `XmlSerializer`.
 
+use std::borrow::Cow;
+
 use pipemirror_model::__private::{Origin, Printable};
 use pipemirror_model::{EditError, Value};
 use pipemirror_protocol::document::{
@@ -100,7 +102,7 @@ fn uses_undeclared(element: &Element<'_>, prefix: &str) -> bool {
         return false;
     }
     let has_prefix = |name: &str| name.split_once(':').is_some_and(|(used, _)| used == prefix);
-    let in_attribute = |(name, value): &(String, String)| {
+    let in_attribute = |(name, value): &(Cow<'_, str>, Cow<'_, str>)| {
         has_prefix(name) || (name == "xsi:type" && has_prefix(value))
     };
     (element.nil && prefix == "xsi")

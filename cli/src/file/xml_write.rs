@@ -1,5 +1,6 @@
 //! Writes elements that were made from a model into the text of those that they replace.
 
+use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 use std::fmt::Write;
 use std::ops::Range;
@@ -52,11 +53,11 @@ impl Tags {
     }
 }
 
-/// A part of an element's content: a character, a reference, CDATA, a comment or a child.
+/// A part of an element's content: plain text, a reference, CDATA, a comment or a child.
 struct Segment<'a> {
     written: &'a str,
     /// What it adds to the element's text.
-    text: String,
+    text: Cow<'a, str>,
 }
 
 struct Printer<'a> {
@@ -89,7 +90,7 @@ impl<'a> Printer<'a> {
         let old = new.replaces.map_or(&blank, |at| self.find(at).0);
         let tags = Tags::of(old);
         let name = if new.replaces.is_some() && old.name == new.name {
-            old.name.clone()
+            old.name.to_string()
         } else {
             self.name(&new.name)
         };
@@ -253,16 +254,16 @@ impl<'a> Printer<'a> {
         let segments = self.segments(&self.text[sequence.interior.clone()], &children);
 
         // The segments that spell the text's unchanged start and end stay.
-        let mut changed = new.text.as_str();
+        let mut changed = &*new.text;
         let mut replaced = 0..segments.len();
         while !replaced.is_empty()
-            && let Some(rest) = changed.strip_prefix(&segments[replaced.start].text)
+            && let Some(rest) = changed.strip_prefix(&*segments[replaced.start].text)
         {
             changed = rest;
             replaced.start += 1;
         }
         while !replaced.is_empty()
-            && let Some(rest) = changed.strip_suffix(&segments[replaced.end - 1].text)
+            && let Some(rest) = changed.strip_suffix(&*segments[replaced.end - 1].text)
         {
             changed = rest;
             replaced.end -= 1;
@@ -314,7 +315,7 @@ impl<'a> Printer<'a> {
         let mut at = 0;
         while let Some(next) = content[at..].chars().next() {
             if let Some(child) = children.next_if(|child| child.start == at) {
-                segments.push(Segment { written: "", text: String::new() });
+                segments.push(Segment { written: "", text: "".into() });
                 at = child.end;
                 continue;
             }
@@ -323,13 +324,16 @@ impl<'a> Printer<'a> {
                 let inside = &inside[..inside.find("]]>").unwrap_or(0)];
                 ("<![CDATA[]]>".len() + inside.len(), unix_lines(inside))
             } else if let Some(len) = Syntax::Xml.comment_len(rest) {
-                (len, String::new())
+                (len, "".into())
             } else if let Some((name, _)) =
                 rest.strip_prefix('&').and_then(|rest| rest.split_once(';'))
             {
-                ("&;".len() + name.len(), self.old.resolve(name).unwrap_or_default())
+                ("&;".len() + name.len(), self.old.resolve(name).unwrap_or_default().into())
             } else {
-                let len = if rest.starts_with("\r\n") { 2 } else { next.len_utf8() };
+                // These are written as they are, so a run of them may be replaced as a whole.
+                let is_plain = |byte: &u8| matches!(byte, b' '..=b'~') && !b"<>&]".contains(byte);
+                let run = rest.bytes().take_while(is_plain).count();
+                let len = if rest.starts_with("\r\n") { 2 } else { run.max(next.len_utf8()) };
                 (len, unix_lines(&rest[..len]))
             };
             segments.push(Segment { written: &rest[..len], text });

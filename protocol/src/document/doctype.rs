@@ -1,6 +1,7 @@
 //! A DOCTYPE, and the entities and attributes that it declares. Nothing is fetched, and expansion
 //! is bounded.
 
+use std::borrow::Cow;
 use std::cell::Cell;
 use std::collections::HashMap;
 
@@ -121,7 +122,10 @@ impl Doctype {
             |word: &&str| matches!(*word, "#REQUIRED" | "#IMPLIED") || unquoted(word).is_some();
         for attribute in words.split_inclusive(is_last) {
             let [name, kind, .., last] = *attribute else { return None };
-            let default = unquoted(last).map(|written| self.attribute(written)).transpose().ok()?;
+            let default = unquoted(last)
+                .map(|written| self.attribute(written).map(Cow::into_owned))
+                .transpose()
+                .ok()?;
             self.count_expansion(self.attributes.get(element).map_or(0, Vec::len), 0).ok()?;
             let declared = self.attributes.entry(element.to_owned()).or_default();
             if declared.iter().all(|earlier| earlier.name != name) {
@@ -140,10 +144,10 @@ impl Doctype {
             };
             let given = element.attributes.iter_mut().find(|(name, _)| *name == declared.name);
             if let Some((_, value)) = given {
-                *value = tidied(value);
+                *value = tidied(value).into();
             } else if let Some(default) = &declared.default {
                 self.count_expansion(declared.name.len() + default.len() + ELEMENT_COST, 0)?;
-                element.attributes.push((declared.name.clone(), tidied(default)));
+                element.attributes.push((declared.name.clone().into(), tidied(default).into()));
             }
         }
         Ok(())
@@ -187,13 +191,16 @@ impl Doctype {
     }
 
     /// An attribute's value: its references resolved, and a space for each tab and line end.
-    pub(super) fn attribute(&self, written: &str) -> Result<String, String> {
+    pub(super) fn attribute<'a>(&self, written: &'a str) -> Result<Cow<'a, str>, String> {
         if written.contains('<') {
             return Err("an attribute cannot hold `<`: write &lt;".into());
         }
+        if !written.contains(['&', '\t', '\n', '\r']) {
+            return Ok(written.into());
+        }
         let mut value = String::new();
         self.expand(0, &written.replace("\r\n", "\n"), Context::Attribute, &mut value)?;
-        Ok(value)
+        Ok(value.into())
     }
 
     fn expand(

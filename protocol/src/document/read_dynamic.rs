@@ -18,7 +18,7 @@ pub(super) fn value(element: &Element<'_>) -> Result<Value, Fault> {
     }
     let mut map: Map = element
         .data()
-        .map(|(key, value)| (format!("{ATTRIBUTE}{}", name::decode(key)), value.as_str()))
+        .map(|(key, value)| (format!("{ATTRIBUTE}{}", name::decode(key)), &**value))
         .collect();
     if element.nil {
         map.insert(TEXT, Value::Null);
@@ -30,10 +30,10 @@ pub(super) fn value(element: &Element<'_>) -> Result<Value, Fault> {
         }
         map.insert(name::decode(item_name), items);
     } else if map.is_empty() && element.children.is_empty() {
-        return Ok(element.text.as_str().into());
+        return Ok((&*element.text).into());
     } else {
         if !element.text.is_empty() {
-            map.insert(TEXT, element.text.as_str());
+            map.insert(TEXT, &*element.text);
         }
         members(element, &mut map)?;
     }
@@ -122,7 +122,7 @@ pub(super) fn repeated(element: &Element<'_>) -> Result<Value, Fault> {
     Ok(match value(element)? {
         Value::Text(text) if text.is_empty() => Map::new().into(),
         Value::Text(text) => Map::from_iter([(TEXT, text)]).into(),
-        Value::List(items) => Map::from_iter([(&element.children[0].name, items)]).into(),
+        Value::List(items) => Map::from_iter([(&*element.children[0].name, items)]).into(),
         other => other,
     })
 }

@@ -1,6 +1,7 @@
 //! A document as a tree of elements, with the checks that only a document needs: its characters,
 //! names, namespaces and entities.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use super::doctype::{Context, Doctype};
@@ -12,13 +13,13 @@ use crate::xml::{Fault, Parser, Tag, Token};
 #[derive(Clone, Debug, Default)]
 pub struct Element<'a> {
     /// With its prefix.
-    pub name: String,
+    pub name: Cow<'a, str>,
     /// Without `xsi:nil`.
-    pub attributes: Vec<(String, String)>,
+    pub attributes: Vec<Attribute<'a>>,
     /// Whether it has `xsi:nil="true"`.
     pub nil: bool,
     /// All its own text, joined. Empty if that is only white space between children.
-    pub text: String,
+    pub text: Cow<'a, str>,
     /// The elements directly inside it.
     pub children: Vec<Element<'a>>,
     /// The byte at which it starts, if it was read.
@@ -28,6 +29,9 @@ pub struct Element<'a> {
     /// If it was made from a model: where the element starts whose place it takes.
     pub replaces: Option<usize>,
 }
+
+/// A name and a value.
+type Attribute<'a> = (Cow<'a, str>, Cow<'a, str>);
 
 /// An attribute as it is written. The ranges are of the text that it was found in.
 pub struct WrittenAttribute {
@@ -60,7 +64,7 @@ pub fn written_attributes(tag: &str, mut at: usize) -> Result<Vec<WrittenAttribu
     }
 }
 
-impl Element<'_> {
+impl<'a> Element<'a> {
     /// Whether this element itself declares the namespace prefix.
     pub fn declares(&self, prefix: &str) -> bool {
         self.attribute(&format!("xmlns:{prefix}")).is_some()
@@ -69,7 +73,7 @@ impl Element<'_> {
     /// Declares a namespace prefix, unless this element does already.
     pub fn declare(&mut self, prefix: &str, namespace: &str) {
         if !self.declares(prefix) {
-            self.attributes.push((format!("xmlns:{prefix}"), namespace.to_owned()));
+            self.attributes.push((format!("xmlns:{prefix}").into(), namespace.to_owned().into()));
         }
     }
 
@@ -79,11 +83,11 @@ impl Element<'_> {
     }
 
     pub(super) fn attribute(&self, name: &str) -> Option<&str> {
-        self.attributes.iter().find(|(known, _)| known == name).map(|(_, value)| value.as_str())
+        self.attributes.iter().find(|(known, _)| known == name).map(|(_, value)| &**value)
     }
 
     /// The attributes that are part of the model.
-    pub(super) fn data(&self) -> impl Iterator<Item = &(String, String)> {
+    pub(super) fn data(&self) -> impl Iterator<Item = &Attribute<'a>> {
         self.attributes.iter().filter(|(name, value)| !is_markup(name, value))
     }
 
@@ -165,14 +169,17 @@ impl<'a> Document<'a> {
                 Token::CData(_) | Token::Reference(_) if tree.open.is_empty() => {
                     return Err(Fault::new(at, "text outside the root element"));
                 }
-                Token::Text(piece) | Token::CData(piece) => tree.append(&unix_lines(&piece), at)?,
+                Token::Text(piece) | Token::CData(piece) if piece.contains('\r') => {
+                    tree.append(unix_lines(&piece).into_owned().into(), at)?;
+                }
+                Token::Text(piece) | Token::CData(piece) => tree.append(piece, at)?,
                 // Not through `unix_lines`: a reference is the way to write a CR that stays.
                 Token::Reference(reference) => {
                     let mut piece = String::new();
                     let resolved =
                         tree.doctype.resolve(reference.name(), Context::Text, &mut piece);
                     resolved.map_err(|cause| Fault::new(at, cause))?;
-                    tree.append(&piece, at)?;
+                    tree.append(piece.into(), at)?;
                 }
                 Token::Comment if text[at + "<!--".len()..end - "->".len()].contains("--") => {
                     return Err(Fault::new(at, "a comment cannot hold `--`"));
@@ -206,8 +213,12 @@ impl<'a> Document<'a> {
 }
 
 /// XML reads every kind of line end as LF.
-pub fn unix_lines(text: &str) -> String {
-    text.replace("\r\n", "\n").replace('\r', "\n")
+pub fn unix_lines(text: &str) -> Cow<'_, str> {
+    if text.contains('\r') {
+        text.replace("\r\n", "\n").replace('\r', "\n").into()
+    } else {
+        text.into()
+    }
 }
 
 struct Builder<'a> {
@@ -228,9 +239,12 @@ impl<'a> Builder<'a> {
             let limit = self.nesting;
             return Err(Fault::new(at, format_args!("over the `nesting` limit of {limit}")));
         }
-        let attributes = self.attributes(tag).map_err(|cause| Fault::new(at, cause))?;
-        let name = tag.name().to_owned();
-        let mut element = Element { name, attributes, at, ..Element::default() };
+        // From the text and not from the tag, which does not live as long.
+        let (name, rest) = self.text[at + "<".len()..].split_at(tag.name().len());
+        let attributes = self
+            .attributes(&rest[..tag.after_name().len()])
+            .map_err(|cause| Fault::new(at, cause))?;
+        let mut element = Element { name: name.into(), attributes, at, ..Element::default() };
         self.doctype.complete(&mut element).map_err(|cause| Fault::new(at, cause))?;
         self.check_names(&element)?;
         self.take_nil(&mut element)?;
@@ -238,8 +252,7 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    fn attributes(&self, tag: &Tag<'_>) -> Result<Vec<(String, String)>, String> {
-        let text = tag.after_name();
+    fn attributes(&self, text: &'a str) -> Result<Vec<Attribute<'a>>, String> {
         let written = written_attributes(text, 0)?;
         let end = written.last().map_or(0, |last| last.value.end + 1);
         if !text[end..].trim_ascii().is_empty() {
@@ -252,7 +265,7 @@ impl<'a> Builder<'a> {
             if !names.insert(name) {
                 return Err(format!("the duplicate attribute `{name:.60}`"));
             }
-            all.push((name.to_owned(), self.doctype.attribute(&text[value])?));
+            all.push((name.into(), self.doctype.attribute(&text[value])?));
         }
         Ok(all)
     }
@@ -295,9 +308,10 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    fn append(&mut self, text: &str, at: usize) -> Result<(), Fault> {
+    fn append(&mut self, text: Cow<'a, str>, at: usize) -> Result<(), Fault> {
         match self.open.last_mut() {
-            Some(element) => element.text += text,
+            Some(element) if element.text.is_empty() => element.text = text,
+            Some(element) => element.text.to_mut().push_str(&text),
             None if text.trim_ascii().is_empty() => {}
             None => return Err(Fault::new(at, "text outside the root element")),
         }
@@ -315,7 +329,7 @@ impl<'a> Builder<'a> {
         element.children.shrink_to_fit();
         if has_children && !has_text {
             // It is only the white space between them.
-            element.text = String::new();
+            element.text = "".into();
         }
         element.source = &self.text[element.at..end];
         match self.open.last_mut() {

@@ -77,7 +77,7 @@ impl<'e, 'a> Writer<'e, 'a> {
 
         let name = match old.element {
             Some(old) if name::decode(&old.name) == key => old.name.clone(),
-            _ => self.name(key)?,
+            _ => self.name(key)?.into(),
         };
         let replaces = old.element.map(|old| old.at);
         let mut element = Element { name, replaces, ..Element::default() };
@@ -85,7 +85,7 @@ impl<'e, 'a> Writer<'e, 'a> {
             Value::Null => element.nil = true,
             Value::Map(map) => self.fill(&mut element, map, old)?,
             Value::List(items) => element.children = self.typed_list(items, old)?,
-            _ => element.text = primitive::write(value)?,
+            _ => element.text = primitive::write(value)?.into(),
         }
         if let Some(old) = old.element {
             follow_attributes(&mut element, old);
@@ -158,7 +158,7 @@ impl<'e, 'a> Writer<'e, 'a> {
         }
         // Beside elements, it would be read as their indentation.
         if !element.children.is_empty() && element.is_blank() {
-            element.text.clear();
+            element.text = "".into();
         }
         Ok(())
     }
@@ -175,9 +175,11 @@ impl<'e, 'a> Writer<'e, 'a> {
     ) -> Result<()> {
         match (key.strip_prefix(ATTRIBUTE), value) {
             (_, Value::Null) if self.target == Target::Line => {}
-            (Some(key), _) => element.attributes.push((self.name(key)?, primitive::write(value)?)),
+            (Some(key), _) => {
+                element.attributes.push((self.name(key)?.into(), primitive::write(value)?.into()))
+            }
             (_, Value::Null) if key == TEXT => element.nil = true,
-            _ if key == TEXT => element.text = primitive::write(value)?,
+            _ if key == TEXT => element.text = primitive::write(value)?.into(),
             (_, Value::List(items)) if alone && is_typed(key, items) => {
                 element.children = self.items(key, items, old, origin)?;
             }
@@ -298,7 +300,7 @@ fn unchanged<'a>(
 }
 
 /// Keeps the old element's declarations, and the order of its attributes.
-fn follow_attributes(element: &mut Element<'_>, old: &Element<'_>) {
+fn follow_attributes<'a>(element: &mut Element<'a>, old: &Element<'a>) {
     for (name, value) in &old.attributes {
         if is_markup(name, value) && element.attribute(name).is_none() {
             element.attributes.push((name.clone(), value.clone()));
