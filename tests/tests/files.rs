@@ -81,6 +81,7 @@ fn what_is_ambiguous_or_broken_is_refused_with_its_place() {
         ("a.json", vec![], "the text ends"),
         ("a.toml", b"a = 1\na = 2".into(), "line 2, column 1: duplicate key"),
         ("a.toml", "\u{feff}\u{feff}a = 1".into(), "line 1, column 1: a second byte-order mark"),
+        ("a.toml", "a =\u{a0}1".into(), "line 1, column 4: a no-break space"),
         ("a.toml", b"a = 1e999".into(), "line 1, column 5: the number"),
         ("a.toml", b"\na = 9223372036854775808".into(), "line 2, column 5"),
         ("a.xml", b"<a>\n<b></a>".into(), "line 2"),

@@ -92,7 +92,8 @@ price = 9.00
 #[test]
 fn toml_changes_only_where_the_model_has() {
     for (edit, old, new) in [
-        ("set /name Kiosk", "'Corner'", "\"Kiosk\""),
+        ("set /name Kiosk", "Corner", "Kiosk"),
+        ("set /name Joe's", "'Corner'", "\"Joe's\""),
         ("set /opened 2021-03-04", "2020-01-02", "2021-03-04"),
         ("set /goods/1/price 8.5", "9.00", "8.5"),
         ("set /goods/1/price 1e300", "9.00", "1e300"),
@@ -220,6 +221,29 @@ fn an_edit_changes_only_its_own_text() {
     ] {
         assert_eq!(saved(name, text, edit), text.replacen(old, new, 1), "{name}: {edit}");
     }
+}
+
+#[test]
+fn new_toml_follows_its_neighbours() {
+    let toml = "[[e]]\n  on = 2020-01-01\n  tags = ['a']\n  note = \"\"\"\nx\ny\"\"\"\n";
+    for (edit, old, new) in [
+        ("set /e/0/n 1", "y\"\"\"\n", "y\"\"\"\n  n = 1\n"),
+        ("push /e/0/tags b", "'a'", "'a', 'b'"),
+        (r#"set /e/0/note "z\ny""#, "x", "z"),
+        (r#"set /e/0/note "a\\tb""#, "\"\"\"\nx\ny\"\"\"", r#""a\\tb""#),
+        (r#"push /e {"on": "2021-01-01"}"#, "y\"\"\"\n", "y\"\"\"\n\n[[e]]\non = 2021-01-01\n"),
+    ] {
+        assert_eq!(saved("a.toml", toml, edit), toml.replacen(old, new, 1), "{edit}");
+    }
+}
+
+#[test]
+fn a_model_that_started_without_a_file_keeps_the_comments_of_the_one_that_it_takes() {
+    let folder = Folder::with("a.toml", "l = [\n  1, # one\n  2, # two\n]\n");
+    let commands = "set /l [1, 2]\nsave a.toml\nremove /l/0\nsave";
+    Finished::run(parent(&["--pipe", &pipe_name()]).current_dir(&folder.0), commands)
+        .expect_code(0);
+    assert_eq!(folder.text("a.toml"), "l = [\n  2, # two\n]\n");
 }
 
 #[test]

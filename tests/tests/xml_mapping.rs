@@ -127,6 +127,8 @@ fn ordinary_xml_loads_and_saves_as_it_was() {
         ("<R>a<B/> c</R>", r##"{"#text": "a c", "B": ""}"##),
         ("<R><A/><B/><A/></R>", r#"{"A": [{}, {}], "B": ""}"#),
         ("<R a='1' xsi:nil='true'/>", r##"{"@a": "1", "#text": null}"##),
+        ("<R xsi:nil='true'>x</R>", r##"{"@xsi:nil": "true", "#text": "x"}"##),
+        ("<R xsi:nil='yes'/>", r#"{"@xsi:nil": "yes"}"#),
         ("<R><int>1.5</int></R>", r#"{"int": "1.5"}"#),
         ("<R><int>2147483648</int></R>", r#"{"int": "2147483648"}"#),
         ("<R><double>inf</double></R>", r#"{"double": "inf"}"#),
@@ -188,8 +190,11 @@ fn what_is_broken_or_ambiguous_is_an_error_with_its_place() {
         ("<R><1/></R>", "column 4: `1` is not an XML name"),
         ("<R><p:A/></R>", "the prefix `p` is not declared"),
         ("<R><_x0040_a/></R>", "would be taken for an attribute"),
-        ("<R xsi:nil='true'>x</R>", "is nil but has content"),
-        ("<R xsi:nil='yes'/>", "must be true or false"),
+        ("\n<?xml version='1.0'?><R/>", "line 2, column 1: a declaration must come first"),
+        ("<R><?XML a?></R>", "column 4: a declaration must come first"),
+        ("<?xml encoding='utf-8'?><R/>", "a declaration is like"),
+        ("<R><? ?></R>", "column 4: `<?` needs a name"),
+        ("<!DOCTYPE R [<!ENTITY a 'a & b'>]><R/>", "column 14: expected a declaration"),
         (&deep, "column 28: over the `nesting` limit of 8"),
     ] {
         assert_contains(parse(text, NESTING).unwrap_err(), expected);
@@ -310,6 +315,8 @@ fn a_line_that_does_not_fit_is_an_error_with_its_path() {
         ("<limit>2147483648</limit>", "/limit: expected i32"),
         ("<name><b /></name>", "/name: expected String, found <b>"),
         ("<lines><Line /></lines>", "/lines/0/price: expected f64, found no such element"),
+        ("<name xsi:nil='true'>x</name>", "is nil but has content"),
+        ("<name xsi:nil='yes' />", "must be true or false"),
         ("<name>", "bad XML: line 1"),
     ] {
         assert_contains(read::<Order>(&line("Order", content)).unwrap_err(), expected);

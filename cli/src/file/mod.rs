@@ -194,6 +194,11 @@ impl ModelFile {
         Ok(self)
     }
 
+    /// It is not if the model started without a file.
+    fn is_followed(&self) -> bool {
+        Arc::strong_count(&self.origins) > 1
+    }
+
     fn is_at(&self, path: &Path) -> bool {
         let real = |path| fs::canonicalize(path).ok();
         self.path == path || real(path).is_some_and(|path| Some(path) == real(&self.path))
@@ -203,7 +208,8 @@ impl ModelFile {
 const EDITED_OUTSIDE: &str = "it has been edited since it was loaded, and saving would overwrite \
                               that; `save FILE` writes the model somewhere else";
 
-/// What is at `path`, if it is not `own`. Fails if replacing it would lose more than an old model.
+/// What is at `path`, unless commits have led from it to the model. Fails if replacing it would
+/// lose more than an old model.
 fn replaceable(
     path: &Path,
     syntax: Option<Syntax>,
@@ -220,7 +226,7 @@ fn replaceable(
     if own.is_some_and(|own| own.bytes != bytes) {
         return Err(EDITED_OUTSIDE.into());
     }
-    if own.is_some() || bytes.is_empty() {
+    if own.is_some_and(ModelFile::is_followed) || bytes.is_empty() {
         return Ok(None);
     }
     ModelFile::parse(path, syntax, bytes)

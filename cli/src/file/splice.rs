@@ -36,6 +36,8 @@ pub(super) struct Piece {
     pub(super) text: String,
     /// Those that it brings from another run.
     pub(super) comments: Comments,
+    /// The white space that it wants before it, if that is not the run's usual one.
+    pub(super) margin: Option<String>,
     /// Whether it wants a blank line above it, if it has a new neighbour.
     pub(super) apart: bool,
 }
@@ -195,7 +197,8 @@ impl Splicer<'_> {
                 } else {
                     &free
                 });
-                out.margin(&self.margin_for(sequence, piece.slot, index, spacing), &free);
+                let usual = || self.margin_for(sequence, piece.slot, index, spacing);
+                out.margin(&piece.margin.unwrap_or_else(usual), &free);
                 out.text.push_str(&comments.above);
             }
             out.text.push_str(&piece.text);

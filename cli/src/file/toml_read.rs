@@ -48,7 +48,7 @@ pub(super) fn parse(text: &str, nesting: usize) -> Result<Value, Flaw> {
             if token.kind() == TokenKind::Comma {
                 batch.close(&open, token);
             }
-            builder.read(&batch).map_err(|(at, cause)| Flaw::at(text, at, cause))?;
+            builder.read(&batch).map_err(|fault| flaw(text, fault))?;
             batch = Batch::inside(&open);
         }
     }
@@ -89,10 +89,17 @@ impl Batch {
     }
 }
 
+fn flaw(text: &str, (at, cause): Fault) -> Flaw {
+    // Text from a web page has these, and they do not show.
+    let is_hidden = text.get(at..).is_some_and(|rest| rest.starts_with('\u{a0}'));
+    Flaw::at(text, at, if is_hidden { "a no-break space: use a plain one" } else { &cause })
+}
+
 fn fault(error: &ParseError) -> Fault {
     let expected =
         error.expected().unwrap_or_default().iter().filter_map(|expected| match expected {
-            Expected::Literal(literal) => Some(format!("`{}`", literal.escape_debug())),
+            Expected::Literal("\n") => Some("a line break".to_owned()),
+            Expected::Literal(literal) => Some(format!("`{}`", Printable(literal))),
             Expected::Description(description) => Some((*description).to_owned()),
             _ => None,
         });

@@ -102,8 +102,8 @@ impl<'m> Writer<'_, 'm> {
         let end = self.after(table.old).unwrap_or(usize::MAX);
         let is_dotted = self.path.len() > table.depth;
         for (key, value) in map {
-            let (source, origin) = table.old.origin.entry(key);
-            let old = self.values.part(table.old, (source, origin));
+            let source = table.old.origin.entry(key).0;
+            let old = self.values.entry(table.old, key);
             let is_local = old.node.is_some() && matches!(source, Source::Key(_));
             // Where its sections go, if they cannot stay.
             let new_place = table.moved_to.unwrap_or(end);
@@ -138,8 +138,13 @@ impl<'m> Writer<'_, 'm> {
         }
     }
 
-    fn add_line(&mut self, section: usize, place: usize, line: Piece) {
+    fn add_line(&mut self, section: usize, place: usize, mut line: Piece) {
         let lines = &mut self.sections[section].lines;
+        if let (None, Some((_, last))) = (line.slot, lines.last()) {
+            let margin =
+                |slot| self.splicer.margin(self.layout.sequence(LINES), slot + last.joined);
+            line.margin = last.slot.map(margin).or_else(|| last.margin.clone());
+        }
         let is_joined = lines.last_mut().is_some_and(|(last_place, last)| {
             stays(*last_place, last)
                 && stays(place, &line)
@@ -212,15 +217,16 @@ impl<'m> Writer<'_, 'm> {
     /// Writes a list of tables. Their order in the file is their order in the list.
     fn list(&mut self, items: &'m [Value], list: Old<'_>, moved_to: Option<usize>) {
         let sources = (0..items.len()).map(|index| list.origin.item(index));
-        let olds: Vec<_> = sources.clone().map(|part| self.values.part(list, part)).collect();
-        let indexes = sources.zip(&olds).map(|((source, _), old)| match source {
+        let olds = (0..items.len()).map(|index| self.values.item(list, index));
+        let indexes = sources.zip(olds).map(|((source, _), old)| match source {
             Source::Index(index) => old.node.map(|_| index),
             Source::New | Source::Key(_) | Source::Elsewhere(_) => None,
         });
         let stays = in_order(&indexes.collect::<Vec<_>>());
         // Where the next item goes if it cannot stay.
         let mut next = self.before(list);
-        for ((item, old), stays) in items.iter().zip(olds).zip(stays) {
+        for (index, (item, stays)) in items.iter().zip(stays).enumerate() {
+            let old = self.values.item(list, index);
             let Value::Map(map) = item else { continue };
             if stays {
                 self.section(map, old, moved_to, true);

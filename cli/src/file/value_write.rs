@@ -22,7 +22,7 @@ pub(super) fn render_json(model: &Value, original: &str, origin: &Origin) -> Str
 pub(super) struct Old<'o> {
     pub(super) node: Option<NodeId>,
     pub(super) origin: &'o Origin,
-    /// A value in the same container, whose style a new one follows.
+    /// A value in the same container or the next, whose style a new one follows.
     pub(super) neighbour: Option<NodeId>,
 }
 
@@ -53,14 +53,22 @@ impl<'a> ValueWriter<'a> {
         Self { layout, splicer, assignment, indent: indent.to_owned() }
     }
 
-    /// What a part of `container` takes the place of.
-    pub(super) fn part<'o>(
-        &self,
-        container: Old<'_>,
-        (source, origin): (Source<'_>, &'o Origin),
-    ) -> Old<'o> {
-        let neighbour = container.node.and_then(|node| self.layout.last_part(node));
-        Old { node: self.layout.find(container.node, source), origin, neighbour }
+    /// What a list's item takes the place of.
+    pub(super) fn item<'o>(&self, list: Old<'o>, index: usize) -> Old<'o> {
+        let (source, origin) = list.origin.item(index);
+        let neighbour = list.node.or(list.neighbour).and_then(|node| self.layout.last_part(node));
+        Old { node: self.layout.find(list.node, source), origin, neighbour }
+    }
+
+    /// What a map's entry takes the place of.
+    pub(super) fn entry<'o>(&self, map: Old<'o>, key: &'o str) -> Old<'o> {
+        let (source, origin) = map.origin.entry(key);
+        let node = self.layout.find(map.node, source);
+        // The same key in the next row says more than another key in this one.
+        let counterpart =
+            self.layout.find(map.neighbour.filter(|_| node.is_none()), Source::Key(key));
+        let neighbour = counterpart.or_else(|| self.layout.last_part(map.node?));
+        Old { node, origin, neighbour }
     }
 
     pub(super) fn form(&self, old: Old<'_>) -> Option<Form> {
@@ -85,7 +93,7 @@ impl<'a> ValueWriter<'a> {
         let inner = Some(spacing.between.as_str()).filter(|margin| margin.contains('\n'));
         let mut pieces = Vec::new();
         for (index, item) in value.as_list().unwrap_or_default().iter().enumerate() {
-            let old = self.part(old, old.origin.item(index));
+            let old = self.item(old, index);
             let piece = self.piece(own, old.node, self.value(item, old, inner));
             if !pieces.last_mut().is_some_and(|last| self.splicer.join(sequence, last, &piece)) {
                 pieces.push(piece);
@@ -130,7 +138,7 @@ impl<'a> ValueWriter<'a> {
         let dotted = table.node.filter(|_| !prefix.is_empty());
         let end = dotted.map_or(usize::MAX, |node| self.layout.node(node).slots.end - 1);
         for (key, value) in map {
-            let old = self.part(table, table.origin.entry(key));
+            let old = self.entry(table, key);
             prefix.push(key);
             match (value, self.form(old)) {
                 (Value::Map(map), Some(Form::Dotted)) if !map.is_empty() => {
@@ -224,12 +232,13 @@ impl<'a> ValueWriter<'a> {
     }
 }
 
-/// A date if `example` is one, and an integer in its radix.
+/// A date if `example` is one, text in its quotes, and an integer in its radix.
 fn toml_scalar(value: &Value, example: &str) -> String {
     match (value, value.as_u64(), example.get(..2)) {
         (Value::Text(text), ..) if toml_read::is_date(example) && toml_read::is_date(text) => {
             text.clone()
         }
+        (Value::Text(text), ..) => quoted_like(text, example).unwrap_or_else(|| value.to_string()),
         (Value::Float(float), ..) => format!("{float:?}").to_lowercase(),
         (_, Some(int), Some("0x")) if example.contains(char::is_uppercase) => format!("{int:#X}"),
         (_, Some(int), Some("0x")) => format!("{int:#x}"),
@@ -237,6 +246,15 @@ fn toml_scalar(value: &Value, example: &str) -> String {
         (_, Some(int), Some("0b")) => format!("{int:#b}"),
         _ => value.to_string(),
     }
+}
+
+/// Text in the quotes of `example`, if it needs no escapes there.
+fn quoted_like(text: &str, example: &str) -> Option<String> {
+    let quote = ["'''", "\"\"\"", "'"].into_iter().find(|quote| example.starts_with(quote))?;
+    let starts_line = example[quote.len()..].starts_with(['\r', '\n']) && text.contains('\n');
+    let written = [quote, if starts_line { "\n" } else { "" }, text, quote].concat();
+    let is_plain = !text.contains(quote) && !text.contains('\r') && !text.ends_with(['\'', '"']);
+    (is_plain && toml_read::scalar(&written)?.as_str() == Some(text)).then_some(written)
 }
 
 /// The first part of `value` that JSON or TOML cannot hold, and what it is.

@@ -282,6 +282,13 @@ fn unquoted(word: &str) -> Option<&str> {
 
 /// An entity's value. Its references to characters are resolved where it is declared.
 fn with_characters(written: &str) -> Option<String> {
+    let is_reference = |rest: &str| {
+        rest.split_once(';')
+            .is_some_and(|(name, _)| name.starts_with('#') || super::name::is_valid(name))
+    };
+    if !written.split('&').skip(1).all(is_reference) {
+        return None;
+    }
     let mut pieces = written.split("&#");
     let mut value = pieces.next()?.to_owned();
     for piece in pieces {

@@ -80,7 +80,7 @@ pub fn read_line(line: &[u8], schema: &Schema, nesting: usize) -> Result<Value, 
     let text = str::from_utf8(line).map(without_bom).map_err(|error| {
         EditError::malformed(format_args!("bad XML: byte {} is not UTF-8", error.valid_up_to() + 1))
     })?;
-    let document = Document::read(text, nesting, true).map_err(|fault| {
+    let document = Document::read(text, nesting, tree::Place::Line).map_err(|fault| {
         let (line, column) = line_and_column(text, fault.at);
         let cause = Printable(fault.cause);
         EditError::malformed(format_args!("bad XML: line {line}, column {column}: {cause}"))

@@ -103,6 +103,14 @@ pub(super) fn is_markup(name: &str, value: &str) -> bool {
         || declared.is_some_and(|prefix| STANDARD_NAMESPACES.contains(&(prefix, value)))
 }
 
+/// Where a document is. A file must be well-formed, and need be no more than that. A line is as
+/// `XmlSerializer` writes it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Place {
+    File,
+    Line,
+}
+
 /// A whole document.
 pub struct Document<'a> {
     /// Its one outermost element.
@@ -113,19 +121,15 @@ pub struct Document<'a> {
 impl<'a> Document<'a> {
     /// Reads a text that has no byte-order mark.
     pub fn parse(text: &'a str, nesting: usize) -> Result<Self, Fault> {
+        Self::read(text, nesting, Place::File)
+    }
+
+    pub(super) fn read(text: &'a str, nesting: usize, place: Place) -> Result<Self, Fault> {
         let declaration = text.strip_prefix("<?xml").and_then(|rest| rest.split_once("?>"));
         let version =
             declaration.and_then(|(declaration, _)| declaration.split(['"', '\'']).nth(1));
-        Self::read(text, nesting, version == Some("1.1"))
-    }
-
-    /// `allows_controls` admits references such as `&#x1B;`, which XML 1.1 has, and which
-    /// `XmlSerializer` writes on a pipe whatever it declares.
-    pub(super) fn read(
-        text: &'a str,
-        nesting: usize,
-        allows_controls: bool,
-    ) -> Result<Self, Fault> {
+        // References such as `&#x1B;`, which `XmlSerializer` writes whatever it declares.
+        let allows_controls = place == Place::Line || version == Some("1.1");
         if let Some((at, c)) = text.char_indices().find(|&(_, c)| !is_xml(c)) {
             return Err(Fault::new(at, format_args!("XML cannot hold U+{:04X}", u32::from(c))));
         }
@@ -133,8 +137,14 @@ impl<'a> Document<'a> {
         if text.starts_with('\u{feff}') {
             return Err(Fault::new(0, "a second byte-order mark"));
         }
-        let mut tree =
-            Builder { text, nesting, open: Vec::new(), root: None, doctype: Doctype::default() };
+        let mut tree = Builder {
+            text,
+            nesting,
+            place,
+            open: Vec::new(),
+            root: None,
+            doctype: Doctype::default(),
+        };
         tree.doctype.allows_controls = allows_controls;
         // The parser starts again after a DOCTYPE, and counts its positions from there.
         let mut parser = Parser::new(text);
@@ -184,9 +194,11 @@ impl<'a> Document<'a> {
                 Token::Comment if text[at + "<!--".len()..end - "->".len()].contains("--") => {
                     return Err(Fault::new(at, "a comment cannot hold `--`"));
                 }
-                Token::Comment | Token::Instruction => {}
-                Token::Declaration if is_in_prolog => {}
-                Token::Declaration => return Err(Fault::new(at, "a declaration must come first")),
+                Token::Instruction | Token::Declaration if place == Place::File => {
+                    check_instruction(&text[at..end], at).map_err(|cause| Fault::new(at, cause))?;
+                }
+                Token::Declaration if !is_in_prolog => return Err(Fault::new(at, NOT_FIRST)),
+                Token::Comment | Token::Instruction | Token::Declaration => {}
                 Token::EndOfText => return tree.finish(),
             }
         }
@@ -212,6 +224,31 @@ impl<'a> Document<'a> {
     }
 }
 
+const NOT_FIRST: &str = "a declaration must come first, with not even white space before it";
+
+/// Checks a processing instruction, or the declaration, that starts at the byte `at`.
+fn check_instruction(written: &str, at: usize) -> Result<(), &'static str> {
+    let inside = written.get("<?".len()..written.len() - "?>".len()).unwrap_or_default();
+    let target = inside.split(|c: char| c.is_ascii_whitespace()).next().unwrap_or_default();
+    if !target.eq_ignore_ascii_case("xml") {
+        return if name::is_valid(target) { Ok(()) } else { Err("`<?` needs a name after it") };
+    }
+    if at > 0 {
+        return Err(NOT_FIRST);
+    }
+    let attributes = written_attributes(inside, target.len())?;
+    let names: Vec<_> = attributes.into_iter().map(|attribute| &inside[attribute.name]).collect();
+    match (target, &names[..]) {
+        (
+            "xml",
+            ["version"]
+            | ["version", "encoding" | "standalone"]
+            | ["version", "encoding", "standalone"],
+        ) => Ok(()),
+        _ => Err(r#"a declaration is like <?xml version="1.0" encoding="utf-8"?>"#),
+    }
+}
+
 /// XML reads every kind of line end as LF.
 pub fn unix_lines(text: &str) -> Cow<'_, str> {
     if text.contains('\r') {
@@ -224,6 +261,7 @@ pub fn unix_lines(text: &str) -> Cow<'_, str> {
 struct Builder<'a> {
     text: &'a str,
     nesting: usize,
+    place: Place,
     /// The elements that have started and not ended, outermost first.
     open: Vec<Element<'a>>,
     root: Option<Element<'a>>,
@@ -247,7 +285,6 @@ impl<'a> Builder<'a> {
         let mut element = Element { name: name.into(), attributes, at, ..Element::default() };
         self.doctype.complete(&mut element).map_err(|cause| Fault::new(at, cause))?;
         self.check_names(&element)?;
-        self.take_nil(&mut element)?;
         self.open.push(element);
         Ok(())
     }
@@ -300,11 +337,22 @@ impl<'a> Builder<'a> {
         let Some(index) = element.attributes.iter().position(|(name, _)| is_nil(name)) else {
             return Ok(());
         };
-        element.nil = match element.attributes.remove(index).1.trim_ascii() {
-            "true" | "1" => true,
+        let is_empty = element.children.is_empty() && element.is_blank();
+        element.nil = match element.attributes[index].1.trim_ascii() {
+            "true" | "1" if is_empty => true,
             "false" | "0" => false,
+            // It makes no sense as nil, so it is an attribute like any other.
+            _ if self.place == Place::File => return Ok(()),
+            "true" | "1" => {
+                let name = &element.name;
+                return Err(Fault::new(
+                    element.at,
+                    format_args!("<{name}> is nil but has content"),
+                ));
+            }
             _ => return Err(Fault::new(element.at, "xsi:nil must be true or false")),
         };
+        element.attributes.remove(index);
         Ok(())
     }
 
@@ -320,14 +368,9 @@ impl<'a> Builder<'a> {
 
     fn close(&mut self, end: usize) -> Result<(), Fault> {
         let mut element = self.open.pop().ok_or_else(|| Fault::new(end, "nothing is open here"))?;
-        let fault = |what| Fault::new(element.at, format_args!("<{}> {what}", element.name));
-        let has_children = !element.children.is_empty();
-        let has_text = !element.is_blank();
-        if element.nil && (has_children || has_text) {
-            return Err(fault("is nil but has content"));
-        }
+        self.take_nil(&mut element)?;
         element.children.shrink_to_fit();
-        if has_children && !has_text {
+        if !element.children.is_empty() && element.is_blank() {
             // It is only the white space between them.
             element.text = "".into();
         }
