@@ -117,6 +117,14 @@ fn toml_comments_follow_what_moves_or_changes_its_kind() {
         moved,
         "# Dear.\n[[goods]]\nprice = 9.00\n\n# Cheap.\n[[goods]]\nprice = 1.50\n",
     );
+    assert_contains(
+        saved("a.toml", TOML, "move /name /owner/tel/home/name"),
+        "# on the sign\ntel.home = { code = 1, name   = 'Corner' }\n",
+    );
+    assert_eq!(
+        saved("a.toml", "[a.b]\n[z]\n", "set /a/n {}\nmove /a/b /a/c"),
+        "[a.c]\n\n[a.n]\n[z]\n"
+    );
     assert_contains(saved("a.toml", TOML, "set /owner 1"), "owner = 1 # who\n");
     assert_contains(saved("a.toml", TOML, "remove /owner/tel/home"), "[owner.tel]\n");
 }
@@ -346,4 +354,26 @@ fn a_newcomer_is_shown_the_way() {
     assert!(run.out.starts_with("set POINTER VALUE") && !run.out.contains(['{', '[']), "{run:?}");
     assert_contains(&run.err, "did you mean /name?");
     assert_contains(&run.err, "/a is missing");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn toml_takes_under_30_times_its_size_to_load() {
+    let peak = |toml: &str| {
+        let folder = Folder::with("a.toml", toml);
+        let mut parent = folder.serve("a.toml");
+        parent.ask("status");
+        let status = fs::read_to_string(format!("/proc/{}/status", parent.pid())).unwrap();
+        let kilobytes = status.split("VmHWM:").nth(1).unwrap().split_whitespace().next().unwrap();
+        kilobytes.parse::<usize>().unwrap() << 10
+    };
+    let empty = peak("");
+    for toml in [
+        (0..100_000).map(|n| format!("k{n}=1\n")).collect(),
+        "[[t]]\na=1\n".repeat(100_000),
+        format!("a = [{}]", "1,".repeat(500_000)),
+    ] {
+        let times = (peak(&toml) - empty) / toml.len();
+        assert!(times < 30, "{times} times for {toml:.20}");
+    }
 }

@@ -26,6 +26,14 @@ pub(super) struct Comments {
     beside: String,
 }
 
+impl Comments {
+    /// Them all, each on a line of its own.
+    pub(super) fn into_lines(self) -> String {
+        let lines = self.above.lines().chain(self.beside.lines()).map(str::trim_ascii);
+        lines.filter(|line| !line.is_empty()).flat_map(|line| [line, "\n"]).collect()
+    }
+}
+
 /// An item to write.
 #[derive(Default)]
 pub(super) struct Piece {

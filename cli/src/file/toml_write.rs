@@ -3,6 +3,8 @@
 //! A table's lines and headers may be scattered over the file. So each gets a *place*, which is
 //! its old slot or the slot that it is to follow, and sorting by that keeps the file's order.
 
+use std::collections::HashSet;
+
 use pipemirror_model::__private::{Origin, Source};
 use pipemirror_model::{Map, Value};
 
@@ -23,6 +25,7 @@ pub(super) fn render(model: &Map, original: &str, origin: &Origin) -> String {
         splicer,
         values,
         sections: vec![Section::default()],
+        between: HashSet::new(),
         path: Vec::new(),
     };
     let old = Old { node: Some(ROOT), origin, neighbour: None };
@@ -83,6 +86,8 @@ struct Writer<'a, 'm> {
     splicer: Splicer<'a>,
     values: ValueWriter<'a>,
     sections: Vec<Section>,
+    /// The places of sections that are new or have moved. Nothing is joined across one.
+    between: HashSet<usize>,
     /// The keys of the value being written.
     path: Vec<&'m str>,
 }
@@ -128,7 +133,8 @@ impl<'m> Writer<'_, 'm> {
                 }
                 (_, form) => {
                     let text = self.values.pair(&self.path[table.depth..], value, old, None);
-                    let line = self.values.piece(Some(LINES), old.node, text);
+                    let line =
+                        self.values.piece(Some(LINES), old.node, self.values.take_lifted() + &text);
                     let stays = is_local && form != Some(Form::Section);
                     let place = line.slot.filter(|_| stays).map_or(end, at);
                     self.add_line(table.section, place, line);
@@ -171,6 +177,7 @@ impl<'m> Writer<'_, 'm> {
 
     fn join_last_sections(&mut self) {
         while let [.., first, second] = &mut self.sections[..]
+            && ![1, 2].iter().any(|back| self.between.contains(&second.place.wrapping_sub(*back)))
             && let (Some(first), Some(second)) = (first.as_unmoved(), second.as_unmoved())
             && self.splicer.join(self.layout.sequence(LINES), first, second)
         {
@@ -209,6 +216,7 @@ impl<'m> Writer<'_, 'm> {
         if is_implied && self.sections[section].lines.is_empty() {
             self.sections.remove(section);
         } else {
+            self.between.extend(place.filter(|&place| !stays(place, &header)));
             self.finish(section, header);
         }
         self.join_last_sections();

@@ -1,5 +1,8 @@
 //! Writes a JSON value, or a TOML value that has no header, in place of the one that it was.
 
+use std::cell::RefCell;
+use std::mem;
+
 use pipemirror_model::__private::{JsonReader, Origin, Source};
 use pipemirror_model::{Map, Pointer, Value};
 
@@ -39,6 +42,8 @@ pub(super) struct ValueWriter<'a> {
     assignment: &'a str,
     /// One level of indentation.
     indent: String,
+    /// The comments of what has moved between TOML braces, where TOML 1.0 allows none.
+    lifted: RefCell<String>,
 }
 
 impl<'a> ValueWriter<'a> {
@@ -50,7 +55,12 @@ impl<'a> ValueWriter<'a> {
         let margin = layout.first_sequence().and_then(|root| splicer.usual_margin(root));
         let indent =
             margin.as_deref().and_then(|margin| Some(margin.split_once('\n')?.1)).unwrap_or("  ");
-        Self { layout, splicer, assignment, indent: indent.to_owned() }
+        Self { layout, splicer, assignment, indent: indent.to_owned(), lifted: RefCell::default() }
+    }
+
+    /// The comments that must go above the line that has just been written.
+    pub(super) fn take_lifted(&self) -> String {
+        self.lifted.take()
     }
 
     /// What a list's item takes the place of.
@@ -145,7 +155,12 @@ impl<'a> ValueWriter<'a> {
                     self.entries(map, old, own, prefix, line, out);
                 }
                 _ => {
-                    let piece = self.piece(own, old.node, self.pair(prefix, value, old, line));
+                    let mut piece = self.piece(own, old.node, self.pair(prefix, value, old, line));
+                    if self.layout.syntax == Syntax::Toml && line.is_none() {
+                        self.lifted
+                            .borrow_mut()
+                            .push_str(&mem::take(&mut piece.comments).into_lines());
+                    }
                     let is_joined = own.zip(out.last_mut()).is_some_and(|(own, (_, last))| {
                         self.splicer.join(self.layout.sequence(own), last, &piece)
                     });
