@@ -163,6 +163,13 @@ impl Splicer<'_> {
         true
     }
 
+    /// Adds a piece to those of a run, joined to the last if it can be.
+    pub(super) fn add(&self, sequence: &Sequence, pieces: &mut Vec<Piece>, piece: Piece) {
+        if !pieces.last_mut().is_some_and(|last| self.join(sequence, last, &piece)) {
+            pieces.push(piece);
+        }
+    }
+
     /// The run's interior, with `pieces` in place of its items.
     pub(super) fn splice(
         &self,

@@ -105,9 +105,7 @@ impl<'a> ValueWriter<'a> {
         for (index, item) in value.as_list().unwrap_or_default().iter().enumerate() {
             let old = self.item(old, index);
             let piece = self.piece(own, old.node, self.value(item, old, inner));
-            if !pieces.last_mut().is_some_and(|last| self.splicer.join(sequence, last, &piece)) {
-                pieces.push(piece);
-            }
+            self.splicer.add(sequence, &mut pieces, piece);
         }
         if let Value::Map(map) = value {
             let mut entries = Vec::new();

@@ -207,7 +207,10 @@ impl<'a> Printer<'a> {
             line.filter(|_| sequence.items.is_empty()).map(|line| format!("{line}{}", self.indent));
         let margin = self.splicer.usual_margin(sequence).or(deeper).unwrap_or_default();
         let inner = Some(margin.as_str()).filter(|margin| margin.contains('\n'));
-        let pieces = self.pieces(new, old, inner);
+        let mut pieces = Vec::new();
+        for piece in self.pieces(new, old, inner) {
+            self.splicer.add(sequence, &mut pieces, piece);
+        }
         let closing = line.unwrap_or_default().to_owned();
         self.splicer.splice(
             sequence,
@@ -217,21 +220,31 @@ impl<'a> Printer<'a> {
     }
 
     /// The children, in the file's order. The model orders only those that share a name.
-    fn pieces(&self, new: &Element<'_>, old: &Element<'_>, line: Option<&str>) -> Vec<Piece> {
-        let mut placed = Vec::new();
+    fn pieces(
+        &self,
+        new: &Element<'_>,
+        old: &Element<'_>,
+        line: Option<&str>,
+    ) -> impl Iterator<Item = Piece> {
+        let mut placed = Vec::with_capacity(new.children.len());
         for group in new.children.chunk_by(|a, b| a.name == b.name) {
-            let pieces: Vec<_> = group.iter().map(|child| self.piece(child, old, line)).collect();
-            let stays = in_order(&pieces.iter().map(|piece| piece.slot).collect::<Vec<_>>());
-            let first =
-                pieces.iter().zip(&stays).find_map(|(piece, &stays)| piece.slot.filter(|_| stays));
+            let slots: Vec<_> = group.iter().map(|child| self.slot(child, old)).collect();
+            let stays = in_order(&slots);
+            let first = slots.iter().zip(&stays).find_map(|(slot, &stays)| slot.filter(|_| stays));
             let mut place = first.unwrap_or(usize::MAX);
-            for (piece, stays) in pieces.into_iter().zip(stays) {
-                place = piece.slot.filter(|_| stays).unwrap_or(place);
-                placed.push((place, piece));
+            for ((child, slot), stays) in group.iter().zip(slots).zip(stays) {
+                place = slot.filter(|_| stays).unwrap_or(place);
+                placed.push((place, child));
             }
         }
         placed.sort_by_key(|(place, _)| *place);
-        placed.into_iter().map(|(_, piece)| piece).collect()
+        placed.into_iter().map(move |(_, child)| self.piece(child, old, line))
+    }
+
+    /// Where a child stood, if that was in this parent.
+    fn slot(&self, child: &Element<'_>, old_parent: &Element<'_>) -> Option<usize> {
+        let (parent, slot) = self.find(child.replaces?).1?;
+        std::ptr::eq(parent, old_parent).then_some(slot)
     }
 
     fn piece(&self, child: &Element<'_>, old_parent: &Element<'_>, line: Option<&str>) -> Piece {
@@ -278,7 +291,7 @@ impl<'a> Printer<'a> {
             self.escaped(changed, None)
         };
 
-        let pieces = self.pieces(new, old, None);
+        let pieces: Vec<_> = self.pieces(new, old, None).collect();
         let stays = in_order(&pieces.iter().map(|piece| piece.slot).collect::<Vec<_>>());
         // For each old child, what is written in its place; then what comes after all of them.
         let mut at_slot = vec![String::new(); children.len() + 1];

@@ -176,7 +176,7 @@ impl<'e, 'a> Writer<'e, 'a> {
         match (key.strip_prefix(ATTRIBUTE), value) {
             (_, Value::Null) if self.target == Target::Line => {}
             (Some(key), _) => {
-                element.attributes.push((self.name(key)?.into(), primitive::write(value)?.into()))
+                element.attributes.push((self.name(key)?.into(), primitive::write(value)?.into()));
             }
             (_, Value::Null) if key == TEXT => element.nil = true,
             _ if key == TEXT => element.text = primitive::write(value)?.into(),
@@ -184,6 +184,7 @@ impl<'e, 'a> Writer<'e, 'a> {
                 element.children = self.items(key, items, old, origin)?;
             }
             (_, Value::List(items)) if self.repeats(items, old, alone) => {
+                element.children.reserve(items.len());
                 for (index, row) in items.iter().enumerate() {
                     let old = self.old_item(old, origin, index);
                     element.children.push(self.row(key, row, old).map_err(under(index))?);
