@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::PathBuf;
 
-use pipemirror_tests::{Finished, Running, assert_contains, json, parent, pipe_name};
+use pipemirror_tests::{Finished, Running, assert_contains, child, json, parent, pipe_name};
 use tempfile::TempDir;
 
 struct Folder(TempDir);
@@ -92,7 +92,8 @@ price = 9.00
 #[test]
 fn toml_changes_only_where_the_model_has() {
     for (edit, old, new) in [
-        ("set /name Kiosk", "'Corner'", "\"Kiosk\""),
+        ("set /name Kiosk", "Corner", "Kiosk"),
+        ("set /name Joe's", "'Corner'", "\"Joe's\""),
         ("set /opened 2021-03-04", "2020-01-02", "2021-03-04"),
         ("set /goods/1/price 8.5", "9.00", "8.5"),
         ("set /goods/1/price 1e300", "9.00", "1e300"),
@@ -115,6 +116,14 @@ fn toml_comments_follow_what_moves_or_changes_its_kind() {
     assert_contains(
         moved,
         "# Dear.\n[[goods]]\nprice = 9.00\n\n# Cheap.\n[[goods]]\nprice = 1.50\n",
+    );
+    assert_contains(
+        saved("a.toml", TOML, "move /name /owner/tel/home/name"),
+        "# on the sign\ntel.home = { code = 1, name   = 'Corner' }\n",
+    );
+    assert_eq!(
+        saved("a.toml", "[a.b]\n[z]\n", "set /a/n {}\nmove /a/b /a/c"),
+        "[a.c]\n\n[a.n]\n[z]\n"
     );
     assert_contains(saved("a.toml", TOML, "set /owner 1"), "owner = 1 # who\n");
     assert_contains(saved("a.toml", TOML, "remove /owner/tel/home"), "[owner.tel]\n");
@@ -223,9 +232,104 @@ fn an_edit_changes_only_its_own_text() {
 }
 
 #[test]
+fn new_toml_follows_its_neighbours() {
+    let toml = "[[e]]\n  on = 2020-01-01\n  tags = ['a']\n  note = \"\"\"\nx\ny\"\"\"\n";
+    for (edit, old, new) in [
+        ("set /e/0/n 1", "y\"\"\"\n", "y\"\"\"\n  n = 1\n"),
+        ("push /e/0/tags b", "'a'", "'a', 'b'"),
+        (r#"set /e/0/note "z\ny""#, "x", "z"),
+        (r#"set /e/0/note "a\\tb""#, "\"\"\"\nx\ny\"\"\"", r#""a\\tb""#),
+        (r#"push /e {"on": "2021-01-01"}"#, "y\"\"\"\n", "y\"\"\"\n\n[[e]]\non = 2021-01-01\n"),
+    ] {
+        assert_eq!(saved("a.toml", toml, edit), toml.replacen(old, new, 1), "{edit}");
+    }
+}
+
+#[test]
+fn a_model_that_started_without_a_file_keeps_the_comments_of_the_one_that_it_takes() {
+    let folder = Folder::with("a.toml", "l = [\n  1, # one\n  2, # two\n]\n");
+    let commands = "set /l [1, 2]\nsave a.toml\nremove /l/0\nsave";
+    Finished::run(parent(&["--pipe", &pipe_name()]).current_dir(&folder.0), commands)
+        .expect_code(0);
+    assert_eq!(folder.text("a.toml"), "l = [\n  2, # two\n]\n");
+}
+
+#[test]
+fn a_scalar_that_is_moved_onto_a_key_keeps_its_spelling_and_its_comment() {
+    let toml = "a = 0x10 # of a\nb = 2 # of b\nc = 16 # of c\n";
+    let patch = r#"[{"op": "move", "from": "/a", "path": "/b"}]"#;
+    for (edits, expected) in [
+        ("move /a /b", "b = 0x10 # of a\nc = 16 # of c\n"),
+        (patch, "b = 0x10 # of a\nc = 16 # of c\n"),
+        ("move /a /c", "c = 0x10 # of a\nb = 2 # of b\n"),
+        ("move /a /b\nundo", toml),
+        ("move /a /c\nundo", toml),
+        ("move /a /b\nundo\nredo", "b = 0x10 # of a\nc = 16 # of c\n"),
+        ("begin\nremove /a\nset /b 16\ncommit", "b = 16 # of b\nc = 16 # of c\n"),
+    ] {
+        assert_eq!(saved("a.toml", toml, edits), expected, "{edits}");
+    }
+    let json = "{\"l\": [1.50 /* x */], \"b\": 2}";
+    assert_contains(saved("a.json", json, "move /l/0 /b"), "\"b\": 1.50 /* x */");
+}
+
+#[test]
+fn entities_and_default_attributes_stay_as_they_are_until_they_are_edited() {
+    let xml = "<!DOCTYPE c [<!ENTITY db '<h>x</h><p>1</p>'><!ATTLIST r w CDATA '50'>]>\n\
+               <c>\n  <a>\n    &db;\n    <n>1</n>\n  </a>\n  <b>&db;</b>\n  <r k='1'/>\n  <r k='2'/>\n</c>\n";
+    for (edit, old, new) in [
+        ("set /a/n 2", "<n>1", "<n>2"),
+        ("remove /a/n", "    <n>1</n>\n", ""),
+        ("set /b/p 2", "<b>&db;", "<b><h>x</h><p>2</p>"),
+        ("remove /b/h", "<b>&db;", "<b><p>1</p>"),
+        ("set /r/0/@k 3", "k='1'", "k='3'"),
+        ("set /r/0/@w 60", "k='1'", "k='1' w='60'"),
+        ("push /r {\"@k\": \"3\"}", "</c>", "  <r k=\"3\" />\n</c>"),
+    ] {
+        assert_eq!(saved("a.xml", xml, edit), xml.replacen(old, new, 1), "{edit}");
+    }
+}
+
+#[test]
+fn a_patch_keeps_its_digits_in_xml() {
+    let xml = "<c><v>1.9</v><l><double>1</double></l></c>";
+    let patch = r#"[{"value": 1.10, "op": "replace", "path": "/v"}, {"op": "add", "path": "/l/-", "value": 2}, {"op": "add", "path": "/n", "value": {"w": 1e3}}]"#;
+    assert_eq!(
+        saved("a.xml", xml, patch),
+        "<c><v>1.10</v><l><double>1</double><double>2.0</double></l><n><w>1e3</w></n></c>"
+    );
+}
+
+#[test]
+fn a_proposal_keeps_the_digits_of_text() {
+    let folder = Folder::with("a.xml", "<c><v>1.9</v><w>1</w></c>");
+    let pipe = pipe_name();
+    let mut command = parent(&["a.xml", "--writable", "--pipe", &pipe]);
+    let mut parent = Running::start(command.current_dir(&folder.0));
+    parent.ask("status");
+    for (edit, note) in [
+        ("set /v 1.10", "/v is the text \"1.10\", to keep its digits"),
+        (r#"[{"op": "replace", "path": "/w", "value": 2.50}]"#, "/w is the text \"2.50\""),
+        ("set /n 3.10", "/n is the number 3.1; write \"3.10\""),
+    ] {
+        let run = Finished::run(&mut child(&["--pipe", &pipe, "--propose", edit]), "");
+        assert_contains(run.expect_code(0).err, note);
+    }
+    parent.ask("save\nstatus");
+    assert_eq!(folder.text("a.xml"), "<c><v>1.10</v><w>2.50</w><n>3.1</n></c>");
+}
+
+#[test]
 fn an_edit_that_retypes_or_cannot_be_saved_says_so_at_once() {
     for (name, text, edit, message) in [
         ("a.toml", "v = '1.9'", "set /v 1.10", "is now the number 1.1; write \"1.10\" for text"),
+        ("a.toml", "t.v = '1.9'", r#"set /t {"v": 1.10}"#, "/t/v was text, and is now the number"),
+        (
+            "a.toml",
+            "v = '1.9'",
+            r#"[{"op": "add", "path": "/v", "value": 1.10}]"#,
+            "write \"1.10\"",
+        ),
         ("a.toml", "v = 1", "set /v null", "cannot be saved like this: /v is null"),
         ("a.xml", "<c><l><int>1</int></l></c>", "push /l \"a\"", "cannot be saved like this: /l/1"),
     ] {
@@ -250,4 +354,26 @@ fn a_newcomer_is_shown_the_way() {
     assert!(run.out.starts_with("set POINTER VALUE") && !run.out.contains(['{', '[']), "{run:?}");
     assert_contains(&run.err, "did you mean /name?");
     assert_contains(&run.err, "/a is missing");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn toml_takes_under_30_times_its_size_to_load() {
+    let peak = |toml: &str| {
+        let folder = Folder::with("a.toml", toml);
+        let mut parent = folder.serve("a.toml");
+        parent.ask("status");
+        let status = fs::read_to_string(format!("/proc/{}/status", parent.pid())).unwrap();
+        let kilobytes = status.split("VmHWM:").nth(1).unwrap().split_whitespace().next().unwrap();
+        kilobytes.parse::<usize>().unwrap() << 10
+    };
+    let empty = peak("");
+    for toml in [
+        (0..100_000).map(|n| format!("k{n}=1\n")).collect(),
+        "[[t]]\na=1\n".repeat(100_000),
+        format!("a = [{}]", "1,".repeat(500_000)),
+    ] {
+        let times = (peak(&toml) - empty) / toml.len();
+        assert!(times < 30, "{times} times for {toml:.20}");
+    }
 }

@@ -90,7 +90,7 @@ fn paths(value: &Value, path: Pointer, all: &mut Vec<Pointer>) {
 }
 
 /// Tries one random edit, and returns it.
-fn edit(rng: &mut Rng, model: &mut Tracked<Value>, medium: Medium) -> String {
+fn edit(rng: &mut Rng, file: &ModelFile, model: &mut Tracked<Value>, medium: Medium) -> String {
     let mut all = Vec::new();
     paths(model.read(), Pointer::root(), &mut all);
     let mut path = || {
@@ -110,9 +110,9 @@ fn edit(rng: &mut Rng, model: &mut Tracked<Value>, medium: Medium) -> String {
         }
     };
     let Ok(Some(Command::Edit(edit))) = Command::parse(&line) else { panic!("{line}") };
-    let edit = edit.fitted(model.read(), medium).unwrap_or(edit);
+    file.expect_moves(&edit);
     let _may_not_fit = model.edit(|model| {
-        edit.apply(model);
+        edit.apply_in(medium, model, &mut Vec::new());
     });
     line
 }
@@ -142,7 +142,7 @@ fn check_saves(syntax: Syntax, medium: Medium, document: impl Fn(&mut Rng) -> St
         file.follow(&mut model, |_| {});
         let mut edits = Vec::new();
         for _ in 0..8 {
-            edits.push(edit(rng, &mut model, medium));
+            edits.push(edit(rng, &file, &mut model, medium));
             let Ok((bytes, untyped)) = file.with(model.read()) else { continue };
             let text = String::from_utf8(bytes).unwrap();
             let story = format!("seed {seed}\n{original}\n{edits:#?}\n{text}");
@@ -185,6 +185,25 @@ fn toml_is_read_across_batches_and_as_deep_as_any_model() {
     let nested = |depth| format!("a = {}{}", "[".repeat(depth), "]".repeat(depth));
     assert!(Syntax::Toml.parse(&nested(127)).is_ok());
     assert!(Syntax::Toml.parse(&nested(128)).err().unwrap().cause.contains("nesting"));
+}
+
+#[test]
+fn a_long_toml_value_is_read_across_batches() {
+    let row = |n| format!("{{ a = [{n}, [1, 2]], b.c = {{ d = 1, e = 'é' }} }}, # c\n");
+    let rows: String = (0..2000).map(row).collect();
+    let text = format!("'é' = 1\nl = [\n{rows}]\nz = 1\n");
+    let ours = Syntax::Toml.parse(&text).unwrap().model.to_string();
+    assert_eq!(
+        ours.parse::<serde_json::Value>().unwrap(),
+        toml::from_str::<serde_json::Value>(&text).unwrap()
+    );
+    // Wherever a batch ends, a fault is found on its own line.
+    for len in 2040..2050 {
+        for fault in [",]", "{a = , b = 1}]", "{a = 1, a = 2}]", "1 2]", "{a, b}]", "}"] {
+            let text = format!("\nl = [{}{fault}", "1,".repeat(len));
+            assert_eq!(Syntax::Toml.parse(&text).err().map(|flaw| flaw.line), Some(2), "{fault}");
+        }
+    }
 }
 
 #[cfg(target_os = "linux")]

@@ -1,5 +1,8 @@
 //! Writes a JSON value, or a TOML value that has no header, in place of the one that it was.
 
+use std::cell::RefCell;
+use std::mem;
+
 use pipemirror_model::__private::{JsonReader, Origin, Source};
 use pipemirror_model::{Map, Pointer, Value};
 
@@ -12,7 +15,7 @@ use super::toml_read;
 pub(super) fn render_json(model: &Value, original: &str, origin: &Origin) -> String {
     let layout = Layout::of_json(original);
     let old = Old { node: Some(ROOT), origin, neighbour: None };
-    let span = &layout.nodes[ROOT].span;
+    let span = layout.node(ROOT).span;
     let value = ValueWriter::new(&layout).value(model, old, Some("\n"));
     [&original[..span.start], &value, &original[span.end..]].concat()
 }
@@ -22,7 +25,7 @@ pub(super) fn render_json(model: &Value, original: &str, origin: &Origin) -> Str
 pub(super) struct Old<'o> {
     pub(super) node: Option<NodeId>,
     pub(super) origin: &'o Origin,
-    /// A value in the same container, whose style a new one follows.
+    /// A value in the same container or the next, whose style a new one follows.
     pub(super) neighbour: Option<NodeId>,
 }
 
@@ -39,41 +42,51 @@ pub(super) struct ValueWriter<'a> {
     assignment: &'a str,
     /// One level of indentation.
     indent: String,
+    /// The comments of what has moved between TOML braces, where TOML 1.0 allows none.
+    lifted: RefCell<String>,
 }
 
 impl<'a> ValueWriter<'a> {
     pub(super) fn new(layout: &'a Layout<'a>) -> Self {
         let Layout { text, syntax, .. } = *layout;
         let splicer = Splicer { text, syntax, has_commas: true };
-        let mut assignments = layout.nodes.iter().filter_map(|node| {
-            let key = &node.entry.as_ref()?.key;
-            text.get(key.end..node.span.start).filter(|_| !key.is_empty())
-        });
-        let usual = assignments.find(|text| [":", ": ", " : ", "=", " = "].contains(text));
+        let usual = layout.assignments().find(|text| [":", ": ", " : ", "=", " = "].contains(text));
         let assignment = usual.unwrap_or(if syntax == Syntax::Toml { " = " } else { ": " });
-        let margin = layout.sequences.first().and_then(|root| splicer.usual_margin(root));
+        let margin = layout.first_sequence().and_then(|root| splicer.usual_margin(root));
         let indent =
             margin.as_deref().and_then(|margin| Some(margin.split_once('\n')?.1)).unwrap_or("  ");
-        Self { layout, splicer, assignment, indent: indent.to_owned() }
+        Self { layout, splicer, assignment, indent: indent.to_owned(), lifted: RefCell::default() }
     }
 
-    /// What a part of `container` takes the place of.
-    pub(super) fn part<'o>(
-        &self,
-        container: Old<'_>,
-        (source, origin): (Source<'_>, &'o Origin),
-    ) -> Old<'o> {
-        let last_part = |node: NodeId| self.layout.nodes[node].parts.last().copied();
-        let neighbour = container.node.and_then(last_part);
-        Old { node: self.layout.find(container.node, source), origin, neighbour }
+    /// The comments that must go above the line that has just been written.
+    pub(super) fn take_lifted(&self) -> String {
+        self.lifted.take()
+    }
+
+    /// What a list's item takes the place of.
+    pub(super) fn item<'o>(&self, list: Old<'o>, index: usize) -> Old<'o> {
+        let (source, origin) = list.origin.item(index);
+        let neighbour = list.node.or(list.neighbour).and_then(|node| self.layout.last_part(node));
+        Old { node: self.layout.find(list.node, source), origin, neighbour }
+    }
+
+    /// What a map's entry takes the place of.
+    pub(super) fn entry<'o>(&self, map: Old<'o>, key: &'o str) -> Old<'o> {
+        let (source, origin) = map.origin.entry(key);
+        let node = self.layout.find(map.node, source);
+        // The same key in the next row says more than another key in this one.
+        let counterpart =
+            self.layout.find(map.neighbour.filter(|_| node.is_none()), Source::Key(key));
+        let neighbour = counterpart.or_else(|| self.layout.last_part(map.node?));
+        Old { node, origin, neighbour }
     }
 
     pub(super) fn form(&self, old: Old<'_>) -> Option<Form> {
-        old.node.map(|node| self.layout.nodes[node].form)
+        old.node.map(|node| self.layout.node(node).form)
     }
 
     fn written(&self, node: NodeId) -> &'a str {
-        &self.layout.text[self.layout.nodes[node].span.clone()]
+        &self.layout.text[self.layout.node(node).span]
     }
 
     fn value(&self, value: &Value, old: Old<'_>, line: Line<'_>) -> String {
@@ -85,13 +98,14 @@ impl<'a> ValueWriter<'a> {
             _ => return self.scalar(value, old),
         };
         let empty = Sequence::default();
-        let sequence = own.map_or(&empty, |own| &self.layout.sequences[own]);
+        let sequence = own.map_or(&empty, |own| self.layout.sequence(own));
         let spacing = self.spacing(value, sequence, old, line);
         let inner = Some(spacing.between.as_str()).filter(|margin| margin.contains('\n'));
         let mut pieces = Vec::new();
         for (index, item) in value.as_list().unwrap_or_default().iter().enumerate() {
-            let old = self.part(old, old.origin.item(index));
-            pieces.push(self.piece(own, old.node, self.value(item, old, inner)));
+            let old = self.item(old, index);
+            let piece = self.piece(own, old.node, self.value(item, old, inner));
+            self.splicer.add(sequence, &mut pieces, piece);
         }
         if let Value::Map(map) = value {
             let mut entries = Vec::new();
@@ -105,7 +119,7 @@ impl<'a> ValueWriter<'a> {
     fn spacing(&self, value: &Value, sequence: &Sequence, old: Old<'_>, line: Line<'_>) -> Spacing {
         let is_json = self.layout.syntax == Syntax::Json;
         let is_on_one_line = |node: NodeId| {
-            !self.layout.nodes[node].parts.is_empty() && !self.written(node).contains('\n')
+            self.layout.last_part(node).is_some() && !self.written(node).contains('\n')
         };
         let breaks_lines =
             || is_json && sequence.items.is_empty() && !old.neighbour.is_some_and(is_on_one_line);
@@ -130,17 +144,27 @@ impl<'a> ValueWriter<'a> {
         out: &mut Vec<Placed>,
     ) {
         let dotted = table.node.filter(|_| !prefix.is_empty());
-        let end = dotted.map_or(usize::MAX, |node| self.layout.nodes[node].slots.end - 1);
+        let end = dotted.map_or(usize::MAX, |node| self.layout.node(node).slots.end - 1);
         for (key, value) in map {
-            let old = self.part(table, table.origin.entry(key));
+            let old = self.entry(table, key);
             prefix.push(key);
             match (value, self.form(old)) {
                 (Value::Map(map), Some(Form::Dotted)) if !map.is_empty() => {
                     self.entries(map, old, own, prefix, line, out);
                 }
                 _ => {
-                    let piece = self.piece(own, old.node, self.pair(prefix, value, old, line));
-                    out.push((piece.slot.unwrap_or(end), piece));
+                    let mut piece = self.piece(own, old.node, self.pair(prefix, value, old, line));
+                    if self.layout.syntax == Syntax::Toml && line.is_none() {
+                        self.lifted
+                            .borrow_mut()
+                            .push_str(&mem::take(&mut piece.comments).into_lines());
+                    }
+                    let is_joined = own.zip(out.last_mut()).is_some_and(|(own, (_, last))| {
+                        self.splicer.join(self.layout.sequence(own), last, &piece)
+                    });
+                    if !is_joined {
+                        out.push((piece.slot.unwrap_or(end), piece));
+                    }
                 }
             }
             prefix.pop();
@@ -154,13 +178,13 @@ impl<'a> ValueWriter<'a> {
         node: Option<NodeId>,
         text: String,
     ) -> Piece {
-        match node.and_then(|node| self.layout.nodes[node].entry.as_ref()) {
+        match node.and_then(|node| self.layout.node(node).entry) {
             Some(entry) if Some(entry.sequence) == own => {
                 Piece { slot: Some(entry.slot), text, ..Piece::default() }
             }
             Some(entry) => {
                 let comments =
-                    self.splicer.comments(&self.layout.sequences[entry.sequence], entry.slot);
+                    self.splicer.comments(self.layout.sequence(entry.sequence), entry.slot);
                 Piece { text, comments, ..Piece::default() }
             }
             None => Piece { text, ..Piece::default() },
@@ -175,11 +199,7 @@ impl<'a> ValueWriter<'a> {
         old: Old<'_>,
         line: Line<'_>,
     ) -> String {
-        let assignment = old.node.and_then(|node| {
-            let node = &self.layout.nodes[node];
-            let key = &node.entry.as_ref()?.key;
-            self.layout.text.get(key.end..node.span.start).filter(|_| !key.is_empty())
-        });
+        let assignment = old.node.and_then(|node| self.layout.assignment(node));
         // The radix of another key's value says nothing about this one.
         let has_radix = |node| matches!(self.written(node).get(..2), Some("0x" | "0o" | "0b"));
         let neighbour = old.neighbour.filter(|&node| !has_radix(node));
@@ -189,11 +209,11 @@ impl<'a> ValueWriter<'a> {
 
     /// A key, or several with dots. If they are those of `node`, they are spelled as they were.
     pub(super) fn key(&self, keys: &[&str], node: Option<NodeId>) -> String {
-        if let Some(entry) = node.and_then(|node| self.layout.nodes[node].entry.as_ref())
+        if let Some(entry) = node.and_then(|node| self.layout.node(node).entry)
             && !entry.key.is_empty()
             && self.layout.keys_in(entry.key.clone()) == keys
         {
-            return self.layout.text[entry.key.clone()].to_owned();
+            return self.layout.text[entry.key].to_owned();
         }
         let spell = |&key: &&str| {
             let is_bare =
@@ -225,12 +245,13 @@ impl<'a> ValueWriter<'a> {
     }
 }
 
-/// A date if `example` is one, and an integer in its radix.
+/// A date if `example` is one, text in its quotes, and an integer in its radix.
 fn toml_scalar(value: &Value, example: &str) -> String {
     match (value, value.as_u64(), example.get(..2)) {
         (Value::Text(text), ..) if toml_read::is_date(example) && toml_read::is_date(text) => {
             text.clone()
         }
+        (Value::Text(text), ..) => quoted_like(text, example).unwrap_or_else(|| value.to_string()),
         (Value::Float(float), ..) => format!("{float:?}").to_lowercase(),
         (_, Some(int), Some("0x")) if example.contains(char::is_uppercase) => format!("{int:#X}"),
         (_, Some(int), Some("0x")) => format!("{int:#x}"),
@@ -238,6 +259,15 @@ fn toml_scalar(value: &Value, example: &str) -> String {
         (_, Some(int), Some("0b")) => format!("{int:#b}"),
         _ => value.to_string(),
     }
+}
+
+/// Text in the quotes of `example`, if it needs no escapes there.
+fn quoted_like(text: &str, example: &str) -> Option<String> {
+    let quote = ["'''", "\"\"\"", "'"].into_iter().find(|quote| example.starts_with(quote))?;
+    let starts_line = example[quote.len()..].starts_with(['\r', '\n']) && text.contains('\n');
+    let written = [quote, if starts_line { "\n" } else { "" }, text, quote].concat();
+    let is_plain = !text.contains(quote) && !text.contains('\r') && !text.ends_with(['\'', '"']);
+    (is_plain && toml_read::scalar(&written)?.as_str() == Some(text)).then_some(written)
 }
 
 /// The first part of `value` that JSON or TOML cannot hold, and what it is.

@@ -1,6 +1,7 @@
 //! Writes elements that were made from a model into the text of those that they replace.
 
-use std::collections::HashMap;
+use std::borrow::Cow;
+use std::collections::{HashMap, HashSet};
 use std::fmt::Write;
 use std::ops::Range;
 
@@ -52,11 +53,11 @@ impl Tags {
     }
 }
 
-/// A part of an element's content: a character, a reference, CDATA, a comment or a child.
+/// A part of an element's content: plain text, a reference, CDATA, a comment or a child.
 struct Segment<'a> {
     written: &'a str,
     /// What it adds to the element's text.
-    text: String,
+    text: Cow<'a, str>,
 }
 
 struct Printer<'a> {
@@ -89,7 +90,7 @@ impl<'a> Printer<'a> {
         let old = new.replaces.map_or(&blank, |at| self.find(at).0);
         let tags = Tags::of(old);
         let name = if new.replaces.is_some() && old.name == new.name {
-            old.name.clone()
+            old.name.to_string()
         } else {
             self.name(&new.name)
         };
@@ -146,7 +147,12 @@ impl<'a> Printer<'a> {
             }
             from = value.end + 1;
         }
-        let added = new.attributes.iter().filter(|(name, _)| !was.contains_key(&**name));
+        let written: HashSet<_> =
+            tags.attributes.iter().map(|attribute| &old.source[attribute.name.clone()]).collect();
+        // An attribute that was not written has come from the DOCTYPE, by the element's name.
+        let is_default = |name: &str, value| old.name == new.name && was.get(name) == Some(&value);
+        let added = (new.attributes.iter())
+            .filter(|(name, value)| !written.contains(&**name) && !is_default(name, value));
         let nil = (new.nil && !has_nil).then_some(("xsi:nil", "true"));
         let preserves = new.needs_space_preserved() && new.text != old.text;
         let space = preserves.then_some(("xml:space", "preserve"));
@@ -201,7 +207,10 @@ impl<'a> Printer<'a> {
             line.filter(|_| sequence.items.is_empty()).map(|line| format!("{line}{}", self.indent));
         let margin = self.splicer.usual_margin(sequence).or(deeper).unwrap_or_default();
         let inner = Some(margin.as_str()).filter(|margin| margin.contains('\n'));
-        let pieces = self.pieces(new, old, inner);
+        let mut pieces = Vec::new();
+        for piece in self.pieces(new, old, inner) {
+            self.splicer.add(sequence, &mut pieces, piece);
+        }
         let closing = line.unwrap_or_default().to_owned();
         self.splicer.splice(
             sequence,
@@ -211,21 +220,31 @@ impl<'a> Printer<'a> {
     }
 
     /// The children, in the file's order. The model orders only those that share a name.
-    fn pieces(&self, new: &Element<'_>, old: &Element<'_>, line: Option<&str>) -> Vec<Piece> {
-        let mut placed = Vec::new();
+    fn pieces(
+        &self,
+        new: &Element<'_>,
+        old: &Element<'_>,
+        line: Option<&str>,
+    ) -> impl Iterator<Item = Piece> {
+        let mut placed = Vec::with_capacity(new.children.len());
         for group in new.children.chunk_by(|a, b| a.name == b.name) {
-            let pieces: Vec<_> = group.iter().map(|child| self.piece(child, old, line)).collect();
-            let stays = in_order(&pieces.iter().map(|piece| piece.slot).collect::<Vec<_>>());
-            let first =
-                pieces.iter().zip(&stays).find_map(|(piece, &stays)| piece.slot.filter(|_| stays));
+            let slots: Vec<_> = group.iter().map(|child| self.slot(child, old)).collect();
+            let stays = in_order(&slots);
+            let first = slots.iter().zip(&stays).find_map(|(slot, &stays)| slot.filter(|_| stays));
             let mut place = first.unwrap_or(usize::MAX);
-            for (piece, stays) in pieces.into_iter().zip(stays) {
-                place = piece.slot.filter(|_| stays).unwrap_or(place);
-                placed.push((place, piece));
+            for ((child, slot), stays) in group.iter().zip(slots).zip(stays) {
+                place = slot.filter(|_| stays).unwrap_or(place);
+                placed.push((place, child));
             }
         }
         placed.sort_by_key(|(place, _)| *place);
-        placed.into_iter().map(|(_, piece)| piece).collect()
+        placed.into_iter().map(move |(_, child)| self.piece(child, old, line))
+    }
+
+    /// Where a child stood, if that was in this parent.
+    fn slot(&self, child: &Element<'_>, old_parent: &Element<'_>) -> Option<usize> {
+        let (parent, slot) = self.find(child.replaces?).1?;
+        std::ptr::eq(parent, old_parent).then_some(slot)
     }
 
     fn piece(&self, child: &Element<'_>, old_parent: &Element<'_>, line: Option<&str>) -> Piece {
@@ -248,16 +267,16 @@ impl<'a> Printer<'a> {
         let segments = self.segments(&self.text[sequence.interior.clone()], &children);
 
         // The segments that spell the text's unchanged start and end stay.
-        let mut changed = new.text.as_str();
+        let mut changed = &*new.text;
         let mut replaced = 0..segments.len();
         while !replaced.is_empty()
-            && let Some(rest) = changed.strip_prefix(&segments[replaced.start].text)
+            && let Some(rest) = changed.strip_prefix(&*segments[replaced.start].text)
         {
             changed = rest;
             replaced.start += 1;
         }
         while !replaced.is_empty()
-            && let Some(rest) = changed.strip_suffix(&segments[replaced.end - 1].text)
+            && let Some(rest) = changed.strip_suffix(&*segments[replaced.end - 1].text)
         {
             changed = rest;
             replaced.end -= 1;
@@ -272,7 +291,7 @@ impl<'a> Printer<'a> {
             self.escaped(changed, None)
         };
 
-        let pieces = self.pieces(new, old, None);
+        let pieces: Vec<_> = self.pieces(new, old, None).collect();
         let stays = in_order(&pieces.iter().map(|piece| piece.slot).collect::<Vec<_>>());
         // For each old child, what is written in its place; then what comes after all of them.
         let mut at_slot = vec![String::new(); children.len() + 1];
@@ -309,7 +328,7 @@ impl<'a> Printer<'a> {
         let mut at = 0;
         while let Some(next) = content[at..].chars().next() {
             if let Some(child) = children.next_if(|child| child.start == at) {
-                segments.push(Segment { written: "", text: String::new() });
+                segments.push(Segment { written: "", text: "".into() });
                 at = child.end;
                 continue;
             }
@@ -318,13 +337,16 @@ impl<'a> Printer<'a> {
                 let inside = &inside[..inside.find("]]>").unwrap_or(0)];
                 ("<![CDATA[]]>".len() + inside.len(), unix_lines(inside))
             } else if let Some(len) = Syntax::Xml.comment_len(rest) {
-                (len, String::new())
+                (len, "".into())
             } else if let Some((name, _)) =
                 rest.strip_prefix('&').and_then(|rest| rest.split_once(';'))
             {
-                ("&;".len() + name.len(), self.old.resolve(name).unwrap_or_default())
+                ("&;".len() + name.len(), self.old.resolve(name).unwrap_or_default().into())
             } else {
-                let len = if rest.starts_with("\r\n") { 2 } else { next.len_utf8() };
+                // These are written as they are, so a run of them may be replaced as a whole.
+                let is_plain = |byte: &u8| matches!(byte, b' '..=b'~') && !b"<>&]".contains(byte);
+                let run = rest.bytes().take_while(is_plain).count();
+                let len = if rest.starts_with("\r\n") { 2 } else { run.max(next.len_utf8()) };
                 (len, unix_lines(&rest[..len]))
             };
             segments.push(Segment { written: &rest[..len], text });
