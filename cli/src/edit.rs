@@ -7,7 +7,7 @@ use pipemirror_model::{
     Action, Cursor, CursorOf, EditError, Limits, Map, Operation, Patch, Pointer, Position, Value,
 };
 
-use crate::{Medium, complain};
+use crate::Medium;
 
 /// An edit. Its value stays as it was typed, since what that means depends on the target.
 #[derive(Clone, Debug, PartialEq)]
@@ -23,20 +23,9 @@ pub enum Edit {
 }
 
 impl Edit {
-    /// Makes the edit as a child proposes it, and prints any notes. Returns false if it has failed,
-    /// and with it the whole commit.
-    pub fn apply(&self, model: &mut CursorOf<'_, Value>) -> bool {
-        let mut notes = Vec::new();
-        let is_made = self.apply_in(Medium::Unknown, model, &mut notes);
-        for note in notes.iter().filter(|_| is_made) {
-            complain(format_args!("note: {note}"));
-        }
-        is_made
-    }
-
     /// Makes the edit that is meant in `medium`, and adds notes for the person who typed it.
     /// Returns false if it has failed, and with it the whole commit.
-    pub fn apply_in(
+    pub fn apply(
         &self,
         medium: Medium,
         model: &mut CursorOf<'_, Value>,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use pipemirror_child::__session::{Conversation, Replica, Session};
-use pipemirror_cli::Command;
+use pipemirror_cli::{Command, Medium};
 use pipemirror_model::__private::{Encoder, Schema};
 use pipemirror_model::{Limits, Model, Tracked, Value};
 use pipemirror_parent::__hub::{
@@ -198,7 +198,9 @@ fn command(line: &[u8]) -> bool {
     let start = crate::json(r#"{"text": "é😀", "list": [1, [2], {"a": null}], "a b": {}}"#);
     let mut model = Tracked::new(start.clone());
     model.keep_history(1);
-    let outcome = model.edit(|model| _ = edit.apply(model));
+    let outcome = model.edit(|model| {
+        edit.apply(Medium::Unknown, model, &mut Vec::new());
+    });
     let _message = outcome.as_ref().map_err(|error| pipemirror_cli::explain(error, model.read()));
     model.undo().unwrap();
     assert_same(model.read(), &start, "after an undo");

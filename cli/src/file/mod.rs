@@ -59,7 +59,7 @@ pub struct Saved {
 }
 
 fn parse_bytes(bytes: &[u8], syntax: Option<Syntax>) -> Result<Parsed, String> {
-    let (text, _) = text::decode(bytes.to_vec())?;
+    let (text, _) = text::decode(bytes)?;
     Ok(syntax.map_or_else(|| Syntax::guess(&text), |syntax| syntax.parse(&text))?)
 }
 
@@ -125,9 +125,9 @@ impl ModelFile {
 
     /// The file that is watched as it is now, unless that is what was last loaded or saved, or it
     /// is being written again.
-    pub fn reload(&self) -> Result<Option<(Self, Value)>, String> {
+    pub fn reload(&self, save: watch::FinishedSave) -> Result<Option<(Self, Value)>, String> {
         let bytes = read(&self.path);
-        if Stamp::of(&self.path).is_some_and(|stamp| !watch::is_finished(stamp)) {
+        if save.is_overtaken(&self.path) {
             return Ok(None);
         }
         match bytes.map_err(|error| error.to_string())? {
@@ -177,7 +177,7 @@ impl ModelFile {
 
     /// This file's bytes with `model` in them and, for XML, the model that they stand for.
     fn with(&self, model: &Value) -> Result<(Vec<u8>, Option<Value>), String> {
-        let (old, style) = text::decode_to_edit(self.bytes.clone())?;
+        let (old, style) = text::decode_to_edit(&self.bytes)?;
         let (text, untyped) =
             self.syntax.render(model, Some(&old), lock(&self.origins).root(), style)?;
         // Some legacy encodings have two ways to write a character.

@@ -112,7 +112,7 @@ fn edit(rng: &mut Rng, file: &ModelFile, model: &mut Tracked<Value>, medium: Med
     let Ok(Some(Command::Edit(edit))) = Command::parse(&line) else { panic!("{line}") };
     file.expect_moves(&edit);
     let _may_not_fit = model.edit(|model| {
-        edit.apply_in(medium, model, &mut Vec::new());
+        edit.apply(medium, model, &mut Vec::new());
     });
     line
 }

@@ -1,5 +1,7 @@
 //! Bytes to text and back: encodings, byte-order marks and line ends.
 
+use std::borrow::Cow;
+
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::Flaw;
@@ -45,39 +47,43 @@ fn utf16(start: &[u8]) -> Option<&'static Encoding> {
 }
 
 /// The text, without its mark and with LF for CR LF. An encoding is never guessed.
-pub fn decode(bytes: Vec<u8>) -> Result<(String, Style), Flaw> {
+pub fn decode(bytes: &[u8]) -> Result<(Cow<'_, str>, Style), Flaw> {
     let (text, style) = decode_exactly(bytes)?;
-    Ok((if text.contains("\r\n") { text.replace("\r\n", "\n") } else { text }, style))
+    Ok((if text.contains("\r\n") { text.replace("\r\n", "\n").into() } else { text }, style))
 }
 
 /// The text that [`Style::encode`] makes these bytes of. It keeps CR LF if only some lines have it.
-pub(super) fn decode_to_edit(bytes: Vec<u8>) -> Result<(String, Style), Flaw> {
+pub(super) fn decode_to_edit(bytes: &[u8]) -> Result<(Cow<'_, str>, Style), Flaw> {
     let (text, style) = decode_exactly(bytes)?;
-    Ok((if style.crlf { text.replace("\r\n", "\n") } else { text }, style))
+    Ok((if style.crlf { text.replace("\r\n", "\n").into() } else { text }, style))
 }
 
-fn decode_exactly(mut bytes: Vec<u8>) -> Result<(String, Style), Flaw> {
+fn decode_exactly(bytes: &[u8]) -> Result<(Cow<'_, str>, Style), Flaw> {
     if let [0xff, 0xfe, 0, 0, ..]
     | [0, 0, 0xfe, 0xff, ..]
     | [1..=0xff, 0, 0, 0, ..]
-    | [0, 0, 0, 1..=0xff, ..] = bytes[..]
+    | [0, 0, 0, 1..=0xff, ..] = bytes
     {
         return Err(Flaw::at("", 0, "UTF-32 is not supported: save the file as UTF-8"));
     }
-    let mark = Encoding::for_bom(&bytes);
-    let encoding = match mark.map(|(encoding, _)| encoding).or_else(|| utf16(&bytes)) {
+    let mark = Encoding::for_bom(bytes);
+    let encoding = match mark.map(|(encoding, _)| encoding).or_else(|| utf16(bytes)) {
         Some(encoding) => encoding,
-        None => declared(&bytes)?,
+        None => declared(bytes)?,
     };
-    let label = label(&bytes).unwrap_or_default().to_lowercase();
+    let label = label(bytes).unwrap_or_default().to_lowercase();
     let repertoire = match label.as_str() {
         _ if !encoding.is_single_byte() => Repertoire::Whole,
         "ascii" | "us-ascii" | "ansi_x3.4-1968" => Repertoire::Ascii,
         _ if label.starts_with("iso") || label.starts_with('l') => Repertoire::Iso,
         _ => Repertoire::Whole,
     };
-    bytes.drain(..mark.map_or(0, |(_, len)| len));
-    let text = if encoding == UTF_8 { from_utf8(bytes) } else { transcode(&bytes, encoding) }?;
+    let bytes = &bytes[mark.map_or(0, |(_, len)| len)..];
+    let text: Cow<'_, str> = if encoding == UTF_8 {
+        from_utf8(bytes)?.into()
+    } else {
+        transcode(bytes, encoding)?.into()
+    };
     let crlf = text.contains('\n') && text.matches("\r\n").count() == text.matches('\n').count();
     Ok((text, Style { encoding, bom: mark.is_some(), crlf, repertoire }))
 }
@@ -98,9 +104,9 @@ fn declared(bytes: &[u8]) -> Result<&'static Encoding, Flaw> {
     Ok(encoding.ok_or_else(|| Flaw::at("", 0, unknown))?.output_encoding())
 }
 
-fn from_utf8(bytes: Vec<u8>) -> Result<String, Flaw> {
-    String::from_utf8(bytes).map_err(|error| {
-        let (good, bad) = error.as_bytes().split_at(error.utf8_error().valid_up_to());
+fn from_utf8(bytes: &[u8]) -> Result<&str, Flaw> {
+    str::from_utf8(bytes).map_err(|error| {
+        let (good, bad) = bytes.split_at(error.valid_up_to());
         let cause = format!(
             "the byte 0x{:02X} is not UTF-8, and no other encoding is declared: save the file as UTF-8",
             bad[0]

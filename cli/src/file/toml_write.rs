@@ -40,8 +40,11 @@ pub(super) fn render(model: &Map, original: &str, origin: &Origin) -> String {
         pieces.extend(section.lines.into_iter().map(|(_, line)| line));
     }
     let spacing = Spacing { first: "\n".into(), between: "\n".into(), closing: "\n".into() };
-    let spliced = splicer.splice(layout.sequence(LINES), pieces, &spacing);
-    spliced.strip_prefix('\n').or(spliced.strip_prefix("\r\n")).unwrap_or(&spliced).to_owned()
+    let mut spliced = splicer.splice(layout.sequence(LINES), pieces, &spacing);
+    if let Some(line_break) = ["\n", "\r\n"].into_iter().find(|it| spliced.starts_with(it)) {
+        spliced.drain(..line_break.len());
+    }
+    spliced
 }
 
 /// The place of what stays at a slot. The numbers between these are for what is put between.

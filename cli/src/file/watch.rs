@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 use std::path::{Component, Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
@@ -22,19 +21,21 @@ const SHORT_QUIET: Duration = Duration::from_millis(5);
 /// How long to wait for a pause, and before telling of a writer that keeps the file open.
 const LONGEST_WAIT: Duration = Duration::from_secs(2);
 
-/// The watched file as the last finished save left it. A process watches one file.
-static FINISHED: Mutex<Option<Stamp>> = Mutex::new(None);
+/// A save that is over, with the file as it left it.
+#[derive(Clone, Copy)]
+pub struct FinishedSave(Option<Stamp>);
 
-/// Whether a file is as a finished save left it. If not, a writer has started since the last
-/// message, and another message will follow.
-pub(super) fn is_finished(file: Stamp) -> bool {
-    *FINISHED.lock().unwrap_or_else(PoisonError::into_inner) == Some(file)
+impl FinishedSave {
+    /// Whether a writer has started since. If so, another message will follow.
+    pub(super) fn is_overtaken(self, path: &Path) -> bool {
+        Stamp::of(path).is_some_and(|stamp| Some(stamp) != self.0)
+    }
 }
 
 /// Gets a message after each save, or why saves may now be missed.
 ///
 /// The first needs no save, since the file may have been saved since it was loaded.
-pub fn saves(path: &Path) -> notify::Result<Receiver<notify::Result<()>>> {
+pub fn saves(path: &Path) -> notify::Result<Receiver<notify::Result<FinishedSave>>> {
     let (sender, events) = crossbeam_channel::unbounded();
     #[cfg(target_os = "linux")]
     report_mounts(sender.clone());
@@ -90,7 +91,7 @@ pub(super) fn file_id(_: &Path) -> Option<FileId> {
 struct Watch {
     watcher: RecommendedWatcher,
     events: Receiver<notify::Result<Event>>,
-    outcomes: Sender<notify::Result<()>>,
+    outcomes: Sender<notify::Result<FinishedSave>>,
     path: PathBuf,
     /// The directory entries that decide what `path` holds. The last is the file.
     entries: Vec<PathBuf>,
@@ -132,21 +133,21 @@ impl Watch {
     /// Returns when the watch has ended.
     fn run(mut self, mut failure: Option<notify::Error>) -> Option<()> {
         loop {
-            self.wait_for_quiet()?;
+            let save = self.wait_for_quiet()?;
             if let Some(failure) = self.update_watches().or(failure.take()) {
                 self.outcomes.send(Err(failure)).ok()?;
             }
             // Writes to a new place on the way were not heard of until now.
-            if Stamp::of(&self.path).is_some_and(|stamp| !is_finished(stamp)) {
+            if save.is_overtaken(&self.path) {
                 continue;
             }
-            self.outcomes.send(Ok(())).ok()?;
+            self.outcomes.send(Ok(save)).ok()?;
             self.wait_for_step()?;
         }
     }
 
     /// Returns when a save is over, or `None` if the watch has ended.
-    fn wait_for_quiet(&mut self) -> Option<()> {
+    fn wait_for_quiet(&mut self) -> Option<FinishedSave> {
         let start = Instant::now();
         let mut has_told = false;
         loop {
@@ -163,8 +164,7 @@ impl Watch {
             };
             let is_quiet = !self.has_step_within(pause);
             if is_quiet && !is_open {
-                *FINISHED.lock().unwrap_or_else(PoisonError::into_inner) = stamp;
-                return Some(());
+                return Some(FinishedSave(stamp));
             }
             if !has_told && (is_quiet || start.elapsed() > 2 * LONGEST_WAIT) {
                 has_told = true;

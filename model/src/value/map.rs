@@ -30,7 +30,7 @@ impl Map {
     /// The number of entries.
     #[inline]
     pub fn len(&self) -> usize {
-        self.0.values().len()
+        self.0.len()
     }
 
     /// Whether there are no entries.
@@ -45,13 +45,12 @@ impl Map {
 
     /// The value at `key`.
     pub fn get(&self, key: &str) -> Option<&Value> {
-        self.0.values().get(self.position(key)?)
+        Some(self.0.value(self.position(key)?))
     }
 
     /// The value at `key`, to change.
     pub fn get_mut(&mut self, key: &str) -> Option<&mut Value> {
-        let index = self.position(key)?;
-        self.0.values_mut().get_mut(index)
+        Some(self.0.value_mut(self.position(key)?))
     }
 
     /// Adds an entry at the end, or replaces the value at its key and returns the old one.
@@ -102,7 +101,7 @@ impl Map {
 
     /// The values, in order.
     pub fn values(&self) -> impl DoubleEndedIterator<Item = &Value> + ExactSizeIterator {
-        self.0.values().iter()
+        (0..self.len()).map(|index| self.0.value(index))
     }
 
     /// The values, in order, to change.
@@ -137,7 +136,7 @@ impl Map {
 
     #[inline]
     pub(crate) fn value_mut(&mut self, index: usize) -> &mut Value {
-        &mut self.0.values_mut()[index]
+        self.0.value_mut(index)
     }
 
     /// Adds an entry at a position. Its key must not be there yet.

@@ -3,10 +3,11 @@
 //! A copy shares its values with the original, until either is changed. That is what keeps the
 //! accepted model, and a watcher's copy, small.
 
+use std::collections::VecDeque;
 use std::mem;
 use std::sync::Arc;
 
-use indexmap::IndexSet;
+use ringmap::RingSet;
 
 use super::Value;
 use super::keys::Keys;
@@ -25,10 +26,12 @@ pub(super) enum Table {
     Large(Arc<Large>),
 }
 
+/// Both are rings, so adding or removing an entry shifts only those on its shorter side. A map that
+/// loses its oldest entries first, as a queue of jobs does, shifts none.
 #[derive(Clone)]
 pub(super) struct Large {
-    keys: IndexSet<String>,
-    values: Vec<Value>,
+    keys: RingSet<String>,
+    values: VecDeque<Value>,
 }
 
 impl Table {
@@ -40,9 +43,9 @@ impl Table {
         {
             return Self::Small { keys, values: values.into() };
         }
-        let mut large = Large { keys: IndexSet::with_capacity(names.len()), values };
+        let mut large = Large { keys: RingSet::with_capacity(names.len()), values: values.into() };
         for (index, name) in names.iter().enumerate() {
-            let (position, _) = large.keys.insert_full(name.as_ref().to_owned());
+            let (position, _) = large.keys.push_back(name.as_ref().to_owned());
             large.values.swap(position, index);
         }
         large.values.truncate(large.keys.len());
@@ -51,18 +54,34 @@ impl Table {
     }
 
     #[inline]
-    pub(super) fn values(&self) -> &[Value] {
+    pub(super) fn len(&self) -> usize {
         match self {
-            Self::Small { values, .. } => values,
-            Self::Large(large) => &large.values,
+            Self::Small { values, .. } => values.len(),
+            Self::Large(large) => large.values.len(),
         }
     }
 
     #[inline]
+    pub(super) fn value(&self, index: usize) -> &Value {
+        match self {
+            Self::Small { values, .. } => &values[index],
+            Self::Large(large) => &large.values[index],
+        }
+    }
+
+    #[inline]
+    pub(super) fn value_mut(&mut self, index: usize) -> &mut Value {
+        match self {
+            Self::Small { values, .. } => &mut Arc::make_mut(values)[index],
+            Self::Large(large) => &mut Arc::make_mut(large).values[index],
+        }
+    }
+
+    /// This may move every value.
     pub(super) fn values_mut(&mut self) -> &mut [Value] {
         match self {
             Self::Small { values, .. } => Arc::make_mut(values),
-            Self::Large(large) => &mut Arc::make_mut(large).values,
+            Self::Large(large) => Arc::make_mut(large).values.make_contiguous(),
         }
     }
 
@@ -112,8 +131,8 @@ impl Table {
             }
             Self::Large(large) => {
                 let Large { keys, values } = Arc::make_mut(large);
-                keys.shift_remove_index(index);
-                values.remove(index)
+                keys.remove_index(index);
+                values.remove(index).expect("the position is inside the map")
             }
         }
     }

@@ -51,7 +51,7 @@ impl Wire for Xml {
                 match model {
                     Some(Payload::Named(model)) => snapshot.value(model),
                     Some(Payload::Binary(model)) => {
-                        source.schema.write_model(model, &mut snapshot)?
+                        source.schema.write_model(model, &mut snapshot)?;
                     }
                     None => {}
                 }

@@ -13,7 +13,7 @@ use clap::Parser;
 use pipemirror_child::{
     Caller, Error, Event, Method, Mirror, Peer, Pointer, ProposeError, State, Value,
 };
-use pipemirror_cli::{complain, explain, inherited, print_completions, trace_wire};
+use pipemirror_cli::{Medium, complain, explain, inherited, print_completions, trace_wire};
 use pipemirror_protocol::__private::UserOf;
 
 use crate::args::{Args, Output};
@@ -174,13 +174,19 @@ fn connect(args: &Args, output: Output) -> Result<Mirror<Value>, Error> {
 
 /// Returns whether the parent agreed.
 fn propose(mirror: &Mirror<Value>, args: &Args) -> Result<bool, Error> {
+    let mut notes = Vec::new();
     let verdict = mirror.propose_retrying(args.timeout, |model| {
+        // Those of an earlier try no longer hold.
+        notes.clear();
         for edit in &args.propose {
-            if !edit.apply(model) {
+            if !edit.apply(Medium::Unknown, model, &mut notes) {
                 break;
             }
         }
     });
+    for note in notes.iter().filter(|_| verdict.is_ok()) {
+        complain(format_args!("note: {note}"));
+    }
     match &verdict {
         Ok(commit) if commit.is_empty() => complain("nothing changed"),
         Ok(commit) => complain(format_args!("committed as seq {}", commit.seq())),

@@ -53,8 +53,9 @@ fn open(path: &Path) -> io::Result<Box<dyn Read + Send>> {
     if !is_regular || !text::is_wide(source.fill_buf()?) {
         return Ok(Box::new(source));
     }
-    let (script, _) = text::decode(file::read(path)?).map_err(io::Error::other)?;
-    Ok(Box::new(io::Cursor::new(script)))
+    let bytes = file::read(path)?;
+    let (script, _) = text::decode(&bytes).map_err(io::Error::other)?;
+    Ok(Box::new(io::Cursor::new(script.into_owned())))
 }
 
 /// `None` at the end of the input. After an `Err`, nothing more can be read.

@@ -85,11 +85,10 @@ fn run(args: &Args) -> Result<bool, Failure> {
         select_biased! {
             recv(signals) -> _ => break,
             recv(events) -> event => children.report(&event?),
-            recv(saves) -> save => {
-                if let Err(error) = save? {
+            recv(saves) -> save => match save? {
+                Ok(save) => children.showing_acks(|_| shell.reload(save)),
+                Err(error) => {
                     terminal::error(format_args!("later edits of the file may be missed: {error}"));
-                } else {
-                    children.showing_acks(|_| shell.reload());
                 }
             },
             recv(lines) -> line => match line {

@@ -5,6 +5,7 @@ use std::fmt::Display;
 use std::io::{self, ErrorKind};
 use std::time::Instant;
 
+use pipemirror_cli::file::watch::FinishedSave;
 use pipemirror_cli::{Command, Edit, Medium, explain};
 use pipemirror_parent::{Commit, EditError, Parent, Signal, Value};
 
@@ -79,8 +80,8 @@ impl<'a> Shell<'a> {
         self.group.is_some()
     }
 
-    pub(crate) fn reload(&mut self) {
-        self.storage.reload();
+    pub(crate) fn reload(&mut self, save: FinishedSave) {
+        self.storage.reload(save);
     }
 
     pub(crate) fn run(&mut self, Line { number, text }: Line, children: &mut Children<'_>) -> Next {
@@ -224,7 +225,7 @@ impl<'a> Shell<'a> {
         let commit = self.parent.edit(|model| {
             for (line, edit) in edits {
                 self.storage.expect_moves(edit);
-                if !edit.apply_in(self.medium, model, &mut notes) {
+                if !edit.apply(self.medium, model, &mut notes) {
                     failed_line = *line;
                     break;
                 }

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use pipemirror_cli::file::watch::FinishedSave;
 use pipemirror_cli::file::{ModelFile, Saved};
 use pipemirror_cli::{Edit, place};
 use pipemirror_parent::{Commit, Cursor, Parent, Tracked, Value};
@@ -56,10 +57,10 @@ impl<'a> Storage<'a> {
     }
 
     /// Commits what differs in the file, if it has been edited. A bad file changes nothing.
-    pub(crate) fn reload(&mut self) {
+    pub(crate) fn reload(&mut self, save: FinishedSave) {
         let Some(file) = &mut self.file else { return };
         let name = file.path().display().to_string();
-        match reload(self.parent, file) {
+        match reload(self.parent, file, save) {
             Ok(Reloaded::NoChange) => {}
             Ok(Reloaded::Committed(commit)) => {
                 say(format_args!("reloaded {name} as seq {}", commit.seq()));
@@ -90,8 +91,12 @@ enum Reloaded {
     ReplacedUnsaved(Commit),
 }
 
-fn reload(parent: &Parent<Value>, file: &mut ModelFile) -> Result<Reloaded, Failure> {
-    let Some((edited, model)) = file.reload()? else { return Ok(Reloaded::NoChange) };
+fn reload(
+    parent: &Parent<Value>,
+    file: &mut ModelFile,
+    save: FinishedSave,
+) -> Result<Reloaded, Failure> {
+    let Some((edited, model)) = file.reload(save)? else { return Ok(Reloaded::NoChange) };
     let before = parent.seq();
     let was_changed = parent.is_changed();
     let commit = parent.edit(|root| root.set_by_diff(model))?;
