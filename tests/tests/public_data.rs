@@ -1,4 +1,4 @@
-//! Public data through the real binaries, in both formats. `.ci/run` says where the files are.
+//! Public data through the real binaries, in every format. `.ci/run` says where the files are.
 
 use std::fs;
 
@@ -36,6 +36,10 @@ fn mirror(model: &Value, commands: &str) -> Vec<(Option<i32>, Value)> {
     Format::all().map(run).collect()
 }
 
+fn in_every_format(code: i32, model: &Value) -> Vec<(Option<i32>, Value)> {
+    Format::all().map(|_| (Some(code), model.clone())).collect()
+}
+
 #[test]
 #[ignore = "needs JSON_PATCH_SPEC"]
 fn the_examples_of_rfc_6902() {
@@ -44,14 +48,11 @@ fn the_examples_of_rfc_6902() {
         spec.as_array().unwrap().iter().filter(|record| record["disabled"] != true).collect();
     assert!(records.len() > 10);
     for record in records {
-        let expected = record
-            .get("expected")
-            .map_or((Some(1), record["doc"].clone()), |model| (Some(0), model.clone()));
-        assert_eq!(
-            mirror(&record["doc"], &record["patch"].to_string()),
-            [expected.clone(), expected],
-            "{record}"
-        );
+        let expected = match record.get("expected") {
+            Some(model) => in_every_format(0, model),
+            None => in_every_format(1, &record["doc"]),
+        };
+        assert_eq!(mirror(&record["doc"], &record["patch"].to_string()), expected, "{record}");
     }
 }
 
@@ -67,11 +68,8 @@ fn a_recording_of_real_typing() {
             .collect();
         commands += &format!("begin\n{splices}commit\n");
     }
-    let expected = (Some(0), json!({"text": trace["endContent"]}));
-    assert_eq!(
-        mirror(&json!({"text": trace["startContent"]}), &commands),
-        [expected.clone(), expected]
-    );
+    let mirrored = mirror(&json!({"text": trace["startContent"]}), &commands);
+    assert!(mirrored == in_every_format(0, &json!({"text": trace["endContent"]})));
 }
 
 #[test]
@@ -83,5 +81,5 @@ fn a_real_file_of_several_hundred_kilobytes() {
     regions.remove(0);
     regions[4000]["name"] = "Nowhere in particular".into();
     let mirrored = mirror(&start, "remove /3166-2/0\nset /3166-2/4000/name Nowhere in particular");
-    assert!(mirrored == [(Some(0), expected.clone()), (Some(0), expected)]);
+    assert!(mirrored == in_every_format(0, &expected));
 }
