@@ -8,7 +8,7 @@ use super::site::Site;
 use crate::codec::{Decoder, Encoder};
 use crate::error::{EditError, Result};
 use crate::operation::Kind;
-use crate::path::{EncodedKey, EncodedPath, Step};
+use crate::path::{EncodedKey, EncodedKeyBuf, EncodedPath, Step};
 
 /// How a value divides into parts.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -80,6 +80,12 @@ pub trait Node: Whole {
 
     /// The index of a key, in a map whose order is part of its value.
     fn position(&self, _key: &EncodedKey) -> Option<usize> {
+        None
+    }
+
+    /// How a map or a set writes `key`, if equal keys can be written differently: as the one that it
+    /// holds, or else as it would hold this one.
+    fn own_key(&self, _key: &EncodedKey) -> Option<EncodedKeyBuf> {
         None
     }
 

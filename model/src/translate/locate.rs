@@ -5,7 +5,8 @@ use std::borrow::Cow;
 use super::lower::{Leniency, unknown_field, unknown_variant};
 use crate::codec::Encoder;
 use crate::error::{EditError, Result};
-use crate::path::{EncodedKeyBuf, EncodedPathBuf, Step};
+use crate::operation::{Action, Operation};
+use crate::path::{EncodedKey, EncodedKeyBuf, EncodedPathBuf, Step};
 use crate::pointer::{Pointer, parse_index};
 use crate::reflect::{Node, Shape};
 use crate::schema::Named;
@@ -22,6 +23,8 @@ pub(super) struct Walk<'a> {
     pub(super) path: EncodedPathBuf,
     /// What is left of the pointer, inside a value whose parts have no encoded path.
     pub(super) rest: Pointer,
+    /// The first key that has been [respelled](Self::respell), as an error.
+    misspelling: Option<EditError>,
 }
 
 enum Progress {
@@ -37,7 +40,7 @@ impl<'a> Walk<'a> {
     #[inline]
     pub(super) fn new(schema: &'a Schema, node: Option<&'a dyn Node>, leniency: Leniency) -> Self {
         let path = EncodedPathBuf::with_capacity(32);
-        Self { schema, leniency, node, id: 0, path, rest: Pointer::root() }
+        Self { schema, leniency, node, id: 0, path, rest: Pointer::root(), misspelling: None }
     }
 
     /// Follows `pointer`. Returns `None` if it passes an unknown field that may be skipped.
@@ -49,24 +52,30 @@ impl<'a> Walk<'a> {
         leniency: Leniency,
     ) -> Result<Option<Self>> {
         let mut walk = Self::new(schema, node, leniency);
+        Ok(walk.pass(pointer)?.then_some(walk))
+    }
+
+    /// Goes along `pointer`, as far as it can. Returns false at an unknown field that may be skipped.
+    #[inline(always)]
+    fn pass(&mut self, pointer: &Pointer) -> Result<bool> {
         let mut tokens = pointer.tokens();
         while let Some(token) = tokens.next() {
-            match walk
+            match self
                 .enter_wrappers()
-                .and_then(|()| walk.advance(&token, &mut tokens))
+                .and_then(|()| self.advance(&token, &mut tokens))
                 .map_err(|error| error.under(pointer))?
             {
                 Progress::Advanced => {}
                 Progress::Stuck => {
-                    walk.rest.push(&token);
+                    self.rest.push(&token);
                     for token in &mut tokens {
-                        walk.rest.push(&token);
+                        self.rest.push(&token);
                     }
                 }
-                Progress::UnknownField => return Ok(None),
+                Progress::UnknownField => return Ok(false),
             }
         }
-        Ok(Some(walk))
+        Ok(true)
     }
 
     pub(super) fn ty(&self) -> &'a Type {
@@ -138,6 +147,7 @@ impl<'a> Walk<'a> {
             }
             Type::Any | Type::Map { .. } => {
                 let (key, of) = self.key(token)?;
+                let key = self.respell(key, token);
                 self.take(Step::Key(&key), of)?;
             }
             Type::Bool
@@ -180,13 +190,31 @@ impl<'a> Walk<'a> {
         let encoded = EncodedKeyBuf::from(out);
         if self.leniency == Leniency::Exact && !self.schema.is_text(key) {
             // Permissions and conflicts go by pointer, so a key must have one spelling.
-            let mut spelled = Pointer::root();
-            self.schema.lift_step(self.id, Step::Key(&encoded), &mut spelled, usize::MAX)?;
-            if spelled.tokens().ne([token]) {
-                return Err(EditError::mismatch(format_args!("the key spelled {spelled}"), token));
-            }
+            self.expect_spelling(&encoded, token)?;
         }
         Ok((encoded, value))
+    }
+
+    /// Fails unless `token` is how a pointer names `key`, in the map or the set here.
+    fn expect_spelling(&self, key: &EncodedKey, token: &str) -> Result<()> {
+        let mut spelled = Pointer::root();
+        self.schema.lift_step(self.id, Step::Key(key), &mut spelled, usize::MAX)?;
+        if spelled.tokens().eq([token]) {
+            return Ok(());
+        }
+        Err(EditError::mismatch(format_args!("the key spelled {spelled}"), token))
+    }
+
+    /// `key` as the map or the set here writes it, such as a UUID in small letters. A commit must
+    /// name it so, since a mirror may not know that two spellings are one key.
+    pub(super) fn respell(&mut self, key: EncodedKeyBuf, token: &str) -> EncodedKeyBuf {
+        // A mirror goes by its parent's spelling.
+        let node = self.node.filter(|_| self.leniency == Leniency::Exact);
+        let Some(own) = node.and_then(|node| node.own_key(&key)) else { return key };
+        if own != key && self.misspelling.is_none() {
+            self.misspelling = self.expect_spelling(&own, token).err();
+        }
+        own
     }
 
     /// The dynamic form of the typed value that the walk reached.
@@ -198,6 +226,30 @@ impl<'a> Walk<'a> {
 impl Schema {
     fn walk<'a>(&'a self, root: &'a dyn Node, pointer: &Pointer) -> Result<Walk<'a>> {
         Walk::follow(self, Some(root), pointer, Leniency::Exact)?.ok_or_else(EditError::missing)
+    }
+
+    /// Fails if `operation` has a key or a member that `root` writes in another way. This is for
+    /// what a child asks for, which permissions, conflicts and views all take as it is written.
+    pub fn check_spelling(&self, root: &dyn Node, operation: &Operation) -> Result<()> {
+        let Operation { path, action } = operation;
+        let mut walk = Walk::new(self, Some(root), Leniency::Exact);
+        // The path may well lead to nothing. Any other fault is for `apply` to find.
+        if walk.pass(path).and_then(|_| walk.enter_wrappers()).is_ok()
+            && let Type::Set(of) = *walk.ty()
+        {
+            let member = if let Action::Include(member) | Action::Exclude(member) = action {
+                Some(member.to_token())
+            } else {
+                walk.rest.tokens().next().filter(|_| *action == Action::Claim).map(Cow::into_owned)
+            };
+            let mut key = Encoder::default();
+            if let Some(token) = member
+                && self.lower_key(of, &token, Leniency::Exact, &mut key).is_ok()
+            {
+                walk.respell(key.into(), &token);
+            }
+        }
+        walk.misspelling.map_or(Ok(()), |error| Err(error.under(path)))
     }
 
     /// The dynamic form of what is at `pointer`.

@@ -166,6 +166,18 @@ pub(super) fn is_written_alike<K: Codec>(a: &K, b: &K) -> bool {
     K::PLAIN || identical(K::node(a), K::node(b))
 }
 
+/// See [`Node::own_key`]. `stored` finds the equal key that the container holds.
+pub(super) fn own_key<'k, K: Codec>(
+    key: &EncodedKey,
+    stored: impl FnOnce(&K) -> Option<&'k K>,
+) -> Option<EncodedKeyBuf> {
+    if K::PLAIN {
+        return None;
+    }
+    let key = decode_key(key).ok()?;
+    Some(encode_key(stored(&key).unwrap_or(&key)))
+}
+
 pub(super) fn encode_key<K: Codec>(key: &K) -> EncodedKeyBuf {
     let mut out = Encoder::default();
     K::encode(key, &mut out);
@@ -320,6 +332,10 @@ macro_rules! map {
 
             fn position(&self, key: &EncodedKey) -> Option<usize> {
                 self.index_of(&decode_key(key).ok()?)
+            }
+
+            fn own_key(&self, key: &EncodedKey) -> Option<EncodedKeyBuf> {
+                own_key::<K>(key, |key| Some(self.get_key_value(key)?.0))
             }
 
             fn part(&self, step: Step<'_>) -> Option<&dyn Node> {

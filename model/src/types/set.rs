@@ -6,15 +6,15 @@ use std::hash::{BuildHasher, Hash};
 use std::ops::ControlFlow;
 
 use super::map::{
-    Key, decode_entries, encode_entries, encode_key, entry_site, is_written_alike, record_insert,
-    record_remove, remove_all, step_key, visit_entries, wrong_presence,
+    Key, decode_entries, encode_entries, encode_key, entry_site, is_written_alike, own_key,
+    record_insert, record_remove, remove_all, step_key, visit_entries, wrong_presence,
 };
 use crate::codec::{Decoder, Encoder};
 use crate::edit::cursor::{cursor, get_and_set, model};
 use crate::edit::model::Model;
 use crate::error::{EditError, Result};
 use crate::operation::{Kind, Position};
-use crate::path::{EncodedKey, Step};
+use crate::path::{EncodedKey, EncodedKeyBuf, Step};
 use crate::reflect::{Codec, EntryVisitor, Node, SchemaBuilder, Shape, Site, own_node};
 use crate::schema::Type;
 
@@ -105,6 +105,10 @@ macro_rules! set {
         impl<$($generics)*> Node for $set {
             fn shape(&self) -> Shape {
                 Shape::Keyed { len: self.len(), ordered: false }
+            }
+
+            fn own_key(&self, member: &EncodedKey) -> Option<EncodedKeyBuf> {
+                own_key::<K>(member, |member| self.get(member))
             }
 
             fn part(&self, step: Step<'_>) -> Option<&dyn Node> {

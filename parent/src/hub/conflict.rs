@@ -108,6 +108,18 @@ impl Footprint {
             .or_else(|| self.disturbed_inside(&committed.path, &changed))
     }
 
+    /// The collection that a committed operation adds to or takes from, if the proposal goes into it.
+    pub(super) fn resized_by(&self, Operation { path, action, .. }: Operation) -> Option<Pointer> {
+        let collection = if let Action::Insert(..) | Action::Remove = action {
+            path.split_last()?.0
+        } else {
+            matches!(action, Action::Include(_) | Action::Splice { .. }).then_some(path)?
+        };
+        let first_inside = self.0.range(collection.child("")..).next();
+        let is_entered = first_inside.is_some_and(|(inner, _)| inner.starts_with(&collection));
+        (is_entered || self.0.contains_key(&collection)).then_some(collection)
+    }
+
     /// Among the proposal's paths that are `path`, or that lead to it.
     fn disturbed_around(&self, path: &Pointer, changed: &Part) -> Option<&Pointer> {
         ancestry(path).find_map(|(outer, next_token)| {

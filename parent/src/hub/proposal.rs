@@ -1,5 +1,7 @@
 //! Judges a child's proposal: is it allowed, has anything come in between, and does it fit?
 
+use std::collections::BTreeSet;
+
 use pipemirror_model::__private::Leniency;
 use pipemirror_model::{
     Action, Commit, EditError, EditErrorKind, Model, Operation, Pointer, Tracked, Violation,
@@ -21,6 +23,8 @@ pub struct ProposalCheck<'a> {
     config: &'a Config,
     terms: &'a Terms,
     footprint: Footprint,
+    /// The collections that the proposal involves, and whose entries have changed since its base.
+    resized: BTreeSet<Pointer>,
     base: u64,
     /// How far the log has been fetched.
     fetched: Option<Point>,
@@ -60,8 +64,8 @@ impl<'a> ProposalCheck<'a> {
             }
         }
         let footprint = Footprint::of(&operations);
-        operations.retain(|operation| operation.action != Action::Claim);
-        let check = Self { config, terms, footprint, base, fetched: None, commits: Vec::new() };
+        let (resized, commits) = Default::default();
+        let check = Self { config, terms, footprint, resized, base, fetched: None, commits };
         Ok((check, operations))
     }
 
@@ -76,20 +80,33 @@ impl<'a> ProposalCheck<'a> {
     }
 
     /// Compares the commits that were fetched.
-    pub fn compare(&self) -> Result<(), Refusal> {
+    pub fn compare(&mut self) -> Result<(), Refusal> {
         let root = &self.terms.view.pointer;
         for ops in commits(&self.commits) {
             for committed in self.config.schema.lift_ops(ops, usize::MAX) {
-                let disturbed = match committed {
-                    Ok(committed) => self.footprint.disturbed_by(&committed),
-                    Err(_) => Some(root),
-                };
-                if let Some(path) = disturbed {
-                    return Err(Refusal::Conflict(path.strip_prefix(root).unwrap_or_default()));
+                let Ok(committed) = committed else { return Err(self.conflict(root)) };
+                if let Some(path) = self.footprint.disturbed_by(&committed) {
+                    return Err(self.conflict(path));
                 }
+                self.resized.extend(self.footprint.resized_by(committed));
             }
         }
         Ok(())
+    }
+
+    fn conflict(&self, path: &Pointer) -> Refusal {
+        Refusal::Conflict(path.strip_prefix(&self.terms.view.pointer).unwrap_or_default())
+    }
+
+    /// Whether `error` may come of a commit that paths alone do not show to be in the way: one that
+    /// added an equal key in another spelling, or the same member elsewhere in an `IndexSet`, or that
+    /// left an ordered map too short for an insert's position.
+    fn is_clash(&self, error: &EditError) -> bool {
+        let path = error.path();
+        let is_at_entry =
+            || path.split_last().is_some_and(|(outer, _)| self.resized.contains(&outer));
+        matches!(error.kind(), EditErrorKind::Mismatch { .. } | EditErrorKind::OutOfRange { .. })
+            && (self.resized.contains(path) || is_at_entry())
     }
 
     /// The last commit that has been fetched.
@@ -99,7 +116,9 @@ impl<'a> ProposalCheck<'a> {
 
     /// A failed commit as the child may hear of it.
     pub fn refusal(&self, error: &EditError) -> Refusal {
-        if let EditErrorKind::Invalid(faults) = error.kind() {
+        if self.is_clash(error) {
+            self.conflict(error.path())
+        } else if let EditErrorKind::Invalid(faults) = error.kind() {
             let mut faults: Vec<_> =
                 faults.iter().map(|fault| self.visible(&fault.path, &fault.message)).collect();
             faults.dedup();
@@ -142,7 +161,10 @@ pub fn apply_proposal<T: Model>(
                 let limit = journal.limits().proposal_timeout;
                 return Err(EditError::time_limit("proposal_timeout", limit));
             }
-            schema.apply(root, operation, Leniency::Exact, journal.root())?;
+            schema.check_spelling(root, &operation)?;
+            if operation.action != Action::Claim {
+                schema.apply(root, operation, Leniency::Exact, journal.root())?;
+            }
         }
         Ok(())
     })

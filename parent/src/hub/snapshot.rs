@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use pipemirror_model::__private::{Encoder, View, ViewKey};
-use pipemirror_model::{EditError, Model, Tracked, Violation};
+use pipemirror_model::{EditError, Model, Operation, Tracked, Violation};
 use pipemirror_protocol::__private::{Down, Status};
 use pipemirror_protocol::{Format, trace};
 
@@ -29,7 +29,11 @@ pub trait Frozen {
 
 impl<T: Model> Frozen for Tracked<T> {
     fn encode(&self, view: &View) -> Result<Option<Vec<u8>>, EditError> {
-        self.__store().root().find(&view.path).map(|node| node.to_bytes()).transpose()
+        let store = self.__store();
+        // Under another spelling the subtree would be found, but no commit would seem to be in it.
+        let look = Operation::new(view.pointer.clone(), pipemirror_model::Action::Claim);
+        store.schema.check_spelling(store.root(), &look)?;
+        store.root().find(&view.path).map(|node| node.to_bytes()).transpose()
     }
 
     fn status(&self, view: &View) -> Status {

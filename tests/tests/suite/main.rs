@@ -15,6 +15,7 @@ mod field_types;
 mod foreign;
 mod hostile;
 mod json;
+mod key_spellings;
 mod lag;
 mod limits;
 mod long_lists;

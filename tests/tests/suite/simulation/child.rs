@@ -233,13 +233,7 @@ impl<T: Model, P: Model> Actor<P> for Child<'_, T> {
 
     fn cut(&mut self, run: &mut Run<P>, scene: &mut Scene<'_>) {
         if let Some(Link { id, .. }) = self.link.take() {
-            // The parent's threads find the end, read what is left, and stop.
-            run.pipes.get_mut(&id).unwrap().is_closed = true;
-            for _ in 0..4 {
-                run.run_reader(id, usize::MAX, scene);
-                while run.run_writer(id, scene) || run.run_runner(id, usize::MAX, scene) {}
-            }
-            run.pipes.remove(&id);
+            run.lose(id, scene);
         }
         self.replica.link_ended(State::Reconnecting, None);
         for id in self.proposals.drain(..) {

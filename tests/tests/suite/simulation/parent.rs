@@ -170,6 +170,21 @@ impl<P: Model> Run<P> {
         id
     }
 
+    /// The child closes its end. The parent's threads find that, read what is left, and stop.
+    pub(super) fn lose(&mut self, id: Id, scene: &mut Scene<'_>) {
+        self.pipe(id).is_closed = true;
+        for _ in 0..6 {
+            // A reader that has paused notices nothing until its time comes.
+            if let Thread::Asleep(Some(until)) = self.pipe(id).reader {
+                scene.now = scene.now.max(until);
+            }
+            self.run_reader(id, usize::MAX, scene);
+            while self.run_writer(id, scene) || self.run_runner(id, usize::MAX, scene) {}
+        }
+        let pipe = self.pipes.remove(&id).unwrap();
+        assert_eq!([pipe.reader, pipe.writer], [Thread::Stopped; 2], "a thread outlives its pipe");
+    }
+
     pub(super) fn edit(&mut self, scene: &mut Scene<'_>) {
         let _may_point_at_nothing = self.model.edit(|model| (self.edit)(&mut scene.dice, model));
         let unread = |run: &Self| run.pipes.values().map(|pipe| pipe.down.len()).sum::<usize>();
@@ -220,7 +235,8 @@ impl<P: Model> Run<P> {
 
     pub(super) fn assert_nothing_is_awaited(&mut self) {
         assert!(self.verifying.is_none(), "a digest never came");
-        assert!(self.hub.acks(self.seq()).is_some(), "an ack never came");
+        let has_acks = self.hub.acks(self.seq()).is_some();
+        assert!(has_acks, "an ack never came: {:?}", self.hub.children());
     }
 
     pub(super) fn assert_all_have_gone(&self) {
@@ -399,19 +415,24 @@ impl<P: Model> Run<P> {
             return Err(conflict);
         }
         if let Some(first @ Operation { action: pipemirror_model::Action::Set(_), .. }) =
-            operations.first()
+            operations.iter().find(|operation| operation.action != pipemirror_model::Action::Claim)
         {
             let [then, now] =
                 [base, head].map(|seq| self.model_at(config.epoch, seq).pointer(&first.path));
             assert_eq!(then, now, "{first} would lose an update");
         }
-        let commit = apply_proposal(&mut self.model, operations, || false);
+        let commit = apply_proposal(&mut self.model, operations, || false).map_err(|error| {
+            let refusal = check.refusal(&error);
+            let is_clash = base < head && matches!(refusal, Refusal::Conflict(_));
+            assert!(is_clash, "what fitted the mirror does not fit the parent: {error}");
+            refusal
+        })?;
         scene.count(if base < head {
             "stale proposals accepted"
         } else {
             "fresh proposals accepted"
         });
         self.publish(scene);
-        Ok(commit.expect("what fitted the mirror fits the parent"))
+        Ok(commit)
     }
 }
