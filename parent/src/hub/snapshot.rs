@@ -21,6 +21,8 @@ const GRACE: Duration = Duration::from_secs(1);
 
 /// A model of any type, while no commit can be made.
 pub trait Frozen {
+    /// Fails if the view's path has a key that the model writes in another way.
+    fn check_spelling(&self, view: &View) -> Result<(), EditError>;
     /// The view's encoding, or `None` if its subtree is not there.
     fn encode(&self, view: &View) -> Result<Option<Vec<u8>>, EditError>;
     /// The dirty flag and the validators' messages, as far as they concern the view.
@@ -28,12 +30,16 @@ pub trait Frozen {
 }
 
 impl<T: Model> Frozen for Tracked<T> {
-    fn encode(&self, view: &View) -> Result<Option<Vec<u8>>, EditError> {
-        let store = self.__store();
-        // Under another spelling the subtree would be found, but no commit would seem to be in it.
+    fn check_spelling(&self, view: &View) -> Result<(), EditError> {
         let look = Operation::new(view.pointer.clone(), pipemirror_model::Action::Claim);
-        store.schema.check_spelling(store.root(), &look)?;
-        store.root().find(&view.path).map(|node| node.to_bytes()).transpose()
+        self.__store().schema.check_spelling(self.__store().root(), &look)
+    }
+
+    fn encode(&self, view: &View) -> Result<Option<Vec<u8>>, EditError> {
+        // A map finds a key under any spelling, but commits reach only a view that has the map's own.
+        let subtree = self.__store().root().find(&view.path);
+        let subtree = subtree.filter(|_| self.check_spelling(view).is_ok());
+        subtree.map(|node| node.to_bytes()).transpose()
     }
 
     fn status(&self, view: &View) -> Status {
@@ -61,6 +67,7 @@ impl Capture {
         view: &View,
         with_status: bool,
     ) -> Result<Self, EditError> {
+        model.check_spelling(view)?;
         let status = with_status.then(|| model.status(view));
         Ok(Self { stamp, model: model.encode(view)?, status })
     }

@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 
 use indexmap::{IndexMap, IndexSet};
-use pipemirror_child::{Mirror, ProposeError, Refusal};
+use pipemirror_child::{Mirror, ProposeError, Refusal, State};
 use pipemirror_model::{Action, Cursor, CursorOf, Model, Operation, Position, Serde, Value};
 use pipemirror_parent::{Format, Parent};
 use pipemirror_tests::world::assert_same;
@@ -77,7 +77,7 @@ fn an_operation_of_the_parent_reaches_mirrors_in_the_keys_own_spelling() {
         let commit = parent.edit(|keyed| keyed.apply(operation.clone())).unwrap();
         assert!(!commit.is_empty(), "{operation}");
         sync(&parent);
-        assert_same(&*parent.read(), &*mirror.read(), &operation.to_string());
+        assert_same(&*parent.read(), &*mirror.read(), &operation);
         assert_eq!(events.try_iter().count(), 0, "{operation}: a resync");
     }
 }
@@ -113,6 +113,16 @@ fn a_view_that_misspells_a_key_is_told_the_spelling() {
         let error = builder.only(&format!("/users/{ID_IN_CAPITALS}")).connect().unwrap_err();
         assert_contains(error.to_string(), &format!("the key spelled /{ID}"));
     }
+}
+
+#[test]
+fn a_misspelled_view_of_a_map_that_comes_later_stays_absent() {
+    let parent = Parent::builder(None::<Keyed>).listen().unwrap();
+    let builder = Mirror::<Option<u8>>::builder().pipe(parent.pipe());
+    let mirror = builder.only(&format!("/users/{ID_IN_CAPITALS}")).connect().unwrap();
+    parent.edit(|keyed| keyed.set(Some(filled()))).unwrap();
+    parent.verify(PATIENCE).unwrap();
+    assert_eq!((mirror.state(), *mirror.read()), (State::Absent, None));
 }
 
 #[test]
