@@ -7,7 +7,7 @@ use std::io::Write;
 use std::process::{Child, Command, Stdio};
 
 use pipemirror_tests::process::signal;
-use pipemirror_tests::{assert_contains, binary, eventually};
+use pipemirror_tests::{Raw, assert_contains, binary, eventually};
 use tempfile::TempDir;
 
 /// What the line editor writes once it has the terminal and waits for keys.
@@ -89,6 +89,23 @@ fn commands_and_pointers_complete_and_lines_are_recalled() {
     terminal.keys("changes\r").expect("/goods/0/price: 1 -> 50");
     terminal.keys("get /goods/0\r").expect("{\r\n  \"price\": 50\r\n}");
     terminal.keys("sett\r").expect("\x1b[1;31merror:\x1b[0m unknown command");
+}
+
+#[test]
+fn a_child_that_has_yet_to_acknowledge_its_snapshot_is_not_taken_for_a_viewer() {
+    let mut terminal = Terminal::start("", "1");
+    terminal.expect(READING);
+    let pipe = terminal.directory.path().join("pipe");
+    let mut children =
+        [false, true].map(|acks| Raw::greet(&pipe, &format!(r#"<hello acks="{acks}"/>"#)));
+    for child in &mut children {
+        assert_contains(child.line(), "<snapshot");
+    }
+    terminal
+        .more("set /goods 1\r")
+        .expect("seq 1 is not yet acknowledged by child 2")
+        .expect(READING);
+    assert!(!terminal.file("screen").contains("acknowledged by child 1"));
 }
 
 #[test]

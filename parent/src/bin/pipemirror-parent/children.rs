@@ -4,7 +4,7 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use crossbeam_channel::Receiver;
-use pipemirror_parent::{Error, Event, Launch, Parent, Value};
+use pipemirror_parent::{ChildInfo, Error, Event, Launch, Parent, Value};
 
 use crate::args::Args;
 use crate::terminal::{self, say};
@@ -85,9 +85,7 @@ impl<'a> Children<'a> {
         let result = step(self);
         let seq = self.parent.seq();
         let end = Instant::now() + ACK_WAIT;
-        let mut awaited = if seq == before { Vec::new() } else { self.parent.children() };
-        // A viewer never acknowledges.
-        awaited.retain(|child| child.acked.is_some());
+        let mut awaited = if seq == before { Vec::new() } else { self.without_viewers(seq) };
         while !awaited.is_empty() && Instant::now() < end {
             let _events_tell_of_losses = self.parent.wait_for_acks(seq, ACK_SLICE);
             let took = start.elapsed();
@@ -102,6 +100,23 @@ impl<'a> Children<'a> {
             say(format_args!("seq {seq} is not yet acknowledged by {child}; `sync` waits for it"));
         }
         result
+    }
+
+    /// The children that are to acknowledge `seq`, or have done so.
+    fn without_viewers(&self, seq: u64) -> Vec<ChildInfo> {
+        let children = self.parent.children();
+        if children.iter().all(|child| child.acked.is_some()) {
+            return children;
+        }
+        // A viewer has no ack, but nor has a child that has only just joined. A wait tells them
+        // apart. It comes before the second look, so that an ack in between loses nobody.
+        let behind = match self.parent.wait_for_acks(seq, Duration::ZERO) {
+            Err(Error::Unacknowledged { behind, .. }) => behind,
+            _ => Vec::new(),
+        };
+        let mut children = self.parent.children();
+        children.retain(|child| child.acked.is_some() || behind.iter().any(|it| it.id == child.id));
+        children
     }
 
     /// Waits for the timeout, or until a signal, which the main loop then finds.
