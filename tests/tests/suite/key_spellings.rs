@@ -8,12 +8,12 @@ use std::path::{Path, PathBuf};
 use indexmap::{IndexMap, IndexSet};
 use pipemirror_child::{Mirror, ProposeError, Refusal, State};
 use pipemirror_model::{Action, Cursor, CursorOf, Model, Operation, Position, Serde, Value};
-use pipemirror_parent::{Format, Parent};
+use pipemirror_parent::Format;
 use pipemirror_tests::world::assert_same;
 use pipemirror_tests::{PATIENCE, Raw, assert_contains};
 use uuid::Uuid;
 
-use crate::{follow, sync};
+use crate::{follow, serve, sync, writable};
 
 const ID: &str = "00000000-0000-0000-0000-0000000000ab";
 const ID_IN_CAPITALS: &str = "00000000-0000-0000-0000-0000000000AB";
@@ -39,10 +39,6 @@ fn filled() -> Keyed {
         folders: ["a".into()].into(),
         ..Keyed::default()
     }
-}
-
-fn writable(model: Keyed) -> Parent<Keyed> {
-    Parent::builder(model).writable(|all| all).listen().unwrap()
 }
 
 /// Each with the model that it is for, and its key's own spelling.
@@ -117,7 +113,7 @@ fn a_view_that_misspells_a_key_is_told_the_spelling() {
 
 #[test]
 fn a_misspelled_view_of_a_map_that_comes_later_stays_absent() {
-    let parent = Parent::builder(None::<Keyed>).listen().unwrap();
+    let parent = serve(None::<Keyed>);
     let builder = Mirror::<Option<u8>>::builder().pipe(parent.pipe());
     let mirror = builder.only(&format!("/users/{ID_IN_CAPITALS}")).connect().unwrap();
     parent.edit(|keyed| keyed.set(Some(filled()))).unwrap();

@@ -71,6 +71,11 @@ fn serve<T: Model>(model: T) -> Parent<T> {
     Parent::builder(model).listen().unwrap()
 }
 
+/// Like [`serve`], and lets children propose anything.
+fn writable<T: Model>(model: T) -> Parent<T> {
+    Parent::builder(model).writable(|all| all).listen().unwrap()
+}
+
 fn follow<T: Model, P: Model>(parent: &Parent<P>, format: Format) -> Mirror<T> {
     Mirror::builder().pipe(parent.pipe()).format(format).timeout(PATIENCE).connect().unwrap()
 }

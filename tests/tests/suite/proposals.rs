@@ -10,11 +10,7 @@ use pipemirror_tests::world::{Dice, World, assert_same};
 use pipemirror_tests::{PATIENCE, Raw, assert_contains, binary};
 
 use crate::faults::pretend;
-use crate::{Goods, Shop, follow, serve, shop, sync};
-
-fn writable<T: pipemirror_model::Model>(model: T) -> Parent<T> {
-    Parent::builder(model).writable(|all| all).listen().unwrap()
-}
+use crate::{Goods, Shop, follow, serve, shop, sync, writable};
 
 #[track_caller]
 fn refusal<T: std::fmt::Debug>(verdict: Result<T, ProposeError>) -> String {
