@@ -66,7 +66,7 @@ impl Schema {
         }
 
         if let Some(Lowered { kind, key, payload }) =
-            self.lower_action(&mut walk, key, action, leniency).map_err(at_path)?
+            self.lower_action(&walk, key, action, leniency).map_err(at_path)?
         {
             let mut path = walk.path;
             if let Some(key) = key {
@@ -88,7 +88,7 @@ impl Schema {
     /// an insert or a remove.
     fn lower_action(
         &self,
-        walk: &mut Walk<'_>,
+        walk: &Walk<'_>,
         key: Option<&str>,
         action: &Action,
         leniency: Leniency,
@@ -100,7 +100,7 @@ impl Schema {
             _ if !walk.rest.is_root() => return Ok(None),
             (Type::Any | Type::Map { .. }, Action::Insert(value, position), Some(token)) => {
                 let (key, of) = walk.key(token)?;
-                let key = walk.respell(key, token);
+                let key = walk.respell(key);
                 if node.part(Step::Key(&key)).is_some() {
                     self.lower(of, value, leniency, &mut out)?;
                     (Kind::Set, Some(key))
@@ -111,8 +111,7 @@ impl Schema {
                 }
             }
             (Type::Any | Type::Map { .. }, Action::Remove, Some(token)) => {
-                let (key, _) = walk.key(token)?;
-                (Kind::Remove, Some(walk.respell(key, token)))
+                (Kind::Remove, Some(walk.respell(walk.key(token)?.0)))
             }
             (Type::Any | Type::List(_), &Action::Move { from, to }, _) => {
                 Move { from, to }.write(&mut out);
@@ -132,8 +131,7 @@ impl Schema {
                 (Splice { at, delete }.write(&mut out, new)?, None)
             }
             (Type::Set(of), Action::Include(member) | Action::Exclude(member), _) => {
-                let key = self.lower_member(*of, member, leniency)?;
-                let key = walk.respell(key, &member.to_token());
+                let key = walk.respell(self.lower_member(*of, member, leniency)?);
                 match (action, node.part(Step::Key(&key))) {
                     (Action::Include(_), None) => {
                         Insert(Position::Sorted).write(&mut out, |out| <()>::encode(&(), out));

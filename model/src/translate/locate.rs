@@ -23,7 +23,7 @@ pub(super) struct Walk<'a> {
     pub(super) path: EncodedPathBuf,
     /// What is left of the pointer, inside a value whose parts have no encoded path.
     pub(super) rest: Pointer,
-    /// The first key that has been [respelled](Self::respell), as an error.
+    /// The first key that has been [respelled](Self::respell_token), as an error.
     misspelling: Option<EditError>,
 }
 
@@ -147,7 +147,7 @@ impl<'a> Walk<'a> {
             }
             Type::Any | Type::Map { .. } => {
                 let (key, of) = self.key(token)?;
-                let key = self.respell(key, token);
+                let key = self.respell_token(key, token);
                 self.take(Step::Key(&key), of)?;
             }
             Type::Bool
@@ -207,14 +207,23 @@ impl<'a> Walk<'a> {
 
     /// `key` as the map or the set here writes it, such as a UUID in small letters. A commit must
     /// name it so, since a mirror may not know that two spellings are one key.
-    pub(super) fn respell(&mut self, key: EncodedKeyBuf, token: &str) -> EncodedKeyBuf {
-        // A mirror goes by its parent's spelling.
-        let node = self.node.filter(|_| self.leniency == Leniency::Exact);
-        let Some(own) = node.and_then(|node| node.own_key(&key)) else { return key };
-        if own != key && self.misspelling.is_none() {
+    pub(super) fn respell(&self, key: EncodedKeyBuf) -> EncodedKeyBuf {
+        self.other_spelling(&key).unwrap_or(key)
+    }
+
+    /// Like [`respell`](Self::respell), and remembers if `token` was not that spelling.
+    fn respell_token(&mut self, key: EncodedKeyBuf, token: &str) -> EncodedKeyBuf {
+        let Some(own) = self.other_spelling(&key) else { return key };
+        if self.misspelling.is_none() {
             self.misspelling = self.expect_spelling(&own, token).err();
         }
         own
+    }
+
+    fn other_spelling(&self, key: &EncodedKeyBuf) -> Option<EncodedKeyBuf> {
+        // A mirror goes by its parent's spelling.
+        let node = self.node.filter(|_| self.leniency == Leniency::Exact)?;
+        node.own_key(key).filter(|own| own != key)
     }
 
     /// The dynamic form of the typed value that the walk reached.
@@ -246,7 +255,7 @@ impl Schema {
             if let Some(token) = member
                 && self.lower_key(of, &token, Leniency::Exact, &mut key).is_ok()
             {
-                walk.respell(key.into(), &token);
+                walk.respell_token(key.into(), &token);
             }
         }
         walk.misspelling.map_or(Ok(()), |error| Err(error.under(path)))

@@ -113,6 +113,7 @@ impl Footprint {
         let collection = if let Action::Insert(..) | Action::Remove = action {
             path.split_last()?.0
         } else {
+            // An `Exclude` is left out: a set has no positions, so losing a member makes nothing unfit.
             matches!(action, Action::Include(_) | Action::Splice { .. }).then_some(path)?
         };
         let first_inside = self.0.range(collection.child("")..).next();

@@ -64,8 +64,15 @@ impl<'a> ProposalCheck<'a> {
             }
         }
         let footprint = Footprint::of(&operations);
-        let (resized, commits) = Default::default();
-        let check = Self { config, terms, footprint, resized, base, fetched: None, commits };
+        let check = Self {
+            config,
+            terms,
+            footprint,
+            resized: BTreeSet::new(),
+            base,
+            fetched: None,
+            commits: Vec::new(),
+        };
         Ok((check, operations))
     }
 
