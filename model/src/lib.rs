@@ -150,7 +150,7 @@ pub mod __private {
     pub use crate::translate::{Leniency, ParentForm, ValueReader, ValueWriter, View, ViewKey};
     pub use crate::types::foreign::track_forms;
     pub use crate::value::json_read::{JsonReader, exact_float, line_and_column, nearest_float};
-    pub use crate::value::json_write::JsonText;
+    pub use crate::value::json_write::{AsDisplayed, JsonText};
 }
 
 /// What the output of `#[derive(Model)]` names. Any release may change it.

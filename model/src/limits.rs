@@ -30,12 +30,14 @@ pub struct Limits {
     /// receiver: 16 MiB. A larger log costs memory and saves snapshots.
     pub log_bytes: usize,
     /// Snapshots held for children that are still receiving them: 256 MiB. Beyond it, the
-    /// children on the oldest are disconnected. The two newest are always kept.
+    /// children on the oldest are disconnected. The two newest are always kept. A child takes a binary
+    /// snapshot of up to 16 times this, or 16 times `commit_bytes` if that is more.
     pub snapshot_bytes: usize,
     /// Children connected at once, and as many callers: 512. Each costs the parent two threads, and
-    /// a third from its first call on. While as many have gone and left calls running, no call is run.
+    /// a third from its first call on. A method is refused while it has the calls of as many that have gone.
     pub children: usize,
     /// One child's calls in flight, from being sent until their replies are: 1,024. More are not run.
+    /// Nor is a method that has this many calls which nobody waits for any more.
     pub calls: usize,
     /// The memory that the arguments of one child's calls in flight take together: 64 MiB. More are
     /// not run. It also bounds the results that a child has not read, and what a child queues for a

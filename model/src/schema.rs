@@ -16,6 +16,7 @@ pub struct Schema {
     pub types: Vec<Type>,
     pub(crate) validates: bool,
     pub(crate) computes: bool,
+    pub(crate) skips: bool,
     /// In an adapted schema: the parent has a `Value` where the mirror has a type of its own.
     pub needs_parent_form: bool,
 }

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::fmt;
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::time::Instant;
 
 use parking_lot::{MappedRwLockReadGuard, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
@@ -72,16 +73,23 @@ impl<S> Shared<S> {
     /// Like [`read`](Self::read), for the model and the sequence number that `part` finds.
     #[track_caller]
     pub fn read_part<T>(&self, part: impl FnOnce(&S) -> (&T, u64)) -> Ref<'_, T> {
+        self.read_part_until(None, part).expect("without a deadline, it waits")
+    }
+
+    /// Like [`read_part`](Self::read_part), and gives up at the deadline, if there is one.
+    #[track_caller]
+    pub fn read_part_until<T>(
+        &self,
+        deadline: Option<Instant>,
+        part: impl FnOnce(&S) -> (&T, u64),
+    ) -> Option<Ref<'_, T>> {
         // A second plain read would queue behind a writer that is waiting for the first.
-        let guard = if self.is_held_here() {
-            self.lock.try_read_recursive()
-        } else {
-            Some(self.lock.read())
-        };
-        let Some(guard) = guard else {
-            panic!(
-                "the model cannot be read while it is being edited: inside an edit, a proposal, a validator, a hook or a computed field, use the arguments"
-            );
+        let guard = match deadline {
+            _ if self.is_held_here() => self.lock.try_read_recursive().expect(
+                "the model cannot be read while it is being edited: inside an edit, a proposal, a validator, a hook or a computed field, use the arguments",
+            ),
+            Some(deadline) => self.lock.try_read_until(deadline)?,
+            None => self.lock.read(),
         };
         let mut seq = 0;
         let guard = RwLockReadGuard::map(guard, |state| {
@@ -90,19 +98,33 @@ impl<S> Shared<S> {
             model
         });
         let _exiting = READING.try_with(|reading| reading.borrow_mut().push(self.address()));
-        Ref { guard, seq, lock: self.address() }
+        Some(Ref { guard, seq, lock: self.address() })
     }
 
     /// Locks for writing, unless this thread holds the lock already.
     #[inline]
     pub fn write(&self) -> Result<Writing<'_, S>> {
+        Ok(self.write_until(|| None)?.expect("without a deadline, it waits"))
+    }
+
+    /// Like [`write`](Self::write), and gives up at the deadline, which is asked for only if it has to wait.
+    #[inline]
+    pub fn write_until(
+        &self,
+        deadline: impl FnOnce() -> Option<Instant>,
+    ) -> Result<Option<Writing<'_, S>>> {
         let guard = match self.lock.try_write() {
-            Some(guard) => guard,
+            Some(guard) => Some(guard),
             None if self.is_held_here() => return Err(EditErrorKind::Reentrant.into()),
-            None => self.lock.write(),
+            None => match deadline() {
+                Some(deadline) => self.lock.try_write_until(deadline),
+                None => Some(self.lock.write()),
+            },
         };
-        self.writer.store(this_thread(), Relaxed);
-        Ok(Writing { mark: WriterMark(&self.writer), guard })
+        Ok(guard.map(|guard| {
+            self.writer.store(this_thread(), Relaxed);
+            Writing { mark: WriterMark(&self.writer), guard }
+        }))
     }
 }
 

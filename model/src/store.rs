@@ -46,7 +46,7 @@ impl<T: Model> Store<T> {
             model,
             seq: 0,
             schema: Schema::of::<T>(),
-            journal: Journal::new(Mode::Commit, limits),
+            journal: Self::journal(limits),
             round: 0,
             watchers: Watchers::default(),
             equalities: Equalities::default(),
@@ -81,7 +81,13 @@ impl<T: Model> Store<T> {
 
     /// Changes the bounds on later commits.
     pub fn set_limits(&mut self, limits: Limits) {
-        self.journal = Journal::new(Mode::Commit, limits);
+        self.journal = Self::journal(limits);
+    }
+
+    fn journal(limits: Limits) -> Journal {
+        let mut journal = Journal::new(Mode::Commit, limits);
+        journal.has_skipped_fields = Schema::of::<T>().skips;
+        journal
     }
 
     /// Starts a commit.

@@ -4,6 +4,7 @@ mod binaries;
 mod bytes;
 mod editing;
 pub(crate) mod idle;
+mod many_keys;
 pub(crate) mod memory;
 mod publish;
 mod round_trip;
@@ -30,6 +31,7 @@ pub(crate) enum Section {
     ModelSize,
     Tracking,
     Publish,
+    ManyKeys,
     FanOut,
     Memory,
     Idle,
@@ -50,6 +52,7 @@ impl Section {
             Self::ModelSize => editing::model_size,
             Self::Tracking => tracking::run,
             Self::Publish => publish::run,
+            Self::ManyKeys => many_keys::run,
             Self::FanOut => editing::fan_out,
             Self::Memory => memory::run,
             Self::Idle => idle::run,

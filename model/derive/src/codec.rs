@@ -33,6 +33,7 @@ pub(crate) fn expand(model: &Model<'_>) -> TokenStream {
     let validates = !model.validators.is_empty()
         || model.fields().any(|(_, field)| !field.validators.is_empty());
     let computes = model.fields().any(|(_, field)| field.compute.is_some());
+    let skips = model.variants.iter().any(|variant| !variant.skipped.is_empty());
     quote! {
         #[automatically_derived]
         impl #generics __p::Codec for #ty #bounds {
@@ -55,7 +56,7 @@ pub(crate) fn expand(model: &Model<'_>) -> TokenStream {
             }
 
             fn describe(__schema: &mut __p::SchemaBuilder) -> __p::Type {
-                __schema.declare(#validates, #computes);
+                __schema.declare(#validates, #computes, #skips);
                 #description
             }
         }

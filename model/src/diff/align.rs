@@ -3,6 +3,8 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
+use super::overlap::shared_runs;
+
 /// Looking for insertions and removals among repeated items costs up to this many passes.
 const MOST_SHIFTS: usize = 256;
 
@@ -56,7 +58,9 @@ fn pair_up(old: &[u64], new: &[u64]) -> Vec<(usize, usize)> {
     let tail = old.iter().rev().zip(new.iter().rev()).take_while(|(a, b)| a == b).count();
     let (old, new) = (&old[..old.len() - tail], &new[..new.len() - tail]);
     let unequal = old.iter().zip(new).filter(|(a, b)| a != b).count();
-    let equal = common(old, new, (unequal / 2).min(MOST_SHIFTS)).unwrap_or_default();
+    let equal = common(old, new, (unequal / 2).min(MOST_SHIFTS))
+        .or_else(|| far_shifted(old, new, old.len().min(new.len()) - unequal))
+        .unwrap_or_default();
 
     // Each equal pair, and before it, by position, the items since the last such pair.
     let mut pairs = Vec::new();
@@ -67,6 +71,13 @@ fn pair_up(old: &[u64], new: &[u64]) -> Vec<(usize, usize)> {
     }
     pairs.extend((next.0..old.len()).zip(next.1..new.len()));
     pairs
+}
+
+/// The pairs in long runs of equal items, if those are more than the `equal_in_place` items.
+fn far_shifted(old: &[u64], new: &[u64], equal_in_place: usize) -> Option<Vec<(usize, usize)>> {
+    let runs = shared_runs(old, new);
+    let pairs = runs.iter().flat_map(|run| (run.old..).zip(run.new..).take(run.len));
+    (runs.iter().map(|run| run.len).sum::<usize>() > equal_in_place).then(|| pairs.collect())
 }
 
 /// A longest common subsequence, by Myers's algorithm, if it leaves out fewer than `most` items.

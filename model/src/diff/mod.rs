@@ -1,13 +1,16 @@
 //! Turns one value into another with few operations.
 
 mod align;
+mod budget;
+mod leaves;
+mod overlap;
 
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hasher};
 use std::ops::{ControlFlow, Range};
 
 use self::align::{align, moves, unused};
-
+use self::leaves::diff_leaf;
 use crate::codec::Encoder;
 use crate::error::{EditError, Result};
 use crate::operation::{Insert, Kind, Move, Position, Splice};
@@ -15,9 +18,7 @@ use crate::path::{EncodedKey, EncodedKeyBuf, Step};
 use crate::reflect::{Mode, Node, Shape, Site, identical};
 
 pub(crate) use align::{longest_rising, runs};
-
-/// Shorter text is cheaper to send whole.
-const LONG_TEXT: usize = 128;
+pub(crate) use budget::Budget;
 
 /// Each move costs time in proportion to the list, so beyond this many, items are sent again.
 const MOST_MOVES: usize = 64;
@@ -41,49 +42,46 @@ fn diff_part(
 }
 
 fn diff_unequal(target: &mut dyn Node, source: &dyn Node, mut site: Site<'_>) -> Result<()> {
-    match (target.shape(), source.shape()) {
-        (Shape::List(old), Shape::List(new)) => diff_items(target, 0..old, source, 0..new, site),
-        (Shape::Keyed { ordered, .. }, Shape::Keyed { .. }) => {
-            diff_keys(target, source, ordered, site)
+    let mut budget = Budget::new(target, &site);
+    let outcome = match (target.shape(), source.shape()) {
+        (Shape::List(old), Shape::List(new)) => {
+            diff_items(target, 0..old, source, 0..new, &mut budget, site.reborrow())
         }
-        (old, new) if old == new && old != Shape::Leaf => diff_parts(target, source, site),
-        _ => match (target.as_text(), source.as_text()) {
-            (Some(old), Some(new)) if new.len() >= LONG_TEXT => {
-                let splice = text_splice(old, new);
-                site.perform(target, Kind::SpliceText, None, &splice)
-            }
-            _ => site.perform(target, Kind::Set, None, &source.to_bytes()?),
-        },
+        (Shape::Keyed { ordered, .. }, Shape::Keyed { .. }) => {
+            diff_keys(target, source, ordered, &mut budget, site.reborrow())
+        }
+        (old, new) if old == new && old != Shape::Leaf => {
+            diff_parts(target, source, &mut budget, site.reborrow())
+        }
+        _ => return diff_leaf(target, source, site),
+    };
+    if budget.settle(outcome, target, &mut site)? {
+        site.perform(target, Kind::Set, None, &source.to_bytes()?)?;
     }
+    Ok(())
 }
 
 /// Compares the parts of two values that have the same ones.
-fn diff_parts(target: &mut dyn Node, source: &dyn Node, mut site: Site<'_>) -> Result<()> {
+fn diff_parts(
+    target: &mut dyn Node,
+    source: &dyn Node,
+    budget: &mut Budget,
+    mut site: Site<'_>,
+) -> Result<()> {
     let mut result = Ok(());
     let _told_by_result = source.parts(&mut |step, part| {
-        result = diff_part(target, step, part, &mut site);
+        result =
+            diff_part(target, step, part, &mut site).and_then(|()| budget.check(target, &site));
         if result.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     });
     result
-}
-
-/// The payload that replaces all but what the two texts start and end with.
-fn text_splice(old: &str, new: &str) -> Vec<u8> {
-    let width = |(a, b): (char, char)| (a == b).then(|| a.len_utf8());
-    let head: usize = old.chars().zip(new.chars()).map_while(width).sum();
-    let tail: usize =
-        old[head..].chars().rev().zip(new[head..].chars().rev()).map_while(width).sum();
-    let at = old[..head].chars().count();
-    let delete = old[head..old.len() - tail].chars().count();
-    let mut out = Encoder::default();
-    Splice { at, delete }.write_text(&new[head..new.len() - tail], &mut out);
-    out.bytes
 }
 
 fn diff_keys(
     target: &mut dyn Node,
     source: &dyn Node,
     ordered: bool,
+    budget: &mut Budget,
     mut site: Site<'_>,
 ) -> Result<()> {
     let (old, new) = (keys(target), keys(source));
@@ -94,12 +92,14 @@ fn diff_keys(
     }
     for gone in unused(&origins, old.len()).into_iter().flatten().rev() {
         site.perform(target, Kind::Remove, Some(&old[gone]), &[])?;
+        budget.check(target, &site)?;
     }
     for (index, key) in new.iter().enumerate().filter(|(index, _)| origins[*index].is_none()) {
         let position = if ordered { Position::At(index) } else { Position::Sorted };
         insert_entry(target, source, key, position, site.reborrow())?;
+        budget.check(target, &site)?;
     }
-    diff_parts(target, source, site)
+    diff_parts(target, source, budget, site)
 }
 
 /// Copies an entry of `source` that `target` lacks.
@@ -132,6 +132,7 @@ pub(crate) fn diff_items(
     mut old: Range<usize>,
     source: &dyn Node,
     mut new: Range<usize>,
+    budget: &mut Budget,
     mut site: Site<'_>,
 ) -> Result<()> {
     trim_identical_ends(target, &mut old, source, &mut new);
@@ -164,6 +165,7 @@ pub(crate) fn diff_items(
     for gone in unused(&origins, old.len()).into_iter().rev() {
         let splice = Splice { at: head + gone.start, delete: gone.len() };
         copy_items(target, splice, source, 0..0, site.reborrow())?;
+        budget.check(target, &site)?;
     }
     for (from, to) in moves(&origins, &staying) {
         let mut payload = Encoder::default();
@@ -174,11 +176,13 @@ pub(crate) fn diff_items(
         let splice = Splice { at: head + added.start, delete: 0 };
         let items = source_head + added.start..source_head + added.end;
         copy_items(target, splice, source, items, site.reborrow())?;
+        budget.check(target, &site)?;
     }
     // Matching is only a guess, by hash or by position. This makes it right.
     for index in 0..new.len() {
         let item = source.part(Step::Index(source_head + index)).ok_or_else(EditError::missing)?;
         diff_part(target, Step::Index(head + index), item, &mut site)?;
+        budget.check(target, &site)?;
     }
     Ok(())
 }

@@ -6,10 +6,10 @@ use crate::value::{Map, Value};
 pub(super) enum Delta {
     /// Nothing of the held value is of use.
     New(Value),
-    /// A list stays a list.
-    Items(Items),
+    /// A list stays a list. This and the next are boxed, so that a million changed leaves stay small.
+    Items(Box<Items>),
     /// A map stays a map.
-    Entries(Entries),
+    Entries(Box<Entries>),
 }
 
 /// The parts that differ, each by its position in the held list or map.
@@ -44,40 +44,43 @@ pub(super) enum Entry {
 
 impl Delta {
     /// The new state. `held` is a copy of the value that this was made for.
-    pub(super) fn applied_to(self, held: Value) -> Value {
-        match (self, held) {
-            (Self::New(new), _) => new,
-            (Self::Items(Items { changed, common, appended }), Value::List(mut items)) => {
-                for (index, delta) in changed {
-                    delta.apply_silently(&mut items[index]);
-                }
-                items.splice(common.., appended);
-                Value::List(items)
-            }
-            (Self::Entries(entries), Value::Map(map)) => Value::Map(entries.applied_to(map)),
-            (Self::Items(_) | Self::Entries(_), _) => unreachable!("{MISMATCH}"),
-        }
+    pub(super) fn applied_to(&self, mut held: Value) -> Value {
+        self.apply_silently(&mut held);
+        held
     }
 
-    pub(super) fn apply_silently(self, held: &mut Value) {
-        *held = self.applied_to(std::mem::take(held));
+    pub(super) fn apply_silently(&self, held: &mut Value) {
+        match (self, held) {
+            (Self::New(new), held) => *held = new.clone(),
+            (Self::Items(delta), Value::List(items)) => {
+                for (index, delta) in &delta.changed {
+                    delta.apply_silently(&mut items[*index]);
+                }
+                items.splice(delta.common.., delta.appended.iter().cloned());
+            }
+            (Self::Entries(entries), Value::Map(map)) => entries.apply_silently(map),
+            (Self::Items(_) | Self::Entries(_), _) => unreachable!("{MISMATCH}"),
+        }
     }
 }
 
 pub(super) const MISMATCH: &str = "a delta has the shape of the value that it was made for";
 
 impl Entries {
-    fn applied_to(self, mut map: Map) -> Map {
-        for (index, delta) in self.changed {
-            delta.apply_silently(map.value_mut(index));
+    fn apply_silently(&self, map: &mut Map) {
+        for (index, delta) in &self.changed {
+            delta.apply_silently(map.value_mut(*index));
         }
-        let mut entries = Vec::from_iter(map);
+        if self.common == map.len() && self.rest.is_empty() {
+            return;
+        }
+        let mut entries = Vec::from_iter(std::mem::take(map));
         let mut others = Vec::from_iter(entries.drain(self.common..).map(Some));
-        entries.extend(self.rest.into_iter().filter_map(|entry| match entry {
+        entries.extend(self.rest.iter().filter_map(|entry| match entry {
             Entry::Kept(index) => others[index - self.common].take(),
-            Entry::Added(key, value) => Some((key, value)),
+            Entry::Added(key, value) => Some((key.clone(), value.clone())),
         }));
-        let map = Map::from_iter(entries);
-        if self.is_ordered { map } else { map.sorted() }
+        let in_order = Map::from_iter(entries);
+        *map = if self.is_ordered { in_order } else { in_order.sorted() };
     }
 }

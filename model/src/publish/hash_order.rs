@@ -6,19 +6,21 @@
 use serde::Serialize;
 
 use crate::value::Map;
+use crate::value::depth::Depth;
 use crate::value::key::with_key_text;
-use crate::value::ser::SerdeError;
+use crate::value::serde_error::SerdeError;
 
 /// Gives `visit` the entries whose keys `held` has, in its order, and then the others.
 pub(super) fn in_held_order<K: Serialize, V>(
     held: &Map,
+    depth: Depth,
     entries: impl IntoIterator<Item = (K, V)>,
     mut visit: impl FnMut(&str, V) -> Result<(), SerdeError>,
 ) -> Result<(), SerdeError> {
     let mut kept = Vec::from_iter(held.iter().map(|_| None));
     let mut others = Vec::new();
     for (key, value) in entries {
-        with_key_text(&key, |key| match held.position(key) {
+        with_key_text(&key, depth, |key| match held.position(key) {
             Some(index) if kept[index].is_none() => kept[index] = Some(value),
             Some(_) | None => others.push((key.to_owned(), value)),
         })?;

@@ -8,6 +8,7 @@ mod apply;
 mod compare;
 mod delta;
 mod hash_order;
+mod parts;
 
 use serde::Serialize;
 
@@ -17,6 +18,7 @@ use crate::error::{EditError, Result};
 use crate::tracked::{Commit, Tracked};
 use crate::types::dynamic::ValueCursor;
 use crate::value::Value;
+use crate::value::depth::Depth;
 
 impl ValueCursor<'_> {
     /// Makes the value here what `state` serializes to, and sends only what differs. See
@@ -33,9 +35,12 @@ impl ValueCursor<'_> {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn publish<S: Serialize + ?Sized>(&mut self, state: &S) {
-        self.0.edit(|held, site| match compare(held, state).map_err(EditError::from)? {
-            Some(delta) => apply(*delta, held, site),
-            None => Ok(()),
+        self.0.edit(|held, site| {
+            let depth = Depth::top(site.journal.limits.nesting);
+            match compare(held, state, depth).map_err(EditError::from)? {
+                Some(delta) => apply(&delta, held, site),
+                None => Ok(()),
+            }
         });
     }
 }

@@ -124,8 +124,9 @@ impl SchemaBuilder {
         self.schema.types.len() - 1
     }
 
-    /// Notes that a type has validators or computed fields, so that models without skip the search.
-    pub fn declare(&mut self, validates: bool, computes: bool) {
+    /// Notes that a type has validators, computed fields or skipped fields. Models without pay nothing.
+    pub fn declare(&mut self, validates: bool, computes: bool, skips: bool) {
+        self.schema.skips |= skips;
         self.schema.validates |= validates;
         self.schema.computes |= computes;
     }

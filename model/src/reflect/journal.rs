@@ -1,7 +1,6 @@
 //! The record of one commit: its operations, and their inverses.
 
 use std::any::Any;
-use std::mem;
 use std::ops::Range;
 
 use super::node::Node;
@@ -9,7 +8,7 @@ use crate::codec::Encoder;
 use crate::error::{EditError, Result};
 use crate::limits::Limits;
 use crate::operation::{Kind, Op};
-use crate::path::{EncodedPath, EncodedPathBuf};
+use crate::path::{EncodedPath, EncodedPathBuf, PathEnd};
 use crate::pointer::Pointer;
 
 /// Buffers are reused between commits, unless one grew past this.
@@ -35,11 +34,22 @@ pub enum Mode {
     PartialProposal,
 }
 
+/// How far a journal had come at some moment.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Mark {
+    forward_bytes: usize,
+    inverse_bytes: usize,
+    operations: usize,
+    displaced: usize,
+}
+
 /// Records operations as they are made.
 #[derive(Debug)]
 pub struct Journal {
     pub(crate) mode: Mode,
     pub(crate) limits: Limits,
+    /// Whether any type in the model has a field that operations do not carry.
+    pub(crate) has_skipped_fields: bool,
     /// The path of the newest site. Older sites that are still alive are prefixes of it.
     pub(super) path: EncodedPathBuf,
     /// Room to encode a key, on its way into `path`.
@@ -61,6 +71,7 @@ impl Journal {
         Self {
             mode,
             limits,
+            has_skipped_fields: false,
             path: EncodedPathBuf::default(),
             key: Encoder::default(),
             forward: Encoder::checking(limits.nesting),
@@ -167,15 +178,41 @@ impl Journal {
         }
     }
 
+    #[inline]
+    pub(crate) fn mark(&self) -> Mark {
+        Mark {
+            forward_bytes: self.forward.bytes.len(),
+            inverse_bytes: self.inverse.bytes.len(),
+            operations: self.count(),
+            displaced: self.displaced.len(),
+        }
+    }
+
+    /// How many operations have been recorded since `mark`, and how many bytes they take.
+    #[inline]
+    pub(crate) fn since(&self, mark: Mark) -> (usize, usize) {
+        (self.count() - mark.operations, self.forward.bytes.len() - mark.forward_bytes)
+    }
+
+    /// Undoes and forgets the operations since `mark`. They were all on `node`, whose path ends at `end`.
+    pub(super) fn take_back(&mut self, mark: Mark, node: &mut dyn Node, end: PathEnd) {
+        let mut silent = Self::silent();
+        silent.restoring = self.displaced.split_off(mark.displaced);
+        let inverses = self.inverses().take(self.count() - mark.operations);
+        for op in inverses.filter(|op| op.kind != Kind::Claim) {
+            let undone = silent.root().apply(node, Op { path: op.path.after(end), ..op });
+            debug_assert_eq!(undone, Ok(()), "an inverse fits the state that it was made for");
+        }
+        self.forward.bytes.truncate(mark.forward_bytes);
+        self.inverse.bytes.truncate(mark.inverse_bytes);
+        self.inverses.truncate(mark.operations);
+    }
+
     /// Undoes everything that was recorded.
     pub(crate) fn roll_back(&mut self, root: &mut dyn Node) {
         if self.count() > 0 {
-            let mut silent = Self::silent();
-            silent.restoring = mem::take(&mut self.displaced);
-            for op in self.inverses().filter(|op| op.kind != Kind::Claim) {
-                let undone = silent.root().apply(root, op);
-                debug_assert_eq!(undone, Ok(()), "an inverse fits the state that it was made for");
-            }
+            self.take_back(Mark::default(), root, EncodedPath::ROOT.end());
+            self.release_memory();
         }
         self.failure = None;
         // A panic may have struck in the middle of an encoding.

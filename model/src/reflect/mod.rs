@@ -17,7 +17,7 @@ pub(crate) use codec::own_node;
 pub use codec::{Codec, SchemaBuilder};
 pub(crate) use failure::{placed, placed_in_items};
 pub use journal::Mode;
-pub(crate) use journal::{Displaced, Journal};
+pub(crate) use journal::{Displaced, Journal, Mark};
 pub(crate) use node::{EntryVisitor, identical};
 pub use node::{FieldEquality, Node, Shape};
 pub use site::Site;

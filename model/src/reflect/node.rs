@@ -94,6 +94,11 @@ pub trait Node: Whole {
         None
     }
 
+    /// The bytes that it is, if it is a `Value` of bytes.
+    fn as_blob(&self) -> Option<&[u8]> {
+        None
+    }
+
     /// Performs any operation but a set. `key` is the entry for an insert or a remove.
     fn operate(
         &mut self,
@@ -121,6 +126,8 @@ pub trait Node: Whole {
 
 /// What every node can do as a whole.
 pub trait Whole: Any + Send + Sync {
+    /// See [`Codec::PLAIN`].
+    fn is_plain(&self) -> bool;
     /// Appends the value.
     fn encode_whole(&self, out: &mut Encoder);
     /// Replaces the value with an encoded one.
@@ -130,6 +137,10 @@ pub trait Whole: Any + Send + Sync {
 }
 
 impl<T: Codec + Node> Whole for T {
+    fn is_plain(&self) -> bool {
+        T::PLAIN
+    }
+
     fn encode_whole(&self, out: &mut Encoder) {
         T::encode(self, out);
     }

@@ -8,7 +8,7 @@ use std::mem;
 
 use super::codec::Codec;
 use super::failure::placed;
-use super::journal::{Journal, Mode};
+use super::journal::{Journal, Mark, Mode};
 use super::node::{Node, identical};
 use crate::codec::{Decoder, Encoder};
 use crate::error::{EditError, Result};
@@ -169,6 +169,11 @@ impl Site<'_> {
             return Ok(true);
         }
         self.journal.discard(start, inverse_start, changes).map(|()| false)
+    }
+
+    /// Undoes and forgets the operations since `mark`, which were all on `node`, the value here.
+    pub(crate) fn take_back(&mut self, mark: Mark, node: &mut dyn Node) {
+        self.journal.take_back(mark, node, self.end);
     }
 
     /// Records that a proposal depends on the value here.

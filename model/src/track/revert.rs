@@ -3,7 +3,7 @@
 use std::ops::{ControlFlow, Range};
 
 use super::trail::{Run, Trail};
-use crate::diff::{diff, diff_items, insert_entry};
+use crate::diff::{Budget, diff, diff_items, insert_entry};
 use crate::error::{EditError, Result};
 use crate::operation::{Kind, Position};
 use crate::path::{EncodedKey, EncodedPath, Step};
@@ -206,7 +206,8 @@ fn revert_list(
     let mut end = len;
     let mut original_end = original_len;
     for (now, then) in staying.into_iter().rev().chain([(0..0, 0..0)]) {
-        diff_items(list, now.end..end, original, then.end..original_end, site.reborrow())?;
+        let (gap, original_gap) = (now.end..end, then.end..original_end);
+        diff_items(list, gap, original, original_gap, &mut Budget::unlimited(), site.reborrow())?;
         end = now.start;
         original_end = then.start;
     }

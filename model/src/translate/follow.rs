@@ -60,6 +60,17 @@ impl ParentForm {
         &self.form
     }
 
+    /// Gives up the form.
+    pub fn into_value(self) -> Value {
+        self.form
+    }
+
+    /// Applies an operation to the form alone.
+    pub fn apply(&mut self, operation: Operation) -> Result<()> {
+        let site = self.journal.root();
+        Schema::of::<Value>().apply(&mut self.form, operation, Leniency::SkipUnknown, site)
+    }
+
     /// Empties the record of operations, and says whether to keep one for the next [`follow`](Self::follow).
     pub fn record(&mut self, records: bool) {
         self.journal.begin(if records { Mode::Follow } else { Mode::Silent });

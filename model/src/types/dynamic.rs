@@ -63,6 +63,10 @@ impl Node for Value {
         self.as_str()
     }
 
+    fn as_blob(&self) -> Option<&[u8]> {
+        if let Self::Bytes(bytes) = self { Some(bytes) } else { None }
+    }
+
     fn operate(
         &mut self,
         kind: Kind,

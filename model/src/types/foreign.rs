@@ -15,6 +15,7 @@ use crate::path::{EncodedPath, Step};
 use crate::reflect::{Codec, Node, SchemaBuilder, own_node};
 use crate::schema::{Schema, Type};
 use crate::value::Value;
+use crate::value::bytes_offer::read_faithfully;
 use crate::value::same::same_form;
 
 /// What `#[model(serde)]` needs of a type.
@@ -158,7 +159,7 @@ impl<T: Foreign> Node for Serde<T> {
 
 /// Reads a value that a parent has sent. See [`track_forms`].
 pub(super) fn from_form<T: Foreign>(form: &Value) -> Result<T> {
-    let value = form.to_serde()?;
+    let value = read_faithfully(form)?;
     if FORMS_SURVIVE.get() {
         FORMS_SURVIVE.set(Value::from_serde(&value).is_ok_and(|own| own.is_identical(form)));
     }
@@ -184,7 +185,7 @@ pub fn in_part<T: Codec>(error: EditError, step: Step<'_>) -> EditError {
 
 /// The form of the `T` that `form` deserializes to.
 fn decode_again<T: Foreign>(form: &Value) -> Option<Value> {
-    Value::from_serde(&form.to_serde::<T>().ok()?).ok()
+    Value::from_serde(&read_faithfully::<T>(form).ok()?).ok()
 }
 
 thread_local! {

@@ -50,6 +50,16 @@ impl Int {
             .then_some(magnitude as f64 * if self.negative { -1.0 } else { 1.0 })
     }
 
+    /// The integer that `float` is, if it is a whole number within range.
+    pub(crate) fn from_whole_f64(float: f64) -> Option<Self> {
+        // The cast saturates, so the way back shows whether anything was lost.
+        let magnitude = float.abs() as u128;
+        if magnitude == u128::MAX || magnitude as f64 != float.abs() {
+            return None;
+        }
+        if float < 0.0 { Self::negative(magnitude) } else { Some(magnitude.into()) }
+    }
+
     fn as_signed(self) -> i128 {
         (self.magnitude() as i128).wrapping_neg()
     }

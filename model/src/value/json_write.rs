@@ -4,12 +4,42 @@ use std::fmt::{self, Formatter, Write};
 
 use base64::display::Base64Display;
 use base64::engine::general_purpose::STANDARD;
+use serde::{Serialize, Serializer};
 
 use super::Value;
 
 impl fmt::Display for Value {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         write_value(self, f.alternate().then_some(0), f)
+    }
+}
+
+/// Serializes a value as it displays: bytes, and the floats that JSON lacks, as text.
+#[derive(Debug)]
+pub struct AsDisplayed<'a>(pub &'a Value);
+
+impl Serialize for AsDisplayed<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.0 {
+            Value::Float(float) if !float.is_finite() => serializer.serialize_str(name_of(*float)),
+            Value::Bytes(bytes) => serializer.collect_str(&Base64Display::new(bytes, &STANDARD)),
+            Value::List(items) => serializer.collect_seq(items.iter().map(AsDisplayed)),
+            Value::Map(map) => {
+                serializer.collect_map(map.iter().map(|(key, value)| (key, AsDisplayed(value))))
+            }
+            Value::Null | Value::Bool(_) | Value::Int(_) | Value::Float(_) | Value::Text(_) => {
+                self.0.serialize(serializer)
+            }
+        }
+    }
+}
+
+/// The text for a float that is not finite.
+fn name_of(float: f64) -> &'static str {
+    match float {
+        f64::INFINITY => "Infinity",
+        f64::NEG_INFINITY => "-Infinity",
+        _ => "NaN",
     }
 }
 
@@ -29,9 +59,7 @@ fn write_value(value: &Value, level: Option<usize>, f: &mut Formatter<'_>) -> fm
         Value::Null => f.write_str("null"),
         Value::Bool(value) => write!(f, "{value}"),
         Value::Int(int) => write!(f, "{int}"),
-        Value::Float(float) if float.is_nan() => f.write_str("\"NaN\""),
-        Value::Float(f64::INFINITY) => f.write_str("\"Infinity\""),
-        Value::Float(f64::NEG_INFINITY) => f.write_str("\"-Infinity\""),
+        Value::Float(float) if !float.is_finite() => write_text(name_of(*float), f),
         Value::Float(float) => write!(f, "{float:?}"),
         Value::Text(text) => write_text(text, f),
         Value::Bytes(bytes) => write!(f, "\"{}\"", Base64Display::new(bytes, &STANDARD)),

@@ -3,13 +3,16 @@
 use serde::ser::{self, Impossible, Serialize};
 
 use super::Value;
-use super::order::key_to_text;
-use super::ser::{Builder, SerdeError};
+use super::depth::Depth;
+use super::order::{key_to_text, unquoted_key};
+use super::ser::Builder;
+use super::serde_error::SerdeError;
 
 /// Lends the text of `key` to `then`.
 #[inline]
 pub(crate) fn with_key_text<K: Serialize + ?Sized, R>(
     key: &K,
+    depth: Depth,
     then: impl FnOnce(&str) -> R,
 ) -> Result<R, SerdeError> {
     let mut then = Some(then);
@@ -17,7 +20,7 @@ pub(crate) fn with_key_text<K: Serialize + ?Sized, R>(
     if let Ok(Some(result)) = plain {
         return Ok(result);
     }
-    let key = key.serialize(Builder)?;
+    let key = key.serialize(Builder(depth))?;
     let text = if let Value::Text(text) = key { text } else { key_to_text(key) };
     then.map(|then| then(&text)).ok_or_else(|| SerdeError::new("a key failed after it was written"))
 }
@@ -85,8 +88,13 @@ impl<R, F: FnOnce(&str) -> R> ser::Serializer for PlainKey<F> {
         key.serialize(self)
     }
 
-    fn serialize_some<T: Serialize + ?Sized>(self, _: &T) -> Result<R, NotPlain> {
-        Err(NotPlain)
+    fn serialize_some<T: Serialize + ?Sized>(self, key: &T) -> Result<R, NotPlain> {
+        let text = key.serialize(PlainKey(str::to_owned))?;
+        // An optional key such as `"5"`, quotes and all, would be read back without them.
+        if unquoted_key(&text).is_some() {
+            return self.serialize_str(&Value::Text(text).to_string());
+        }
+        self.serialize_str(&text)
     }
 
     fn serialize_newtype_variant<T: Serialize + ?Sized>(

@@ -40,17 +40,17 @@ impl Map {
 
     /// Whether there is an entry at `key`.
     pub fn contains_key(&self, key: &str) -> bool {
-        self.position(key).is_some()
+        self.get(key).is_some()
     }
 
     /// The value at `key`.
     pub fn get(&self, key: &str) -> Option<&Value> {
-        Some(self.0.value(self.position(key)?))
+        self.0.get(key)
     }
 
     /// The value at `key`, to change.
     pub fn get_mut(&mut self, key: &str) -> Option<&mut Value> {
-        Some(self.0.value_mut(self.position(key)?))
+        self.0.get_mut(key)
     }
 
     /// Adds an entry at the end, or replaces the value at its key and returns the old one.

@@ -1,6 +1,8 @@
 //! The dynamic model.
 
+pub(crate) mod bytes_offer;
 mod de;
+pub(crate) mod depth;
 mod int;
 pub(crate) mod json_read;
 pub(crate) mod json_write;
@@ -8,8 +10,11 @@ pub(crate) mod key;
 mod keys;
 mod map;
 pub(crate) mod order;
+mod reader;
 pub(crate) mod same;
+mod sequence;
 pub(crate) mod ser;
+pub(crate) mod serde_error;
 mod table;
 pub(crate) mod tag;
 

@@ -51,6 +51,15 @@ pub(crate) fn key_from_text(text: &str) -> Value {
     text.parse().unwrap_or_else(|_| text.into())
 }
 
+/// The text inside a key, if [`key_to_text`] has had to quote it.
+pub(crate) fn unquoted_key(key: &str) -> Option<String> {
+    if !key.starts_with('"') {
+        return None;
+    }
+    let Ok(Value::Text(text)) = key.parse() else { return None };
+    text.parse::<Value>().is_ok().then_some(text)
+}
+
 /// The order in which to list places: item 9 comes before item 10.
 pub(crate) fn compare_pointers(a: &Pointer, b: &Pointer) -> Ordering {
     let mut tokens = a.tokens().zip(b.tokens()).map(|(a, b)| compare_keys(&a, &b));

@@ -5,11 +5,17 @@ use std::borrow::Cow;
 use serde::ser::{self, Serialize};
 
 use super::Value;
+use super::depth::Depth;
+use super::json_read::JsonReader;
 use super::key::with_key_text;
 use super::map::Map;
 use super::order::{compare_keys, compare_members};
-use crate::error::{EditError, EditErrorKind, Result};
-use crate::pointer::Pointer;
+use super::serde_error::SerdeError;
+use crate::error::{EditError, Result};
+use crate::limits::Limits;
+
+/// How deep a value may be where no `nesting` limit is known. A thread's stack has room for this.
+const DEEPEST: usize = 512;
 
 impl Value {
     /// The dynamic form of any serde type: what `serde_json` would make of it, except that bytes,
@@ -26,8 +32,18 @@ impl Value {
     /// assert_eq!(value.to_string(), r#"{"masterVolume":7}"#);
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
+    ///
+    /// # Errors
+    ///
+    /// If `value` fails to serialize, has one key twice in a map, or is more than 512 levels deep.
     pub fn from_serde<T: Serialize + ?Sized>(value: &T) -> Result<Self, EditError> {
-        value.serialize(Builder).map_err(EditError::from)
+        Self::__from_serde(value, DEEPEST)
+    }
+
+    /// Like `from_serde`, for a value that may be `nesting` levels deep.
+    #[doc(hidden)]
+    pub fn __from_serde<T: Serialize + ?Sized>(value: &T, nesting: usize) -> Result<Self> {
+        value.serialize(Builder(Depth::top(nesting))).map_err(EditError::from)
     }
 }
 
@@ -51,45 +67,11 @@ impl Serialize for Value {
     }
 }
 
-/// What a foreign type's serde code reported, and where in its value.
-#[derive(Debug, thiserror::Error)]
-#[error("{}", .0.1)]
-pub(crate) struct SerdeError(Box<(Pointer, String)>);
-
-impl SerdeError {
-    pub(crate) fn new(message: impl ToString) -> Self {
-        Self(Box::new((Pointer::root(), message.to_string())))
-    }
-
-    pub(crate) fn repeated_key() -> Self {
-        Self::new("two keys of a map have the same text")
-    }
-
-    /// Puts a key or an index in front of the path.
-    #[cold]
-    pub(crate) fn under(mut self, token: impl ToString) -> Self {
-        self.0.0 = Pointer::root().child(&token.to_string()).join(&self.0.0);
-        self
-    }
-}
-
-impl ser::Error for SerdeError {
-    fn custom<T: std::fmt::Display>(message: T) -> Self {
-        Self::new(message)
-    }
-}
-
-impl From<SerdeError> for EditError {
-    fn from(error: SerdeError) -> Self {
-        let (path, message) = *error.0;
-        Self::from(EditErrorKind::Foreign(message)).under(&path)
-    }
-}
-
 type Built = Result<Value, SerdeError>;
 
 /// The serializer that makes a `Value`.
-pub(crate) struct Builder;
+#[derive(Clone, Copy)]
+pub(crate) struct Builder(pub(crate) Depth);
 
 /// Whether `I` is a hash map or a hash set, whose order means nothing and differs between equal
 /// values. A type's name is not promised, so a miss must only cost work.
@@ -113,8 +95,12 @@ pub(crate) fn is_embedded_json(name: &str) -> bool {
 }
 
 impl Value {
-    pub(crate) fn from_embedded_json(field: &Self) -> Built {
-        field.as_str().unwrap_or_default().parse().map_err(SerdeError::new)
+    /// It is read as a file is, so a long decimal becomes the nearest double.
+    pub(crate) fn from_embedded_json(field: &Self, nesting: usize) -> Built {
+        let nesting = nesting.max(Limits::default().nesting);
+        let mut reader = JsonReader::new(field.as_str().unwrap_or_default(), nesting);
+        reader.relaxed = true;
+        reader.whole().map_err(SerdeError::new)
     }
 }
 
@@ -159,7 +145,7 @@ impl ser::Serializer for Builder {
     }
 
     fn serialize_some<T: Serialize + ?Sized>(self, value: &T) -> Built {
-        value.serialize(self)
+        value.serialize(Self(self.0.in_wrapper()?))
     }
 
     fn serialize_unit(self) -> Built {
@@ -175,7 +161,7 @@ impl ser::Serializer for Builder {
     }
 
     fn serialize_newtype_struct<T: Serialize + ?Sized>(self, _: &str, value: &T) -> Built {
-        value.serialize(self)
+        self.serialize_some(value)
     }
 
     fn serialize_newtype_variant<T: Serialize + ?Sized>(
@@ -185,12 +171,13 @@ impl ser::Serializer for Builder {
         variant: &str,
         value: &T,
     ) -> Built {
-        tagged(Some(variant), value.serialize(self).map_err(|error| error.under(variant))?)
+        let content = value.serialize(Self(self.0.in_parts()?));
+        tagged(Some(variant), content.map_err(|error| error.under(variant))?)
     }
 
     fn collect_seq<I: IntoIterator<Item: Serialize>>(self, items: I) -> Built {
         let items = items.into_iter();
-        let mut parts = Parts::with_room(items.size_hint().0);
+        let mut parts = Parts::new(self.0.in_parts()?, items.size_hint().0);
         for item in items {
             parts.push(&item)?;
         }
@@ -205,15 +192,16 @@ impl ser::Serializer for Builder {
         self,
         entries: I,
     ) -> Built {
+        let depth = self.0.in_parts()?;
         let mut keyed = Vec::new();
         for (key, value) in entries {
-            keyed.push((with_key_text(&key, str::to_owned)?, value));
+            keyed.push((with_key_text(&key, depth, str::to_owned)?, value));
         }
         // Before the values are built, so that they lie in memory in the order that they are read in.
         if is_hash_container::<I>() {
             keyed.sort_unstable_by(|(a, _), (b, _)| compare_keys(a, b));
         }
-        let mut parts = Parts::with_room(keyed.len());
+        let mut parts = Parts::new(depth, keyed.len());
         for (key, value) in keyed {
             parts.keys.push(key.into());
             parts.push(&value)?;
@@ -222,15 +210,15 @@ impl ser::Serializer for Builder {
     }
 
     fn serialize_seq(self, _: Option<usize>) -> Result<Parts, SerdeError> {
-        Ok(Parts::default())
+        Ok(Parts::new(self.0.in_parts()?, 0))
     }
 
     fn serialize_tuple(self, _: usize) -> Result<Parts, SerdeError> {
-        Ok(Parts::default())
+        Ok(Parts::new(self.0.in_parts()?, 0))
     }
 
     fn serialize_tuple_struct(self, _: &str, _: usize) -> Result<Parts, SerdeError> {
-        Ok(Parts::default())
+        Ok(Parts::new(self.0.in_parts()?, 0))
     }
 
     fn serialize_tuple_variant(
@@ -240,16 +228,19 @@ impl ser::Serializer for Builder {
         variant: &'static str,
         _: usize,
     ) -> Result<Parts, SerdeError> {
-        Ok(Parts { variant: Some(variant), ..Parts::default() })
+        Parts::of_variant(variant, self.0)
     }
 
     fn serialize_map(self, _: Option<usize>) -> Result<Parts, SerdeError> {
-        Ok(Parts::default())
+        Ok(Parts::new(self.0.in_parts()?, 0))
     }
 
     fn serialize_struct(self, name: &str, len: usize) -> Result<Parts, SerdeError> {
+        if is_embedded_json(name) {
+            return Ok(Parts { is_embedded_json: true, ..Parts::new(self.0, 1) });
+        }
         let keys = Vec::with_capacity(len.min(MOST_RESERVED));
-        Ok(Parts { is_embedded_json: is_embedded_json(name), keys, ..Parts::with_room(len) })
+        Ok(Parts { keys, ..Parts::new(self.0.in_parts()?, len) })
     }
 
     fn serialize_struct_variant(
@@ -259,13 +250,14 @@ impl ser::Serializer for Builder {
         variant: &'static str,
         _: usize,
     ) -> Result<Parts, SerdeError> {
-        Ok(Parts { variant: Some(variant), ..Parts::default() })
+        Parts::of_variant(variant, self.0)
     }
 }
 
 /// A list or a map that is being built.
-#[derive(Default)]
 pub(crate) struct Parts {
+    /// That of its parts.
+    depth: Depth,
     variant: Option<&'static str>,
     is_embedded_json: bool,
     keys: Vec<Cow<'static, str>>,
@@ -277,13 +269,19 @@ const MOST_RESERVED: usize = 1 << 12;
 
 impl Parts {
     /// With exactly enough room, a short list wastes none.
-    fn with_room(len: usize) -> Self {
-        Self { values: Vec::with_capacity(len.min(MOST_RESERVED)), ..Self::default() }
+    fn new(depth: Depth, len: usize) -> Self {
+        let values = Vec::with_capacity(len.min(MOST_RESERVED));
+        Self { depth, variant: None, is_embedded_json: false, keys: Vec::new(), values }
+    }
+
+    /// A variant takes two levels: a map from its name, and its fields.
+    fn of_variant(variant: &'static str, depth: Depth) -> Result<Self, SerdeError> {
+        Ok(Self { variant: Some(variant), ..Self::new(depth.in_parts()?.in_parts()?, 0) })
     }
 
     fn push<T: Serialize + ?Sized>(&mut self, value: &T) -> Result<(), SerdeError> {
-        let value = value.serialize(Builder).map_err(|error| self.in_next_part(error))?;
-        self.values.push(value);
+        let value = value.serialize(Builder(self.depth));
+        self.values.push(value.map_err(|error| self.in_next_part(error))?);
         Ok(())
     }
 
@@ -298,7 +296,7 @@ impl Parts {
 
     fn into_map(self) -> Built {
         if let (true, [json]) = (self.is_embedded_json, &self.values[..]) {
-            return Value::from_embedded_json(json);
+            return Value::from_embedded_json(json, self.depth.nesting());
         }
         let count = self.keys.len();
         if count != self.values.len() {
@@ -345,7 +343,7 @@ impl ser::SerializeMap for Parts {
     type Error = SerdeError;
 
     fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Result<(), SerdeError> {
-        self.keys.push(with_key_text(key, str::to_owned)?.into());
+        self.keys.push(with_key_text(key, self.depth, str::to_owned)?.into());
         Ok(())
     }
 

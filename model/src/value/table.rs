@@ -11,11 +11,15 @@ use ringmap::RingSet;
 
 use super::Value;
 use super::keys::Keys;
+use super::sequence::Sequence;
 
 /// Up to this many keys, searching them one by one is about as quick as hashing.
 const MOST_SMALL: usize = 32;
 
-/// Keys and values, in step: the value for a key is at that key's position.
+/// Up to this many entries are shifted to make or close a gap. Beyond it, a [`Sequence`] is cheaper.
+const MOST_SHIFTED: usize = 32;
+
+/// A map's entries, by position and by key.
 #[derive(Clone)]
 pub(super) enum Table {
     /// One allocation of its own. Adding or removing a key builds it anew.
@@ -26,12 +30,68 @@ pub(super) enum Table {
     Large(Arc<Large>),
 }
 
-/// Both are rings, so adding or removing an entry shifts only those on its shorter side. A map that
-/// loses its oldest entries first, as a queue of jobs does, shifts none.
+/// The key and the value in each *slot*. Both are rings, so a map that gains and loses entries only at
+/// its ends, as a queue of jobs does, keeps each entry in the slot that is its position.
 #[derive(Clone)]
 pub(super) struct Large {
     keys: RingSet<String>,
     values: VecDeque<Value>,
+    /// The slot at each position, once an entry has come or gone in the middle.
+    sequence: Option<Sequence>,
+}
+
+impl Large {
+    #[inline]
+    fn slot_at(&self, position: usize) -> Option<usize> {
+        self.sequence.as_ref().map_or(Some(position), |sequence| sequence.slot_at(position))
+    }
+
+    #[inline]
+    fn existing_slot_at(&self, position: usize) -> usize {
+        self.slot_at(position).expect("the position is inside the map")
+    }
+
+    /// The sequence, unless an entry can come or go at `position` by shifting a few others.
+    fn sequence_for(&mut self, position: usize) -> Option<&mut Sequence> {
+        let len = self.values.len();
+        if self.sequence.is_none() && position.min(len - position) > MOST_SHIFTED {
+            self.sequence = Some(Sequence::new(&Vec::from_iter(0..len as u32)));
+        }
+        self.sequence.as_mut()
+    }
+
+    fn insert(&mut self, position: usize, key: String, value: Value) {
+        let mut slot = position;
+        if let Some(sequence) = self.sequence_for(position) {
+            sequence.insert(position);
+            slot = self.values.len();
+        }
+        self.keys.shift_insert(slot, key);
+        self.values.insert(slot, value);
+    }
+
+    fn remove(&mut self, position: usize) -> Option<Value> {
+        let slot = self.slot_at(position)?;
+        if let Some(sequence) = self.sequence_for(position) {
+            sequence.swap_remove(slot);
+            self.keys.swap_remove_back_index(slot);
+            self.values.swap_remove_back(slot)
+        } else {
+            self.keys.remove_index(slot);
+            self.values.remove(slot)
+        }
+    }
+
+    /// Moves each entry to the slot that is its position.
+    fn straighten(&mut self) {
+        let Some(sequence) = self.sequence.take() else { return };
+        let mut keys = Vec::from_iter(self.keys.drain(..));
+        let mut values = mem::take(&mut self.values);
+        for slot in sequence.slots() {
+            self.keys.push_back(mem::take(&mut keys[slot as usize]));
+            self.values.push_back(mem::take(&mut values[slot as usize]));
+        }
+    }
 }
 
 impl Table {
@@ -43,7 +103,8 @@ impl Table {
         {
             return Self::Small { keys, values: values.into() };
         }
-        let mut large = Large { keys: RingSet::with_capacity(names.len()), values: values.into() };
+        let keys = RingSet::with_capacity(names.len());
+        let mut large = Large { keys, values: values.into(), sequence: None };
         for (index, name) in names.iter().enumerate() {
             let (position, _) = large.keys.push_back(name.as_ref().to_owned());
             large.values.swap(position, index);
@@ -65,7 +126,7 @@ impl Table {
     pub(super) fn value(&self, index: usize) -> &Value {
         match self {
             Self::Small { values, .. } => &values[index],
-            Self::Large(large) => &large.values[index],
+            Self::Large(large) => &large.values[large.existing_slot_at(index)],
         }
     }
 
@@ -73,7 +134,29 @@ impl Table {
     pub(super) fn value_mut(&mut self, index: usize) -> &mut Value {
         match self {
             Self::Small { values, .. } => &mut Arc::make_mut(values)[index],
-            Self::Large(large) => &mut Arc::make_mut(large).values[index],
+            Self::Large(large) => {
+                let slot = large.existing_slot_at(index);
+                &mut Arc::make_mut(large).values[slot]
+            }
+        }
+    }
+
+    #[inline]
+    pub(super) fn get(&self, key: &str) -> Option<&Value> {
+        match self {
+            Self::Small { values, .. } => Some(&values[self.position(key)?]),
+            Self::Large(large) => Some(&large.values[large.keys.get_index_of(key)?]),
+        }
+    }
+
+    #[inline]
+    pub(super) fn get_mut(&mut self, key: &str) -> Option<&mut Value> {
+        match self {
+            Self::Small { .. } => Some(self.value_mut(self.position(key)?)),
+            Self::Large(large) => {
+                let slot = large.keys.get_index_of(key)?;
+                Some(&mut Arc::make_mut(large).values[slot])
+            }
         }
     }
 
@@ -81,7 +164,11 @@ impl Table {
     pub(super) fn values_mut(&mut self) -> &mut [Value] {
         match self {
             Self::Small { values, .. } => Arc::make_mut(values),
-            Self::Large(large) => Arc::make_mut(large).values.make_contiguous(),
+            Self::Large(large) => {
+                let large = Arc::make_mut(large);
+                large.straighten();
+                large.values.make_contiguous()
+            }
         }
     }
 
@@ -89,7 +176,10 @@ impl Table {
     pub(super) fn entry(&self, index: usize) -> Option<(&String, &Value)> {
         match self {
             Self::Small { keys, values } => Some((keys.get(index)?, values.get(index)?)),
-            Self::Large(large) => Some((large.keys.get_index(index)?, large.values.get(index)?)),
+            Self::Large(large) => {
+                let slot = large.slot_at(index)?;
+                Some((large.keys.get_index(slot)?, large.values.get(slot)?))
+            }
         }
     }
 
@@ -97,7 +187,10 @@ impl Table {
     pub(super) fn position(&self, key: &str) -> Option<usize> {
         match self {
             Self::Small { keys, .. } => keys.iter().position(|known| known == key),
-            Self::Large(large) => large.keys.get_index_of(key),
+            Self::Large(large) => {
+                let slot = large.keys.get_index_of(key)?;
+                Some(large.sequence.as_ref().map_or(slot, |sequence| sequence.position_of(slot)))
+            }
         }
     }
 
@@ -111,11 +204,7 @@ impl Table {
                 values.insert(index, value);
                 *self = Self::new(&names, values);
             }
-            Self::Large(large) => {
-                let Large { keys, values } = Arc::make_mut(large);
-                keys.shift_insert(index, key);
-                values.insert(index, value);
-            }
+            Self::Large(large) => Arc::make_mut(large).insert(index, key, value),
         }
     }
 
@@ -130,9 +219,7 @@ impl Table {
                 removed
             }
             Self::Large(large) => {
-                let Large { keys, values } = Arc::make_mut(large);
-                keys.remove_index(index);
-                values.remove(index).expect("the position is inside the map")
+                Arc::make_mut(large).remove(index).expect("the position is inside the map")
             }
         }
     }
@@ -143,8 +230,9 @@ impl Table {
                 keys.iter().cloned().zip(take_all(&mut values)).collect()
             }
             Self::Large(large) => {
-                let Large { keys, values } = Arc::unwrap_or_clone(large);
-                keys.into_iter().zip(values).collect()
+                let mut large = Arc::unwrap_or_clone(large);
+                large.straighten();
+                large.keys.into_iter().zip(large.values).collect()
             }
         }
     }
@@ -204,6 +292,29 @@ mod tests {
             }
             assert!(map.into_iter().eq(expected));
         }
+    }
+
+    #[test]
+    fn a_large_map_keeps_its_order_when_entries_come_and_go_in_the_middle() {
+        let mut rng = fastrand::Rng::with_seed(0);
+        let mut expected = IndexMap::<_, _>::from_iter((0..300).map(|n| (n.to_string(), n.into())));
+        let mut map = Map::from_iter(expected.clone());
+        for step in 300..2000 {
+            let position = rng.usize(..expected.len());
+            if rng.bool() {
+                map.insert_new(position, step.to_string(), step.into());
+                expected.shift_insert(position, step.to_string(), Value::from(step));
+                assert_eq!(map.position(&step.to_string()), Some(position));
+            } else {
+                let (key, value) = expected.shift_remove_index(position).unwrap();
+                assert_eq!(map.remove(&key), Some(value));
+            }
+            if step % 100 == 0 {
+                assert_eq!(entries(&map), Vec::from_iter(&expected));
+                assert!(map.clone().values_mut().map(|value| &*value).eq(expected.values()));
+            }
+        }
+        assert!(map.into_iter().eq(expected));
     }
 
     #[test]
