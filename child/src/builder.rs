@@ -117,6 +117,29 @@ impl<T: Model> MirrorBuilder<T> {
         self
     }
 
+    /// Goes on when the parent's model stops fitting `T`, as when a newer daemon uses a variant that this
+    /// program lacks. Without this, the mirror ends with [`Error::Incompatible`].
+    ///
+    /// The mirror is then [`State::Stale`](crate::State::Stale), and keeps its last good model.
+    /// [`Mirror::misfit`] tells where the trouble is. Calls and signals still work, but the model does not
+    /// show the commits before them. Once the parent's model fits again, the mirror is live again.
+    ///
+    /// The first model has to fit, since there is no good one to keep before that.
+    ///
+    /// ```no_run
+    /// use pipemirror_child::Mirror;
+    ///
+    /// let levels = Mirror::<Vec<u8>>::builder().pipe("mixer").outlive_misfits(true).connect()?;
+    /// if let Some(misfit) = levels.misfit() {
+    ///     println!("this program is too old to show {}", misfit.path());
+    /// }
+    /// # Ok::<(), pipemirror_child::Error>(())
+    /// ```
+    pub fn outlive_misfits(mut self, outlive: bool) -> Self {
+        self.settings.outlives_misfits = outlive;
+        self
+    }
+
     /// Pings a parent that has been silent for `interval`, and gives it up when it is silent for
     /// three. Off by default, since a parent that dies is noticed at once anyway.
     pub fn heartbeat(mut self, interval: Duration) -> Self {

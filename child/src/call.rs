@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crossbeam_channel::Receiver;
-use pipemirror_model::{Model, Value};
+use pipemirror_model::{EditErrorKind, Model, Value};
 use pipemirror_protocol::__private::{CallMessage, Up, deadline, memory_of};
 use pipemirror_protocol::{Method, NotRun, Signal};
 use serde::Serialize;
@@ -140,10 +140,14 @@ impl<T: Model> Mirror<T> {
             return Err(CallError::not_run(NotRun::Unsupported, "document mode has no calls"));
         }
         self.check_may_wait().map_err(|error| CallError::not_run(NotRun::Reentrant, error))?;
-        let args = Value::from_serde(args)
-            .map_err(|error| CallError::not_run(NotRun::BadArguments, error))?;
-        // The parent would disconnect for arguments that are too deep or too large.
         let over_limit = |error| CallError::not_run(NotRun::Limit, error);
+        let args = Value::__from_serde(args, replica.limits.nesting).map_err(|error| {
+            let is_too_deep = matches!(error.kind(), EditErrorKind::Limit { .. });
+            CallError::not_run(
+                if is_too_deep { NotRun::Limit } else { NotRun::BadArguments },
+                error,
+            )
+        })?;
         memory_of(&args, &replica.limits).map_err(over_limit)?;
 
         let (id, link) = replica.begin_call()?;

@@ -8,7 +8,9 @@ use std::time::Instant;
 
 use parking_lot::Mutex;
 use pipemirror_model::Model;
-use pipemirror_protocol::__private::{Inbox, Spinner, Up, deadline, remaining};
+use pipemirror_protocol::__private::{
+    Inbox, LONGEST_REASON, Spinner, Up, deadline, remaining, shorten,
+};
 
 use crate::error::Error;
 use crate::link::{self, LEAST_PATIENCE};
@@ -37,7 +39,11 @@ pub(crate) struct Follower<T> {
 impl<T> Follower<T> {
     pub(crate) fn new(settings: Settings, signals: Arc<SignalReceivers>) -> Self {
         Self {
-            replica: Replica { signals, ..Replica::new(settings.limits) },
+            replica: Replica {
+                signals,
+                outlives_misfits: settings.outlives_misfits,
+                ..Replica::new(settings.limits)
+            },
             settings,
             outbox: Mutex::default(),
             is_stopping: false.into(),
@@ -232,7 +238,9 @@ fn last_words(error: &Error) -> Option<Up> {
     match error {
         Error::Observer(cause) if cause.kind() == ErrorKind::BrokenPipe => Some(Up::Goodbye),
         Error::Incompatible(_) | Error::Absent(_) | Error::Protocol(_) | Error::Observer(_) => {
-            Some(Up::Error(error.to_string()))
+            let mut reason = error.to_string();
+            shorten(&mut reason, LONGEST_REASON);
+            Some(Up::Error(reason))
         }
         // These are the parent's doing, or there is no link to tell it over.
         Error::NoPipe

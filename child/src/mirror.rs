@@ -11,7 +11,7 @@ use pipemirror_model::__private::{Host, Request, watch_methods};
 use pipemirror_model::{
     EditError, EditErrorKind, Model, Ref, Selector, SelectorOf, Subscription, Violation,
 };
-use pipemirror_protocol::__private::deadline;
+use pipemirror_protocol::__private::{LOCK_PATIENCE, at_least, deadline};
 
 use crate::error::Error;
 use crate::follower::Follower;
@@ -94,6 +94,12 @@ impl<T: Model> Mirror<T> {
         self.replica().state()
     }
 
+    /// While the mirror is [`State::Stale`]: what does not fit its type, and at which path.
+    pub fn misfit(&self) -> Option<EditError> {
+        let standing = self.replica().standing.lock();
+        standing.misfit.clone().filter(|_| standing.state == State::Stale)
+    }
+
     watch_methods!();
 
     /// See [`Tracked::set_equality`](crate::Tracked::set_equality). It affects this mirror's watchers.
@@ -124,7 +130,7 @@ impl<T: Model> Mirror<T> {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn changes(&self) -> Receiver<Update> {
-        self.replica().updates.subscribe()
+        self.replica().updates.subscribe(self.replica().lagged())
     }
 
     /// The model as JSON, for a web view: a snapshot of it now, and then an RFC 6902 patch for each
@@ -160,7 +166,7 @@ impl<T: Model> Mirror<T> {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn events(&self) -> Receiver<Event> {
-        self.replica().events.subscribe()
+        self.replica().events.subscribe(|| Event::Missed)
     }
 
     /// Whether the parent has unsaved changes in what this mirror sees, if it shares its status.
@@ -220,11 +226,14 @@ impl<T: Model> Mirror<T> {
     ) -> Result<(), Error> {
         self.check_may_wait()?;
         let replica = self.replica();
+        let end = deadline(timeout);
+        let lock_end = at_least(LOCK_PATIENCE, end);
         let check = || {
             let ended = replica.cut_short();
-            condition(&self.read()).then_some(Ok(())).or(ended)
+            let model = replica.read_until(lock_end)?;
+            condition(&model).then_some(Ok(())).or(ended)
         };
-        replica.waiters.wait(deadline(timeout), check).unwrap_or(Err(Error::Timeout))
+        replica.waiters.wait(end, check).unwrap_or(Err(Error::Timeout))
     }
 
     /// Waits until the mirror ends. That is `Ok` after a goodbye, and otherwise why it was lost.
@@ -237,6 +246,9 @@ impl<T: Model> Mirror<T> {
     }
 
     /// Says goodbye and stops following. The model can still be read.
+    ///
+    /// No watcher runs afterwards, so this waits for one that is running, and for a commit that is
+    /// waiting for another thread's [`read`](Self::read) guard.
     ///
     /// ```no_run
     /// # use std::time::Duration;
@@ -264,12 +276,12 @@ impl<T: Model> Mirror<T> {
 impl<T: Model> Mirror<T> {
     /// Like [`changes`](Self::changes).
     pub fn changes_async(&self) -> crate::Incoming<Update> {
-        self.replica().updates.stream()
+        self.replica().updates.stream(self.replica().lagged())
     }
 
     /// Like [`events`](Self::events).
     pub fn events_async(&self) -> crate::Incoming<Event> {
-        self.replica().events.stream()
+        self.replica().events.stream(|| Event::Missed)
     }
 
     /// Like [`wait_for_seq`](Self::wait_for_seq).

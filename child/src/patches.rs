@@ -8,9 +8,10 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use parking_lot::Mutex;
+use pipemirror_model::__private::AsDisplayed;
 use pipemirror_model::{EditError, Patch, Value};
 use pipemirror_protocol::__private::{Notifier, deadline};
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 
 /// What an update costs in memory, besides about twice its JSON.
 const OVERHEAD: usize = 256;
@@ -28,6 +29,7 @@ pub enum JsonUpdate {
         /// The model's sequence number.
         seq: u64,
         /// The model.
+        #[serde(serialize_with = "value_as_displayed")]
         snapshot: Value,
     },
     /// Apply a patch to the copy.
@@ -35,8 +37,17 @@ pub enum JsonUpdate {
         /// The model's sequence number after it.
         seq: u64,
         /// An RFC 6902 patch.
+        #[serde(serialize_with = "patch_as_displayed")]
         patch: Patch,
     },
+}
+
+fn value_as_displayed<S: Serializer>(value: &Value, serializer: S) -> Result<S::Ok, S::Error> {
+    AsDisplayed(value).serialize(serializer)
+}
+
+fn patch_as_displayed<S: Serializer>(patch: &Patch, serializer: S) -> Result<S::Ok, S::Error> {
+    value_as_displayed(&patch.into(), serializer)
 }
 
 impl fmt::Display for JsonUpdate {

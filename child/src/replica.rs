@@ -2,13 +2,14 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Instant;
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 use pipemirror_model::__private::{
     Mode, ParentForm, Schema, Shared, Store, cannot_fail, infallible,
 };
 use pipemirror_model::{Commit, CursorOf, EditError, Limits, Model, Patch, Ref, Value};
-use pipemirror_protocol::__private::{Broadcast, Hello, Notifier, Proposal, Status};
+use pipemirror_protocol::__private::{Broadcast, Hello, Notifier, Proposal, Sending, Status};
 use pipemirror_protocol::NotRun;
 
 use crate::error::{CallError, Error, ProposeError};
@@ -70,6 +71,8 @@ pub(crate) struct Standing {
     /// The last sequence number whose watchers have returned; `None` before the first snapshot.
     pub(crate) applied: Option<u64>,
     pub(crate) status: Option<Status>,
+    /// What did not fit, when it was last stale.
+    pub(crate) misfit: Option<EditError>,
     /// Why it was lost.
     pub(crate) error: Option<Error>,
     /// The link that is up, as in `Held::link`, or the next one.
@@ -100,6 +103,8 @@ pub struct Replica<T> {
     /// The user's receivers for signals.
     pub signals: Arc<SignalReceivers>,
     pub(crate) limits: Limits,
+    /// Whether it becomes stale, and does not end, when the parent's model does not fit.
+    pub outlives_misfits: bool,
 }
 
 pub(crate) const CONNECTED: &str = "a mirror is handed out after its first snapshot";
@@ -111,6 +116,7 @@ impl<T> Replica<T> {
             state: State::Reconnecting,
             applied: None,
             status: None,
+            misfit: None,
             error: None,
             link: 0,
             has_heard_goodbye: false,
@@ -125,11 +131,12 @@ impl<T> Replica<T> {
             standing: standing.into(),
             waiters: Notifier::default(),
             ending: Notifier::default(),
-            updates: Broadcast::new(limits.log_bytes),
-            events: Broadcast::new(limits.log_bytes),
+            updates: Broadcast::default(),
+            events: Broadcast::default(),
             patches: PatchQueues::new(limits.log_bytes),
             signals: Arc::default(),
             limits,
+            outlives_misfits: false,
         }
     }
 
@@ -153,17 +160,57 @@ impl<T> Replica<T> {
         self.standing.lock().applied.is_some()
     }
 
+    /// Makes what a receiver of updates gets where some are missing.
+    pub(crate) fn lagged(&self) -> impl Fn() -> Update + use<T> {
+        let seq = self.standing.lock().applied.unwrap_or(0);
+        move || Update::lagged(seq)
+    }
+
     pub(crate) fn report(&self, event: &Event) {
+        self.record(event);
+        self.announce(event);
+    }
+
+    /// The half of [`report`](Self::report) that runs none of the user's code.
+    fn record(&self, event: &Event) {
+        let room = self.limits.log_bytes;
+        self.events.queue(Sending {
+            item: || event.clone(),
+            size: 0,
+            room,
+            missed: || Event::Missed,
+        });
+    }
+
+    fn announce(&self, event: &Event) {
         tracing::debug!("{event}");
-        self.events.send(event, 0, || Event::Missed);
+        self.events.wake();
     }
 
     pub(crate) fn set_state(&self, state: State) {
-        let mut standing = self.standing.lock();
+        self.change_state(self.standing.lock(), state);
+    }
+
+    fn change_state(&self, mut standing: MutexGuard<'_, Standing>, state: State) {
         if std::mem::replace(&mut standing.state, state) != state {
-            self.report(&Event::State(state));
+            // Under the lock, so that whoever sees the new state has its event too.
+            self.record(&Event::State(state));
+            drop(standing);
+            self.announce(&Event::State(state));
             self.waiters.notify();
         }
+    }
+
+    /// The parent's model does not fit, for this reason, and the mirror goes on without it.
+    pub(crate) fn set_stale(&self, misfit: EditError) {
+        let mut standing = self.standing.lock();
+        let is_news = standing.state != State::Stale || standing.misfit.as_ref() != Some(&misfit);
+        standing.misfit = Some(misfit.clone());
+        drop(standing);
+        if is_news {
+            self.report(&Event::Interrupted(Error::Incompatible(misfit)));
+        }
+        self.set_state(State::Stale);
     }
 
     /// Notes that the link is down, so that no verdict or reply will come over it.
@@ -178,10 +225,7 @@ impl<T> Replica<T> {
         for verdict in standing.verdicts.values_mut() {
             verdict.get_or_insert(Err(outcome.clone()));
         }
-        if std::mem::replace(&mut standing.state, state) != state {
-            self.report(&Event::State(state));
-        }
-        drop(standing);
+        self.change_state(standing, state);
         if matches!(state, State::Closed | State::Lost) {
             self.updates.close();
             self.events.close();
@@ -223,7 +267,7 @@ impl<T> Replica<T> {
             let why = format!("the parent speaks protocol version {version}, which has no calls");
             return Err(CallError::NotRun(NotRun::Unsupported, why));
         }
-        if !matches!(standing.state, State::Live | State::Absent) {
+        if !matches!(standing.state, State::Live | State::Absent | State::Stale) {
             return Err(CallError::not_live(standing.state));
         }
         let most = self.limits.calls;
@@ -251,7 +295,13 @@ impl<T: Model> Replica<T> {
     /// The model, once there is one.
     #[track_caller]
     pub fn read(&self) -> Ref<'_, T> {
-        self.model.read_part(|held| {
+        self.read_until(None).expect("without a deadline, it waits")
+    }
+
+    /// Like [`read`](Self::read), unless the model is still busy at `end`.
+    #[track_caller]
+    pub(crate) fn read_until(&self, end: Option<Instant>) -> Option<Ref<'_, T>> {
+        self.model.read_part_until(end, |held| {
             let store = &held.as_ref().expect(CONNECTED).store;
             (store.model(), store.seq)
         })

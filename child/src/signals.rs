@@ -1,47 +1,57 @@
 //! The user's receivers for signals, each of one name and one type.
 
+use std::any::Any;
 use std::sync::Arc;
 
 use crossbeam_channel::Receiver;
 use parking_lot::Mutex;
 use pipemirror_model::Value;
-use pipemirror_protocol::__private::{BoundedSender, Notifier};
+use pipemirror_protocol::__private::{Broadcast, Sending};
 use pipemirror_protocol::Signal;
 use serde::de::DeserializeOwned;
 
 use crate::error::SignalError;
 
-/// A receiver's sending end, whatever its type. Each method returns false if the receiver has gone.
-trait Sink: Send {
-    fn deliver(&mut self, value: &Value, size: usize, room: usize) -> bool;
-    fn missed(&mut self, room: usize) -> bool;
+/// The receivers of one signal that read it as a `T`.
+type Typed<T> = Broadcast<Result<T, SignalError>>;
+
+/// A [`Typed`], whatever its type. Each receiver holds about `room` bytes.
+trait Sink: Any + Send + Sync {
+    fn deliver(&self, value: &Value, size: usize, room: usize);
+    fn missed(&self, room: usize);
+    fn end(&self);
 }
 
-impl<T: DeserializeOwned + Send> Sink for BoundedSender<Result<T, SignalError>> {
-    fn deliver(&mut self, value: &Value, size: usize, room: usize) -> bool {
+fn missed<T>() -> Result<T, SignalError> {
+    Err(SignalError::Missed)
+}
+
+impl<T: DeserializeOwned + Send + 'static> Sink for Typed<T> {
+    fn deliver(&self, value: &Value, size: usize, room: usize) {
         let item = || value.to_serde().map_err(SignalError::Unreadable);
-        self.send(item, size, || Err(SignalError::Missed), room)
+        self.send(Sending { item, size, room, missed });
     }
 
-    fn missed(&mut self, room: usize) -> bool {
-        let missed = || Err(SignalError::Missed);
-        self.send(missed, 0, missed, room)
+    fn missed(&self, room: usize) {
+        self.send(Sending { item: missed, size: 0, room, missed });
+    }
+
+    fn end(&self) {
+        self.close();
     }
 }
 
-type Sinks = Vec<(&'static str, Box<dyn Sink>)>;
+type Sinks = Vec<(&'static str, Arc<dyn Sink>)>;
 
 /// It exists before its mirror does, so that a receiver can be there for the first signal.
 pub struct SignalReceivers {
-    /// `None` once the mirror has ended.
-    sinks: Mutex<Option<Sinks>>,
-    /// For streams.
-    notifier: Arc<Notifier>,
+    /// `None` once the mirror has ended. It is shared, so that delivering needs no lock.
+    sinks: Mutex<Option<Arc<Sinks>>>,
 }
 
 impl Default for SignalReceivers {
     fn default() -> Self {
-        Self { sinks: Mutex::new(Some(Vec::new())), notifier: Arc::default() }
+        Self { sinks: Mutex::new(Some(Arc::default())) }
     }
 }
 
@@ -51,11 +61,7 @@ impl SignalReceivers {
     where
         T: DeserializeOwned + Send + 'static,
     {
-        let (sender, receiver) = BoundedSender::channel();
-        if let Some(sinks) = &mut *self.sinks.lock() {
-            sinks.push((signal.name(), Box::new(sender)));
-        }
-        receiver
+        self.typed(signal).subscribe(missed)
     }
 
     #[cfg(feature = "async")]
@@ -63,7 +69,20 @@ impl SignalReceivers {
     where
         T: DeserializeOwned + Send + 'static,
     {
-        crate::Incoming::__new(self.subscribe(signal), Arc::clone(&self.notifier))
+        self.typed(signal).stream(missed)
+    }
+
+    /// After the end, this is a new one that is dropped at once, which ends its receiver.
+    fn typed<T: DeserializeOwned + Send + 'static>(&self, signal: Signal<T>) -> Arc<Typed<T>> {
+        let Some(sinks) = &mut *self.sinks.lock() else { return Arc::default() };
+        let mut named = sinks.iter().filter(|(name, _)| *name == signal.name());
+        let known = named
+            .find_map(|(_, sink)| (Arc::clone(sink) as Arc<dyn Any + Send + Sync>).downcast().ok());
+        known.unwrap_or_else(|| {
+            let new = Arc::<Typed<T>>::default();
+            Arc::make_mut(sinks).push((signal.name(), Arc::clone(&new) as _));
+            new
+        })
     }
 
     /// Each receiver holds about `room` bytes, of which this signal takes `size`.
@@ -77,23 +96,18 @@ impl SignalReceivers {
         self.each(is_meant, |sink| sink.missed(room));
     }
 
-    fn each(&self, is_meant: impl Fn(&str) -> bool, send: impl Fn(&mut dyn Sink) -> bool) {
-        if let Some(sinks) = &mut *self.sinks.lock() {
-            sinks.retain_mut(|(name, sink)| !is_meant(name) || send(&mut **sink));
+    fn each(&self, is_meant: impl Fn(&str) -> bool, send: impl Fn(&dyn Sink)) {
+        let Some(sinks) = self.sinks.lock().clone() else { return };
+        for (_, sink) in sinks.iter().filter(|(name, _)| is_meant(name)) {
+            send(&**sink);
         }
-        self.notifier.notify();
     }
 
     /// Ends every receiver, after what it still holds.
     pub(crate) fn close(&self) {
-        *self.sinks.lock() = None;
-        self.notifier.notify();
-    }
-}
-
-/// A builder that never connects must end its streams too.
-impl Drop for SignalReceivers {
-    fn drop(&mut self) {
-        self.close();
+        let sinks = self.sinks.lock().take().unwrap_or_default();
+        for (_, sink) in sinks.iter() {
+            sink.end();
+        }
     }
 }

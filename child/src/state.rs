@@ -27,6 +27,9 @@ pub enum State {
     Closed,
     /// It has ended without one. [`Mirror::wait_closed`](crate::Mirror::wait_closed) tells why.
     Lost,
+    /// It is connected, but the parent's model does not fit its type, and it has been told to
+    /// [outlive that](crate::MirrorBuilder::outlive_misfits). It holds the last good model.
+    Stale,
 }
 
 impl fmt::Display for State {
@@ -37,6 +40,7 @@ impl fmt::Display for State {
             Self::Absent => "absent",
             Self::Closed => "closed",
             Self::Lost => "lost",
+            Self::Stale => "stale",
         })
     }
 }

@@ -9,7 +9,7 @@ use pipemirror_model::__private::{Schema, select};
 use pipemirror_model::{
     EditError, EditErrorKind, Limits, Model, Operation, Selector, SelectorOf, Tracked, Value,
 };
-use pipemirror_protocol::__private::{Failure, MethodInfo, random};
+use pipemirror_protocol::__private::{Failure, LONGEST_REASON, MethodInfo, random, shorten};
 use pipemirror_protocol::{Format, Method, NotRun, Peer};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -356,10 +356,10 @@ fn unfit_arguments(error: &EditError, expected: &str) -> Failure {
     } else {
         error.kind().to_string()
     };
-    Failure::not_run(
-        NotRun::BadArguments,
-        format_args!("the arguments do not fit {expected}: {place}{cause}"),
-    )
+    let mut message = format!("the arguments do not fit {expected}: {place}{cause}");
+    // The cause quotes what it has found, which may be of any length.
+    shorten(&mut message, LONGEST_REASON);
+    Failure::not_run(NotRun::BadArguments, message)
 }
 
 impl<T> fmt::Debug for ParentBuilder<T> {

@@ -74,7 +74,8 @@ impl<A, R> Call<A, R> {
     {
         let unsendable =
             |error| Failure::failed(format_args!("the result cannot be sent: {error}"));
-        self.responder.answer(Value::from_serde(result).map_err(unsendable));
+        let result = Value::__from_serde(result, self.responder.nesting);
+        self.responder.answer(result.map_err(unsendable));
     }
 
     /// Answers that the call has failed, for this reason.

@@ -68,7 +68,8 @@ pub enum Error {
         /// Those whose connection ended without a goodbye.
         lost: Vec<ChildInfo>,
     },
-    /// The condition of [`wait_until`](crate::Parent::wait_until) did not hold in time.
+    /// The condition of [`wait_until`](crate::Parent::wait_until) did not hold in time, or another thread
+    /// held the model throughout a wait.
     #[error("timed out")]
     Timeout,
     /// These mirrors differed from the model. Each is being sent a snapshot.

@@ -67,6 +67,7 @@ mod error;
 mod event;
 mod hub;
 mod launch;
+mod launches;
 mod owner;
 mod parent;
 mod policy;

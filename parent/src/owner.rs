@@ -2,8 +2,9 @@
 
 use std::time::Instant;
 
-use pipemirror_model::__private::Shared;
+use pipemirror_model::__private::{Shared, Writing};
 use pipemirror_model::{Commit, EditError, Model, Operation, Tracked};
+use pipemirror_protocol::__private::{LOCK_PATIENCE, deadline};
 
 use crate::hub::{Frozen, apply_proposal};
 
@@ -41,7 +42,15 @@ pub(crate) fn commit<T: Model, E: From<EditError>>(
     change: impl FnOnce(&mut Tracked<T>) -> Result<Commit, E>,
 ) -> Result<Commit, E> {
     publisher.wait_for_room(&|| model.is_held_here())?;
-    let mut tracked = model.write()?;
+    commit_locked(model.write()?, publisher, change)
+}
+
+#[inline]
+fn commit_locked<T: Model, E: From<EditError>>(
+    mut tracked: Writing<'_, Tracked<T>>,
+    publisher: &(impl Publisher + ?Sized),
+    change: impl FnOnce(&mut Tracked<T>) -> Result<Commit, E>,
+) -> Result<Commit, E> {
     // Closing waits for a commit that has passed this, so none can follow a goodbye.
     publisher.check_open()?;
     let mut held = HeldUntilDrop { publisher, is_committed: false };
@@ -68,8 +77,8 @@ pub(crate) trait Owner: Send + Sync {
     /// Whether any thread is.
     fn is_committing(&self) -> bool;
 
-    /// Shows the model to `look`, while no commit can be made.
-    fn freeze(&self, look: &mut dyn FnMut(&dyn Frozen));
+    /// Shows the model to `look`, while no commit can be made, unless it is still busy at `end`.
+    fn freeze(&self, end: Option<Instant>, look: &mut dyn FnMut(&dyn Frozen));
 
     /// Commits `operations`, if `is_still_wanted` says so once no other commit can come between.
     fn propose(
@@ -89,8 +98,10 @@ impl<T: Model> Owner for Shared<Tracked<T>> {
         Shared::is_committing(self)
     }
 
-    fn freeze(&self, look: &mut dyn FnMut(&dyn Frozen)) {
-        look(&*self.read());
+    fn freeze(&self, end: Option<Instant>, look: &mut dyn FnMut(&dyn Frozen)) {
+        if let Some(tracked) = self.read_part_until(end, |tracked| (tracked, 0)) {
+            look(&*tracked);
+        }
     }
 
     fn propose(
@@ -99,7 +110,15 @@ impl<T: Model> Owner for Shared<Tracked<T>> {
         operations: Vec<Operation>,
         is_still_wanted: &mut dyn FnMut() -> bool,
     ) -> Result<Commit, EditError> {
-        commit(self, publisher, |tracked| {
+        publisher.wait_for_room(&|| self.is_held_here())?;
+        // The user's code may hold the model for ever, and must not keep this thread beyond `close`.
+        let tracked = loop {
+            match self.write_until(|| deadline(LOCK_PATIENCE))? {
+                Some(tracked) => break tracked,
+                None => publisher.check_open()?,
+            }
+        };
+        commit_locked(tracked, publisher, |tracked| {
             let operations = if is_still_wanted() { operations } else { Vec::new() };
             let limit = tracked.__store().journal.limits().proposal_timeout;
             let start = Instant::now();

@@ -9,11 +9,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crossbeam_channel::Receiver;
-use pipemirror_model::__private::{EncodedPath, Shared, View, cannot_fail, infallible};
+use pipemirror_model::__private::{Shared, View, cannot_fail, infallible};
 use pipemirror_model::{
-    Commit, CursorOf, EditError, EditErrorKind, Model, Ref, Tracked, TryEditError, Value, Watch,
+    Commit, CursorOf, EditError, EditErrorKind, Model, Ref, Tracked, TryEditError, Value,
 };
-use pipemirror_protocol::__private::{Address, deadline};
+use pipemirror_protocol::__private::{Address, LOCK_PATIENCE, at_least, deadline};
 use pipemirror_protocol::Signal;
 use serde::Serialize;
 
@@ -171,7 +171,8 @@ impl<T: Model> Parent<T> {
     /// # Ok::<(), pipemirror_parent::Error>(())
     /// ```
     pub fn emit<V: Serialize>(&self, signal: Signal<V>, value: &V) -> Result<(), EditError> {
-        self.0.server.emit(signal.name(), Value::from_serde(value)?)
+        let server = &self.0.server;
+        server.emit(signal.name(), Value::__from_serde(value, server.config.limits.nesting)?)
     }
 
     /// Starts `command` with the pipe in [`PIPE_VARIABLE`](crate::PIPE_VARIABLE), and returns its
@@ -231,7 +232,7 @@ impl<T: Model> Parent<T> {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn events(&self) -> Receiver<Event> {
-        self.0.server.reporter.events.subscribe()
+        self.0.server.reporter.subscribe()
     }
 
     /// Waits until `count` children are connected. Each then gets every later commit.
@@ -288,16 +289,15 @@ impl<T: Model> Parent<T> {
             return Err(Error::Model(EditErrorKind::Reentrant.into()));
         }
         let server = &self.0.server;
-        let reporter = Arc::clone(&server.reporter);
-        // `derived` keeps no copy of the model, and its first closure runs after every commit.
-        let _watch = Watch::<T, T>::__new(self, EncodedPath::ROOT.to_owned())
-            .derived(move |_| reporter.waiters.notify(), |_| ());
+        let end = deadline(timeout);
+        let lock_end = at_least(LOCK_PATIENCE, end);
         let check = || {
             // Asked first: a parent that was closed by then has made its last commit.
             let closed = server.check_open().err().map(|error| Err(error.into()));
-            condition(&self.read()).then_some(Ok(())).or(closed)
+            let model = self.0.model.read_part_until(lock_end, |tracked| (tracked.read(), 0))?;
+            condition(&model).then_some(Ok(())).or(closed)
         };
-        server.reporter.waiters.wait(deadline(timeout), check).unwrap_or(Err(Error::Timeout))
+        server.wait_for_commits(end, check).unwrap_or(Err(Error::Timeout))
     }
 
     /// Compares each mirror with the model by a digest, and returns how many were compared. A child
@@ -320,6 +320,8 @@ impl<T: Model> Parent<T> {
     ///
     /// Calls that have not started are not run. Those that have get until the timeout, and their
     /// callers are then told that the outcome is unknown. A handler may call this, after it has replied.
+    ///
+    /// A thread that is stuck in your own code, such as a handler, is left behind.
     ///
     /// At the timeout, it disconnects or kills whatever is left, and the error names them. A
     /// process that exits with a failure is no error here: [`Event::Exited`] has its status.
@@ -366,7 +368,7 @@ impl<T: Model> Parent<T> {
 
     /// Like [`events`](Self::events).
     pub fn events_async(&self) -> crate::Incoming<Event> {
-        self.0.server.reporter.events.stream()
+        self.0.server.reporter.events.stream(|| Event::Missed)
     }
 }
 
@@ -390,6 +392,10 @@ impl<T> Drop for Inner<T> {
 impl Parent<Value> {
     /// Makes the model what `state` serializes to, in one commit of what differs. `state` needs no
     /// derive of ours. See [`Tracked::publish`].
+    ///
+    /// **Pass a guard, and not the lock:** `publish(&*mutex.lock().unwrap())`. A `Mutex` is `Serialize`
+    /// too, but it would be locked while the model is. A handler that locks it and then publishes takes
+    /// the two in the other order, and the two threads would deadlock.
     ///
     /// ```
     /// use pipemirror_parent::{Parent, Value};

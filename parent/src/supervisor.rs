@@ -8,15 +8,16 @@ use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use parking_lot::{Condvar, Mutex};
+use parking_lot::{Condvar, Mutex, MutexGuard};
 use pipemirror_model::{EditError, EditErrorKind};
-use pipemirror_protocol::__private::{LAUNCH_VARIABLE, Process, random};
+use pipemirror_protocol::__private::{LAUNCH_VARIABLE, Process, deadline};
 use pipemirror_protocol::PIPE_VARIABLE;
 
 use crate::error::Error;
 use crate::event::Event;
 use crate::hub::Origin;
 use crate::launch::{Launch, Rights};
+use crate::launches::{Forgotten, Launches};
 use crate::reporter::Reporter;
 use crate::threads::Threads;
 
@@ -38,8 +39,7 @@ struct Run {
 #[derive(Default)]
 struct State {
     running: BTreeMap<u64, Run>,
-    /// Kept after the process has ended, since one that it started may still connect.
-    rights: BTreeMap<u64, Rights>,
+    launches: Launches,
     /// Those that ended for good without connecting, until a wait has reported them.
     early_exits: VecDeque<(u32, ExitStatus)>,
     is_closing: bool,
@@ -87,15 +87,19 @@ impl Supervisor {
     }
 
     /// Where a connection comes from, by its process id or by the id that its hello `claimed`.
-    pub(crate) fn origin(&self, pid: Option<u32>, claimed: Option<u64>) -> Origin {
+    pub(crate) fn origin(
+        &self,
+        pid: Option<u32>,
+        claimed: Option<u64>,
+    ) -> Result<Origin, Forgotten> {
         let state = self.state.lock();
         let by_pid = state.running.values().find(|run| Some(run.process.pid()) == pid);
         let run = by_pid.or_else(|| state.running.get(&claimed?));
         let launch = run.map(|run| run.id);
-        let rights = launch.or(claimed).and_then(|id| state.rights.get(&id));
-        let Rights { confine, grants } = rights.cloned().unwrap_or_default();
+        let rights = launch.or(claimed).map(|id| state.launches.rights(id)).transpose()?;
+        let Rights { confine, grants } = rights.unwrap_or_default();
         let is_first_connection = run.is_some_and(|run| !run.has_connected);
-        Origin { launch, is_first_connection, confine, grants }
+        Ok(Origin { launch, is_first_connection, confine, grants })
     }
 
     pub(crate) fn connected(&self, launch: u64) {
@@ -130,7 +134,7 @@ impl Supervisor {
         for run in self.state.lock().running.values() {
             run.process.kill();
         }
-        self.threads.join();
+        self.threads.join(deadline(TIME_TO_END));
         lingering.iter().map(|run| run.process.pid()).collect()
     }
 
@@ -140,17 +144,14 @@ impl Supervisor {
         if state.is_closing {
             return Err(EditError::from(EditErrorKind::Closed).into());
         }
-        let id = random();
+        let id = state.launches.add(rights);
         command.env(PIPE_VARIABLE, &self.pipe).env(LAUNCH_VARIABLE, id.to_string());
-        let process = Process::spawn(command).map_err(|cause| Error::Spawn {
-            program: command.get_program().display().to_string(),
-            cause,
+        let process = Process::spawn(command).map_err(|cause| {
+            state.launches.ended(id, false);
+            Error::Spawn { program: command.get_program().display().to_string(), cause }
         })?;
         let run = Run { id, process: Arc::new(process), has_connected: false };
         state.running.insert(id, run.clone());
-        if *rights != Rights::default() {
-            state.rights.insert(id, rights.clone());
-        }
         Ok(run)
     }
 
@@ -187,12 +188,13 @@ impl Supervisor {
         let failed = launch.filter(|_| !status.success() && !state.is_closing);
         let restart = failed.and_then(|launch| Some((launch.next_delay(begun.elapsed())?, launch)));
         let had_connected = state.running.remove(&run.id).is_some_and(|run| run.has_connected);
+        state.launches.ended(run.id, was_launcher);
         if !had_connected && !was_launcher && restart.is_none() {
-            state.early_exits.truncate(self.most_early_exits);
-            state.early_exits.push_back((pid, status));
+            self.note_early_exit(&mut state, pid, status);
         }
         // Under the lock, so that whoever finds that all have exited has the event too.
-        self.reporter.report(&Event::Exited { pid, status, restarting: restart.is_some() });
+        self.reporter.record(&Event::Exited { pid, status, restarting: restart.is_some() });
+        MutexGuard::unlocked(&mut state, || self.reporter.wake());
 
         let (delay, launch) = restart?;
         self.closing.wait_while_for(&mut state, |state| !state.is_closing, delay);
@@ -201,11 +203,16 @@ impl Supervisor {
             Ok(successor) => Some(successor),
             Err(error) => {
                 tracing::warn!(%error, "no restart after all");
-                self.state.lock().early_exits.push_back((pid, status));
+                self.note_early_exit(&mut self.state.lock(), pid, status);
                 self.reporter.report(&Event::Exited { pid, status, restarting: false });
                 None
             }
         }
+    }
+
+    fn note_early_exit(&self, state: &mut State, pid: u32, status: ExitStatus) {
+        state.early_exits.truncate(self.most_early_exits);
+        state.early_exits.push_back((pid, status));
     }
 }
 

@@ -23,6 +23,7 @@ mod inbox;
 mod json;
 mod message;
 mod pipe;
+mod shorten;
 #[doc(hidden)]
 pub mod trace;
 mod wait;
@@ -41,7 +42,7 @@ pub const PIPE_VARIABLE: &str = "PIPEMIRROR_PIPE";
 /// For our other crates. Any release may change it.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::broadcast::{BoundedSender, Broadcast};
+    pub use crate::broadcast::{Broadcast, Sending};
     pub use crate::call::{Failure, FailureKind, MethodInfo, memory_of};
     pub use crate::digest::digest;
     pub use crate::format::binary::{commits, take_commits, write_commit_header};
@@ -51,11 +52,15 @@ pub mod __private {
     pub use crate::heartbeat::{Due, Heartbeat};
     pub use crate::inbox::Inbox;
     pub use crate::message::{
-        CallMessage, Down, FIRST_WITH_CALLS, FIRST_WITH_ORDERED_MAPS, Payload, Proposal, Status,
-        Up, VERSION,
+        CallMessage, Down, FIRST_WITH_CALLS, FIRST_WITH_ORDERED_MAPS, Payload, Proposal, RequestId,
+        Status, Up, VERSION,
     };
     pub use crate::pipe::{
         Accounts, Address, DEFAULT_PIPE, Listener, Process, Reach, Stream, UserOf,
     };
-    pub use crate::wait::{Notifier, Spinner, deadline, earliest, has_passed, random, remaining};
+    pub use crate::shorten::{LONGEST_REASON, shorten};
+    pub use crate::wait::{
+        LOCK_PATIENCE, Notifier, Spinner, at_least, deadline, earliest, has_passed, random,
+        remaining,
+    };
 }

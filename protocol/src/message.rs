@@ -134,6 +134,15 @@ impl Up {
     }
 }
 
+/// Which of a child's calls or proposals a message is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RequestId {
+    /// It is answered with a reply.
+    Call(u64),
+    /// It is answered with a verdict.
+    Proposal(u64),
+}
+
 /// An edit that a child asks for.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Proposal {

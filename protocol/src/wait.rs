@@ -9,6 +9,10 @@ use std::time::{Duration, Instant};
 
 use event_listener::{Event, Listener};
 
+/// How long a wait for a model's lock lasts at least. So an ordinary commit that is under way does not
+/// fail a wait with a short timeout.
+pub const LOCK_PATIENCE: Duration = Duration::from_millis(100);
+
 /// When a timeout ends; `None` if it is too long to matter.
 pub fn deadline(timeout: Duration) -> Option<Instant> {
     Instant::now().checked_add(timeout)
@@ -22,6 +26,11 @@ pub fn remaining(deadline: Option<Instant>) -> Option<Duration> {
 /// Whether a deadline has come.
 pub fn has_passed(deadline: Option<Instant>) -> bool {
     deadline.is_some_and(|deadline| Instant::now() >= deadline)
+}
+
+/// The deadline `end`, put off if need be so that there is `time` until then.
+pub fn at_least(time: Duration, end: Option<Instant>) -> Option<Instant> {
+    Some(end?.max(deadline(time)?))
 }
 
 /// The deadline that comes first.

@@ -129,7 +129,7 @@ fn calls(format: Format, bytes: &[u8]) -> Option<()> {
         while let CallJob::Run(call) = hub.next_call(id, now) {
             let size = memory_of(&call.args, &config.limits).unwrap();
             hub.answered(id, call.ticket, Ok((call.args, size)));
-            hub.handler_returned(id, now);
+            hub.handler_returned(id, call.ticket, now);
             has_run = true;
         }
     }

@@ -1,7 +1,5 @@
-//! Takes commits and snapshots into the model, translating them if the types differ, and tells
-//! those who are watching.
+//! Takes commits and snapshots into the model, translating them if the types differ.
 
-use std::io;
 use std::sync::Arc;
 
 use pipemirror_model::__private::{
@@ -13,51 +11,46 @@ use pipemirror_protocol::__private::{
 };
 use pipemirror_protocol::{Format, trace};
 
-use super::failure::{observer_failed, out_of_order};
-use super::snapshot::SnapshotDecoder;
+use super::backlog::Backlog;
+use super::failure::out_of_order;
+use super::misfit::Misfit;
+use super::snapshot::{Chunks, SnapshotDecoder};
+use super::tell::{ObserverSlot, Teller};
 use crate::error::Error;
 use crate::replica::{Held, Replica};
 use crate::state::State;
-use crate::update::{Event, Observer, Update};
-
-/// A foreign value is built again, whole, for each commit that changes it in a dynamic parent. Once
-/// a batch has cost this many values, the rest of it is applied as one commit.
-const MOST_REBUILT: usize = 1 << 15;
-
-/// A mirror's observer, if it has one.
-pub(crate) type ObserverSlot<T> = Option<Box<dyn Observer<T>>>;
+use crate::update::Event;
 
 type Operations<'a> = Payload<'a, Vec<Operation>>;
 
 /// Keeps one mirror's model, for the length of one link.
 pub(super) struct Applier<'a, T> {
     replica: &'a Replica<T>,
-    observer: &'a mut ObserverSlot<T>,
+    pub(super) teller: Teller<'a, T>,
     own_schema: Arc<Schema>,
     parent_schema: Arc<Schema>,
     /// The mirror's schema under the parent's names, if they differ.
     adapted: Option<Arc<Schema>>,
+    /// Why no model of this parent's can fit, if the mirror is to outlive that.
+    unfit_schema: Option<EditError>,
     /// The subtree that it mirrors.
     only: Pointer,
     /// The parent's run, if it is one that can be resumed.
     epoch: Option<u64>,
-    /// The model's sequence number, or `None` while only a snapshot will do.
+    /// How far it has followed the parent, or `None` while only a snapshot will do.
     seq: Option<u64>,
     /// A resumed mirror is live once it has reached this.
     catching_up_to: Option<u64>,
     /// Kept from one commit to the next, while nobody needs to look in between.
     unwatched_lock: Option<Writing<'a, Option<Held<T>>>>,
-    /// The start of the next snapshot.
-    chunks: Vec<u8>,
+    pub(super) chunks: Chunks,
     /// A status that has come early, with the sequence number from which it counts.
     status: Option<(u64, Status)>,
     /// Why a commit did not apply, until the parent has been told.
     failure: Option<String>,
-    /// How many values this batch has had to build again from the parent's form.
-    values_rebuilt: usize,
-    /// The operations of commits that will be applied as one, and how many commits those are.
-    merged: Vec<Operation>,
-    merged_commits: u64,
+    backlog: Backlog,
+    /// While the mirror is stale, commits go here.
+    misfit: Option<Misfit>,
 }
 
 impl<'a, T: Model> Applier<'a, T> {
@@ -65,21 +58,21 @@ impl<'a, T: Model> Applier<'a, T> {
     pub(super) fn of_own_type(replica: &'a Replica<T>, observer: &'a mut ObserverSlot<T>) -> Self {
         Self {
             replica,
-            observer,
+            teller: Teller::new(replica, observer),
             own_schema: Schema::of::<T>(),
             parent_schema: Schema::of::<T>(),
             adapted: None,
+            unfit_schema: None,
             only: Pointer::root(),
             epoch: None,
             seq: None,
             catching_up_to: None,
             unwatched_lock: None,
-            chunks: Vec::new(),
+            chunks: Chunks::default(),
             status: None,
             failure: None,
-            values_rebuilt: 0,
-            merged: Vec::new(),
-            merged_commits: 0,
+            backlog: Backlog::default(),
+            misfit: None,
         }
     }
 
@@ -90,8 +83,14 @@ impl<'a, T: Model> Applier<'a, T> {
         welcome: Welcome,
     ) -> Result<Self, Error> {
         let adapted = Schema::of::<T>().adapt(&welcome.schema, !welcome.only.is_root());
+        let (adapted, unfit_schema) = match adapted {
+            Ok(adapted) => (adapted.map(Arc::new), None),
+            Err(error) if may_go_stale(replica) => (None, Some(error)),
+            Err(error) => return Err(Error::Incompatible(error)),
+        };
         let mut applier = Self {
-            adapted: adapted.map_err(Error::Incompatible)?.map(Arc::new),
+            adapted,
+            unfit_schema,
             parent_schema: Arc::new(welcome.schema),
             only: welcome.only,
             epoch: Some(welcome.epoch),
@@ -121,7 +120,8 @@ impl<'a, T: Model> Applier<'a, T> {
     #[inline]
     pub(super) fn shared_type(&self) -> Option<&Schema> {
         let is_typed = !matches!(self.own_schema.types[0], Type::Any);
-        (is_typed && self.adapted.is_none()).then_some(&self.own_schema)
+        let is_shared = self.adapted.is_none() && self.unfit_schema.is_none();
+        (is_typed && is_shared).then_some(&self.own_schema)
     }
 
     /// The bounds for the mirror's own model.
@@ -139,14 +139,28 @@ impl<'a, T: Model> Applier<'a, T> {
 
     /// A batch is what one read from the pipe has brought.
     pub(super) fn begin_batch(&mut self) {
-        self.values_rebuilt = 0;
+        self.backlog.begin_batch();
+    }
+
+    /// Whether some commits will reach the model only at the [end of the run](Self::end_run).
+    #[inline]
+    pub(super) fn has_set_aside(&self) -> bool {
+        self.backlog.commits() > 0 || self.misfit.as_ref().is_some_and(Misfit::is_untried)
+    }
+
+    /// Whether the model is behind [`seq`](Self::seq), because the parent's does not fit.
+    pub(super) fn is_stale(&self) -> bool {
+        self.misfit.is_some()
     }
 
     /// Ends a run of commits: applies those that were set aside, and lets go of the model.
     pub(super) fn end_run(&mut self) -> Result<(), Error> {
-        self.apply_merged()?;
+        self.apply_backlog()?;
         self.unlock();
-        Ok(())
+        match (self.misfit.take_if(|misfit| misfit.is_untried()), self.seq) {
+            (Some(misfit), Some(seq)) => self.snapshot(seq, misfit.into_form().map(Payload::Named)),
+            _ => Ok(()),
+        }
     }
 
     pub(super) fn unlock(&mut self) {
@@ -162,25 +176,23 @@ impl<'a, T: Model> Applier<'a, T> {
     /// Takes the next commit. `stated` is its sequence number, if the format tells.
     #[inline]
     pub(super) fn commit(&mut self, stated: Option<u64>, ops: Operations<'_>) -> Result<(), Error> {
-        if self.values_rebuilt >= MOST_REBUILT && self.merge(stated, &ops) {
+        if self.backlog.wants_more() && self.set_aside(stated, &ops) {
             return Ok(());
         }
-        self.apply_merged()?;
+        self.apply_backlog()?;
         self.apply_commits(1, stated, ops)
     }
 
     /// Sets a commit aside, to be applied with those after it. Returns false if it may not be.
-    fn merge(&mut self, stated: Option<u64>, ops: &Operations<'_>) -> bool {
-        // An observer and a receiver are promised every commit.
-        if self.observer.is_some() || self.replica.has_receivers() {
+    fn set_aside(&mut self, stated: Option<u64>, ops: &Operations<'_>) -> bool {
+        if self.teller.promises_every_commit() {
             return false;
         }
-        let next = self.seq.and_then(|seq| seq.checked_add(self.merged_commits + 1));
+        let next = self.seq.and_then(|seq| seq.checked_add(self.backlog.commits() + 1));
         let is_next = next.is_some() && (stated.is_none() || stated == next);
         match self.named(ops.clone()) {
-            Ok(mut operations) if is_next => {
-                self.merged.append(&mut operations);
-                self.merged_commits += 1;
+            Ok(operations) if is_next => {
+                self.backlog.push(1, operations);
                 true
             }
             Ok(_) | Err(_) => false,
@@ -188,13 +200,12 @@ impl<'a, T: Model> Applier<'a, T> {
     }
 
     #[inline]
-    fn apply_merged(&mut self) -> Result<(), Error> {
-        match std::mem::take(&mut self.merged_commits) {
-            0 => Ok(()),
-            count => {
-                let operations = std::mem::take(&mut self.merged);
+    fn apply_backlog(&mut self) -> Result<(), Error> {
+        match self.backlog.take() {
+            Some((count, operations)) => {
                 self.apply_commits(count, None, Payload::Named(operations))
             }
+            None => Ok(()),
         }
     }
 
@@ -207,22 +218,24 @@ impl<'a, T: Model> Applier<'a, T> {
     ) -> Result<(), Error> {
         let Some(previous) = self.seq else { return Ok(()) };
         let seq = previous.checked_add(count).ok_or_else(|| out_of_order(previous))?;
-        let mut lock = self.unwatched_lock.take().map_or_else(|| self.replica.model.write(), Ok)?;
-        let Some(held) = lock.as_mut() else { return Ok(()) };
-        let was_absent = held.is_absent;
-        let applied = match stated {
+        let in_order = match stated {
             Some(stated) if stated != seq => {
                 Err(EditError::malformed(format_args!("commit {stated} came after {previous}")))
             }
-            Some(_) | None => self.apply(held, seq, ops),
+            Some(_) | None => Ok(()),
         };
-        if let Err(error) = applied {
+        if self.misfit.is_some() {
+            self.follow_while_stale(seq, in_order.and_then(|()| self.named(ops)));
+            return Ok(());
+        }
+        let mut lock = self.unwatched_lock.take().map_or_else(|| self.replica.model.write(), Ok)?;
+        let Some(held) = lock.as_mut() else { return Ok(()) };
+        let was_absent = held.is_absent;
+        if let Err(error) = in_order.and_then(|()| self.apply(held, seq, ops)) {
             // The model is as it was, but the parent's run can no longer be resumed from it.
-            self.seq = None;
             held.epoch = None;
-            self.failure = Some(error.to_string());
-            self.replica.report(&Event::Interrupted(Error::Incompatible(error)));
-            self.replica.set_state(State::Reconnecting);
+            drop(lock);
+            self.need_snapshot(error);
             return Ok(());
         }
 
@@ -230,12 +243,33 @@ impl<'a, T: Model> Applier<'a, T> {
         if held.is_absent != was_absent && self.catching_up_to.is_none() {
             self.replica.set_state(held.connected_state());
         }
-        if self.observer.is_none() && !held.store.is_watched() && !self.replica.has_receivers() {
+        if !self.teller.promises_every_commit() && !held.store.is_watched() {
             self.unwatched_lock = Some(lock);
             return Ok(());
         }
         self.publish_status();
-        lock.then_read(|held| held.as_ref().map_or(Ok(()), |held| self.tell_of_commit(held)))
+        lock.then_read(|held| held.as_ref().map_or(Ok(()), |held| self.teller.commit(held)))
+    }
+
+    fn follow_while_stale(&mut self, seq: u64, operations: Result<Vec<Operation>, EditError>) {
+        let Some(misfit) = &mut self.misfit else { return };
+        match operations.and_then(|operations| misfit.follow(operations)) {
+            Ok(()) => self.seq = Some(seq),
+            Err(error) => self.need_snapshot(error),
+        }
+    }
+
+    /// A commit has not applied, for this reason.
+    #[cold]
+    fn need_snapshot(&mut self, error: EditError) {
+        self.seq = None;
+        self.misfit = None;
+        self.failure = Some(error.to_string());
+        if self.replica.outlives_misfits {
+            return self.replica.set_stale(error);
+        }
+        self.replica.report(&Event::Interrupted(Error::Incompatible(error)));
+        self.replica.set_state(State::Reconnecting);
     }
 
     /// Applies the commits that come next, for as long as nobody is watching and each is one
@@ -300,7 +334,7 @@ impl<'a, T: Model> Applier<'a, T> {
         match &mut held.form {
             Some(form) => {
                 form.record(self.replica.patches.is_wanted());
-                self.values_rebuilt += form.follow(operations, schema, root, journal.root())?;
+                self.backlog.rebuilt(form.follow(operations, schema, root, journal.root())?);
             }
             None => track_forms(&mut held.forms_survive, || {
                 operations.into_iter().try_for_each(|operation| {
@@ -324,19 +358,21 @@ impl<'a, T: Model> Applier<'a, T> {
 
     /// Nothing up to `seq` concerns this view.
     pub(super) fn skip(&mut self, seq: u64) -> Result<(), Error> {
-        match self.seq {
-            Some(own) if own > seq => return Err(out_of_order(seq)),
-            Some(_) => self.seq = Some(seq),
-            None => return Ok(()),
+        let Some(own) = self.seq else { return Ok(()) };
+        let skipped =
+            seq.checked_sub(own + self.backlog.commits()).ok_or_else(|| out_of_order(seq))?;
+        if self.backlog.commits() > 0 {
+            self.backlog.push(skipped, Vec::new());
+            return Ok(());
         }
-        if let Some(held) = &mut *self.replica.model.write()? {
+        self.unlock();
+        self.seq = Some(seq);
+        if self.misfit.is_none()
+            && let Some(held) = &mut *self.replica.model.write()?
+        {
             held.store.seq = seq;
         }
         Ok(())
-    }
-
-    pub(super) fn chunk(&mut self, chunk: &[u8]) {
-        self.chunks.extend_from_slice(chunk);
     }
 
     /// Replaces the model. `model` is `None` if the subtree is not there.
@@ -345,12 +381,43 @@ impl<'a, T: Model> Applier<'a, T> {
         seq: u64,
         model: Option<Payload<'_, Value>>,
     ) -> Result<(), Error> {
+        let mut chunks = std::mem::take(&mut self.chunks);
+        let model = model.map(|model| chunks.before(model));
+        let spare = may_go_stale(self.replica).then(|| model.clone());
+        match (self.replace_model(seq, model), spare) {
+            (Err(Error::Incompatible(error)), Some(model)) => self.go_stale(seq, model, error),
+            (outcome, _) => outcome,
+        }
+    }
+
+    /// Keeps the mirror's model, and follows the parent's, which does not fit, beside it.
+    fn go_stale(
+        &mut self,
+        seq: u64,
+        model: Option<Payload<'_, Value>>,
+        error: EditError,
+    ) -> Result<(), Error> {
+        let form = model.map(|model| self.decoder().form(model)).transpose();
+        self.misfit = Some(Misfit::new(form.map_err(Error::Protocol)?));
+        if let Some(held) = &mut *self.replica.model.write()? {
+            held.epoch = None;
+        }
+        self.seq = Some(seq);
+        self.catching_up_to = None;
+        self.replica.set_stale(error);
+        Ok(())
+    }
+
+    fn replace_model(&mut self, seq: u64, model: Option<Payload<'_, Value>>) -> Result<(), Error> {
+        if let Some(error) = &self.unfit_schema {
+            return Err(Error::Incompatible(error.clone()));
+        }
         let is_absent = model.is_none();
         let own_schema = Schema::of::<T>();
         let null = || own_schema.is_nullable(0).then_some(Payload::Named(Value::Null));
         let mut forms_survive = self.adapted.is_none();
-        let decoded =
-            model.or_else(null).map(|model| track_forms(&mut forms_survive, || self.decode(model)));
+        let decode = |model| track_forms(&mut forms_survive, || self.decoder().decode::<T>(model));
+        let decoded = model.or_else(null).map(decode);
         let (model, form) = decoded.transpose().map_err(Error::Incompatible)?.unzip();
         let needs_form = self.adapted.as_ref().is_some_and(|schema| schema.needs_parent_form);
         let link = self.replica.standing.lock().link;
@@ -383,72 +450,18 @@ impl<'a, T: Model> Applier<'a, T> {
         let state = held.connected_state();
         self.seq = Some(seq);
         self.catching_up_to = None;
+        self.misfit = None;
         self.publish_status();
         self.replica.set_state(state);
-        lock.then_read(|held| held.as_ref().map_or(Ok(()), |held| self.tell_of_snapshot(held)))
+        lock.then_read(|held| held.as_ref().map_or(Ok(()), |held| self.teller.snapshot(held)))
     }
 
-    fn decode(&mut self, model: Payload<'_, Value>) -> Result<(T, Option<Value>), EditError> {
-        let decoder = SnapshotDecoder {
+    fn decoder(&self) -> SnapshotDecoder<'_> {
+        SnapshotDecoder {
             parent_schema: &self.parent_schema,
             parent_nesting: self.replica.limits.nesting,
             adapted: self.adapted.as_deref(),
             own_nesting: self.own_limits().nesting,
-        };
-        match model {
-            Payload::Named(form) => decoder.named(form),
-            Payload::Binary(bytes) if self.chunks.is_empty() => decoder.binary(bytes),
-            Payload::Binary(last_chunk) => {
-                let mut joined = std::mem::take(&mut self.chunks);
-                joined.extend_from_slice(last_chunk);
-                decoder.binary(&joined)
-            }
-        }
-    }
-
-    fn tell_of_commit(&mut self, held: &Held<T>) -> Result<(), Error> {
-        let store = &held.store;
-        store.notify();
-        if self.replica.patches.is_wanted() {
-            self.replica.patches.send_commit(held)?;
-        }
-        let ops = store.journal.ops();
-        self.pass_on(store, ops.len(), || Update::commit(store.seq, ops, &store.schema))
-    }
-
-    fn tell_of_snapshot(&mut self, held: &Held<T>) -> Result<(), Error> {
-        let store = &held.store;
-        store.notify_reset();
-        self.replica.patches.send_snapshot(held)?;
-        self.pass_on(store, 0, || Update::snapshot(store.seq))
-    }
-
-    /// Gives an update of about `size` bytes to the receivers and the observer.
-    fn pass_on(
-        &mut self,
-        store: &Store<T>,
-        size: usize,
-        update: impl FnOnce() -> Update,
-    ) -> Result<(), Error> {
-        if self.observer.is_none() && !self.replica.updates.is_wanted() {
-            return Ok(());
-        }
-        let update = update();
-        self.replica.updates.send(&update, size, || Update::lagged(store.seq));
-        match self.observer {
-            Some(observer) => observer.update(&update, store.model()).map_err(observer_failed),
-            None => Ok(()),
-        }
-    }
-
-    /// Calls the observer, if there is one. The model must not be locked.
-    pub(super) fn observe(
-        &mut self,
-        call: impl FnOnce(&mut dyn Observer<T>, &T) -> io::Result<()>,
-    ) -> Result<(), Error> {
-        match self.observer {
-            Some(observer) => call(&mut **observer, &self.replica.read()).map_err(observer_failed),
-            None => Ok(()),
         }
     }
 
@@ -479,7 +492,8 @@ impl<'a, T: Model> Applier<'a, T> {
     /// The parent's digest, if this mirror can tell it.
     pub(super) fn digest(&self) -> Option<u64> {
         let held = self.replica.model.read();
-        let held = held.as_ref().filter(|held| self.seq.is_some() && !held.is_absent)?;
+        let is_current = self.seq.is_some() && !self.is_stale();
+        let held = held.as_ref().filter(|held| is_current && !held.is_absent)?;
         let store = &held.store;
         match held.form.as_ref().map(ParentForm::value).or_else(|| store.root().cast()) {
             Some(value) => Some(digest(value)),
@@ -489,4 +503,9 @@ impl<'a, T: Model> Applier<'a, T> {
             None => None,
         }
     }
+}
+
+/// Whether a model that does not fit leaves the mirror stale. It needs a good one to keep.
+fn may_go_stale<T>(replica: &Replica<T>) -> bool {
+    replica.outlives_misfits && replica.has_model()
 }

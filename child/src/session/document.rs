@@ -5,8 +5,9 @@ use pipemirror_model::Model;
 use pipemirror_protocol::__private::{Inbox, Limit, Payload};
 use pipemirror_protocol::{Format, document, trace};
 
-use super::apply::{Applier, ObserverSlot};
+use super::apply::Applier;
 use super::failure::catch_panic;
+use super::tell::ObserverSlot;
 use crate::error::Error;
 use crate::replica::Replica;
 
@@ -40,7 +41,7 @@ impl<'a, T: Model> DocumentSession<'a, T> {
         let seq = self.applier.seq().map_or(0, |seq| seq + 1);
         catch_panic(|| {
             self.applier.snapshot(seq, Some(Payload::Named(model)))?;
-            self.applier.observe(|observer, model| observer.flush(model))
+            self.applier.teller.observe(|observer, model| observer.flush(model))
         })?;
         Ok(Some(ANSWER))
     }
@@ -56,6 +57,6 @@ impl<'a, T: Model> DocumentSession<'a, T> {
         if !inbox.drain().is_empty() {
             return Err(Error::Vanished);
         }
-        catch_panic(|| self.applier.observe(|observer, model| observer.goodbye(model)))
+        catch_panic(|| self.applier.teller.observe(|observer, model| observer.goodbye(model)))
     }
 }

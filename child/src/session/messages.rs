@@ -7,13 +7,14 @@ use std::sync::Arc;
 use pipemirror_model::__private::Encoder;
 use pipemirror_model::{Commit, Model, Value};
 use pipemirror_protocol::__private::{
-    Down, Failure, Inbox, Limit, Payload, Source, Up, Welcome, memory_of,
+    Down, Failure, Inbox, LONGEST_REASON, Limit, Payload, Source, Up, Welcome, memory_of, shorten,
 };
 use pipemirror_protocol::{Format, Refusal, trace};
 
-use super::apply::{Applier, ObserverSlot};
+use super::apply::Applier;
 use super::conversation::{Conversation, Flow};
 use super::failure::{catch_panic, out_of_order};
+use super::tell::ObserverSlot;
 use crate::error::Error;
 use crate::pending::ParentInfo;
 use crate::replica::Replica;
@@ -92,7 +93,7 @@ impl<'a, T: Model> Session<'a, T> {
         self.pause_commits()?;
         self.acknowledge()?;
         if flow == Flow::Goodbye {
-            self.applier.observe(|observer, model| observer.goodbye(model))?;
+            self.applier.teller.observe(|observer, model| observer.goodbye(model))?;
             self.replica.standing.lock().has_heard_goodbye = true;
             self.say(&Up::Goodbye);
         }
@@ -117,7 +118,10 @@ impl<'a, T: Model> Session<'a, T> {
                 return Ok(Flow::Goodbye);
             }
             if !self.signals.is_empty() {
-                self.deliver_signals()?;
+                // They follow the commits that have been set aside, which are better left so for now.
+                if !self.applier.has_set_aside() {
+                    self.pause_commits()?;
+                }
             } else {
                 // A short cut for the commits that follow, which does nothing if anybody watches.
                 self.applier.apply_plain_commits(self.format, inbox, limit);
@@ -128,7 +132,12 @@ impl<'a, T: Model> Session<'a, T> {
 
     #[inline]
     fn handle(&mut self, message: Down<'_>) -> Result<Flow, Error> {
-        if !matches!(message, Down::Commit { .. }) {
+        // The others are only noted for now, so a run of commits can go on past them.
+        let needs_model = matches!(
+            message,
+            Down::Snapshot { .. } | Down::Verify | Down::Goodbye { .. } | Down::Error(_)
+        );
+        if needs_model {
             self.pause_commits()?;
         }
         match message {
@@ -136,7 +145,9 @@ impl<'a, T: Model> Session<'a, T> {
                 self.applier.commit(seq, ops)?;
                 self.ask_for_snapshot();
             }
-            Down::Chunk(chunk) => self.applier.chunk(chunk),
+            Down::Chunk(chunk) => {
+                self.applier.chunks.push(chunk, &self.replica.limits).map_err(Error::Protocol)?;
+            }
             Down::Snapshot { seq, model } => {
                 self.applier.snapshot(seq, model)?;
                 self.acked = None;
@@ -176,23 +187,23 @@ impl<'a, T: Model> Session<'a, T> {
         Ok(Flow::Open)
     }
 
-    /// Brings the model up to the commits so far, and lets others see it.
+    /// Brings the model up to the commits so far, lets others see it, and delivers their signals.
     fn pause_commits(&mut self) -> Result<(), Error> {
         self.applier.end_run()?;
         self.ask_for_snapshot();
-        Ok(())
+        if self.signals.is_empty() { Ok(()) } else { self.deliver_signals() }
     }
 
     #[inline]
     fn ask_for_snapshot(&mut self) {
-        if let Some(reason) = self.applier.take_failure() {
+        if let Some(mut reason) = self.applier.take_failure() {
+            shorten(&mut reason, LONGEST_REASON);
             self.say(&Up::Resync(reason));
         }
     }
 
     /// Delivers the signals whose commits the model shows.
     fn deliver_signals(&mut self) -> Result<(), Error> {
-        self.pause_commits()?;
         self.applier.publish_standing();
         let Replica { signals: receivers, limits, standing, .. } = self.replica;
         while self.signals.front().is_some_and(|next| self.applier.seq() >= Some(next.seq))
@@ -210,6 +221,7 @@ impl<'a, T: Model> Session<'a, T> {
                     let size = memory_of(&value, limits).map_err(Error::Protocol)?;
                     receivers.deliver(&name, &value, size, limits.log_bytes);
                     self.applier
+                        .teller
                         .observe(|observer, model| observer.signal(&name, &value, model))?;
                 }
                 SignalNews::Missed(names) => self.tell_of_missed(&names)?,
@@ -220,14 +232,14 @@ impl<'a, T: Model> Session<'a, T> {
 
     fn tell_of_missed(&mut self, names: &[String]) -> Result<(), Error> {
         self.replica.signals.missed(names, self.replica.limits.log_bytes);
-        self.applier.observe(|observer, _| observer.signals_missed(names))
+        self.applier.teller.observe(|observer, _| observer.signals_missed(names))
     }
 
     fn acknowledge(&mut self) -> Result<(), Error> {
         self.applier.publish_standing();
         let unacknowledged = self.applier.seq().filter(|&seq| self.acked != Some(seq));
         if std::mem::take(&mut self.has_unflushed_signals) || unacknowledged.is_some() {
-            self.applier.observe(|observer, model| observer.flush(model))?;
+            self.applier.teller.observe(|observer, model| observer.flush(model))?;
         }
         if let Some(seq) = unacknowledged {
             self.acked = Some(seq);
@@ -253,7 +265,9 @@ impl<T: Model> Conversation for Session<'_, T> {
     fn announce(&mut self) {
         let Some(acked) = self.acked else { return };
         let mut standing = self.replica.standing.lock();
-        standing.applied = Some(acked);
+        if !self.applier.is_stale() {
+            standing.applied = Some(acked);
+        }
         let reached = self.applier.seq();
         for Early { seq, number, news } in
             self.answers.extract_if(.., |early| reached >= Some(early.seq))

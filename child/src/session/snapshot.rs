@@ -3,7 +3,39 @@
 use std::any::Any;
 
 use pipemirror_model::__private::{Decoder, Leniency, Schema};
-use pipemirror_model::{EditError, Model, Value};
+use pipemirror_model::{EditError, Limits, Model, Value};
+use pipemirror_protocol::__private::Payload;
+
+/// A snapshot may take this many times the limit that bounds it, as one in a text format may.
+const SNAPSHOT_ROOM: usize = 16;
+
+/// The start of the next snapshot, in binary.
+#[derive(Default)]
+pub(super) struct Chunks(Vec<u8>);
+
+impl Chunks {
+    pub(super) fn push(&mut self, chunk: &[u8], limits: &Limits) -> Result<(), EditError> {
+        let limit = limits.snapshot_bytes.max(limits.commit_bytes);
+        if self.0.len() + chunk.len() > limit.saturating_mul(SNAPSHOT_ROOM) {
+            let name =
+                if limit == limits.snapshot_bytes { "snapshot_bytes" } else { "commit_bytes" };
+            return Err(EditError::limit(name, limit));
+        }
+        self.0.extend_from_slice(chunk);
+        Ok(())
+    }
+
+    /// The whole snapshot, given what its last message holds.
+    pub(super) fn before<'a>(&'a mut self, last: Payload<'a, Value>) -> Payload<'a, Value> {
+        match last {
+            Payload::Binary(bytes) if !self.0.is_empty() => {
+                self.0.extend_from_slice(bytes);
+                Payload::Binary(&self.0)
+            }
+            whole => whole,
+        }
+    }
+}
 
 /// The model, and the form that it was read from, if it came by way of one.
 type Decoded<T> = Result<(T, Option<Value>), EditError>;
@@ -17,15 +49,30 @@ pub(super) struct SnapshotDecoder<'a> {
 }
 
 impl SnapshotDecoder<'_> {
-    pub(super) fn binary<T: Model>(&self, bytes: &[u8]) -> Decoded<T> {
+    pub(super) fn decode<T: Model>(&self, model: Payload<'_, Value>) -> Decoded<T> {
+        match model {
+            Payload::Named(form) => self.named(form),
+            Payload::Binary(bytes) => self.binary(bytes),
+        }
+    }
+
+    /// The snapshot as a `Value`, which any snapshot fits.
+    pub(super) fn form(&self, model: Payload<'_, Value>) -> Result<Value, EditError> {
+        match model {
+            Payload::Named(form) => Ok(form),
+            Payload::Binary(bytes) => self.parent_schema.lift_bytes(0, bytes, self.parent_nesting),
+        }
+    }
+
+    fn binary<T: Model>(&self, bytes: &[u8]) -> Decoded<T> {
         widen_heap(bytes.len());
         if self.adapted.is_none() {
             return Ok((self.own_type(bytes)?, None));
         }
-        self.named(self.parent_schema.lift_bytes(0, bytes, self.parent_nesting)?)
+        self.named(self.form(Payload::Binary(bytes))?)
     }
 
-    pub(super) fn named<T: Model>(&self, form: Value) -> Decoded<T> {
+    fn named<T: Model>(&self, form: Value) -> Decoded<T> {
         // If `T` is `Value`, the form is the model.
         let mut form = Some(form);
         let as_model = (&mut form as &mut dyn Any).downcast_mut::<Option<T>>();

@@ -3,19 +3,26 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use pipemirror_model::{Limits, Value};
-use pipemirror_protocol::__private::{CallMessage, Down, Failure, MethodInfo, memory_of};
+use pipemirror_protocol::__private::{
+    CallMessage, Down, Failure, LONGEST_REASON, MethodInfo, memory_of, shorten,
+};
 use pipemirror_protocol::NotRun;
 
-use super::common::Id;
+use super::abandoned::{Abandoned, AbandonedCall};
+use super::common::{Common, Config, Id};
 use super::log::Point;
 use super::terms::Terms;
 
 /// The most of an unknown name that is quoted back, in characters.
 const LONGEST_QUOTE: usize = 100;
 
-/// Tells a child's calls apart, even if it has given two the same id.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+/// Tells all the calls that have started apart, whatever ids their callers have given them.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Ticket(u64);
+
+/// A method's position in [`Config::methods`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct MethodId(usize);
 
 /// A call whose turn has come.
 #[derive(Debug)]
@@ -47,65 +54,49 @@ pub(super) struct Reply {
 }
 
 #[derive(Debug)]
+struct Waiting {
+    call: CallMessage,
+    method: MethodId,
+    args_size: usize,
+}
+
+#[derive(Clone, Copy, Debug)]
 struct Running {
     id: u64,
+    method: MethodId,
     args_size: usize,
-    is_awaited: bool,
 }
 
-/// The connections that have closed while a handler still had some of their calls. Each goes on
-/// costing memory, and maybe a thread, so a child must not get round its limits by connecting again.
-#[derive(Debug, Default)]
-pub(super) struct Orphans(
-    /// How many unanswered calls and running handlers each has.
-    BTreeMap<Id, usize>,
-);
-
-impl Orphans {
-    pub(super) fn adopt(&mut self, id: Id, count: usize) {
-        if count > 0 {
-            self.0.insert(id, count);
-        }
-    }
-
-    /// One of a closed connection's calls has been answered, or its handler has returned.
-    pub(super) fn release(&mut self, id: Id) {
-        if let Some(count) = self.0.remove(&id) {
-            self.adopt(id, count - 1);
-        }
-    }
-
-    pub(super) fn check_room(&self, limits: &Limits) -> Result<(), Failure> {
-        let most = limits.children;
-        if self.0.len() < most {
-            return Ok(());
-        }
-        let why = format!(
-            "calls of {most} callers that have gone are still running, which is the `children` limit"
-        );
-        Err(Failure::not_run(NotRun::Limit, why))
-    }
-}
-
-/// A call is in flight while it is in any of the three collections.
+/// A call is in flight, and counts against its caller's limits, while it is waiting or running, or its
+/// reply is here.
 #[derive(Debug, Default)]
 pub(super) struct Calls {
-    /// In the order of arrival, each with the size of its arguments.
-    waiting: VecDeque<(CallMessage, usize)>,
+    /// In the order of arrival.
+    waiting: VecDeque<Waiting>,
     /// Those that a handler has been given, and has not answered.
     running: BTreeMap<Ticket, Running>,
+    /// Likewise, but the caller has cancelled them, so they count as [`Abandoned`].
+    cancelled: BTreeMap<Ticket, Running>,
+    /// The call whose handler the runner is in, which may have been answered.
+    in_handler: Option<(Ticket, Running)>,
     /// In the order in which they were made.
     replies: VecDeque<Reply>,
-    last_ticket: u64,
     /// Of the calls that are waiting or running.
     args_bytes: usize,
     reply_bytes: usize,
+    /// The connection that these calls came over, once it has closed.
+    gone: Option<Id>,
 }
 
 impl Calls {
     /// Queues a call, or says why it will not be run.
-    pub(super) fn admit(&mut self, call: CallMessage, terms: &Terms) -> Result<(), Failure> {
-        check_method(&call.method, terms)?;
+    pub(super) fn admit(
+        &mut self,
+        call: CallMessage,
+        terms: &Terms,
+        common: &Common,
+    ) -> Result<(), Failure> {
+        let method = find_method(&call.method, terms, &common.config)?;
         let limits = &terms.limits;
         let over = |name: &str, limit: usize| {
             Failure::not_run(NotRun::Limit, format_args!("over the `{name}` limit of {limit}"))
@@ -113,13 +104,14 @@ impl Calls {
         if self.waiting.len() + self.running.len() + self.replies.len() >= limits.calls {
             return Err(over("calls", limits.calls));
         }
-        let size = memory_of(&call.args, limits)
+        let args_size = memory_of(&call.args, limits)
             .map_err(|error| Failure::not_run(NotRun::Limit, error))?;
-        if self.args_bytes + size > limits.call_bytes {
+        if self.args_bytes + args_size > limits.call_bytes {
             return Err(over("call_bytes", limits.call_bytes));
         }
-        self.args_bytes += size;
-        self.waiting.push_back((call, size));
+        common.abandoned.check_room(method, limits)?;
+        self.args_bytes += args_size;
+        self.waiting.push_back(Waiting { call, method, args_size });
         Ok(())
     }
 
@@ -128,28 +120,81 @@ impl Calls {
         !self.waiting.is_empty() && self.reply_bytes <= limits.reply_bytes
     }
 
-    pub(super) fn start(&mut self, limits: &Limits) -> Option<Started> {
-        if !self.can_start(limits) {
-            return None;
+    /// The next call for the runner, which then is in its handler.
+    pub(super) fn start(&mut self, common: &mut Common) -> Option<Started> {
+        let limits = &common.config.limits;
+        while self.can_start(limits) {
+            let Waiting { call, method, args_size } = self.waiting.pop_front()?;
+            // One whose caller has gone is abandoned from its start, and there may be no room for that.
+            if self.gone.is_some() && common.abandoned.check_room(method, limits).is_err() {
+                continue;
+            }
+            common.last_ticket.0 += 1;
+            let ticket = common.last_ticket;
+            let running = Running { id: call.id, method, args_size };
+            self.in_handler = Some((ticket, running));
+            if self.gone.is_some() {
+                self.abandon(ticket, running, true, &mut common.abandoned);
+            } else {
+                self.running.insert(ticket, running);
+            }
+            return Some(Started { ticket, method: call.method, args: call.args });
         }
-        let (CallMessage { id, method, args }, args_size) = self.waiting.pop_front()?;
-        self.last_ticket += 1;
-        let ticket = Ticket(self.last_ticket);
-        self.running.insert(ticket, Running { id, args_size, is_awaited: true });
-        Some(Started { ticket, method, args })
+        None
     }
 
-    /// Queues the reply to a running call, unless it has had one.
+    pub(super) fn handler_returned(&mut self) {
+        self.in_handler = None;
+    }
+
+    /// Whether the runner is in a handler, or has calls to start.
+    pub(super) fn needs_runner(&self) -> bool {
+        self.in_handler.is_some() || !self.waiting.is_empty()
+    }
+
+    fn abandon(&self, ticket: Ticket, call: Running, is_unanswered: bool, all: &mut Abandoned) {
+        let is_in_handler = self.in_handler.is_some_and(|(handled, _)| handled == ticket);
+        let Running { method, args_size, .. } = call;
+        all.add(
+            method,
+            ticket,
+            AbandonedCall { gone: self.gone, args_size, is_unanswered, is_in_handler },
+        );
+    }
+
+    /// The connection has closed. What it has sent whole is still run, but nothing is answered.
+    pub(super) fn caller_has_gone(&mut self, id: Id, abandoned: &mut Abandoned) {
+        self.gone = Some(id);
+        self.replies.clear();
+        self.reply_bytes = 0;
+        if let Some((ticket, call)) = self.in_handler {
+            self.abandon(ticket, call, false, abandoned);
+        }
+        let unanswered = [&mut self.running, &mut self.cancelled].map(std::mem::take);
+        for (ticket, call) in unanswered.into_iter().flatten() {
+            self.abandon(ticket, call, true, abandoned);
+        }
+    }
+
+    /// The calls that have not started never will, and there is nobody to tell.
+    pub(super) fn drop_waiting(&mut self) {
+        self.args_bytes -= self.waiting.drain(..).map(|call| call.args_size).sum::<usize>();
+    }
+
+    /// Queues the reply to a call that has started, unless it has had one.
     pub(super) fn answer(&mut self, ticket: Ticket, answer: Answer, place: Place) {
         if let Some(Running { id, args_size, .. }) = self.running.remove(&ticket) {
             self.args_bytes -= args_size;
+            self.push_reply(id, answer, place);
+        } else if let Some(Running { id, .. }) = self.cancelled.remove(&ticket) {
             self.push_reply(id, answer, place);
         }
     }
 
     /// Answers every running call with `failure`. What their handlers say later is dropped.
-    pub(super) fn abandon_running(&mut self, failure: &Failure, place: Place) -> usize {
-        let tickets: Vec<Ticket> = self.running.keys().copied().collect();
+    pub(super) fn fail_running(&mut self, failure: &Failure, place: Place) -> usize {
+        let tickets: Vec<Ticket> =
+            self.running.keys().chain(self.cancelled.keys()).copied().collect();
         for &ticket in &tickets {
             self.answer(ticket, Err(failure.clone()), place);
         }
@@ -163,50 +208,52 @@ impl Calls {
         failure: &Failure,
         place: Place,
     ) {
-        for (call, size) in std::mem::take(&mut self.waiting) {
-            if is_meant(call.id) {
-                self.args_bytes -= size;
-                self.push_reply(call.id, Err(failure.clone()), place);
+        for waiting in std::mem::take(&mut self.waiting) {
+            if is_meant(waiting.call.id) {
+                self.args_bytes -= waiting.args_size;
+                self.push_reply(waiting.call.id, Err(failure.clone()), place);
             } else {
-                self.waiting.push_back((call, size));
+                self.waiting.push_back(waiting);
             }
         }
     }
 
     /// The child no longer waits for this call. It still gets a reply, which it ignores.
-    pub(super) fn cancel(&mut self, id: u64, place: Place) {
+    pub(super) fn cancel(&mut self, id: u64, place: Place, abandoned: &mut Abandoned) {
         let failure = Failure::not_run(NotRun::Cancelled, "the caller stopped waiting");
         self.refuse_waiting(|waiting| waiting == id, &failure, place);
-        for running in self.running.values_mut().filter(|running| running.id == id) {
-            running.is_awaited = false;
+        let meant = self.running.iter().filter(|(_, call)| call.id == id);
+        for (ticket, call) in Vec::from_iter(meant.map(|(&ticket, &call)| (ticket, call))) {
+            self.running.remove(&ticket);
+            self.args_bytes -= call.args_size;
+            self.cancelled.insert(ticket, call);
+            self.abandon(ticket, call, true, abandoned);
         }
     }
 
-    pub(super) fn count_running(&self) -> usize {
-        self.running.len()
-    }
-
-    /// `answer`, unless its result has to be dropped. Calls that a handler has passed on all start
-    /// before any has a reply, so holding back the next does not bound those replies.
+    /// `answer`, unless it has to be cut down. Calls that a handler has passed on all start before any
+    /// has a reply, so holding back the next does not bound those replies.
     pub(super) fn within_limit(&self, answer: Answer, limits: &Limits) -> Answer {
         let most = limits.call_bytes;
-        if self.reply_bytes > most && answer.is_ok() {
-            return Err(Failure::failed(format_args!(
+        match answer {
+            _ if self.reply_bytes <= most => answer,
+            Ok(_) => Err(Failure::failed(format_args!(
                 "its result was dropped: unread replies are over the `call_bytes` limit of {most}"
-            )));
+            ))),
+            Err(mut failure) => {
+                shorten(&mut failure.message, LONGEST_REASON);
+                Err(failure)
+            }
         }
-        answer
     }
 
     pub(super) fn is_awaited(&self, ticket: Ticket) -> bool {
-        self.running.get(&ticket).is_some_and(|running| running.is_awaited)
+        self.running.contains_key(&ticket)
     }
 
     /// Whether the child is owed no reply that it is waiting for.
     pub(super) fn is_settled(&self) -> bool {
-        self.waiting.is_empty()
-            && self.replies.is_empty()
-            && !self.running.values().any(|running| running.is_awaited)
+        self.waiting.is_empty() && self.replies.is_empty() && self.running.is_empty()
     }
 
     fn push_reply(&mut self, id: u64, answer: Answer, place: Place) {
@@ -229,9 +276,11 @@ impl Calls {
     }
 }
 
-fn check_method(name: &str, terms: &Terms) -> Result<(), Failure> {
-    if terms.methods.iter().any(|method| method.name == name) {
-        return Ok(());
+fn find_method(name: &str, terms: &Terms, config: &Config) -> Result<MethodId, Failure> {
+    if let Some(position) = config.methods.iter().position(|method| method.name == name)
+        && terms.audience.includes(name)
+    {
+        return Ok(MethodId(position));
     }
     let quoted: String = name.chars().take(LONGEST_QUOTE).collect();
     let others = list(&terms.methods);

@@ -9,7 +9,8 @@ use pipemirror_model::{Limits, Operation};
 use pipemirror_protocol::__private::MethodInfo;
 use pipemirror_protocol::{Format, Peer};
 
-use super::calls::Orphans;
+use super::abandoned::Abandoned;
+use super::calls::Ticket;
 use super::document::Documents;
 use super::log::{Log, Point};
 use super::signals::{Audience, SignalLog};
@@ -89,7 +90,8 @@ pub(super) struct Common {
     pub(super) config: Arc<Config>,
     pub(super) log: Log,
     pub(super) signals: BTreeMap<Audience, SignalLog>,
-    pub(super) orphans: Orphans,
+    pub(super) abandoned: Abandoned,
+    pub(super) last_ticket: Ticket,
     pub(super) phase: Phase,
     /// From just before closing begins, while the last commit is being completed.
     pub(super) refuses_edits: bool,
@@ -106,7 +108,8 @@ impl Common {
             signals: audiences.map(|audience| (audience, SignalLog::default())).into(),
             log: Log::new(seq, config.limits.log_bytes),
             config,
-            orphans: Orphans::default(),
+            abandoned: Abandoned::default(),
+            last_ticket: Ticket::default(),
             phase: Phase::Open,
             refuses_edits: false,
             status_revision: 0,

@@ -3,8 +3,10 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use pipemirror_model::Commit;
-use pipemirror_protocol::__private::{CallMessage, Down, Due, Failure, Heartbeat, Proposal, Up};
+use pipemirror_model::{Commit, EditError, EditErrorKind, Pointer, Violation};
+use pipemirror_protocol::__private::{
+    CallMessage, Down, Due, Failure, Heartbeat, LONGEST_REASON, Proposal, RequestId, Up, shorten,
+};
 use pipemirror_protocol::{NotRun, Refusal};
 
 use super::commit_feed::{Offer, Request};
@@ -18,9 +20,6 @@ use super::roster::Roster;
 use super::terms::{Incoming, Kind, Terms};
 use crate::event::{ChildInfo, Event};
 use crate::policy::LagPolicy;
-
-/// The most of a child's own words that are kept, in characters.
-const LONGEST_REASON: usize = 1000;
 
 /// Where a connection is in its life.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -70,9 +69,8 @@ pub(super) enum Reading {
 /// What the thread that runs a connection's calls is doing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Runner {
-    /// Or there is none yet.
+    /// Or it is in a handler, or there is none yet.
     Asleep,
-    InHandler,
     /// It has just run a call, and reads the pipe itself in case another follows.
     ReadingUntil(Instant),
 }
@@ -175,6 +173,10 @@ impl Connection {
                 }
                 return None;
             }
+            Incoming::Unreadable(request, error) => {
+                self.refuse_unreadable(request, &error, common, now);
+                return None;
+            }
         };
         match (message, self.feed.commits()) {
             (Up::Ack { seq }, Some(feed)) => {
@@ -187,7 +189,7 @@ impl Connection {
                 self.resync(common);
                 common.report(Event::Resyncing {
                     child: self.info(common),
-                    reason: shorten(&reason),
+                    reason: shortened(reason),
                 });
             }
             (Up::Digest { seq, digest }, Some(feed)) => feed.digest_received(seq, digest),
@@ -195,10 +197,10 @@ impl Connection {
                 let reason = "it asked for no model, and then sent a message about one";
                 self.end(End::Dismissed(reason.into()), common);
             }
-            (Up::Call(call), _) => self.receive_call(call, common),
+            (Up::Call(call), _) => self.receive_call(call.id, Ok(call), common),
             (Up::Cancel { id }, _) => {
                 let place = self.in_order.place(&self.terms, common);
-                self.in_order.calls.cancel(id, place);
+                self.in_order.calls.cancel(id, place, &mut common.abandoned);
             }
             (Up::Ping, _) => self.reply(Down::Pong, 0, common),
             (Up::Pong, _) => {}
@@ -206,21 +208,45 @@ impl Connection {
             (Up::Error(reason), feed) => {
                 let has_acked = feed.is_some_and(|feed| feed.progress().is_some());
                 let end = if has_acked { End::Lost } else { End::Declined };
-                self.end(end(shorten(&reason)), common);
+                self.end(end(shortened(reason)), common);
             }
         }
         None
     }
 
-    fn receive_call(&mut self, call: CallMessage, common: &mut Common) {
-        let id = call.id;
+    /// The message was sound, but for the values in it. So the link goes on.
+    fn refuse_unreadable(
+        &mut self,
+        request: RequestId,
+        error: &EditError,
+        common: &mut Common,
+        now: Instant,
+    ) {
+        let cause = shortened(error.to_string());
+        match request {
+            RequestId::Call(id) => {
+                let is_limit = matches!(error.kind(), EditErrorKind::Limit { .. });
+                let reason = if is_limit { NotRun::Limit } else { NotRun::BadArguments };
+                let message = format!("the arguments cannot be read: {cause}");
+                self.receive_call(id, Err(Failure::not_run(reason, message)), common);
+            }
+            RequestId::Proposal(id) => {
+                let faults = vec![Violation::new(Pointer::root(), cause)];
+                self.judged(id, Err(Refusal::Invalid(faults)), common, now);
+            }
+        }
+    }
+
+    fn receive_call(&mut self, id: u64, call: Result<CallMessage, Failure>, common: &mut Common) {
         let admitted = match self.stage {
             // The goodbye has told the child that what is unanswered was not run.
-            Stage::Leaving | Stage::Ended { .. } => return,
-            Stage::Open | Stage::Judging if common.is_closing() => Err(closing()),
-            Stage::Open | Stage::Judging => {
-                let room = common.orphans.check_room(&self.terms.limits);
-                room.and_then(|()| self.in_order.calls.admit(call, &self.terms))
+            Stage::Leaving => return,
+            // If it has ended, that is by a failed write: the child has sent this, and then left.
+            Stage::Open | Stage::Judging | Stage::Ended { .. } if common.is_closing() => {
+                Err(closing())
+            }
+            Stage::Open | Stage::Judging | Stage::Ended { .. } => {
+                call.and_then(|call| self.in_order.calls.admit(call, &self.terms, common))
             }
         };
         match admitted {
@@ -448,7 +474,9 @@ impl Connection {
                 (reason.clone(), was_awaited && child.started)
             }
             Stage::Ended { .. } | Stage::Open | Stage::Judging | Stage::Leaving => {
-                roster.finished += usize::from(child.started && self.has_joined());
+                if child.started && self.has_joined() {
+                    roster.one_has_finished();
+                }
                 return Some(Event::Left(child));
             }
         };
@@ -463,6 +491,7 @@ fn closing() -> Failure {
     Failure::not_run(NotRun::Closing, "the parent is closing")
 }
 
-fn shorten(text: &str) -> String {
-    text.chars().take(LONGEST_REASON).collect()
+fn shortened(mut text: String) -> String {
+    shorten(&mut text, LONGEST_REASON);
+    text
 }

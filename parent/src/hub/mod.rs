@@ -10,6 +10,7 @@
 //!
 //! `server/` drives it with threads and pipes, and the tests drive it in virtual time.
 
+mod abandoned;
 mod calls;
 mod commit_feed;
 mod common;
@@ -40,10 +41,11 @@ use pipemirror_model::Commit;
 use pipemirror_protocol::__private::{Proposal, Status};
 use pipemirror_protocol::Refusal;
 
+use self::calls::Calls;
 pub use self::calls::{Answer, Started, Ticket};
 pub use self::common::{Action, Config, EPOCHS, Id, Stamp};
 use self::common::{Common, Phase};
-use self::connection::{Connection, End, Runner};
+use self::connection::{Connection, End};
 pub use self::document::Documents;
 pub(crate) use self::jobs::LAST_WORDS;
 pub use self::jobs::{Job, Read, Worker, WriteError};
@@ -78,6 +80,8 @@ pub struct Hub {
     /// Connections that have not said hello yet. Ids rise, so the first is the oldest.
     greeting: BTreeSet<Id>,
     connections: BTreeMap<Id, Connection>,
+    /// The calls of the connections that have closed, while their runners still have some to finish.
+    departed: BTreeMap<Id, Calls>,
     /// The children that have all there is, and so should get the next commit at once. Nobody is
     /// writing to them, so their writers are asleep or about to ask for a job.
     ready: Vec<Id>,
@@ -99,6 +103,7 @@ impl Hub {
             last_id: 0,
             greeting: BTreeSet::new(),
             connections: BTreeMap::new(),
+            departed: BTreeMap::new(),
             ready: Vec::new(),
             to_wake: Vec::new(),
             paused: Vec::new(),
@@ -233,21 +238,29 @@ impl Hub {
         }
     }
 
+    /// Whether a connection has ended, or is about to.
+    pub fn is_ending(&self, id: Id) -> bool {
+        self.connections.get(&id).is_none_or(|connection| connection.ending().is_some())
+    }
+
     fn end(&mut self, id: Id, end: End) {
         if let Some(connection) = self.connections.get_mut(&id) {
             connection.end(end, &mut self.common);
         }
     }
 
-    /// Nobody reads or writes this connection any more.
+    /// Nobody reads or writes this connection any more. Its runner, if it has one, is to be woken.
     pub fn closed(&mut self, id: Id) {
         self.greeting.remove(&id);
-        let Some(connection) = self.connections.remove(&id) else { return };
+        let Some(mut connection) = self.connections.remove(&id) else { return };
         self.ready.retain(|&other| other != id);
         self.paused.retain(|&other| other != id);
         self.shelf.forget(id, &mut self.common);
-        let handlers = usize::from(connection.runner == Runner::InHandler);
-        self.common.orphans.adopt(id, connection.in_order.calls.count_running() + handlers);
+        let mut calls = std::mem::take(&mut connection.in_order.calls);
+        calls.caller_has_gone(id, &mut self.common.abandoned);
+        if calls.needs_runner() {
+            self.departed.insert(id, calls);
+        }
         if let Some(event) = connection.report_end(&self.common, &mut self.roster) {
             self.common.report(event);
         }
@@ -357,6 +370,9 @@ impl Hub {
             self.ready.clear();
             for connection in self.connections.values_mut() {
                 connection.begin_closing(&self.common);
+            }
+            for calls in self.departed.values_mut() {
+                calls.drop_waiting();
             }
             self.wake_all_writers();
             self.recall_readers();

@@ -151,7 +151,10 @@ impl Renderer<'_> {
                 trace::line("parent", &self.out.bytes[start..]);
                 return Ok(());
             }
-            Part::Message(message) => self.message(&message)?,
+            Part::Message(mut message) => {
+                message.fit_within(terms.limits.commit_bytes);
+                self.message(&message)?;
+            }
             Part::Commits { bytes, first, .. } if terms.view.is_verbatim() => {
                 terms.format.wire().write_log(
                     first,

@@ -30,15 +30,32 @@ pub(super) struct Roster {
     /// How many children have joined so far.
     pub(super) joins: u64,
     /// How many started children have left with a goodbye. They still count as having come.
-    pub(super) finished: usize,
+    finished: usize,
     /// For each number of children, the last join that made it at least that many. With this, a wait
-    /// sees a number that was reached only for a moment.
-    reached: Vec<u64>,
+    /// sees a number that was reached only for a moment. It starts at one more than `finished`, since
+    /// there are never fewer than those.
+    reached: VecDeque<u64>,
 }
 
 impl Roster {
     pub(super) fn new(most_losses: usize) -> Self {
-        Self { losses: VecDeque::new(), most_losses, joins: 0, finished: 0, reached: Vec::new() }
+        Self {
+            losses: VecDeque::new(),
+            most_losses,
+            joins: 0,
+            finished: 0,
+            reached: VecDeque::new(),
+        }
+    }
+
+    pub(super) fn finished(&self) -> usize {
+        self.finished
+    }
+
+    /// A started child has left with a goodbye.
+    pub(super) fn one_has_finished(&mut self) {
+        self.finished += 1;
+        self.reached.pop_front();
     }
 
     /// `headcount` includes this child.
@@ -46,13 +63,15 @@ impl Roster {
         // A process that has come back is not lost.
         self.losses.retain(|loss| child.pid.is_none() || loss.child.pid != child.pid);
         self.joins += 1;
-        self.reached.resize(self.reached.len().max(headcount + 1), 0);
-        self.reached[..=headcount].fill(self.joins);
+        let connected = headcount - self.finished;
+        self.reached.resize(self.reached.len().max(connected), 0);
+        self.reached.make_contiguous()[..connected].fill(self.joins);
     }
 
     /// Whether there were `count` children at some time since there had been so many `joins`.
     pub(super) fn has_reached(&self, count: usize, joins: u64) -> bool {
-        self.reached.get(count).is_some_and(|&join| join > joins)
+        let Some(index) = count.checked_sub(self.finished + 1) else { return true };
+        self.reached.get(index).is_some_and(|&join| join > joins)
     }
 
     pub(super) fn lost(&mut self, child: ChildInfo, seq: u64) {

@@ -22,26 +22,23 @@ pub enum CallJob {
     ReadYourself(Instant),
     /// Nothing, until the runner is woken.
     Sleep,
-    /// The connection has ended.
+    /// The connection has closed, and all of its calls have been run.
     Stop,
 }
 
 impl Hub {
     /// What a connection's runner is to do. There is none until the first [`Action::WakeRunner`].
     pub fn next_call(&mut self, id: Id, now: Instant) -> CallJob {
-        let Some(connection) = self.connections.get_mut(&id) else { return CallJob::Stop };
-        // Calls that have not started when their caller has gone are never run.
-        if connection.ending().is_some() {
-            return CallJob::Stop;
-        }
-        if let Some(call) = connection.in_order.calls.start(&connection.terms.limits) {
-            connection.runner = Runner::InHandler;
+        let Some(connection) = self.connections.get_mut(&id) else {
+            return self.next_call_of_departed(id);
+        };
+        if let Some(call) = connection.in_order.calls.start(&mut self.common) {
             return CallJob::Run(call);
         }
+        // Even if the connection is ending, its reader may yet find calls that were sent before.
+        let can_read = connection.ending().is_none() && connection.reading != Reading::InputEnded;
         match connection.runner {
-            Runner::ReadingUntil(until)
-                if now < until && connection.reading != Reading::InputEnded =>
-            {
+            Runner::ReadingUntil(until) if now < until && can_read => {
                 connection.reading = Reading::Requested;
                 let heartbeat = connection.check_heartbeat(&mut self.common, now);
                 CallJob::ReadYourself(earliest(Some(until), heartbeat).unwrap_or(until))
@@ -51,28 +48,44 @@ impl Hub {
                 connection.recall_reader(&mut self.common);
                 CallJob::Sleep
             }
-            Runner::Asleep | Runner::InHandler => CallJob::Sleep,
+            Runner::Asleep => CallJob::Sleep,
         }
+    }
+
+    fn next_call_of_departed(&mut self, id: Id) -> CallJob {
+        let call = self.departed.get_mut(&id).and_then(|calls| calls.start(&mut self.common));
+        if call.is_none() {
+            self.departed.remove(&id);
+        }
+        call.map_or(CallJob::Stop, CallJob::Run)
     }
 
     /// A handler has returned. Its runner calls this before it asks for the next call.
-    pub fn handler_returned(&mut self, id: Id, now: Instant) {
-        match self.connections.get_mut(&id) {
-            Some(connection) => connection.runner = Runner::ReadingUntil(now + READING_WINDOW),
-            None => self.common.orphans.release(id),
+    pub fn handler_returned(&mut self, id: Id, ticket: Ticket, now: Instant) {
+        self.common.abandoned.handler_returned(ticket);
+        if let Some(connection) = self.connections.get_mut(&id) {
+            connection.in_order.calls.handler_returned();
+            connection.runner = Runner::ReadingUntil(now + READING_WINDOW);
         }
     }
 
-    /// Whether a connection's runner is in a handler, which may never return.
-    pub fn is_in_handler(&self, id: Id) -> bool {
-        self.connections.get(&id).is_some_and(|connection| connection.runner == Runner::InHandler)
+    /// After [`closed`](Self::closed): whether the runner has calls to finish, which may take for ever.
+    pub fn has_calls_left(&self, id: Id) -> bool {
+        self.departed.contains_key(&id)
+    }
+
+    /// Answers [`Action::WakeRunner`], if no runner could be started.
+    pub fn has_no_runner(&mut self, id: Id, reason: String) {
+        if let Some(connection) = self.connections.get_mut(&id) {
+            connection.in_order.calls.drop_waiting();
+        }
+        self.failed(id, reason);
     }
 
     /// A call has been answered. Its reply follows every commit and signal so far.
     pub fn answered(&mut self, id: Id, ticket: Ticket, answer: Answer) {
-        let Some(connection) = self.connections.get_mut(&id) else {
-            return self.common.orphans.release(id);
-        };
+        self.common.abandoned.answered(ticket);
+        let Some(connection) = self.connections.get_mut(&id) else { return };
         let place = connection.in_order.place(&connection.terms, &self.common);
         let calls = &mut connection.in_order.calls;
         calls.answer(ticket, calls.within_limit(answer, &connection.terms.limits), place);
@@ -88,13 +101,13 @@ impl Hub {
 
     /// While closing: stops waiting for the calls that are still running, so that their callers can
     /// be told goodbye. Returns how many there were.
-    pub fn abandon_calls(&mut self) -> usize {
+    pub fn give_up_calls(&mut self) -> usize {
         let message = "the parent closed before the method had answered".into();
         let failure = Failure { kind: FailureKind::Unknown, message };
         let mut count = 0;
         for connection in self.connections.values_mut() {
             let place = connection.in_order.place(&connection.terms, &self.common);
-            count += connection.in_order.calls.abandon_running(&failure, place);
+            count += connection.in_order.calls.fail_running(&failure, place);
         }
         self.wake_all_writers();
         count

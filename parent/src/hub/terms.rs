@@ -6,8 +6,8 @@ use std::sync::Arc;
 use pipemirror_model::__private::View;
 use pipemirror_model::{EditError, Limits, Pointer, Value};
 use pipemirror_protocol::__private::{
-    FIRST_WITH_CALLS, FIRST_WITH_ORDERED_MAPS, Hello, Inbox, Limit, MethodInfo, Source, Up,
-    VERSION, Wanted, Welcome, digest,
+    FIRST_WITH_CALLS, FIRST_WITH_ORDERED_MAPS, Hello, Inbox, Limit, MethodInfo, RequestId, Source,
+    Up, VERSION, Wanted, Welcome, digest,
 };
 use pipemirror_protocol::{Format, Peer, trace};
 
@@ -49,6 +49,8 @@ pub struct Arrival {
 pub enum Incoming {
     /// A message of the protocol.
     Message(Up),
+    /// A call or a proposal whose values cannot be read, for this reason.
+    Unreadable(RequestId, EditError),
     /// The byte with which a document is answered.
     DocumentAnswer,
 }
@@ -214,7 +216,15 @@ impl Terms {
             Kind::Documents(_) => Ok(Some(Incoming::DocumentAnswer)),
             Kind::Mirror | Kind::Caller if self.format.wire().is_blank(content) => Ok(None),
             Kind::Mirror | Kind::Caller => {
-                let message = self.format.wire().read_up(content, self.limits.nesting)?;
+                let (wire, nesting) = (self.format.wire(), self.limits.nesting);
+                let message = match wire.read_up(content, nesting) {
+                    Ok(message) => message,
+                    Err(error) => {
+                        let request = wire.unreadable_request(content, nesting);
+                        let request = request.filter(|_| self.has_calls()).ok_or(error.clone())?;
+                        return Ok(Some(Incoming::Unreadable(request, error)));
+                    }
+                };
                 trace::up(&message);
                 message.check_version(self.version)?;
                 Ok(Some(Incoming::Message(message)))

@@ -74,7 +74,8 @@ impl Hub {
 
     /// The number that a wait for children goes by.
     pub fn headcount(&self) -> usize {
-        self.roster.finished + self.connections.values().filter(|child| child.has_joined()).count()
+        self.roster.finished()
+            + self.connections.values().filter(|child| child.has_joined()).count()
     }
 
     /// How many children have joined so far. A wait for children starts by noting this.

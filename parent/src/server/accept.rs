@@ -20,8 +20,9 @@ use super::state::{Locked, Pipe, Server};
 use super::{reader, writer};
 use crate::event::Event;
 use crate::hub::{Arrival, Config, Hub, LAST_WORDS, Rejection, Terms};
+use crate::launches::Forgotten;
 use crate::owner::Owner;
-use crate::reporter::Reporter;
+use crate::reporter::{self, Reporter};
 use crate::supervisor::{CutLinks, Supervisor};
 use crate::threads::Threads;
 
@@ -66,10 +67,14 @@ pub(crate) fn listen(
         owner,
         listener: Mutex::new(Some(Arc::clone(&listener))),
         is_closing: false.into(),
+        commit_waiters: 0.into(),
         verifying: Mutex::default(),
         decoding: Mutex::default(),
         threads: Threads::default(),
+        log_thread: Threads::default(),
     });
+    let events = server.reporter.subscribe();
+    server.log_thread.spawn("log", move || reporter::log(&events))?;
     let accepting = Arc::clone(&server);
     server.threads.spawn("accept", move || accept(&accepting, &listener))?;
     Ok(server)
@@ -158,8 +163,8 @@ fn serve(server: &Arc<Server>, pipe: &Arc<Pipe>) {
 
 fn finish(server: &Server, pipe: &Pipe) {
     let mut guard = server.locked.lock();
-    let is_in_handler = guard.hub.is_in_handler(pipe.id);
     guard.hub.closed(pipe.id);
+    let has_calls_left = guard.hub.has_calls_left(pipe.id);
     guard.pipes.remove(&pipe.id);
     server.carry_out(&mut guard);
     drop(guard);
@@ -167,9 +172,9 @@ fn finish(server: &Server, pipe: &Pipe) {
     server.reporter.waiters.notify();
     pipe.stream.shut_down();
 
-    // A runner that is in a handler is left to end by itself, if it ever does.
+    // A runner that has calls to finish is left to end by itself, if it ever does.
     pipe.runner_wake_up.notify_one();
-    let runner = pipe.runner.lock().take().filter(|_| !is_in_handler);
+    let runner = pipe.runner.lock().take().filter(|_| !has_calls_left);
     if let Some(runner) = runner {
         let _panic_was_reported = runner.join();
     }
@@ -184,8 +189,10 @@ fn shake_hands(
     server.admission.check_user(&peer).map_err(Rejection::Refused)?;
     let says_hello = server.config.documents.is_none();
     let hello = says_hello.then(|| read_hello(server, pipe, greeting)).transpose()?;
-    let origin =
-        server.supervisor.origin(peer.pid(), hello.as_ref().and_then(|hello| hello.launch));
+    let claimed = hello.as_ref().and_then(|hello| hello.launch);
+    let origin = server.supervisor.origin(peer.pid(), claimed).map_err(|Forgotten| {
+        Rejection::Refused("it comes from a confined command that ended long ago".into())
+    })?;
     if !server.with_hub(|hub| hub.takes(&origin)) {
         return Err(Rejection::Dropped);
     }

@@ -39,6 +39,7 @@ impl Outgoing {
 pub(super) struct Held {
     /// Saves every commit a lock.
     has_any: AtomicBool,
+    is_releasing: AtomicBool,
     outgoing: Mutex<Vec<Outgoing>>,
 }
 
@@ -53,15 +54,28 @@ impl Held {
         self.has_any.load(Relaxed)
     }
 
-    pub(super) fn take(&self) -> Vec<Outgoing> {
+    /// Gives all that is held to `send`.
+    pub(super) fn release(&self, send: impl FnOnce(Vec<Outgoing>)) {
         self.has_any.store(false, Relaxed);
-        std::mem::take(&mut self.outgoing.lock())
+        let all = std::mem::take(&mut *self.outgoing.lock());
+        self.is_releasing.store(true, Relaxed);
+        send(all);
+        self.is_releasing.store(false, Relaxed);
+    }
+
+    /// Sending can run a log subscriber. What that emits must not be held, since the commit is over.
+    pub(super) fn is_releasing(&self) -> bool {
+        self.is_releasing.load(Relaxed)
     }
 }
 
-/// About how much memory a result or a signal takes. Fails if a child could not decode it.
-pub(super) fn sendable_size(value: &Value, limits: &Limits) -> Result<usize, EditError> {
-    let size = memory_of(value, limits)?;
+/// About how much memory a result, or a signal with this name, takes. Fails if a child could not decode it.
+pub(super) fn sendable_size(
+    value: &Value,
+    name: &str,
+    limits: &Limits,
+) -> Result<usize, EditError> {
+    let size = memory_of(value, limits)? + name.len();
     if size > limits.commit_bytes {
         return Err(EditError::limit("commit_bytes", limits.commit_bytes));
     }

@@ -8,6 +8,7 @@
 mod accept;
 mod admission;
 mod held;
+mod publisher;
 mod reader;
 mod runner;
 mod state;

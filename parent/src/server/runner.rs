@@ -27,6 +27,8 @@ pub(crate) struct Responder {
     connection: Id,
     ticket: Ticket,
     pub(crate) peer: Peer,
+    /// The `nesting` limit.
+    pub(crate) nesting: usize,
     is_answered: AtomicBool,
 }
 
@@ -37,7 +39,7 @@ impl Responder {
             return;
         }
         let answer =
-            outcome.and_then(|result| match sendable_size(&result, &server.config.limits) {
+            outcome.and_then(|result| match sendable_size(&result, "", &server.config.limits) {
                 Ok(size) => Ok((result, size)),
                 Err(error) => {
                     Err(Failure::failed(format_args!("the result cannot be sent: {error}")))
@@ -69,9 +71,10 @@ pub(super) fn run(server: &Arc<Server>, pipe: &Pipe) {
     loop {
         match guard.hub.next_call(pipe.id, Instant::now()) {
             CallJob::Run(call) => {
+                let ticket = call.ticket;
                 server.carry_out(&mut guard);
                 MutexGuard::unlocked(&mut guard, || handle(server, pipe, call));
-                guard.hub.handler_returned(pipe.id, Instant::now());
+                guard.hub.handler_returned(pipe.id, ticket, Instant::now());
             }
             CallJob::ReadYourself(until) => read_or_sleep(server, pipe, until, &mut guard),
             CallJob::Sleep => server.sleep(&mut guard, &pipe.runner_wake_up, None),
@@ -98,6 +101,7 @@ fn handle(server: &Arc<Server>, pipe: &Pipe, Started { ticket, method, args }: S
         connection: pipe.id,
         ticket,
         peer: pipe.terms().peer(),
+        nesting: server.config.limits.nesting,
         is_answered: false.into(),
     };
     // There is none only after `close`, when dropping the responder is answer enough.

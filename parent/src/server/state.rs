@@ -3,27 +3,27 @@
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::sync::{Arc, OnceLock, Weak};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
 use pipemirror_model::__private::panic_text;
-use pipemirror_model::{EditError, EditErrorKind, Value};
-use pipemirror_protocol::__private::{Address, Inbox, Listener, Spinner, Stream, deadline};
+use pipemirror_model::{EditError, EditErrorKind};
+use pipemirror_protocol::__private::{Address, Inbox, Listener, Spinner, Stream};
 
 use super::admission::Admission;
-use super::held::{Held, Outgoing, sendable_size};
+use super::held::Held;
 use super::runner::{self, Handler};
-use crate::hub::{
-    Action, Config, Emitted, Frozen, Hub, Id, Job, Outbox, Stamp, Terms, Worker, WriteError,
-};
-use crate::owner::{Owner, Publisher};
-use crate::policy::LagPolicy;
+use crate::hub::{Action, Config, Frozen, Hub, Id, Job, Outbox, Stamp, Terms, Worker, WriteError};
+use crate::owner::Owner;
 use crate::reporter::Reporter;
 use crate::supervisor::Supervisor;
 use crate::threads::Threads;
+
+/// A thread that passes by makes this many writes at most. More could be made as fast as it writes.
+const MOST_PASSING_WRITES: usize = 8;
 
 /// One connection's pipe, and what its threads wait on.
 pub(super) struct Pipe {
@@ -88,11 +88,15 @@ pub(crate) struct Server {
     pub(super) listener: Mutex<Option<Arc<Listener>>>,
     /// What the hub knows too. It is here so that an edit can ask without the hub's lock.
     pub(super) is_closing: AtomicBool,
+    /// How many threads have to be woken after each commit.
+    pub(super) commit_waiters: AtomicUsize,
     /// Held throughout a verification, since each child has room for one.
     pub(super) verifying: Mutex<()>,
     /// Held from the decoding of a child's large message until it is dropped.
     pub(super) decoding: Mutex<()>,
     pub(super) threads: Threads,
+    /// The one that passes events to `tracing`. It ends last.
+    pub(super) log_thread: Threads,
 }
 
 impl Server {
@@ -127,7 +131,10 @@ impl Server {
             Action::WakeReader(id) => with_pipe(id, |pipe| wake(&pipe.reader_wake_up)),
             Action::WakeRunner(id) => self.wake_runner(id, guard),
             Action::ShutDown(id) => with_pipe(id, |pipe| pipe.stream.shut_down()),
-            Action::Report(event) => self.reporter.report(&event),
+            Action::Report(event) => {
+                self.reporter.record(&event);
+                MutexGuard::unlocked(guard, || self.reporter.wake());
+            }
         }
     }
 
@@ -144,32 +151,7 @@ impl Server {
         let builder = thread::Builder::new().name("pipemirror-call".into());
         match builder.spawn(move || runner::run(&server, &own_pipe)) {
             Ok(thread) => *runner = Some(thread),
-            Err(error) => guard.hub.failed(id, format!("cannot start a thread: {error}")),
-        }
-    }
-
-    pub(crate) fn emit(&self, name: &'static str, value: Value) -> Result<(), EditError> {
-        let size = sendable_size(&value, &self.config.limits)?;
-        let is_sent = self.send(Outgoing::Signal(Emitted { name, value: value.into(), size }));
-        if is_sent { Ok(()) } else { Err(EditErrorKind::Closed.into()) }
-    }
-
-    /// Gives a signal or an answer to the hub, after the commit that this thread is making, if any.
-    pub(super) fn send(&self, outgoing: Outgoing) -> bool {
-        if self.owner.is_committing_here() {
-            self.held.push(outgoing);
-            return true;
-        }
-        self.with_hub(|hub| outgoing.send(hub))
-    }
-
-    #[cold]
-    fn send_held(&self, is_committed: bool) {
-        for outgoing in self.held.take() {
-            let left = if is_committed { Some(outgoing) } else { outgoing.rolled_back() };
-            if let Some(outgoing) = left {
-                self.with_hub(|hub| outgoing.send(hub));
-            }
+            Err(error) => guard.hub.has_no_runner(id, format!("cannot start a thread: {error}")),
         }
     }
 
@@ -188,10 +170,13 @@ impl Server {
     }
 
     fn write_in_passing(&self, id: Id, guard: &mut Guard<'_>) {
-        while let Job::Write(outbox) = guard.hub.next_job(id, Worker::Passing, Instant::now()) {
+        for _ in 0..MOST_PASSING_WRITES {
+            let job = guard.hub.next_job(id, Worker::Passing, Instant::now());
+            let Job::Write(outbox) = job else { return };
             let pipe = Arc::clone(&guard.pipes[&id]);
             self.write(&pipe, outbox, Worker::Passing, guard);
         }
+        self.perform(Action::WakeWriter(id), guard);
     }
 
     /// Does a [`Job::Write`], without the lock.
@@ -222,11 +207,13 @@ impl Server {
         guard.hub.written(pipe.id, outbox, outcome);
     }
 
-    /// Shows the model to `look`, with its stamp, while no commit can be made.
+    /// Shows the model to `look`, with its stamp, while no commit can be made. Returns `None` if the
+    /// model is still busy at `end`.
     pub(super) fn look<R>(
         &self,
+        end: Option<Instant>,
         look: impl FnOnce(&dyn Frozen, Stamp) -> Result<R, EditError>,
-    ) -> Result<R, EditError> {
+    ) -> Result<Option<R>, EditError> {
         let mut look = Some(look);
         let mut seen = None;
         let mut look_once = |model: &dyn Frozen| {
@@ -235,41 +222,11 @@ impl Server {
         };
         // Serde code and custom equalities are the user's.
         if let Err(panic) =
-            panic::catch_unwind(AssertUnwindSafe(|| self.owner.freeze(&mut look_once)))
+            panic::catch_unwind(AssertUnwindSafe(|| self.owner.freeze(end, &mut look_once)))
         {
             return Err(EditErrorKind::Panicked(panic_text(&*panic).to_owned()).into());
         }
-        seen.expect("`freeze` calls its closure")
-    }
-}
-
-impl Publisher for Server {
-    #[inline]
-    fn wait_for_room(&self, holds_model: &dyn Fn() -> bool) -> Result<(), EditError> {
-        let LagPolicy::BackPressure(timeout) = self.config.lag else { return Ok(()) };
-        if holds_model() {
-            return Ok(());
-        }
-        let room = || self.with_hub(Hub::has_room).then_some(());
-        let found = self.reporter.waiters.wait(deadline(timeout), room);
-        found.ok_or_else(|| self.with_hub(|hub| hub.no_room()))
-    }
-
-    #[inline]
-    fn check_open(&self) -> Result<(), EditError> {
-        if self.is_closing.load(Relaxed) { Err(EditErrorKind::Closed.into()) } else { Ok(()) }
-    }
-
-    #[inline]
-    fn publish(&self, ops: &[u8]) {
-        self.with_hub(|hub| hub.committed(ops));
-    }
-
-    #[inline]
-    fn release_held(&self, is_committed: bool) {
-        if self.held.has_any() {
-            self.send_held(is_committed);
-        }
+        seen.transpose()
     }
 }
 

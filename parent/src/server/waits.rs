@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use pipemirror_protocol::__private::{deadline, earliest, has_passed};
+use pipemirror_protocol::__private::{LOCK_PATIENCE, at_least, deadline, earliest, has_passed};
 
 use super::reader::{self, Waiting};
 use super::state::{Pipe, Server};
@@ -83,11 +83,17 @@ impl Server {
     }
 
     pub(crate) fn verify(&self, end: Option<Instant>) -> Result<usize, Error> {
-        let _one_at_a_time = self.verifying.lock();
-        let (seq, digests) = self.look(|model, _| {
+        let lock_end = at_least(LOCK_PATIENCE, end);
+        let turn = match lock_end {
+            Some(lock_end) => self.verifying.try_lock_until(lock_end),
+            None => Some(self.verifying.lock()),
+        };
+        let _one_at_a_time = turn.ok_or(Error::Timeout)?;
+        let captured = self.look(lock_end, |model, _| {
             let (seq, views) = self.with_hub(|hub| (hub.seq(), hub.begin_verify()));
             Ok((seq, Digests::capture(model, views)?))
         })?;
+        let (seq, digests) = captured.ok_or(Error::Timeout)?;
         let expected = digests.compute()?;
         self.reporter.waiters.wait(end, || self.with_hub(Hub::has_digests).then_some(()));
         self.with_hub(|hub| hub.end_verify(seq, &expected))
@@ -105,7 +111,7 @@ impl Server {
         self.refuse_edits();
         // The goodbye must follow the last commit, and the signals and replies that were held for it.
         // This polls because no commit pays for a notification, and a handler may be stuck in one.
-        let patience = end.and(end.max(deadline(GRACE)));
+        let patience = at_least(GRACE, end);
         while self.owner.is_committing() && !has_passed(patience) {
             std::thread::sleep(COMMIT_POLL);
         }
@@ -118,9 +124,9 @@ impl Server {
             self.reporter.waiters.wait(end, || is_over().then_some(()));
         };
         wait(end, Hub::awaited_have_gone);
-        let abandoned = self.with_hub(Hub::abandon_calls);
-        if abandoned > 0 {
-            tracing::warn!(abandoned, "closing without the answers to some calls");
+        let unanswered = self.with_hub(Hub::give_up_calls);
+        if unanswered > 0 {
+            tracing::warn!(abandoned = unanswered, "closing without the answers to some calls");
             // Their goodbyes could not be said before, so these get a moment beyond the timeout.
             wait(deadline(GRACE), Hub::all_have_gone);
         }
@@ -132,12 +138,13 @@ impl Server {
         }
         let outcome = self.with_hub(Hub::close);
         let killed = self.supervisor.kill_all();
-        self.threads.join();
+        self.threads.join(at_least(GRACE, end));
         self.with_hub(Hub::forget_losses);
         let handlers = std::mem::take(&mut *self.handlers.write());
         // Dropped without the lock, since a handler may own calls, and anything else.
         drop(handlers);
         self.reporter.events.close();
+        self.log_thread.join(at_least(GRACE, end));
         outcome?;
         if killed.is_empty() { Ok(()) } else { Err(Error::Killed { pids: killed }) }
     }

@@ -3,11 +3,11 @@
 use std::time::Instant;
 
 use parking_lot::MutexGuard;
-use pipemirror_model::EditError;
-use pipemirror_protocol::__private::deadline;
+use pipemirror_model::{EditError, EditErrorKind};
+use pipemirror_protocol::__private::{LOCK_PATIENCE, deadline};
 
 use super::state::{Pipe, Server};
-use crate::hub::{Capture, Job, LAST_WORDS, Outbox, Worker};
+use crate::hub::{Capture, Frozen, Job, LAST_WORDS, Outbox, Stamp, Worker};
 
 pub(super) fn run(server: &Server, pipe: &Pipe) {
     let mut guard = server.locked.lock();
@@ -41,9 +41,25 @@ pub(super) fn run(server: &Server, pipe: &Pipe) {
     }
 }
 
+/// Like [`Server::look`], for as long as the connection lasts.
+fn look<R>(
+    server: &Server,
+    pipe: &Pipe,
+    look: impl Fn(&dyn Frozen, Stamp) -> Result<R, EditError>,
+) -> Result<R, EditError> {
+    loop {
+        if let Some(seen) = server.look(deadline(LOCK_PATIENCE), &look)? {
+            return Ok(seen);
+        }
+        if server.with_hub(|hub| hub.is_ending(pipe.id)) {
+            return Err(EditErrorKind::Closed.into());
+        }
+    }
+}
+
 fn take_snapshot(server: &Server, pipe: &Pipe) -> Result<(), EditError> {
     let terms = pipe.terms();
-    let (capture, pause) = server.look(|model, stamp| {
+    let (capture, pause) = look(server, pipe, |model, stamp| {
         let start = Instant::now();
         let capture = Capture::of(model, stamp, &terms.view, server.config.shares_status)?;
         Ok((capture, start..Instant::now()))
@@ -55,7 +71,7 @@ fn take_snapshot(server: &Server, pipe: &Pipe) -> Result<(), EditError> {
 
 fn find_status(server: &Server, pipe: &Pipe) -> Result<(), EditError> {
     let (status, stamp) =
-        server.look(|model, stamp| Ok((model.status(&pipe.terms().view), stamp)))?;
+        look(server, pipe, |model, stamp| Ok((model.status(&pipe.terms().view), stamp)))?;
     server.with_hub(|hub| hub.status_found(pipe.id, status, stamp));
     Ok(())
 }

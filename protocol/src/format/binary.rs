@@ -8,7 +8,8 @@ use pipemirror_model::{Action, EditError, Operation, Position, Value, Violation}
 use super::{Limit, Result, Source, Wire, named_nesting, unknown_action};
 use crate::call::{Failure, FailureKind};
 use crate::message::{
-    CallMessage, Down, Payload, Proposal, Status, Up, outcome_from_parts, outcome_to_parts,
+    CallMessage, Down, Payload, Proposal, RequestId, Status, Up, outcome_from_parts,
+    outcome_to_parts,
 };
 
 /// The tags. Those that both sides send have one number.
@@ -264,6 +265,16 @@ impl Wire for Binary {
                 tag => return Err(Decoder::unknown_tag(tag, "a child's message")),
             })
         })
+    }
+
+    fn unreadable_request(&self, content: &[u8], nesting: usize) -> Option<RequestId> {
+        let mut input = Decoder::new(content, named_nesting(nesting));
+        if input.number().ok()? != tag::CALL {
+            return None;
+        }
+        let id = input.scalar().ok()?;
+        input.text().ok()?;
+        Value::decode(&mut input).is_err().then_some(RequestId::Call(id))
     }
 
     fn write_log(&self, _: u64, log: &[u8], _: Source<'_>, out: &mut Encoder) -> Result<()> {

@@ -2,16 +2,16 @@
 
 use std::ops::Range;
 
-use pipemirror_model::__private::{Encoder, Schema};
+use pipemirror_model::__private::{Encoder, JsonReader, Schema};
 use pipemirror_model::{Action, EditError, Limits, Operation, Pointer, Position, Violation};
 
 use super::lines::PlainSet;
 use super::{Format, Limit, Result, Source, Wire, lines, unknown_action};
 use crate::call::{Failure, FailureKind, MethodInfo};
 use crate::handshake::{Answer, Hello, Wanted, Welcome, check_welcome_version};
-use crate::json::{Fields, Object, plain_set, read_model};
+use crate::json::{Fields, Object, outline, plain_set, read_model};
 use crate::message::{
-    CallMessage, Down, OUTCOMES, Payload, Proposal, Status, Up, outcome_from_parts,
+    CallMessage, Down, OUTCOMES, Payload, Proposal, RequestId, Status, Up, outcome_from_parts,
     outcome_to_parts,
 };
 
@@ -233,6 +233,23 @@ impl Wire for Json {
             "error" => Up::Error(fields.text("message")?.unwrap_or_default()),
             _ => return Err(unexpected("a child's message", &name)),
         })
+    }
+
+    fn unreadable_request(&self, content: &[u8], nesting: usize) -> Option<RequestId> {
+        // JSON that no `Value` can hold is an ordinary mistake. Anything else breaks the protocol.
+        let is_unfit = |value| {
+            let read = JsonReader::new(value, nesting).whole();
+            read.is_err_and(|error| !error.is_malformed())
+        };
+        let mut fields = outline(str::from_utf8(content).ok()?)?;
+        fields
+            .retain(|&(key, value)| !(matches!(key, r#""args""# | r#""ops""#) && is_unfit(value)));
+        let fields = Vec::from_iter(fields.iter().map(|(key, value)| format!("{key}:{value}")));
+        match self.read_up(format!("{{{}}}", fields.join(",")).as_bytes(), nesting) {
+            Ok(Up::Call(call)) => Some(RequestId::Call(call.id)),
+            Ok(Up::Propose(proposal)) => Some(RequestId::Proposal(proposal.id)),
+            Ok(_) | Err(_) => None,
+        }
     }
 
     fn is_own_greeting(&self, line: &[u8]) -> bool {

@@ -14,7 +14,7 @@ use pipemirror_model::{Action, EditError, Limits};
 
 use self::lines::PlainSet;
 use crate::handshake::{self, Answer, Hello, Welcome};
-use crate::message::{Down, Payload, Up};
+use crate::message::{Down, Payload, RequestId, Up};
 
 pub(crate) type Result<T> = std::result::Result<T, EditError>;
 
@@ -175,6 +175,10 @@ pub trait Wire: Sync {
 
     /// Reads a child's message.
     fn read_up(&self, content: &[u8], nesting: usize) -> Result<Up>;
+
+    /// For a message that `read_up` has refused: which request it is, if the fault lies only in the
+    /// values that it carries. Then only that request has to fail.
+    fn unreadable_request(&self, content: &[u8], nesting: usize) -> Option<RequestId>;
 
     /// Appends commits from the log, starting with number `first`.
     fn write_log(

@@ -9,7 +9,7 @@ use super::lines::PlainSet;
 use super::{Format, Limit, Result, Source, Wire, lines, unknown_action};
 use crate::call::{Failure, FailureKind};
 use crate::message::{
-    CallMessage, Down, OUTCOMES, Payload, Proposal, Status, Up, outcome_from_parts,
+    CallMessage, Down, OUTCOMES, Payload, Proposal, RequestId, Status, Up, outcome_from_parts,
     outcome_to_parts,
 };
 use crate::xml::{Element, Reader, Tag, plain_set, typed_snapshot};
@@ -246,6 +246,15 @@ impl Wire for Xml {
                 }
             })
         })
+    }
+
+    fn unreadable_request(&self, content: &[u8], _: usize) -> Option<RequestId> {
+        let call = Reader::message(content, usize::MAX, |xml, tag| {
+            xml.skip(tag)?;
+            tag.required("method")?;
+            Ok((tag.name() == "call").then_some(RequestId::Call(tag.parse("id")?)))
+        });
+        call.ok().flatten()
     }
 }
 

@@ -3,10 +3,12 @@
 //! What JSON lacks is written as a map with one of three keys. A real map that would look like one
 //! is wrapped, so nothing that a user stores can be taken for anything else.
 
+mod outline;
 mod read;
 mod snapshot;
 mod write;
 
+pub(crate) use self::outline::outline;
 pub(crate) use self::read::{Fields, plain_set};
 pub(crate) use self::snapshot::read_model;
 pub(crate) use self::write::Object;

@@ -281,11 +281,15 @@ fn connecting_again_does_not_get_round_the_limits() {
         abandoned.push(calls.recv_timeout(PATIENCE).unwrap());
     }
     let mirror: Mirror<u32> = follow(&parent, Format::Binary);
-    let echo = || mirror.call(ECHO, &Value::Null, PATIENCE);
-    eventually("calls are refused", || echo().is_err());
-    assert_not_run(echo(), NotRun::Limit, "`children`");
+    for call in &abandoned {
+        eventually("its caller has gone", || !call.is_awaited());
+    }
+    let later = || mirror.call(LATER, &Value::Null, MOMENT);
+    eventually("calls are refused", || matches!(later(), Err(CallError::NotRun(..))));
+    assert_not_run(mirror.call(LATER, &Value::Null, PATIENCE), NotRun::Limit, "`children`");
+    assert_eq!(mirror.call(ECHO, &1.into(), PATIENCE), Ok(1.into()));
     abandoned.pop();
-    eventually("calls run again", || echo().is_ok());
+    eventually("calls run again", || later() == Err(CallError::Unknown));
 }
 
 #[test]

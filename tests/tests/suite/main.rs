@@ -1,5 +1,6 @@
 //! Most of the tests, in one binary so that they link once.
 
+mod abandoned_calls;
 mod asynchronous;
 mod binaries;
 mod call_faults;
@@ -13,6 +14,7 @@ mod examples;
 mod faults;
 mod field_types;
 mod foreign;
+mod hangs;
 mod hostile;
 mod json;
 mod key_spellings;
@@ -20,10 +22,14 @@ mod lag;
 mod limits;
 mod long_lists;
 mod mirroring;
+mod misfits;
 mod oracle;
 mod proposals;
+mod publish_cost;
 mod publishing;
 mod recorded;
+mod serde_shapes;
+mod serde_types;
 #[cfg(unix)]
 mod service;
 mod short_cuts;
@@ -32,6 +38,7 @@ mod simulation;
 mod tracking;
 #[cfg(unix)]
 mod unix;
+mod unsendable;
 mod values;
 mod versions;
 mod views;

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use pipemirror_model::{Model, Value};
-use pipemirror_parent::__hub::{CallJob, Emitted, Id, Started, Ticket};
+use pipemirror_parent::__hub::{CallJob, Emitted, Id, Incoming, Started, Ticket};
 use pipemirror_parent::{Method, Signal};
+use pipemirror_protocol::__private::Up;
 use serde::{Deserialize, Serialize};
 
 use super::Scene;
-use super::parent::{Run, Thread};
+use super::parent::{Pipe, Run, Thread};
 
 /// Its argument is a number that no other call has.
 pub(super) const WORK: Method<u64, Moment> = Method::new("work");
@@ -50,8 +51,9 @@ impl<P: Model> Run<P> {
     /// Lets a connection's runner do one thing. Returns whether it has handled a call.
     pub(super) fn run_runner(&mut self, id: Id, most: usize, scene: &mut Scene<'_>) -> bool {
         if let Some(call) = self.pipe(id).in_handler.take() {
+            let ticket = call.ticket;
             self.handle(id, call, scene);
-            self.hub.handler_returned(id, scene.now);
+            self.hub.handler_returned(id, ticket, scene.now);
             return true;
         }
         if self.pipe(id).runner.can_run(scene.now) {
@@ -66,10 +68,45 @@ impl<P: Model> Run<P> {
         self.pipe(id).in_handler.is_some()
     }
 
+    /// Notes what the hub is about to be told, and so what must become of a call.
+    pub(super) fn note(&mut self, id: Id, incoming: &Incoming, scene: &mut Scene<'_>) {
+        let is_closing = self.is_closing;
+        let pipe = self.pipe(id);
+        match incoming {
+            Incoming::Message(Up::Call(call)) if !is_closing => {
+                pipe.calls.insert(call.id, call.args.as_u64().unwrap());
+            }
+            Incoming::Message(Up::Cancel { id }) => {
+                let Some(token) = pipe.calls.remove(id) else { return };
+                let is_starting =
+                    pipe.in_handler.as_ref().is_some_and(|it| it.args == token.into());
+                if !is_starting && !scene.calls_run.contains(&token) {
+                    scene.calls_cancelled.insert(token);
+                    scene.count("calls cancelled in time");
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// After a connection's end: whatever came over it has run, unless it was cancelled or could have
+    /// met a limit or the closing.
+    pub(super) fn assert_calls_have_run(&self, pipe: &Pipe, scene: &Scene<'_>) {
+        if self.has_room_for_calls() && !self.is_closing && !pipe.was_dismissed {
+            for token in pipe.calls.values() {
+                assert!(scene.calls_run.contains(token), "call {token} was lost with its caller");
+            }
+        }
+    }
+
     fn handle(&mut self, id: Id, Started { ticket, args, .. }: Started, scene: &mut Scene<'_>) {
         let token = args.as_u64().unwrap();
         assert!(scene.calls_run.insert(token), "call {token} has run twice");
         assert!(!scene.calls_not_run.contains(&token), "call {token} was said not to run");
+        assert!(!scene.calls_cancelled.contains(&token), "call {token} was cancelled in time");
+        if self.hub.has_calls_left(id) {
+            scene.count("calls run after their caller left");
+        }
         for _ in 0..scene.dice.below(3) {
             if scene.dice.0.bool() && !self.is_closing {
                 self.edit(scene);

@@ -152,6 +152,10 @@ impl<'a, T: Model> Child<'a, T> {
         scene.last_call += 1;
         if let Some(call) = self.ledger.begin_call(self.replica, scene.last_call) {
             session.say(&call);
+            // The ledger goes on waiting, since even a cancelled call gets its reply.
+            if let (Up::Call(call), 0) = (&call, scene.dice.below(5)) {
+                session.say(&Up::Cancel { id: call.id });
+            }
         }
     }
 
@@ -232,7 +236,12 @@ impl<T: Model, P: Model> Actor<P> for Child<'_, T> {
     }
 
     fn cut(&mut self, run: &mut Run<P>, scene: &mut Scene<'_>) {
-        if let Some(Link { id, .. }) = self.link.take() {
+        // As a script does, that writes its calls and leaves.
+        for _ in 0..scene.dice.below(3) {
+            self.call(scene);
+        }
+        if let Some(Link { id, session, .. }) = self.link.take() {
+            run.pipe(id).up.extend(session.into_iter().flat_map(|session| session.replies.bytes));
             run.lose(id, scene);
         }
         self.replica.link_ended(State::Reconnecting, None);

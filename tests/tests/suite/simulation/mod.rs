@@ -33,6 +33,8 @@ struct Scene<'t> {
     calls_run: BTreeSet<u64>,
     /// Those whose callers have been told that they were not run.
     calls_not_run: BTreeSet<u64>,
+    /// Those whose cancellation reached the parent before they had started.
+    calls_cancelled: BTreeSet<u64>,
     tally: &'t mut Tally,
 }
 
@@ -45,6 +47,7 @@ impl<'t> Scene<'t> {
             last_call: 0,
             calls_run,
             calls_not_run,
+            calls_cancelled: BTreeSet::new(),
             tally,
         }
     }
@@ -176,6 +179,8 @@ fn every_mirror_equals_the_parent_at_its_sequence_number() {
         "calls answered",
         "calls not run",
         "calls cut off",
+        "calls cancelled in time",
+        "calls run after their caller left",
         "signals",
         "signals missed",
         "signals after a snapshot",

@@ -53,6 +53,10 @@ pub(super) struct Pipe {
     pub(super) runner: Thread,
     /// The call that the runner has begun to handle.
     pub(super) in_handler: Option<Started>,
+    /// The token of each call that has come whole and has not been cancelled, by its id.
+    pub(super) calls: BTreeMap<u64, u64>,
+    /// Whether the parent has ended it, and so may have stopped reading before a call came.
+    pub(super) was_dismissed: bool,
     /// What the writer is blocked on, and how much of that has gone.
     writing: Option<(Box<Outbox>, usize)>,
 }
@@ -128,6 +132,10 @@ impl<P: Model> Run<P> {
         self.config.epoch
     }
 
+    pub(super) fn has_room_for_calls(&self) -> bool {
+        self.config.limits.calls > 2
+    }
+
     pub(super) fn seq(&self) -> u64 {
         self.model.seq()
     }
@@ -163,6 +171,8 @@ impl<P: Model> Run<P> {
             reader: Thread::Awake,
             runner: Thread::Asleep(None),
             in_handler: None,
+            calls: BTreeMap::new(),
+            was_dismissed: false,
             writing: None,
         };
         self.pipes.insert(id, pipe);
@@ -179,10 +189,17 @@ impl<P: Model> Run<P> {
                 scene.now = scene.now.max(until);
             }
             self.run_reader(id, usize::MAX, scene);
-            while self.run_writer(id, scene) || self.run_runner(id, usize::MAX, scene) {}
+            // A runner that is slow finds its calls only after the connection has closed.
+            let is_slow = scene.dice.0.bool();
+            while self.run_writer(id, scene) || (!is_slow && self.run_runner(id, usize::MAX, scene))
+            {
+            }
         }
+        while self.run_runner(id, usize::MAX, scene) {}
         let pipe = self.pipes.remove(&id).unwrap();
         assert_eq!([pipe.reader, pipe.writer], [Thread::Stopped; 2], "a thread outlives its pipe");
+        assert!(!self.hub.has_calls_left(id), "calls outlive their runner");
+        self.assert_calls_have_run(&pipe, scene);
     }
 
     pub(super) fn edit(&mut self, scene: &mut Scene<'_>) {
@@ -253,7 +270,8 @@ impl<P: Model> Run<P> {
                 Action::ShutDown(id) => self.with_pipe(id, |pipe| pipe.is_closed = true),
                 Action::Report(event) => match *event {
                     Event::Lagged(_) => scene.count("falls off the log"),
-                    Event::Lost { reason, .. } if reason.contains("heartbeat") => {
+                    Event::Lost { child, reason, .. } if reason.contains("heartbeat") => {
+                        self.with_pipe(child.id, |pipe| pipe.was_dismissed = true);
                         scene.count("heartbeats missed");
                     }
                     Event::Lost { reason, .. } => {
@@ -371,6 +389,7 @@ impl<P: Model> Run<P> {
         let pipe = self.pipe(id);
         if [pipe.reader, pipe.writer] == [Thread::Stopped; 2] {
             pipe.is_closed = true;
+            pipe.runner.wake();
             self.hub.closed(id);
         }
         self.carry_out(scene);
@@ -386,6 +405,7 @@ impl<P: Model> Run<P> {
         let terms = Arc::clone(&pipe.terms);
         while let Some(content) = terms.split(&mut self.pipe(id).inbox).unwrap() {
             let incoming = terms.decode(content).unwrap().unwrap();
+            self.note(id, &incoming, scene);
             if let Some(proposal) = self.hub.received(id, incoming, scene.now) {
                 let number = proposal.id;
                 let outcome = self.judge(proposal, &terms, scene);

@@ -1,0 +1,83 @@
+//! Tells the watchers, the receivers and the observer what has been applied.
+
+use std::io;
+
+use pipemirror_model::__private::Store;
+use pipemirror_model::Model;
+use pipemirror_protocol::__private::Sending;
+
+use super::failure::observer_failed;
+use crate::error::Error;
+use crate::replica::{Held, Replica};
+use crate::update::{Observer, Update};
+
+/// A mirror's observer, if it has one.
+pub(crate) type ObserverSlot<T> = Option<Box<dyn Observer<T>>>;
+
+pub(super) struct Teller<'a, T> {
+    replica: &'a Replica<T>,
+    observer: &'a mut ObserverSlot<T>,
+}
+
+impl<'a, T: Model> Teller<'a, T> {
+    pub(super) fn new(replica: &'a Replica<T>, observer: &'a mut ObserverSlot<T>) -> Self {
+        Self { replica, observer }
+    }
+
+    /// Whether anybody must be told of each commit by itself. Watchers need not be.
+    #[inline]
+    pub(super) fn promises_every_commit(&self) -> bool {
+        self.observer.is_some() || self.replica.has_receivers()
+    }
+
+    pub(super) fn commit(&mut self, held: &Held<T>) -> Result<(), Error> {
+        let store = &held.store;
+        store.notify();
+        if self.replica.patches.is_wanted() {
+            self.replica.patches.send_commit(held)?;
+        }
+        let ops = store.journal.ops();
+        self.pass_on(store, ops.len(), || Update::commit(store.seq, ops, &store.schema))
+    }
+
+    pub(super) fn snapshot(&mut self, held: &Held<T>) -> Result<(), Error> {
+        let store = &held.store;
+        store.notify_reset();
+        self.replica.patches.send_snapshot(held)?;
+        self.pass_on(store, 0, || Update::snapshot(store.seq))
+    }
+
+    /// Gives an update of about `size` bytes to the receivers and the observer.
+    fn pass_on(
+        &mut self,
+        store: &Store<T>,
+        size: usize,
+        update: impl FnOnce() -> Update,
+    ) -> Result<(), Error> {
+        if self.observer.is_none() && !self.replica.updates.is_wanted() {
+            return Ok(());
+        }
+        let update = update();
+        self.replica.updates.send(Sending {
+            item: || update.clone(),
+            size,
+            room: self.replica.limits.log_bytes,
+            missed: || Update::lagged(store.seq),
+        });
+        match self.observer {
+            Some(observer) => observer.update(&update, store.model()).map_err(observer_failed),
+            None => Ok(()),
+        }
+    }
+
+    /// Calls the observer, if there is one. The model must not be locked.
+    pub(super) fn observe(
+        &mut self,
+        call: impl FnOnce(&mut dyn Observer<T>, &T) -> io::Result<()>,
+    ) -> Result<(), Error> {
+        match self.observer {
+            Some(observer) => call(&mut **observer, &self.replica.read()).map_err(observer_failed),
+            None => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! The server's part in a commit.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+use pipemirror_model::{EditError, EditErrorKind, Value};
+use pipemirror_protocol::__private::deadline;
+
+use super::held::{Outgoing, sendable_size};
+use super::state::Server;
+use crate::hub::{Emitted, Hub};
+use crate::owner::Publisher;
+use crate::policy::LagPolicy;
+
+impl Server {
+    pub(crate) fn emit(&self, name: &'static str, value: Value) -> Result<(), EditError> {
+        let size = sendable_size(&value, name, &self.config.limits)?;
+        let is_sent = self.send(Outgoing::Signal(Emitted { name, value: value.into(), size }));
+        if is_sent { Ok(()) } else { Err(EditErrorKind::Closed.into()) }
+    }
+
+    /// Gives a signal or an answer to the hub, after the commit that this thread is making, if any.
+    pub(super) fn send(&self, outgoing: Outgoing) -> bool {
+        if self.owner.is_committing_here() && !self.held.is_releasing() {
+            self.held.push(outgoing);
+            return true;
+        }
+        self.with_hub(|hub| outgoing.send(hub))
+    }
+
+    #[cold]
+    fn send_held(&self, is_committed: bool) {
+        self.held.release(|all| {
+            self.with_hub(|hub| {
+                for outgoing in all {
+                    let left = if is_committed { Some(outgoing) } else { outgoing.rolled_back() };
+                    if let Some(outgoing) = left {
+                        outgoing.send(hub);
+                    }
+                }
+            });
+        });
+    }
+
+    /// Waits until `check` has an answer, and asks it again after each commit.
+    pub(crate) fn wait_for_commits<R>(
+        &self,
+        end: Option<Instant>,
+        check: impl FnMut() -> Option<R>,
+    ) -> Option<R> {
+        let _counted = CommitWaiter::new(self);
+        self.reporter.waiters.wait(end, check)
+    }
+}
+
+/// Counts in `Server::commit_waiters` while it lives. Whoever makes one then takes the model's lock,
+/// so the next commit sees the count.
+struct CommitWaiter<'a>(&'a Server);
+
+impl<'a> CommitWaiter<'a> {
+    fn new(server: &'a Server) -> Self {
+        server.commit_waiters.fetch_add(1, Relaxed);
+        Self(server)
+    }
+}
+
+impl Drop for CommitWaiter<'_> {
+    fn drop(&mut self) {
+        self.0.commit_waiters.fetch_sub(1, Relaxed);
+    }
+}
+
+impl Publisher for Server {
+    #[inline]
+    fn wait_for_room(&self, holds_model: &dyn Fn() -> bool) -> Result<(), EditError> {
+        let LagPolicy::BackPressure(timeout) = self.config.lag else { return Ok(()) };
+        if holds_model() {
+            return Ok(());
+        }
+        let room = || self.with_hub(Hub::has_room).then_some(());
+        let found = self.reporter.waiters.wait(deadline(timeout), room);
+        found.ok_or_else(|| self.with_hub(|hub| hub.no_room()))
+    }
+
+    #[inline]
+    fn check_open(&self) -> Result<(), EditError> {
+        if self.is_closing.load(Relaxed) { Err(EditErrorKind::Closed.into()) } else { Ok(()) }
+    }
+
+    #[inline]
+    fn publish(&self, ops: &[u8]) {
+        self.with_hub(|hub| hub.committed(ops));
+        if self.commit_waiters.load(Relaxed) > 0 {
+            self.reporter.waiters.notify();
+        }
+    }
+
+    #[inline]
+    fn release_held(&self, is_committed: bool) {
+        if self.held.has_any() {
+            self.send_held(is_committed);
+        }
+    }
+}
