@@ -14,11 +14,11 @@ Json = dict[str, Any]
 UNSTABLE_TRAITS = {"Freeze", "StructuralPartialEq", "UnsafeUnpin"}
 
 
-def facts(crates: dict[str, Json]) -> set[str]:
-    """`crates` maps each crate's name to its JSON."""
+def facts(crates: dict[str, Json], promised: list[str]) -> set[str]:
+    """The facts of the `promised` crates. `crates` maps the name of each of ours to its JSON."""
     found: set[str] = set()
-    for name, crate in crates.items():
-        found.update(Crate(crate, crates).members(crate["root"], name))
+    for name in promised:
+        found.update(Crate(crates[name], crates).members(crates[name]["root"], name))
     return found
 
 

@@ -1,115 +1,55 @@
-"""Builds a released commit beside today's code, and checks that today's keeps its promises.
+"""Builds each released commit beside today's code, and checks that today's keeps its promises.
 
-`.ci/release` runs this. The API and the features are compared here; what needs processes is in
-tests/tests/release/, which finds what this has built through PIPEMIRROR_RELEASE.
+`.ci/release` runs this. The API and the features are compared here, and `clients.py` runs the
+programs in other languages. The rest is in tests/tests/release/, which finds what this has built
+through PIPEMIRROR_RELEASE.
 """
 
 import json
-import os
-import subprocess
 import sys
+import time
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
-from typing import Any
 
 import api
+import clients
+from sides import OUR_CRATES, ROOT, TARGET, Side, unpack
 
-ROOT = Path(__file__).resolve().parents[2]
-TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")).resolve()
-
-# What a program written against the release may import.
-OUR_CRATES = ["pipemirror_model", "pipemirror_protocol", "pipemirror_parent", "pipemirror_child"]
-OTHER_CRATES = ["fastrand", "futures_lite", "serde_json", "tokio"]
+HOME = TARGET / "release-check"
 
 
 @dataclass
-class Side:
-    """The release, or today's code."""
-
-    source: Path
-    # Where its binaries and its documentation go.
-    output: Path
-
-    def cargo(self, *arguments: str, **variables: str) -> str:
-        """Runs Cargo. Both sides keep their intermediate files in one directory, and so share
-        their dependencies. Before Rust 1.91 they do not, which only takes longer."""
-        directories = {"CARGO_TARGET_DIR": str(self.output), "CARGO_BUILD_BUILD_DIR": str(TARGET)}
-        return run(["cargo", *arguments], self.source, {**directories, **variables})
+class Release:
+    commit: str
+    formats: str
+    # Whether it has calls and signals, and the scenarios that every language's child passes.
+    has_calls: bool
 
 
-def run(command: list[Any], directory: Path, variables: dict[str, str]) -> str:
-    """Returns the command's output. Its failure ends the check."""
-    words = [str(word) for word in command]
-    environment = {**os.environ, **variables}
-    done = subprocess.run(words, cwd=directory, env=environment, stdout=subprocess.PIPE, text=True)
-    if done.returncode != 0:
-        sys.exit(f"{done.stdout}\nthe release check failed in: {' '.join(words[:4])}")
-    return done.stdout
+RELEASES = [
+    Release("c920bac7c506caf3a12377ff00eafb9fa749e0ec", "binary xml", has_calls=False),
+    Release("1b3abb8ce15e2eab93d310169e9fc60ec517bfe1", "binary xml json", has_calls=True),
+]
 
 
-def unpack(commit: str, source: Path) -> None:
-    """Puts the commit's files in `source`, unless they are there."""
-    if source.exists():
-        return
-    partial = source.with_suffix(".partial")
-    partial.mkdir(parents=True, exist_ok=True)
-    archive = source.with_suffix(".tar")
-    run(["git", "archive", "--output", archive, commit], ROOT, {})
-    run(["tar", "--extract", "--file", archive], partial, {})
-
-    # Cargo tells packages apart by their version and their path within the workspace. With
-    # today's version, the release's crates would overwrite today's in the shared directory.
-    manifest = partial / "Cargo.toml"
-    manifest.write_text(manifest.read_text().replace('0.1.0"', '0.1.0-released"'))
-
-    # Two helpers of the random model use hidden items, which are no part of the promise.
-    world = (partial / "tests/src/world.rs").read_text()
-    start = world.index("/// The model's exact content")
-    end = world.index("\n}\n", world.index("pub fn assert_same")) + len("\n}\n")
-    (partial / "tests/src/public_world.rs").write_text(world[:start] + world[end:])
-    partial.rename(source)
-
-
-def build(side: Side) -> list[str]:
-    """Builds the binaries, and returns the flags with which rustc finds the libraries."""
-    # With examples among the targets, features are as in `cargo test`, and nothing is built twice.
-    targets = ["--workspace", "--bins", "--examples"]
-    messages = side.cargo("build", "--quiet", *targets, "--message-format=json-render-diagnostics")
-    flags = ["--edition=2024"]
-    for message in map(json.loads, messages.splitlines()):
-        if message["reason"] != "compiler-artifact":
-            continue
-        name = message["target"]["name"]
-        if message["target"]["kind"] == ["lib"] and name in OUR_CRATES + OTHER_CRATES:
-            library = next(file for file in message["filenames"] if file.endswith(".rlib"))
-            flags += ["--extern", f"{name}={library}"]
-    for directory in (TARGET, side.output):
-        flags += ["-L", f"dependency={directory}/debug/deps"]
-    return flags
-
-
-def compile_against(flags: list[str], release: Side, tool: str, *arguments: Any) -> str:
-    """Runs rustc or rustdoc as for the release's tests package, whose manifest the derive reads."""
-    package = release.source / "tests"
-    return run([tool, *arguments, *flags], package, {"CARGO_MANIFEST_DIR": str(package)})
-
-
-def build_peer(flags: list[str], release: Side, peer: Path) -> None:
+def build_peer(side: Side, release: Side, home: Path) -> None:
     """Builds peer.rs, with the release's random model, against one side's libraries."""
-    world = peer.with_name(f"lib{peer.name}.rlib")
+    world = home / f"libworld_{side.name}.rlib"
     library = ["src/public_world.rs", "--crate-type=lib", "--crate-name=world"]
-    compile_against(flags, release, "rustc", *library, "-o", world)
+    side.compile(release, "rustc", *library, "-o", world)
     program = [ROOT / "tests/release/peer.rs", "--extern", f"world={world}"]
-    compile_against(flags, release, "rustc", *program, "-o", peer)
+    side.compile(release, "rustc", *program, "-o", home / f"peer_{side.name}")
 
 
-def check_examples_and_manual(flags: list[str], release: Side, home: Path) -> None:
-    examples = sorted((release.source / "examples").glob("*.rs"))
+def check_examples_and_manual(today: Side, release: Side, home: Path) -> None:
+    directory = release.source / "examples"
+    examples = sorted([*directory.glob("*.rs"), *directory.glob("*/main.rs")])
     for example in examples:
-        compile_against(flags, release, "rustc", example, "--emit=metadata", "--out-dir", home)
+        today.compile(release, "rustc", example, "--emit=metadata", "--out-dir", home)
     print(f"the release's {len(examples)} examples compile")
 
-    report = compile_against(flags, release, "rustdoc", "--test", "src/manual.rs")
+    report = today.compile(release, "rustdoc", "--test", "src/manual.rs")
     passed = sum(line.endswith("... ok") for line in report.splitlines())
     if not examples or not passed:
         sys.exit("found no examples in the release")
@@ -119,10 +59,7 @@ def check_examples_and_manual(flags: list[str], release: Side, home: Path) -> No
 def features(side: Side) -> set[str]:
     """Each published package, its features, what is on by default, and its binaries."""
     found = set()
-    metadata = json.loads(side.cargo("metadata", "--no-deps", "--format-version=1"))
-    for package in metadata["packages"]:
-        if package["publish"] == []:
-            continue
+    for package in side.packages:
         name = package["name"]
         found.add(f"package {name}")
         for feature in package["features"]:
@@ -135,20 +72,25 @@ def features(side: Side) -> set[str]:
     return found
 
 
-def public_api(side: Side, home: Path) -> set[str]:
+@cache
+def public_api(side: Side) -> set[str]:
     # JSON output is unstable. Only rustdoc may see RUSTC_BOOTSTRAP, since build scripts watch that
     # variable, and every dependency would be built again.
-    rustdoc = home / "rustdoc-json"
+    rustdoc = HOME / "rustdoc-json"
     rustdoc.write_text('#!/bin/sh\nRUSTC_BOOTSTRAP=1 exec rustdoc "$@"\n')
     rustdoc.chmod(0o755)
     flags = "-Zunstable-options --output-format=json --cap-lints=allow"
-    arguments = ["doc", "--quiet", "--workspace", "--all-features", "--no-deps"]
+    arguments = ["doc", "--quiet", "--workspace", "--lib", "--all-features", "--no-deps"]
     side.cargo(*arguments, RUSTDOC=str(rustdoc), RUSTDOCFLAGS=flags)
 
+    # An item may have moved to a crate that the release did not have, so all are read.
     crates = {}
-    for name in [*OUR_CRATES, "pipemirror_derive"]:
-        crates[name] = json.loads((side.output / "doc" / f"{name}.json").read_text())
-    return api.facts(crates)
+    for package in side.packages:
+        for target in package["targets"]:
+            if target["kind"] in (["lib"], ["proc-macro"]):
+                name = target["name"]
+                crates[name] = json.loads((side.output / "doc" / f"{name}.json").read_text())
+    return api.facts(crates, [*OUR_CRATES, "pipemirror_derive"])
 
 
 def check_nothing_has_gone(what: str, released: set[str], current: set[str]) -> None:
@@ -160,23 +102,41 @@ def check_nothing_has_gone(what: str, released: set[str], current: set[str]) -> 
     print(f"all {len(released)} facts of the release's {what} still hold")
 
 
-def main(commit: str) -> None:
-    home = TARGET / "release-check" / commit[:7]
-    release = Side(home / "source", home / "output")
-    today = Side(ROOT, TARGET)
-    unpack(commit, release.source)
+def check(release: Release, today: Side) -> None:
+    home = HOME / release.commit[:7]
+    released = Side("released", home / "source", home / "output")
+    unpack(release.commit, released.source)
 
-    check_nothing_has_gone("packages", features(release), features(today))
-    check_nothing_has_gone("API", public_api(release, home), public_api(today, home))
+    check_nothing_has_gone("packages", features(released), features(today))
+    check_nothing_has_gone("API", public_api(released), public_api(today))
 
-    build_peer(build(release), release, home / "peer_released")
-    flags = build(today)
-    build_peer(flags, release, home / "peer_today")
-    check_examples_and_manual(flags, release, home)
+    for side in (released, today):
+        build_peer(side, released, home)
+        if release.has_calls:
+            program = ROOT / "tests/release/calling.rs"
+            side.compile(released, "rustc", program, "-o", home / f"calling_{side.name}")
+    check_examples_and_manual(today, released, home)
 
     arguments = ["test", "--workspace", "--test", "release", "--", "--ignored"]
-    print(today.cargo(*arguments, PIPEMIRROR_RELEASE=str(home)))
+    if not release.has_calls:
+        arguments += ["--skip", "calls::"]
+    variables = {"PIPEMIRROR_RELEASE": str(home), "PIPEMIRROR_RELEASE_FORMATS": release.formats}
+    print(today.cargo(*arguments, **variables), flush=True)
+    if release.has_calls:
+        clients.check(released, today, home)
+
+
+def main(wanted: list[str]) -> None:
+    releases = [it for it in RELEASES if not wanted or it.commit.startswith(tuple(wanted))]
+    if len(releases) < len(wanted):
+        sys.exit(f"the releases are {' and '.join(it.commit[:7] for it in RELEASES)}")
+    today = Side("today", ROOT, TARGET)
+    for release in releases:
+        print(f"== Release {release.commit[:7]}", flush=True)
+        start = time.monotonic()
+        check(release, today)
+        print(f"release {release.commit[:7]} holds ({time.monotonic() - start:.0f} s)", flush=True)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(sys.argv[1:])

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use pipemirror_tests::Finished;
 
-use crate::{Side, home};
+use crate::{Side, formats, home};
 
 /// The flags in a binary's help, each with the values that it lists.
 fn flags(side: Side, name: &str) -> BTreeSet<String> {
@@ -104,7 +104,8 @@ fn demonstration(parent: Side, child: Side, options: &[&str], child_options: &[&
 #[ignore = "needs the release"]
 fn any_pair_of_binaries_prints_what_the_released_pair_does() {
     let mut cases = vec![(vec!["--document"], vec!["--document", "--output", "final"])];
-    for format in ["binary", "xml"] {
+    let formats = formats();
+    for format in &formats {
         for output in ["text", "json", "final"] {
             cases.push((vec!["--format", format], vec!["--output", output]));
         }

@@ -1,10 +1,11 @@
-//! The release against today's code, as processes. `.ci/release` builds both and runs these.
+//! A release against today's code, as processes. `.ci/release` builds both and runs these.
 //!
-//! Nothing here uses a hidden item: today's side is its binaries, and `tests/release/peer.rs`.
+//! Nothing here uses a hidden item: today's side is its binaries, and the programs in `tests/release`.
 
 #![cfg(unix)]
 
 mod binaries;
+mod calls;
 mod files;
 mod languages;
 mod relay;
@@ -26,7 +27,21 @@ fn home() -> PathBuf {
     std::env::var_os("PIPEMIRROR_RELEASE").expect("run these tests with .ci/release").into()
 }
 
+/// The wire formats that the release has.
+fn formats() -> Vec<String> {
+    let formats = std::env::var("PIPEMIRROR_RELEASE_FORMATS").expect("run this with .ci/release");
+    formats.split(' ').map(str::to_owned).collect()
+}
+
 impl Side {
+    /// A program of `tests/release`, as built with this side's crates.
+    fn program(self, name: &str) -> PathBuf {
+        match self {
+            Self::Released => home().join(format!("{name}_released")),
+            Self::Today => home().join(format!("{name}_today")),
+        }
+    }
+
     fn binary(self, name: &str) -> PathBuf {
         match self {
             Self::Released => home().join("output/debug").join(name),
@@ -42,11 +57,7 @@ impl Side {
 
     /// Starts `peer.rs`, and waits until it has listened or connected.
     fn peer(self, role: &str, pipe: &Path, format: Option<&str>) -> Running {
-        let program = match self {
-            Self::Released => "peer_released",
-            Self::Today => "peer_today",
-        };
-        let mut command = Command::new(home().join(program));
+        let mut command = Command::new(self.program("peer"));
         let peer = Running::start(command.arg(role).arg(pipe).args(format));
         assert_eq!(peer.line(), if role == "parent" { "listening" } else { "connected" });
         peer

@@ -4,7 +4,7 @@
 use pipemirror_tests::{Running, eventually};
 
 use crate::relay::Relay;
-use crate::{Side, ask};
+use crate::{Side, ask, formats};
 
 /// A typed child, a child that holds a `Value`, and a typed view; each with what it mirrors.
 const ROLES: [(&str, &str); 3] = [("child", ""), ("dynamic", ""), ("view", "/rooms")];
@@ -22,10 +22,10 @@ fn todays_parent_serves_released_children() {
 }
 
 fn every_format_and_role(parent: Side, child: Side) {
-    for format in ["binary", "xml"] {
+    for format in formats() {
         for (role, subtree) in ROLES {
             println!("{parent:?} parent, {child:?} {role}, {format}");
-            follow_propose_and_resume(parent, child, format, role, subtree);
+            follow_propose_and_resume(parent, child, &format, role, subtree);
         }
     }
 }
