@@ -136,7 +136,7 @@ pub mod __private {
     pub use crate::__watch_methods as watch_methods;
     pub use crate::codec::{Decoder, Encoder};
     pub use crate::edit::selector::select;
-    pub use crate::operation::{Kind, Op, Origin, Origins, Shift, Source};
+    pub use crate::operation::{Kind, Op, Shift};
     pub use crate::path::EncodedPath;
     pub use crate::pointer::parse_index;
     pub use crate::printable::Printable;

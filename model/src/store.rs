@@ -156,6 +156,7 @@ impl<T: Model> Store<T> {
     pub(crate) fn now(&self) -> ModelState<'_> {
         ModelState {
             root: self.root(),
+            journal: &self.journal,
             seq: self.seq,
             round: self.round,
             comparer: Comparer::Custom(&self.equalities),

@@ -7,8 +7,9 @@ use std::collections::HashMap;
 use std::hash::BuildHasher;
 use std::ops::Range;
 
-use pipemirror_model::__private::{JsonReader, Source, parse_index};
+use pipemirror_model::__private::{JsonReader, parse_index};
 use pipemirror_model::Value;
+use pipemirror_protocol::document::Source;
 
 use super::splice::Sequence;
 use super::syntax::Syntax;

@@ -1,8 +1,21 @@
 //! The model's file: loading it, loading it again, and saving it without losing anything.
+//!
+//! A file here uses only those that are named after it:
+//!
+//! - this one, with [`ModelFile`];
+//! - `unsavable`, and `parse` and `render`, which choose a syntax's reader or writer;
+//! - the writers `xml`, `xml_write`, `toml_write` and `value_write`;
+//! - `layout` and `splice`, which find and keep what stands between values, and `watch`;
+//! - `origin`, `markup_entities`, `toml_read`, `text`, `syntax`, `stamp` and `flaw`.
 
 mod flaw;
 mod layout;
+mod markup_entities;
+mod origin;
+mod parse;
+mod render;
 mod splice;
+mod stamp;
 mod syntax;
 #[cfg(test)]
 mod tests;
@@ -20,13 +33,16 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::SystemTime;
 
-use pipemirror_model::__private::{Origin, Origins};
+use pipemirror_model::__private::{Op, Schema};
 use pipemirror_model::{Limits, Pointer, Tracked, Value};
 
 pub use self::flaw::Flaw;
-use self::syntax::{Parsed, Syntax, difference};
+use self::origin::{Origin, Origins};
+use self::parse::{Parsed, guess, parse};
+use self::render::{check_kept, difference, render};
+use self::stamp::Stamp;
+use self::syntax::Syntax;
 use self::text::Style;
 use crate::{Edit, replace_file};
 
@@ -60,7 +76,7 @@ pub struct Saved {
 
 fn parse_bytes(bytes: &[u8], syntax: Option<Syntax>) -> Result<Parsed, String> {
     let (text, _) = text::decode(bytes)?;
-    Ok(syntax.map_or_else(|| Syntax::guess(&text), |syntax| syntax.parse(&text))?)
+    Ok(syntax.map_or_else(|| guess(&text), |syntax| parse(syntax, &text))?)
 }
 
 impl ModelFile {
@@ -79,20 +95,23 @@ impl ModelFile {
 
     /// Follows the commits of the model that was loaded from this file, so that a save knows what
     /// has moved where. `warn` is told of each edit that the file cannot hold.
-    pub fn follow(
-        &self,
-        model: &mut Tracked<Value>,
-        warn: impl Fn(String) + Send + Sync + 'static,
-    ) {
+    pub fn follow(&self, model: &Tracked<Value>, warn: impl Fn(String) + Send + 'static) {
         let origins = Arc::clone(&self.origins);
         let syntax = self.syntax;
-        model.__record_commits(Box::new(move |steps, model| {
-            lock(&origins).follow(steps, model);
+        let schema = Schema::of::<Value>();
+        let watcher = model.watching(|model| model).__journal(move |model, journal| {
+            let lift = |op| schema.lift_op(op, journal.limits().nesting).ok();
+            let steps: Vec<_> = Op::all(journal.ops())
+                .zip(journal.inverses().rev())
+                .filter_map(|(op, inverse)| Some((lift(op)?, lift(inverse)?)))
+                .collect();
+            lock(&origins).follow(&steps, model);
             let mut operations = steps.iter().map(|(operation, _)| operation);
             if let Some(cause) = operations.find_map(|op| unsavable::cause(syntax, op, model)) {
                 warn(cause);
             }
-        }));
+        });
+        watcher.detach();
     }
 
     /// Tells of the moves that the next commit makes, since its operations do not show them all.
@@ -155,7 +174,7 @@ impl ModelFile {
                 Some(layout) => layout.with(model)?,
                 None => {
                     let style = Style::default();
-                    let (text, untyped) = syntax.render(model, None, Origin::UNMOVED, style)?;
+                    let (text, untyped) = render(syntax, model, None, Origin::UNMOVED, style)?;
                     (style.encode(text), untyped)
                 }
             };
@@ -165,7 +184,7 @@ impl ModelFile {
         // Whatever a writer gets wrong, or a syntax cannot say, shows when it is read again.
         let (file, read_back) = Self::parse(path, Some(syntax), bytes)
             .map_err(|cause| format!("the model would not load again as {syntax}: {cause}"))?;
-        syntax.check_kept(untyped.as_ref().unwrap_or(model), &read_back)?;
+        check_kept(syntax, untyped.as_ref().unwrap_or(model), &read_back)?;
         // An editor may have saved since the file was read above.
         if Stamp::of(path) != before {
             return Err(EDITED_OUTSIDE.into());
@@ -179,7 +198,7 @@ impl ModelFile {
     fn with(&self, model: &Value) -> Result<(Vec<u8>, Option<Value>), String> {
         let (old, style) = text::decode_to_edit(&self.bytes)?;
         let (text, untyped) =
-            self.syntax.render(model, Some(&old), lock(&self.origins).root(), style)?;
+            render(self.syntax, model, Some(&old), lock(&self.origins).root(), style)?;
         // Some legacy encodings have two ways to write a character.
         Ok((if text == old { self.bytes.clone() } else { style.encode(text) }, untyped))
     }
@@ -188,7 +207,7 @@ impl ModelFile {
     fn led_to(self, old: Value, model: &Value) -> Result<Self, String> {
         let mut tracked =
             Tracked::with_limits(old, Limits::default()).map_err(|error| error.to_string())?;
-        self.follow(&mut tracked, |_| {});
+        self.follow(&tracked, |_| {});
         // If they are too large for a commit, each value is taken to stand where it stood.
         let _may_be_too_large = tracked.set_by_diff(model.clone());
         Ok(self)
@@ -251,21 +270,6 @@ pub fn read(path: &Path) -> io::Result<Vec<u8>> {
 
 fn too_large() -> io::Error {
     io::Error::other(format!("over the limit of {} MiB for a model file", MOST_BYTES >> 20))
-}
-
-/// Enough to notice that a file has been written or replaced.
-#[derive(Clone, Copy, PartialEq, Eq)]
-struct Stamp {
-    modified: Option<SystemTime>,
-    len: u64,
-    id: Option<watch::FileId>,
-}
-
-impl Stamp {
-    fn of(path: &Path) -> Option<Self> {
-        let file = fs::metadata(path).ok()?;
-        Some(Self { modified: file.modified().ok(), len: file.len(), id: watch::file_id(path) })
-    }
 }
 
 /// A message that names the file that it is about.

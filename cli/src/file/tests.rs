@@ -6,6 +6,8 @@ use fastrand::Rng;
 use pipemirror_model::{Pointer, Tracked, Value};
 
 use super::ModelFile;
+use super::parse::parse;
+use super::render::check_kept;
 use super::syntax::Syntax;
 use crate::{Command, Medium};
 
@@ -52,7 +54,7 @@ fn toml(rng: &mut Rng) -> String {
         };
         let longer =
             format!("{text}{line}{}", pick(rng, &["\n", " # c\n", "\n\n", "\n# c\n", "\r\n"]));
-        let ours = Syntax::Toml.parse(&longer);
+        let ours = parse(Syntax::Toml, &longer);
         assert_eq!(ours.is_ok(), longer.parse::<toml::Table>().is_ok(), "{longer}");
         if ours.is_ok() {
             text = longer;
@@ -139,7 +141,7 @@ fn check_saves(syntax: Syntax, medium: Medium, document: impl Fn(&mut Rng) -> St
         assert_eq!(String::from_utf8(file.with(&model).unwrap().0).unwrap(), original);
         let mut model = Tracked::new(model);
         model.keep_history(10);
-        file.follow(&mut model, |_| {});
+        file.follow(&model, |_| {});
         let mut edits = Vec::new();
         for _ in 0..8 {
             edits.push(edit(rng, &file, &mut model, medium));
@@ -147,8 +149,8 @@ fn check_saves(syntax: Syntax, medium: Medium, document: impl Fn(&mut Rng) -> St
             let text = String::from_utf8(bytes).unwrap();
             let story = format!("seed {seed}\n{original}\n{edits:#?}\n{text}");
             let expected = untyped.as_ref().unwrap_or(model.read());
-            let ours = syntax.parse(&text).unwrap_or_else(|flaw| panic!("{flaw}\n{story}"));
-            assert_eq!(syntax.check_kept(expected, &ours.model), Ok(()), "{story}");
+            let ours = parse(syntax, &text).unwrap_or_else(|flaw| panic!("{flaw}\n{story}"));
+            assert_eq!(check_kept(syntax, expected, &ours.model), Ok(()), "{story}");
             let expected: serde_json::Value = expected.to_string().parse().unwrap();
             match syntax {
                 Syntax::Json => {
@@ -181,10 +183,10 @@ fn saved_xml_is_the_model() {
 #[test]
 fn toml_is_read_across_batches_and_as_deep_as_any_model() {
     let long: String = (0..3000).map(|n| format!("[t{n}]\na = [\n1,\n]\n")).collect();
-    assert_eq!(Syntax::Toml.parse(&long).unwrap().model.as_map().unwrap().len(), 3000);
+    assert_eq!(parse(Syntax::Toml, &long).unwrap().model.as_map().unwrap().len(), 3000);
     let nested = |depth| format!("a = {}{}", "[".repeat(depth), "]".repeat(depth));
-    assert!(Syntax::Toml.parse(&nested(127)).is_ok());
-    assert!(Syntax::Toml.parse(&nested(128)).err().unwrap().cause.contains("nesting"));
+    assert!(parse(Syntax::Toml, &nested(127)).is_ok());
+    assert!(parse(Syntax::Toml, &nested(128)).err().unwrap().cause.contains("nesting"));
 }
 
 #[test]
@@ -192,7 +194,7 @@ fn a_long_toml_value_is_read_across_batches() {
     let row = |n| format!("{{ a = [{n}, [1, 2]], b.c = {{ d = 1, e = 'é' }} }}, # c\n");
     let rows: String = (0..2000).map(row).collect();
     let text = format!("'é' = 1\nl = [\n{rows}]\nz = 1\n");
-    let ours = Syntax::Toml.parse(&text).unwrap().model.to_string();
+    let ours = parse(Syntax::Toml, &text).unwrap().model.to_string();
     assert_eq!(
         ours.parse::<serde_json::Value>().unwrap(),
         toml::from_str::<serde_json::Value>(&text).unwrap()
@@ -201,7 +203,7 @@ fn a_long_toml_value_is_read_across_batches() {
     for len in 2040..2050 {
         for fault in [",]", "{a = , b = 1}]", "{a = 1, a = 2}]", "1 2]", "{a, b}]", "}"] {
             let text = format!("\nl = [{}{fault}", "1,".repeat(len));
-            assert_eq!(Syntax::Toml.parse(&text).err().map(|flaw| flaw.line), Some(2), "{fault}");
+            assert_eq!(parse(Syntax::Toml, &text).err().map(|flaw| flaw.line), Some(2), "{fault}");
         }
     }
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use super::Flaw;
+use super::flaw::Flaw;
 
 /// How a file's text is stored.
 #[derive(Clone, Copy)]

@@ -12,7 +12,7 @@ use toml_parser::lexer::{Token, TokenKind};
 use toml_parser::parser::{Event, EventKind, RecursionGuard, ValidateWhitespace, parse_document};
 use toml_parser::{Expected, ParseError, Raw, Source, Span};
 
-use super::Flaw;
+use super::flaw::Flaw;
 
 /// The parser is given this many tokens at a time, and those up to the next line or comma.
 const BATCH: usize = 4096;

@@ -5,10 +5,11 @@
 
 use std::collections::HashSet;
 
-use pipemirror_model::__private::{Origin, Source};
 use pipemirror_model::{Map, Value};
+use pipemirror_protocol::document::Source;
 
 use super::layout::{Form, LINES, Layout, ROOT};
+use super::origin::Origin;
 use super::splice::{Piece, Spacing, Splicer, in_order};
 use super::syntax::Syntax;
 use super::value_write::{Old, Placed, ValueWriter};

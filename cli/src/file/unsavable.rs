@@ -3,7 +3,7 @@
 use pipemirror_model::{Action, Map, Operation, Pointer, Value};
 
 use super::syntax::Syntax;
-use super::xml;
+use super::{render, xml};
 use crate::place;
 
 /// Why a save would be refused because of this operation, which has led to `model`.
@@ -22,7 +22,7 @@ pub(super) fn cause(syntax: Syntax, operation: &Operation, model: &Value) -> Opt
 
 fn unfit(syntax: Syntax, path: &Pointer, value: &Value, model: &Value) -> Option<String> {
     if syntax != Syntax::Xml {
-        return syntax.unfit(path, value);
+        return render::unfit(syntax, path, value);
     }
     let error = xml::unfit(&sample(path, value, model))?;
     Some(format!("{}: {}", place(path), error.kind()))

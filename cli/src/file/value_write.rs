@@ -3,10 +3,12 @@
 use std::cell::RefCell;
 use std::mem;
 
-use pipemirror_model::__private::{JsonReader, Origin, Source};
+use pipemirror_model::__private::JsonReader;
 use pipemirror_model::{Map, Pointer, Value};
+use pipemirror_protocol::document::Source;
 
 use super::layout::{Form, Layout, NodeId, ROOT, SequenceId, is_bare};
+use super::origin::Origin;
 use super::splice::{Piece, Sequence, Spacing, Splicer};
 use super::syntax::Syntax;
 use super::toml_read;

@@ -9,7 +9,7 @@ use crossbeam_channel::{Receiver, Sender};
 use notify::event::{AccessKind, AccessMode, ModifyKind};
 use notify::{Event, EventKind, RecommendedWatcher, RecursiveMode, Watcher};
 
-use super::Stamp;
+use super::stamp::{FileId, Stamp, file_id};
 use crate::MOST_LINKS;
 
 /// A save is several steps. It is taken to be over after this long without another.
@@ -71,21 +71,6 @@ fn report_mounts(events: Sender<notify::Result<Event>>) {
             }
         }
     });
-}
-
-/// Tells a file from another that takes its name.
-pub(super) type FileId = (u64, u64);
-
-#[cfg(target_os = "linux")]
-pub(super) fn file_id(path: &Path) -> Option<FileId> {
-    use std::os::unix::fs::MetadataExt;
-    fs::metadata(path).ok().map(|file| (file.dev(), file.ino()))
-}
-
-/// Only Linux will tell when a file is closed, so elsewhere none is known to be open.
-#[cfg(not(target_os = "linux"))]
-pub(super) fn file_id(_: &Path) -> Option<FileId> {
-    None
 }
 
 struct Watch {

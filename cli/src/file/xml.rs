@@ -2,14 +2,17 @@
 
 use std::borrow::Cow;
 
-use pipemirror_model::__private::{Origin, Printable};
+use pipemirror_model::__private::Printable;
 use pipemirror_model::{EditError, Value};
 use pipemirror_protocol::document::{
-    DECLARATION, DEFAULT_ROOT, Document, Element, Fault, STANDARD_NAMESPACES, Unfolded, without_bom,
+    DECLARATION, DEFAULT_ROOT, Document, Element, Fault, STANDARD_NAMESPACES, without_bom,
 };
 
+use super::flaw::Flaw;
+use super::markup_entities::Unfolded;
+use super::origin::Origin;
 use super::text::Style;
-use super::{Flaw, xml_write};
+use super::xml_write;
 
 /// The file being saved over has passed the caller's own limit. This one only guards the stack.
 const ORIGINAL_NESTING: usize = 1024;

@@ -6,19 +6,16 @@
 //! - [`encoded`]: an [`Op`] has an encoded path and a payload of bytes. Journals, the log and the
 //!   binary format hold this. [`payload`] has the layout for each kind.
 //!
-//! [`shift`] tells how either form moves a list's items, [`origin`] where each value stood
-//! before, and [`patch`] is JSON Patch.
+//! [`shift`] tells how either form moves a list's items, and [`patch`] is JSON Patch.
 
 mod encoded;
 mod named;
-mod origin;
 mod patch;
 mod payload;
 mod shift;
 
 pub use encoded::{Kind, Op};
 pub use named::{Action, Operation, Position};
-pub use origin::{Origin, Origins, Source};
 pub use patch::Patch;
 pub(crate) use patch::Verb;
 pub(crate) use payload::{Insert, Move, Splice};

@@ -100,7 +100,7 @@ impl Journal {
     }
 
     /// The operations that undo them, in the order to apply them.
-    pub(crate) fn inverses(&self) -> impl DoubleEndedIterator<Item = Op<'_>> {
+    pub fn inverses(&self) -> impl DoubleEndedIterator<Item = Op<'_>> {
         self.inverses
             .iter()
             .rev()

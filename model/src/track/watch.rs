@@ -7,7 +7,7 @@ use super::watchers::{Call, Filter, Member, Plan, Request, Scope, Subscription};
 use crate::edit::model::Model;
 use crate::edit::selector::{One, Selector, SelectorOf, select};
 use crate::path::EncodedPathBuf;
-use crate::reflect::Node;
+use crate::reflect::{Journal, Node};
 
 /// A watched value, before and after a commit.
 ///
@@ -183,6 +183,21 @@ impl<'a, T: Model, V: Model> Watch<'a, T, V> {
                     seq: call.seq,
                     initial: call.initial,
                 });
+            }
+        })
+    }
+
+    /// Calls `callback` with the model and the journal after each commit that writes on the path.
+    /// It keeps no copy. This is only for a model's owner: a mirror's journal may be incomplete.
+    #[doc(hidden)]
+    pub fn __journal(
+        mut self,
+        mut callback: impl FnMut(&V, &Journal) + Send + 'static,
+    ) -> Subscription {
+        self.group.plan.compares = false;
+        self.gated().start(move |call| {
+            if let Some(value) = Change::of(&call).new.filter(|_| !call.initial) {
+                callback(value, call.journal);
             }
         })
     }

@@ -51,6 +51,7 @@ pub enum Scope {
 /// What a callback is told.
 pub(crate) struct Call<'a> {
     pub(crate) root: &'a dyn Node,
+    pub(crate) journal: &'a Journal,
     pub(crate) seq: u64,
     /// The first path's value, then and now.
     pub(crate) old: Option<&'a dyn Node>,
@@ -150,6 +151,8 @@ pub(crate) struct Watchers(Arc<Registry>);
 #[derive(Clone, Copy)]
 pub(crate) struct ModelState<'a> {
     pub(crate) root: &'a dyn Node,
+    /// The latest commit.
+    pub(crate) journal: &'a Journal,
     pub(crate) seq: u64,
     /// Counts changes. Unlike `seq`, it never goes back.
     pub(crate) round: u64,
@@ -167,7 +170,8 @@ impl Watchers {
         let Request { plan, filters, callback } = &mut request;
         let first_call = |member: &Member| {
             let new = now.root.find(&member.path);
-            Call { root: now.root, seq: now.seq, old: None, new, initial: true }
+            let ModelState { root, journal, seq, .. } = now;
+            Call { root, journal, seq, old: None, new, initial: true }
         };
         catch_and_log_panic(|| {
             let mut is_wanted = false;
@@ -343,6 +347,7 @@ impl Pending {
     fn call<'a>(&'a self, member: &Member, now: ModelState<'a>) -> Call<'a> {
         Call {
             root: now.root,
+            journal: now.journal,
             seq: now.seq,
             old: self.shadow.copy.as_deref(),
             new: now.root.find(&member.path),

@@ -5,7 +5,6 @@ use super::changes::Revision;
 use super::{Commit, Tracked};
 use crate::edit::model::Model;
 use crate::error::{EditError, EditErrorKind, Result};
-use crate::operation::{Op, Operation};
 use crate::path::{EncodedPath, EncodedPathBuf};
 use crate::reflect::Mode;
 use crate::store::{Store, Transaction};
@@ -61,20 +60,9 @@ impl<T: Model> Tracked<T> {
         }
         transaction.keep(seq);
         self.dirty.get_mut().record(&self.store.journal);
-        if let Some(recorder) = &self.recorder {
-            recorder(&steps(&self.store), self.store.model());
-        }
         self.history.record(cause, &mut self.store.journal);
         Ok(Commit { seq, changed: true })
     }
-}
-
-/// The last commit's operations by name, each with its inverse.
-#[cold]
-fn steps<T: Model>(store: &Store<T>) -> Vec<(Operation, Operation)> {
-    let lift = |op| store.schema.lift_op(op, store.journal.limits.nesting).ok();
-    let pairs = Op::all(store.journal.ops()).zip(store.journal.inverses().rev());
-    pairs.filter_map(|(op, inverse)| Some((lift(op)?, lift(inverse)?))).collect()
 }
 
 /// Runs validators and hooks on an unfinished commit. Nothing can fail it afterwards.

@@ -82,11 +82,7 @@ pub struct Tracked<T> {
     validation: Validation,
     rejects_invalid: bool,
     hooks: Watchers,
-    recorder: Option<Recorder<T>>,
 }
-
-/// Is told each commit's operations, each with its inverse, and the model that they led to.
-type Recorder<T> = Box<dyn Fn(&[(crate::Operation, crate::Operation)], &T) + Send + Sync>;
 
 impl<T: Model> Tracked<T> {
     /// Tracks `model`, which counts as accepted, within the default [`Limits`].
@@ -134,7 +130,6 @@ impl<T: Model> Tracked<T> {
             validation,
             rejects_invalid: false,
             hooks: Watchers::default(),
-            recorder: None,
         })
     }
 
@@ -273,10 +268,6 @@ impl<T: Model> Tracked<T> {
         change: impl FnOnce(&mut Transaction<'_, T>) -> Result<(), E>,
     ) -> Result<Commit, E> {
         self.commit(None, |transaction, _| change(transaction))
-    }
-
-    pub fn __record_commits(&mut self, recorder: Recorder<T>) {
-        self.recorder = Some(recorder);
     }
 
     pub fn __errors_at(&self, path: &EncodedPath) -> Vec<Violation> {

@@ -279,7 +279,8 @@ impl Schema {
         Ok(())
     }
 
-    pub(crate) fn lift_op(&self, op: Op<'_>, nesting: usize) -> Result<Operation> {
+    /// One encoded operation, by name.
+    pub fn lift_op(&self, op: Op<'_>, nesting: usize) -> Result<Operation> {
         let mut operation = Operation::new(Pointer::with_capacity(USUAL_POINTER), Action::Claim);
         self.lift_op_into(op, nesting, &mut operation).map(|()| operation)
     }

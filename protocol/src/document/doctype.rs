@@ -18,7 +18,7 @@ const MOST_EXPANDED: usize = 16 << 20;
 const MOST_DEPTH: usize = 16;
 
 /// What an element or an attribute that is added counts as, in bytes, besides its text.
-pub(super) const ELEMENT_COST: usize = 16;
+pub const ELEMENT_COST: usize = 16;
 
 /// An attribute of an `ATTLIST`.
 struct Attribute {
@@ -35,8 +35,9 @@ pub(super) enum Context {
     Attribute,
 }
 
+/// What a DOCTYPE declares.
 #[derive(Default)]
-pub(super) struct Doctype {
+pub struct Doctype {
     /// The text of each, or `None` for one in another file.
     declared: HashMap<String, Option<String>>,
     /// The text of each entity that holds declarations.
@@ -53,7 +54,7 @@ pub(super) struct Doctype {
 
 impl Doctype {
     /// Reads the DOCTYPE that starts at `start`. Returns where it ends, too.
-    pub(super) fn read(text: &str, start: usize) -> Result<(Self, usize), Fault> {
+    pub fn read(text: &str, start: usize) -> Result<(Self, usize), Fault> {
         let unclosed = || Fault::new(start, "this DOCTYPE is not closed");
         let mut doctype = Self { document_len: text.len(), ..Self::default() };
         let (words, mut rest) =
@@ -154,7 +155,7 @@ impl Doctype {
     }
 
     /// The text of each entity that holds markup, or refers to one that does.
-    pub(super) fn entities_with_markup(&self) -> HashMap<&str, &str> {
+    pub fn entities_with_markup(&self) -> HashMap<&str, &str> {
         let mut found = HashMap::new();
         for _ in 0..=MOST_DEPTH {
             for (name, text) in &self.declared {
@@ -171,7 +172,7 @@ impl Doctype {
     }
 
     /// Notes that `len` bytes are added to the document, and fails if that is too much.
-    pub(super) fn count_expansion(&self, len: usize, depth: usize) -> Result<(), String> {
+    pub fn count_expansion(&self, len: usize, depth: usize) -> Result<(), String> {
         self.expanded.set(self.expanded.get() + len + 1);
         if depth >= MOST_DEPTH || self.expanded.get() > MOST_EXPANDED + self.document_len {
             let most = MOST_EXPANDED >> 20;

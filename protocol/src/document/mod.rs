@@ -5,7 +5,7 @@
 //! (`read_typed`, `write_typed`). Files are `pipemirror-cli`'s, which builds on [`Document`].
 
 mod doctype;
-mod markup_entities;
+mod moves;
 mod name;
 mod primitive;
 mod print;
@@ -15,16 +15,17 @@ mod tree;
 mod write_dynamic;
 mod write_typed;
 
-use pipemirror_model::__private::{Origin, Printable, Schema, Type, line_and_column};
+use pipemirror_model::__private::{Printable, Schema, Type, line_and_column};
 use pipemirror_model::{EditError, Pointer, Value};
 
-pub use self::markup_entities::Unfolded;
+pub use self::doctype::{Doctype, ELEMENT_COST};
+pub use self::moves::{Moves, Source};
 pub use self::name::STANDARD_NAMESPACES;
 pub use self::primitive::{implied_name, is_primitive};
 pub use self::print::escape;
 pub use self::tree::{Document, Element, WrittenAttribute, unix_lines, written_attributes};
 use self::write_dynamic::{Old, Target, Writer};
-pub use crate::xml::Fault;
+pub use crate::xml::{Fault, Parser, Token};
 
 /// The root element's name, when nothing gives one.
 pub const DEFAULT_ROOT: &str = "Model";
@@ -39,7 +40,7 @@ impl<'a> Document<'a> {
     }
 
     /// A root that holds `model`, and follows this one in all that the model leaves open.
-    pub fn root_with(&self, model: &Value, origin: &Origin) -> Result<Element<'a>, EditError> {
+    pub fn root_with(&self, model: &Value, origin: &dyn Moves) -> Result<Element<'a>, EditError> {
         let old = Old { element: Some(&self.root), origin };
         Writer::new(Target::File).root(&self.root_name(), model, old)
     }

@@ -5,9 +5,10 @@
 
 use std::collections::HashMap;
 
-use pipemirror_model::__private::{Origin, Source, parse_index};
+use pipemirror_model::__private::parse_index;
 use pipemirror_model::{EditError, Map, Pointer, Value};
 
+use super::moves::{Moves, Source, Unmoved};
 use super::name::{self, ARRAY_OF, ATTRIBUTE, KNOWN_PREFIXES, TEXT};
 use super::primitive::{self, Kind, implied_name};
 use super::tree::{Element, is_markup};
@@ -29,11 +30,11 @@ pub(super) enum Target {
 #[derive(Clone, Copy)]
 pub(super) struct Old<'e, 'a> {
     pub(super) element: Option<&'e Element<'a>>,
-    pub(super) origin: &'e Origin,
+    pub(super) origin: &'e dyn Moves,
 }
 
 impl Old<'_, '_> {
-    pub(super) const NOTHING: Self = Self { element: None, origin: Origin::UNMOVED };
+    pub(super) const NOTHING: Self = Self { element: None, origin: &Unmoved };
 }
 
 pub(super) struct Writer<'e, 'a> {
@@ -116,8 +117,13 @@ impl<'e, 'a> Writer<'e, 'a> {
     }
 
     /// What a list's item takes the place of, given the list's old elements.
-    fn old_item(&self, old: &[&'e Element<'a>], origin: &'e Origin, index: usize) -> Old<'e, 'a> {
-        let (source, origin) = origin.item(index);
+    fn old_item(
+        &self,
+        old: &[&'e Element<'a>],
+        origin: &'e dyn Moves,
+        index: usize,
+    ) -> Old<'e, 'a> {
+        let (source, origin) = origin.of_item(index);
         let element = match source {
             Source::Index(index) => old.get(index).copied(),
             Source::Elsewhere(path) => self.old_at(path).first().copied(),
@@ -145,7 +151,7 @@ impl<'e, 'a> Writer<'e, 'a> {
             groups.into_iter().map(|group| (name::decode(&group[0].name), group)).collect();
         let alone = map.keys().filter(|key| !key.starts_with(ATTRIBUTE)).count() == 1;
         for (key, value) in map {
-            let members = match old.origin.entry(key).0 {
+            let members = match old.origin.source_of_entry(key) {
                 Source::Key(key) => old_members.get(key).cloned().unwrap_or_default(),
                 Source::Elsewhere(path) => self.old_at(path),
                 Source::New | Source::Index(_) => Vec::new(),
@@ -170,7 +176,7 @@ impl<'e, 'a> Writer<'e, 'a> {
         key: &str,
         value: &Value,
         old: &[&'e Element<'a>],
-        origin: &'e Origin,
+        origin: &'e dyn Moves,
         alone: bool,
     ) -> Result<()> {
         match (key.strip_prefix(ATTRIBUTE), value) {
@@ -251,7 +257,7 @@ impl<'e, 'a> Writer<'e, 'a> {
         name: &str,
         items: &[Value],
         old: &[&'e Element<'a>],
-        origin: &'e Origin,
+        origin: &'e dyn Moves,
     ) -> Result<Vec<Element<'a>>> {
         let item = |(index, item)| {
             let old = self.old_item(old, origin, index);

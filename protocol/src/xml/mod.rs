@@ -10,8 +10,8 @@ mod plain;
 mod read;
 mod write;
 
-pub use parse::Fault;
-pub(crate) use parse::{Parser, Tag, Token};
+pub(crate) use parse::Tag;
+pub use parse::{Fault, Parser, Token};
 pub(crate) use plain::{plain_set, typed_snapshot};
 pub(crate) use read::Reader;
 pub(crate) use write::Element;

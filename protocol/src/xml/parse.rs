@@ -21,13 +21,15 @@ pub struct Fault {
 }
 
 impl Fault {
+    /// A fault at the byte `at`.
     #[cold]
-    pub(crate) fn new(at: usize, cause: impl ToString) -> Self {
+    pub fn new(at: usize, cause: impl ToString) -> Self {
         Self { at, cause: cause.to_string() }
     }
 }
 
-pub(crate) enum Token<'a> {
+#[doc(hidden)]
+pub enum Token<'a> {
     /// No `End` follows one that [is empty](Tag::is_empty).
     Start(Tag<'a>),
     End,
@@ -43,22 +45,25 @@ pub(crate) enum Token<'a> {
     EndOfText,
 }
 
-pub(crate) struct Parser<'a>(quick_xml::Reader<&'a [u8]>);
+#[doc(hidden)]
+pub struct Parser<'a>(quick_xml::Reader<&'a [u8]>);
 
+#[doc(hidden)]
 impl<'a> Parser<'a> {
-    pub(crate) fn new(text: &'a str) -> Self {
+    pub fn new(text: &'a str) -> Self {
         Self(quick_xml::Reader::from_str(text))
     }
 
     /// The byte at which the next token starts.
     #[inline]
-    pub(crate) fn position(&self) -> usize {
+    pub fn position(&self) -> usize {
         self.0.buffer_position() as usize
     }
 
     // Inlined, a token is never built: the caller's `match` joins this one.
     #[inline(always)]
-    pub(crate) fn next(&mut self) -> Result<Token<'a>, Fault> {
+    #[allow(clippy::should_implement_trait, reason = "its end is a token, and it can fail")]
+    pub fn next(&mut self) -> Result<Token<'a>, Fault> {
         let at = self.position();
         // An error quotes the text, which may be of any length.
         let event = self.0.read_event().map_err(|error| {
@@ -81,7 +86,8 @@ impl<'a> Parser<'a> {
 }
 
 /// Such as `&amp;` or `&#10;`.
-pub(crate) struct Reference<'a> {
+#[doc(hidden)]
+pub struct Reference<'a> {
     name: BytesRef<'a>,
     at: usize,
 }
@@ -107,7 +113,8 @@ impl Reference<'_> {
 }
 
 /// The start of an element. Its attributes are parsed when they are asked for.
-pub(crate) struct Tag<'a> {
+#[doc(hidden)]
+pub struct Tag<'a> {
     start: BytesStart<'a>,
     empty: bool,
 }
@@ -118,7 +125,7 @@ impl Tag<'_> {
     }
 
     /// Whether it is the whole element, as `<a/>` is.
-    pub(crate) fn is_empty(&self) -> bool {
+    pub fn is_empty(&self) -> bool {
         self.empty
     }
 

@@ -127,7 +127,7 @@ fn load(args: &Args) -> Result<(Option<ModelFile>, Tracked<Value>), Failure> {
         Tracked::with_limits(model.unwrap_or_else(|| Map::new().into()), Limits::default())?;
     model.keep_history(HISTORY);
     if let Some(file) = &file {
-        storage::follow(file, &mut model);
+        storage::follow(file, &model);
     }
     if args.document {
         document::keep_list_types(&mut model);

@@ -77,7 +77,7 @@ impl<'a> Storage<'a> {
 }
 
 /// Has `file` follow the commits of its model, and warn of those that it cannot hold.
-pub(crate) fn follow(file: &ModelFile, model: &mut Tracked<Value>) {
+pub(crate) fn follow(file: &ModelFile, model: &Tracked<Value>) {
     let name = file.path().display().to_string();
     file.follow(model, move |cause| {
         say(format_args!("warning: {name} cannot be saved like this: {cause}"));

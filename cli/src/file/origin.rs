@@ -7,26 +7,13 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::mem;
 use std::ops::Range;
 
-use super::{Action, Operation};
-use crate::pointer::{Pointer, parse_index};
-use crate::value::Value;
-
-/// Where a part of a list or a map stood.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Source<'a> {
-    /// Nowhere.
-    New,
-    /// In the same map, under this key, if there was one.
-    Key(&'a str),
-    /// In the same list, at this index, if there was one.
-    Index(usize),
-    /// In another list or map.
-    Elsewhere(&'a Pointer),
-}
+use pipemirror_model::__private::parse_index;
+use pipemirror_model::{Action, Operation, Pointer, Value};
+use pipemirror_protocol::document::{Moves, Source};
 
 /// Where the parts of one value stood. It holds only those that an operation has reached.
 #[derive(Debug, Default)]
-pub struct Origin(Option<Box<Parts>>);
+pub(super) struct Origin(Option<Box<Parts>>);
 
 #[derive(Debug, Default)]
 struct Parts {
@@ -78,27 +65,16 @@ impl Part {
 
 impl Origin {
     /// For a value whose parts all stand where they stood.
-    pub const UNMOVED: &'static Self = &Self(None);
-
-    /// Whether no operation has reached inside the value.
-    pub fn is_untouched(&self) -> bool {
-        self.0.is_none()
-    }
+    pub(super) const UNMOVED: &'static Self = &Self(None);
 
     /// Where a map's entry stood, and its own parts.
-    pub fn entry<'a>(&'a self, key: &'a str) -> (Source<'a>, &'a Self) {
+    pub(super) fn entry<'a>(&'a self, key: &'a str) -> (Source<'a>, &'a Self) {
         let part = self.0.as_ref().and_then(|parts| parts.entries.get(key));
         part.map_or((Source::Key(key), Self::UNMOVED), Part::source)
     }
 
-    /// The second half of [`entry`](Self::entry), which outlives the key.
-    pub fn inside_entry(&self, key: &str) -> &Self {
-        let part = self.0.as_ref().and_then(|parts| parts.entries.get(key));
-        part.map_or(Self::UNMOVED, |part| &part.origin)
-    }
-
     /// Where a list's item stood, and its own parts.
-    pub fn item(&self, index: usize) -> (Source<'_>, &Self) {
+    pub(super) fn item(&self, index: usize) -> (Source<'_>, &Self) {
         let Some(parts) = self.0.as_ref().filter(|parts| index >= parts.unmoved) else {
             return (Source::Index(index), Self::UNMOVED);
         };
@@ -111,6 +87,26 @@ impl Origin {
 
     fn parts(&mut self) -> &mut Parts {
         self.0.get_or_insert_default()
+    }
+}
+
+impl Moves for Origin {
+    fn is_untouched(&self) -> bool {
+        self.0.is_none()
+    }
+
+    fn source_of_entry<'a>(&'a self, key: &'a str) -> Source<'a> {
+        self.entry(key).0
+    }
+
+    fn inside_entry(&self, key: &str) -> &dyn Moves {
+        let part = self.0.as_ref().and_then(|parts| parts.entries.get(key));
+        part.map_or(Self::UNMOVED, |part| &part.origin)
+    }
+
+    fn of_item(&self, index: usize) -> (Source<'_>, &dyn Moves) {
+        let (source, origin) = self.item(index);
+        (source, origin)
     }
 }
 
@@ -168,7 +164,7 @@ type Removal = (Pointer, u64);
 
 /// Follows a model's commits, and keeps its [`Origin`].
 #[derive(Debug, Default)]
-pub struct Origins {
+pub(super) struct Origins {
     root: Origin,
     /// Only parts of the earlier state are here, so this cannot outgrow it.
     removed: HashMap<Removal, Vec<Removed>>,
@@ -180,21 +176,21 @@ pub struct Origins {
 
 impl Origins {
     /// That of the whole model.
-    pub fn root(&self) -> &Origin {
+    pub(super) fn root(&self) -> &Origin {
         &self.root
     }
 
     /// Tells that a move is about to be made. One onto a key that exists is a removal and a set,
     /// and equal scalars are too common to take every such pair for a move.
-    pub fn expect_move(&mut self, from: Pointer, to: Pointer) {
+    pub(super) fn expect_move(&mut self, from: Pointer, to: Pointer) {
         self.expected_moves.insert(from, to);
     }
 
     /// Follows one commit: each operation with its inverse, and the model that they led to.
-    pub fn follow(&mut self, steps: &[(Operation, Operation)], model: &Value) {
+    pub(super) fn follow(&mut self, steps: &[(Operation, Operation)], model: &Value) {
         // A move between containers is a removal, and at once an insertion of the same value.
         let mut just_removed = None;
-        for (index, (Operation { path, action }, inverse)) in steps.iter().enumerate() {
+        for (index, (Operation { path, action, .. }, inverse)) in steps.iter().enumerate() {
             let moving = just_removed.take();
             match (action, &inverse.action) {
                 (Action::Remove, Action::Insert(value, _)) => {
@@ -216,12 +212,8 @@ impl Origins {
                         list.items[passed].rotate_right(1);
                     }
                 }
-                // None of these moves a part.
-                (
-                    Action::Set(_) | Action::Insert(..) | Action::Splice { .. } | Action::Remove,
-                    _,
-                )
-                | (Action::Include(_) | Action::Exclude(_) | Action::Claim, _) => {
+                // No other operation moves a part.
+                _ => {
                     self.reach(path, model);
                 }
             }

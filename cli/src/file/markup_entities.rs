@@ -5,15 +5,14 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::doctype::{Doctype, ELEMENT_COST};
-use crate::xml::{Fault, Parser, Token};
+use pipemirror_protocol::document::{Doctype, ELEMENT_COST, Fault, Parser, Token};
 
 /// An entity's text stands between these two processing instructions. The first ends in its name.
 const START: &str = "<?pipemirror-entity ";
 const END: &str = "<?pipemirror-entity?>";
 
 /// A document's text, with each entity that holds markup written out.
-pub struct Unfolded<'a> {
+pub(super) struct Unfolded<'a> {
     original: &'a str,
     text: Cow<'a, str>,
     /// For each reference: where its entity is in `text`, and where it is in `original`.
@@ -22,7 +21,7 @@ pub struct Unfolded<'a> {
 
 impl<'a> Unfolded<'a> {
     /// Fails only for a fault in such an entity. Any other is left to the document's reader.
-    pub fn of(original: &'a str) -> Result<Self, Fault> {
+    pub(super) fn of(original: &'a str) -> Result<Self, Fault> {
         let mut unfolded = Self { original, text: original.into(), references: Vec::new() };
         let Some((doctype, body)) = doctype_of(original) else { return Ok(unfolded) };
         let entities = doctype.entities_with_markup();
@@ -50,12 +49,12 @@ impl<'a> Unfolded<'a> {
     }
 
     /// What to read, or to edit.
-    pub fn text(&self) -> &str {
+    pub(super) fn text(&self) -> &str {
         &self.text
     }
 
     /// The same fault, with its place in the original text.
-    pub fn placed(&self, fault: Fault) -> Fault {
+    pub(super) fn placed(&self, fault: Fault) -> Fault {
         let before = self.references.iter().rfind(|(entity, _)| entity.start <= fault.at);
         let at = match before {
             None => fault.at,
@@ -67,7 +66,7 @@ impl<'a> Unfolded<'a> {
 
     /// An edited [`text`](Self::text), with a reference for each entity that is still whole. One
     /// that has been edited stays written out, so its other uses do not change.
-    pub fn fold(&self, edited: String) -> String {
+    pub(super) fn fold(&self, edited: String) -> String {
         if self.references.is_empty() {
             return edited;
         }
