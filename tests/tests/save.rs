@@ -377,3 +377,58 @@ fn toml_takes_under_30_times_its_size_to_load() {
         assert!(times < 30, "{times} times for {toml:.20}");
     }
 }
+
+#[test]
+fn a_set_of_a_whole_subtree_saves_what_small_operations_would() {
+    let json = "{\n  \"m\": {\n    // of a\n    \"a\": 1.50,\n    \"b\": 2, // of b\n    \"in\": {\"x\": 1e3 /* x */},\n    \
+                \"l\": [\n      1, // one\n      2, // two\n      3 // three\n    ]\n  }\n}\n";
+    let toml = "# Tea.\n[[g]]\nname = 'tea' # hot\nprice = 1.50\n\n# Jam.\n[[g]]\nname = 'jam'\nprice = 2 # dear\n\n\
+                # Figs.\n[[g]]\nname = 'figs'\nprice = 0x10\n";
+    let xml = "<c>\n  <!-- a -->\n  <p id='a'>1</p>\n  <!-- b -->\n  <p id='b'>2</p>\n  <q>x</q> <!-- q -->\n</c>\n";
+    for (name, text, whole, small) in [
+        ("a.json", json, "set /m/l [2, 3, 4]", "remove /m/l/0\npush /m/l 4"),
+        ("a.json", json, "set /m/l [0, 1, 2, 3]", "insert /m/l/0 0"),
+        ("a.json", json, "set /m/l [3, 1, 2]", "move /m/l/2 /m/l/0"),
+        ("a.json", json, "set /m/l [2, 7, 3]", "set /m/l/0 2\nset /m/l/1 7"),
+        (
+            "a.json",
+            json,
+            r#"set /m {"l": [3], "out": {"x": 1000.0}, "a": 1.5, "n": 2}"#,
+            "remove /m/b\nmove /m/in /m/out\nsplice /m/l 0 2 []\nset /m/n 2",
+        ),
+        (
+            "a.toml",
+            toml,
+            r#"set /g [{"name": "figs", "price": 17}, {"name": "jam", "price": 3}]"#,
+            "remove /g/0\nmove /g/1 /g/0\nset /g/0/price 17\nset /g/1/price 3",
+        ),
+        (
+            "a.toml",
+            toml,
+            r#"set "" {"g": [{"name": "ale"}, {"name": "tea", "price": 1.5}, {"name": "figs"}]}"#,
+            "insert /g/0 {\"name\": \"ale\"}\nremove /g/2\nremove /g/2/price",
+        ),
+        (
+            "a.xml",
+            xml,
+            r##"set "" {"p": [{"@id": "b", "#text": "3"}, {"@id": "c"}], "q": "y"}"##,
+            "remove /p/0\nset /p/0/#text 3\npush /p {\"@id\": \"c\"}\nset /q y",
+        ),
+    ] {
+        let expected = saved(name, text, small);
+        assert_eq!(saved(name, text, whole), expected, "{whole}");
+        assert_eq!(saved(name, text, &format!("{whole}\nundo")), text, "{whole}, undone");
+        assert_eq!(saved(name, text, &format!("{whole}\nundo\nredo")), expected, "{whole}, redone");
+    }
+    assert_contains(
+        saved("a.json", json, "set /m/l [2, 3, 4]"),
+        "[\n      2, // two\n      3, // three\n",
+    );
+}
+
+#[test]
+fn a_list_that_moves_onto_a_key_brings_its_own_comments() {
+    let toml = "a = [\n  1, # one\n  2, # two\n]\nb = [\n  2, # other\n]\n";
+    assert_eq!(saved("a.toml", toml, "move /a /b"), "b = [\n  1, # one\n  2, # two\n]\n");
+    assert_eq!(saved("a.toml", toml, "move /a /b\nundo"), toml);
+}

@@ -6,11 +6,12 @@
 //! - `unsavable`, and `parse` and `render`, which choose a syntax's reader or writer;
 //! - the writers `xml`, `xml_write`, `toml_write` and `value_write`;
 //! - `layout` and `splice`, which find and keep what stands between values, and `watch`;
-//! - `origin`, `markup_entities`, `toml_read`, `text`, `syntax`, `stamp` and `flaw`.
+//! - `origin`, `matching`, `markup_entities`, `toml_read`, `text`, `syntax`, `stamp` and `flaw`.
 
 mod flaw;
 mod layout;
 mod markup_entities;
+mod matching;
 mod origin;
 mod parse;
 mod render;

@@ -3,13 +3,14 @@
 //! A file's writer needs this: equal values do not tell which item a comment belongs to.
 
 use std::collections::HashMap;
-use std::hash::{DefaultHasher, Hash, Hasher};
 use std::mem;
 use std::ops::Range;
 
 use pipemirror_model::__private::parse_index;
-use pipemirror_model::{Action, Operation, Pointer, Value};
+use pipemirror_model::{Action, Map, Operation, Pointer, Value};
 use pipemirror_protocol::document::{Moves, Source};
+
+use super::matching::{has_parts, hash, match_items};
 
 /// Where the parts of one value stood. It holds only those that an operation has reached.
 #[derive(Debug, Default)]
@@ -190,9 +191,17 @@ impl Origins {
     pub(super) fn follow(&mut self, steps: &[(Operation, Operation)], model: &Value) {
         // A move between containers is a removal, and at once an insertion of the same value.
         let mut just_removed = None;
+        // A move onto a key is a removal and then a set, which brings the moved value's own parts.
+        let mut has_displaced = false;
         for (index, (Operation { path, action, .. }, inverse)) in steps.iter().enumerate() {
             let moving = just_removed.take();
+            let next = steps.get(index + 1).map(|(next, _)| next);
             match (action, &inverse.action) {
+                (Action::Set(new), Action::Set(old))
+                    if !mem::take(&mut has_displaced) && !self.is_restoring(path, old, next) =>
+                {
+                    self.replace(path, old, new, model);
+                }
                 (Action::Remove, Action::Insert(value, _)) => {
                     just_removed = self.remove_entry(path, value, model);
                 }
@@ -217,12 +226,91 @@ impl Origins {
                     self.reach(path, model);
                 }
             }
-            let next = steps.get(index + 1).map(|(next, _)| next);
             if let Some(removal) = &just_removed
                 && let Some(to) = self.key_moved_onto(removal, next, model)
             {
+                has_displaced = next
+                    .is_some_and(|next| next.path == to && matches!(next.action, Action::Set(_)));
                 self.displace(removal.clone(), to, model);
                 just_removed = None;
+            }
+        }
+    }
+
+    /// Whether a set is the first half of undoing a move onto a key. The second half puts the moved
+    /// value back, and [`restore`](Self::restore) then sees to both.
+    fn is_restoring(&self, path: &Pointer, old: &Value, next: Option<&Operation>) -> bool {
+        next.is_some_and(|next| matches!(next.action, Action::Insert(..) | Action::Splice { .. }))
+            && self.displaced.iter().any(|((_, moved), (to, _))| to == path && *moved == hash(old))
+    }
+
+    /// Follows a set as if it had been the small operations that lead from `old` to `new`.
+    fn replace(&mut self, path: &Pointer, old: &Value, new: &Value, model: &Value) {
+        let (origin, _) = self.reach(path, model);
+        match (old, new) {
+            (Value::Map(old), Value::Map(new)) => self.replace_entries(path, old, new, model),
+            (Value::List(old), Value::List(new)) => self.replace_items(path, old, new, model),
+            // An XML element that occurred once becomes the first of a list, or the other way round.
+            (Value::Map(_), Value::List(items)) if items[..] == *std::slice::from_ref(old) => {
+                let inner = mem::take(origin);
+                let list = origin.parts();
+                let first = list.hold(0..1).start;
+                list.items[first].origin = inner;
+            }
+            (Value::List(items), Value::Map(_)) if items[..] == *std::slice::from_ref(new) => {
+                let list = origin.parts();
+                let first = list.hold(0..1).start;
+                *origin = mem::take(&mut list.items[first].origin);
+            }
+            _ => {}
+        }
+    }
+
+    fn replace_entries(&mut self, path: &Pointer, old: &Map, new: &Map, model: &Value) {
+        // A list or a map that comes back under another key has been renamed. Equal scalars are too
+        // common for that.
+        let mut renamed = HashMap::new();
+        for (key, value) in old.iter().filter(|(key, _)| !new.contains_key(key)) {
+            let removal = self.remove_entry(&path.child(key), value, model);
+            renamed.extend(removal.filter(|_| has_parts(value)).map(|it| (it.1, it)));
+        }
+        for (key, value) in new {
+            match old.get(key) {
+                Some(old) if old == value => {}
+                Some(old) => self.replace(&path.child(key), old, value, model),
+                None => {
+                    let moving = renamed.remove(&hash(value));
+                    self.insert_entry(&path.child(key), value, moving, model);
+                }
+            }
+        }
+    }
+
+    fn replace_items(&mut self, path: &Pointer, old: &[Value], new: &[Value], model: &Value) {
+        let sources = match_items(old, new);
+        let item_path = |index: usize| path.child(&index.to_string());
+        let (list, old_list) = self.reach(path, model);
+        let range = list.parts().hold(0..old.len());
+        let mut left: Vec<_> = list.parts().items.drain(range).map(Some).collect();
+        let mut parts = Vec::with_capacity(new.len());
+        for (index, source) in sources.iter().enumerate() {
+            parts.push(source.and_then(|source| left[source].take()).unwrap_or_else(|| {
+                let returning = self.take(item_path(index), &new[index], None, model);
+                arrived(returning, old_list.as_ref(), Container::List)
+            }));
+        }
+        for (index, part) in left.into_iter().enumerate() {
+            if let Some(part) = part {
+                self.keep(part, old_list.as_ref(), item_path(index), &old[index]);
+            }
+        }
+        let list = self.reach(path, model).0.parts();
+        let range = list.hold(0..0);
+        list.items.splice(range, parts);
+
+        for (index, (item, source)) in new.iter().zip(sources).enumerate() {
+            if let Some(old) = source.map(|source| &old[source]).filter(|old| *old != item) {
+                self.replace(&item_path(index), old, item, model);
             }
         }
     }
@@ -237,8 +325,7 @@ impl Origins {
         let expected = self.expected_moves.remove(from);
         let to = match next.map(|next| (&next.path, &next.action)) {
             Some((path, Action::Set(value))) if hash(value) == *moved => {
-                let has_parts = matches!(value, Value::List(_) | Value::Map(_));
-                (has_parts || expected.as_ref() == Some(path)).then(|| path.clone())
+                (has_parts(value) || expected.as_ref() == Some(path)).then(|| path.clone())
             }
             Some((path, Action::Insert(..))) if expected.as_ref() == Some(path) => None,
             // If the key had an equal value, there is no set.
@@ -406,10 +493,4 @@ fn arrived(returning: Option<Removed>, old_container: Option<&Pointer>, kind: Co
         Container::List | Container::Map => None,
     });
     Part { stood: stood.unwrap_or(Stood::Elsewhere(old_path)), origin }
-}
-
-fn hash(value: &Value) -> u64 {
-    let mut hasher = DefaultHasher::new();
-    value.to_string().hash(&mut hasher);
-    hasher.finish()
 }

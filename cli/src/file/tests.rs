@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use fastrand::Rng;
-use pipemirror_model::{Pointer, Tracked, Value};
+use pipemirror_model::{Map, Pointer, Tracked, Value};
 
 use super::ModelFile;
 use super::parse::parse;
@@ -91,6 +91,18 @@ fn paths(value: &Value, path: Pointer, all: &mut Vec<Pointer>) {
     all.push(path);
 }
 
+/// Much the same value, with parts dropped and in another order.
+fn reshuffled(rng: &mut Rng, value: &Value) -> Value {
+    let mut part = |part| (rng.u8(..4) > 0).then(|| reshuffled(rng, part));
+    match value {
+        Value::List(items) => items.iter().rev().filter_map(part).collect(),
+        Value::Map(map) => {
+            map.iter().filter_map(|(key, value)| Some((key, part(value)?))).collect::<Map>().into()
+        }
+        scalar => scalar.clone(),
+    }
+}
+
 /// Tries one random edit, and returns it.
 fn edit(rng: &mut Rng, file: &ModelFile, model: &mut Tracked<Value>, medium: Medium) -> String {
     let mut all = Vec::new();
@@ -101,7 +113,12 @@ fn edit(rng: &mut Rng, file: &ModelFile, model: &mut Tracked<Value>, medium: Med
     };
     let [from, to] = [path(), path()];
     let value = pick(rng, &["7", "\"é<'\"", "{}", "[]", "{\"u\": {\"v\": 1}}", "[{\"w\": 1}, {}]"]);
-    let line = match rng.u8(..7) {
+    let line = match rng.u8(..8) {
+        7 => {
+            let path = &all[rng.usize(..all.len())];
+            let whole = reshuffled(rng, model.read().pointer(path).unwrap());
+            format!("set {} {whole}", Value::from(path.as_str()))
+        }
         0 | 1 => format!("set {to} {value}"),
         2 => format!("insert {to} {value}"),
         3 => format!("remove {to}"),
