@@ -4,7 +4,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use pipemirror_model::Value;
-use pipemirror_tests::{Finished, Running, assert_contains, child, json, parent, pipe_name};
+use pipemirror_tests::{
+    Finished, Running, assert_contains, child, eventually, json, parent, pipe_name,
+};
 
 /// A watching parent, and a child that prints its commits.
 struct Pair {
@@ -210,4 +212,40 @@ fn a_writer_that_starts_before_a_reload_is_not_read_half_way() {
     writer.write_all(b"2").unwrap();
     drop(writer);
     assert_eq!(json(&first.line())["patch"][0]["value"], json("12"));
+}
+
+// Windows does not let a working directory be removed.
+#[cfg(unix)]
+#[test]
+fn a_relative_name_outlives_its_working_directory() {
+    let directory = tempfile::tempdir().unwrap();
+    let home = directory.path().join("etc");
+    let make = |content: &str| {
+        fs::create_dir(&home).unwrap();
+        fs::write(home.join("a.toml"), content).unwrap();
+    };
+    make("a = 0\n");
+    let mut command = parent(&["a.toml", "--watch", "--pipe", &pipe_name()]);
+    let mut parent = Running::start(command.current_dir(&home));
+    parent.ask("status");
+    fs::remove_dir_all(&home).unwrap();
+    make("a = 1\n");
+    parent.wait_for_err("reloaded a.toml as seq 1");
+    parent.ask("set /a 2\nsave\nstatus");
+    assert_eq!(fs::read_to_string(home.join("a.toml")).unwrap(), "a = 2\n");
+}
+
+#[test]
+fn the_directories_above_the_file_can_be_renamed_and_swapped() {
+    let directory = tempfile::tempdir().unwrap();
+    let path = |name: &str| directory.path().join(name);
+    for (release, content) in [("app", "a = 0"), ("next", "a = 22")] {
+        fs::create_dir_all(path(release).join("etc")).unwrap();
+        fs::write(path(release).join("etc/a.toml"), content).unwrap();
+    }
+    let pair = Pair::watching(&path("app/etc/a.toml"), &[]);
+    // On Windows, a rename fails in the instant in which the file is being read.
+    eventually("the directory is renamed", || fs::rename(path("app"), path("old")).is_ok());
+    fs::rename(path("next"), path("app")).unwrap();
+    pair.expect_set(1, "/a", 22);
 }

@@ -35,6 +35,7 @@ use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use crossbeam_channel::Receiver;
 use pipemirror_model::__private::{Op, Schema};
 use pipemirror_model::{Limits, Pointer, Tracked, Value};
 
@@ -51,7 +52,10 @@ const MOST_BYTES: u64 = 256 << 20;
 
 /// The file that the model came from.
 pub struct ModelFile {
+    /// As the user has named it.
     path: PathBuf,
+    /// Where it is read and written. This is `path`, made absolute once the file is watched.
+    location: PathBuf,
     syntax: Syntax,
     /// Those that were last loaded or saved.
     bytes: Vec<u8>,
@@ -91,7 +95,17 @@ impl ModelFile {
 
     fn parse(path: &Path, syntax: Option<Syntax>, bytes: Vec<u8>) -> Result<(Self, Value), String> {
         let Parsed { model, syntax, root } = parse_bytes(&bytes, syntax)?;
-        Ok((Self { path: path.to_owned(), syntax, bytes, root, origins: Arc::default() }, model))
+        Ok((
+            Self {
+                path: path.to_owned(),
+                location: path.to_owned(),
+                syntax,
+                bytes,
+                root,
+                origins: Arc::default(),
+            },
+            model,
+        ))
     }
 
     /// Follows the commits of the model that was loaded from this file, so that a save knows what
@@ -125,7 +139,8 @@ impl ModelFile {
     /// Becomes `newer`, which holds the model as it is now.
     pub fn replace_with(&mut self, newer: Self) {
         *lock(&self.origins) = Origins::default();
-        *self = Self { origins: Arc::clone(&self.origins), ..newer };
+        *self =
+            Self { origins: Arc::clone(&self.origins), location: self.location.clone(), ..newer };
     }
 
     /// Whether it is XML, where every value is text.
@@ -143,11 +158,19 @@ impl ModelFile {
         self.root.as_deref()
     }
 
+    /// Gets a message after each save of the file, or why saves may now be missed.
+    pub fn watch(&mut self) -> Result<Receiver<watch::Outcome>, String> {
+        // A relative name leads nowhere once the working directory is removed, even if another is
+        // made in its place.
+        self.location = std::path::absolute(&self.path).map_err(|error| error.to_string())?;
+        watch::saves(self.location.clone())
+    }
+
     /// The file that is watched as it is now, unless that is what was last loaded or saved, or it
     /// is being written again.
     pub fn reload(&self, save: watch::FinishedSave) -> Result<Option<(Self, Value)>, String> {
-        let bytes = read(&self.path);
-        if save.is_overtaken(&self.path) {
+        let bytes = read(&self.location);
+        if save.is_overtaken(&self.location) {
             return Ok(None);
         }
         match bytes.map_err(|error| error.to_string())? {
@@ -160,10 +183,11 @@ impl ModelFile {
 
     /// Writes `model` to `path`, in the layout of what is there. A new file gets that of `source`.
     pub fn save(model: &Value, path: &Path, source: Option<&Self>) -> Result<Saved, String> {
-        let before = Stamp::of(path);
         let own = source.filter(|source| source.is_at(path));
         // The name that is watched, which may be a link to this one.
-        let path = own.map_or(path, Self::path);
+        let name = own.map_or(path, Self::path);
+        let path = own.map_or(path, |own| &own.location);
+        let before = Stamp::of(path);
         let named = own.map_or_else(|| Syntax::of_name(path), |own| Ok(Some(own.syntax)))?;
         let replaced = replaceable(path, named, own)?;
         let syntax = (named.or(replaced.as_ref().map(|(file, _)| file.syntax)))
@@ -183,7 +207,7 @@ impl ModelFile {
             return Err(too_large().to_string());
         }
         // Whatever a writer gets wrong, or a syntax cannot say, shows when it is read again.
-        let (file, read_back) = Self::parse(path, Some(syntax), bytes)
+        let (file, read_back) = Self::parse(name, Some(syntax), bytes)
             .map_err(|cause| format!("the model would not load again as {syntax}: {cause}"))?;
         check_kept(syntax, untyped.as_ref().unwrap_or(model), &read_back)?;
         // An editor may have saved since the file was read above.
@@ -221,7 +245,7 @@ impl ModelFile {
 
     fn is_at(&self, path: &Path) -> bool {
         let real = |path| fs::canonicalize(path).ok();
-        self.path == path || real(path).is_some_and(|path| Some(path) == real(&self.path))
+        self.path == path || real(path).is_some_and(|path| Some(path) == real(&self.location))
     }
 }
 

@@ -8,6 +8,8 @@ use std::time::SystemTime;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Stamp {
     modified: Option<SystemTime>,
+    /// Where there is no id, this tells two files apart that were unpacked with the same time.
+    created: Option<SystemTime>,
     len: u64,
     id: Option<FileId>,
 }
@@ -15,21 +17,28 @@ pub(super) struct Stamp {
 impl Stamp {
     pub(super) fn of(path: &Path) -> Option<Self> {
         let file = fs::metadata(path).ok()?;
-        Some(Self { modified: file.modified().ok(), len: file.len(), id: file_id(path) })
+        let (modified, created) = (file.modified().ok(), file.created().ok());
+        Some(Self { modified, created, len: file.len(), id: file_id(path) })
+    }
+
+    /// Whether its file system seems to keep times in whole seconds.
+    #[cfg(any(test, not(target_os = "linux")))]
+    pub(super) fn is_coarse(self) -> bool {
+        let time = self.modified.and_then(|time| time.duration_since(SystemTime::UNIX_EPOCH).ok());
+        time.is_none_or(|time| time.subsec_nanos() == 0)
     }
 }
 
 /// Tells a file from another that takes its name.
 pub(super) type FileId = (u64, u64);
 
-#[cfg(target_os = "linux")]
+#[cfg(unix)]
 pub(super) fn file_id(path: &Path) -> Option<FileId> {
     use std::os::unix::fs::MetadataExt;
     fs::metadata(path).ok().map(|file| (file.dev(), file.ino()))
 }
 
-/// Only Linux will tell when a file is closed, so elsewhere none is known to be open.
-#[cfg(not(target_os = "linux"))]
-pub(super) fn file_id(_: &Path) -> Option<FileId> {
+#[cfg(not(unix))]
+fn file_id(_: &Path) -> Option<FileId> {
     None
 }

@@ -12,6 +12,8 @@ mod derive;
 mod examples;
 mod faults;
 mod field_types;
+#[cfg(unix)]
+mod file_owners;
 mod foreign;
 mod hostile;
 mod json;

@@ -14,7 +14,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use crossbeam_channel::{Receiver, never, select_biased};
-use pipemirror_cli::file::{ModelFile, in_file, watch};
+use pipemirror_cli::file::{ModelFile, in_file};
 use pipemirror_cli::{inherited, print_completions, trace_wire};
 use pipemirror_parent::{Limits, Map, Parent, ParentBuilder, Tracked, Value};
 use pipemirror_protocol::__private::DEFAULT_PIPE;
@@ -52,13 +52,13 @@ type Failure = Box<dyn std::error::Error>;
 
 /// Returns whether all went well.
 fn run(args: &Args) -> Result<bool, Failure> {
-    let (file, model) = load(args)?;
+    let (mut file, model) = load(args)?;
     let is_prompted =
         args.script.is_none() && !inherited::is_in_background() && Prompt::is_possible();
     let mut lines = if is_prompted { never() } else { input::lines(args.script.as_deref())? };
-    let saves = match file.as_ref().filter(|_| args.watch).map(ModelFile::path) {
-        Some(path) => {
-            watch::saves(path).map_err(|error| format!("cannot watch {}", in_file(path, error)))?
+    let saves = match file.as_mut().filter(|_| args.watch) {
+        Some(file) => {
+            file.watch().map_err(|error| format!("cannot watch {}", in_file(file.path(), error)))?
         }
         None => never(),
     };

@@ -1,4 +1,4 @@
-//! Tells when a file has been saved, however an editor goes about it.
+//! The watch on Linux, which hears of each step of a save from inotify.
 
 use std::collections::BTreeSet;
 use std::path::{Component, Path, PathBuf};
@@ -9,11 +9,9 @@ use crossbeam_channel::{Receiver, Sender};
 use notify::event::{AccessKind, AccessMode, ModifyKind};
 use notify::{Event, EventKind, RecommendedWatcher, RecursiveMode, Watcher};
 
-use super::stamp::{FileId, Stamp, file_id};
+use super::outcome::{FinishedSave, Outcome, QUIET};
 use crate::MOST_LINKS;
-
-/// A save is several steps. It is taken to be over after this long without another.
-const QUIET: Duration = Duration::from_millis(50);
+use crate::file::stamp::{FileId, Stamp, file_id};
 
 /// The pause that is enough, once a writer has saved for `LONGEST_WAIT` without a longer one.
 const SHORT_QUIET: Duration = Duration::from_millis(5);
@@ -21,32 +19,16 @@ const SHORT_QUIET: Duration = Duration::from_millis(5);
 /// How long to wait for a pause, and before telling of a writer that keeps the file open.
 const LONGEST_WAIT: Duration = Duration::from_secs(2);
 
-/// A save that is over, with the file as it left it.
-#[derive(Clone, Copy)]
-pub struct FinishedSave(Option<Stamp>);
-
-impl FinishedSave {
-    /// Whether a writer has started since. If so, another message will follow.
-    pub(super) fn is_overtaken(self, path: &Path) -> bool {
-        Stamp::of(path).is_some_and(|stamp| Some(stamp) != self.0)
-    }
-}
-
-/// Gets a message after each save, or why saves may now be missed.
-///
-/// The first needs no save, since the file may have been saved since it was loaded.
-pub fn saves(path: &Path) -> notify::Result<Receiver<notify::Result<FinishedSave>>> {
+pub(super) fn start(path: PathBuf, outcomes: Sender<Outcome>) -> notify::Result<()> {
     let (sender, events) = crossbeam_channel::unbounded();
-    #[cfg(target_os = "linux")]
     report_mounts(sender.clone());
-    let (outcomes, saves) = crossbeam_channel::bounded(1);
     let mut watch = Watch {
         watcher: notify::recommended_watcher(move |event| {
             let _watch_has_ended = sender.send(event);
         })?,
         events,
         outcomes,
-        path: std::path::absolute(path)?,
+        path,
         entries: Vec::new(),
         watched: BTreeSet::new(),
         unwatchable: BTreeSet::new(),
@@ -54,11 +36,10 @@ pub fn saves(path: &Path) -> notify::Result<Receiver<notify::Result<FinishedSave
     };
     let failure = watch.update_watches();
     thread::spawn(move || watch.run(failure));
-    Ok(saves)
+    Ok(())
 }
 
 /// Sends an event without a path whenever something is mounted or unmounted, which inotify does not.
-#[cfg(target_os = "linux")]
 fn report_mounts(events: Sender<notify::Result<Event>>) {
     use rustix::event::{PollFd, PollFlags, poll};
     let Ok(mounts) = fs::File::open("/proc/self/mountinfo") else { return };
@@ -76,7 +57,7 @@ fn report_mounts(events: Sender<notify::Result<Event>>) {
 struct Watch {
     watcher: RecommendedWatcher,
     events: Receiver<notify::Result<Event>>,
-    outcomes: Sender<notify::Result<FinishedSave>>,
+    outcomes: Sender<Outcome>,
     path: PathBuf,
     /// The directory entries that decide what `path` holds. The last is the file.
     entries: Vec<PathBuf>,
@@ -88,16 +69,16 @@ struct Watch {
 }
 
 impl Watch {
-    /// Watches each directory on the way, since any may be swapped. On Linux it watches the file
+    /// Watches each directory on the way, since any may be swapped. It watches the file
     /// too, which may be written under another name. Returns a failure that is new.
     fn update_watches(&mut self) -> Option<notify::Error> {
         self.entries = entries(&self.path);
         let directories = self.entries.iter().flat_map(|entry| entry.ancestors().skip(1));
-        let file = self.entries.last().filter(|file| cfg!(target_os = "linux") && file.is_file());
+        let file = self.entries.last().filter(|file| file.is_file());
         let wanted = directories.map(Path::to_owned).chain(file.cloned()).collect();
         for old in std::mem::replace(&mut self.watched, wanted) {
-            // Only inotify takes a second watch of a directory for the same one.
-            if !(cfg!(target_os = "linux") && self.watched.contains(&old) && old.is_dir()) {
+            // inotify takes a second watch of a directory for the same one.
+            if !(self.watched.contains(&old) && old.is_dir()) {
                 let _may_be_gone = self.watcher.unwatch(&old);
             }
         }
@@ -120,7 +101,7 @@ impl Watch {
         loop {
             let save = self.wait_for_quiet()?;
             if let Some(failure) = self.update_watches().or(failure.take()) {
-                self.outcomes.send(Err(failure)).ok()?;
+                self.outcomes.send(Err(failure.to_string())).ok()?;
             }
             // Writes to a new place on the way were not heard of until now.
             if save.is_overtaken(&self.path) {
@@ -154,7 +135,7 @@ impl Watch {
             if !has_told && (is_quiet || start.elapsed() > 2 * LONGEST_WAIT) {
                 has_told = true;
                 let cause = "a program has it open for writing: it is reloaded once closed";
-                self.outcomes.send(Err(notify::Error::generic(cause))).ok()?;
+                self.outcomes.send(Err(cause.into())).ok()?;
             }
             if is_quiet {
                 self.wait_for_step()?;
