@@ -7,7 +7,7 @@ use pipemirror_model::{
     Action, Cursor, CursorOf, EditError, Limits, Map, Operation, Patch, Pointer, Position, Value,
 };
 
-use crate::Medium;
+use crate::{Medium, single_element};
 
 /// An edit. Its value stays as it was typed, since what that means depends on the target.
 #[derive(Clone, Debug, PartialEq)]
@@ -31,6 +31,18 @@ impl Edit {
         model: &mut CursorOf<'_, Value>,
         notes: &mut Vec<String>,
     ) -> bool {
+        if medium == Medium::Xml
+            && let Some(root) = model.get()
+        {
+            match single_element::as_lists(self, root) {
+                Ok(operations) => {
+                    for operation in operations {
+                        model.apply(operation);
+                    }
+                }
+                Err(error) => model.__place().fail(error),
+            }
+        }
         let fitted = model.get().and_then(|model| {
             notes.extend(self.notes(model, medium));
             self.fitted(model, medium)

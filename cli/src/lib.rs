@@ -11,6 +11,7 @@ pub mod file;
 pub mod inherited;
 mod options;
 mod output;
+mod single_element;
 mod suggest;
 mod typed_words;
 

@@ -64,6 +64,28 @@ fn json_may_have_comments_and_trailing_commas() {
 }
 
 #[test]
+fn json_may_be_empty_repeat_a_comment_and_have_what_python_writes() {
+    for (name, content, model) in [
+        ("a.json", "", "{}"),
+        ("a.json", "\u{feff} \r\n// a\r\n/* b */", "{}"),
+        (
+            "a.json",
+            r#"{"//": 1, "_comment": 2, "//": 3, "_comment": 4}"#,
+            r#"{"//":3,"_comment":4}"#,
+        ),
+        ("a.json", "[NaN, Infinity, -Infinity]", r#"["NaN","Infinity","-Infinity"]"#),
+        ("a", "[NaN]", r#"{"NaN":{}}"#),
+    ] {
+        assert_eq!(load(name, content).expect_code(0).out.trim_end(), model, "{content}");
+    }
+}
+
+#[test]
+fn an_empty_schema_is_a_mistake_and_not_one_that_allows_all() {
+    assert_contains(verdict("// to do\n", "1"), "the file is empty");
+}
+
+#[test]
 fn toml_dates_are_text_and_its_line_ends_do_not_reach_strings() {
     let run =
         load("a.toml", "at = 1979-05-27 07:32:00Z\r\nnote = '''\r\na\r\nb'''\r\nn = 1_0.5\r\n");
@@ -78,7 +100,20 @@ fn what_is_ambiguous_or_broken_is_refused_with_its_place() {
         ("a.json", b"{\"a\": 1,\n \"a\": 2}".into(), "line 2, column 2: duplicate key"),
         ("a.json", b"\xff\xfe\0\0{\0\0\0".into(), "UTF-32 is not supported"),
         ("a.json", b"\xff\xfe[\0\0\xd8]\0".into(), "line 1, column 2: this is not valid UTF-16LE"),
-        ("a.json", vec![], "the text ends"),
+        ("a.json", b"// a\n[".into(), "the text ends"),
+        ("a.json", b"/* a".into(), "this comment is never closed"),
+        ("a.json", b"{\"comment\": 1, \"comment\": 2}".into(), "duplicate key"),
+        ("a.json", b"{a: 1}".into(), "a key without quotes is JSON5"),
+        ("a.json5", b"{\"a\": 'b'}".into(), "text in single quotes is JSON5"),
+        ("a.json", b"[0xFF]".into(), "a hexadecimal number is JSON5"),
+        ("a.json", b"[+1]".into(), "a plus sign is JSON5"),
+        ("a.json", b"[-.5]".into(), "starts or ends with a point is JSON5"),
+        ("a.json", b"[5.]".into(), "starts or ends with a point is JSON5"),
+        ("a.json", b"[\"a\\\nb\"]".into(), "a line break is JSON5"),
+        ("a.json", br#"["\ud83d"]"#.into(), "half of a surrogate pair"),
+        ("a.json", b"\xff\xfe[\0\0\xd8]\0".into(), "half of a surrogate pair"),
+        ("a.toml", br#"a = "\ud83d""#.into(), "half of a surrogate pair"),
+        ("a.xml", b"<a>&#xD83D;</a>".into(), "half of a surrogate pair"),
         ("a.toml", b"a = 1\na = 2".into(), "line 2, column 1: duplicate key"),
         ("a.toml", "\u{feff}\u{feff}a = 1".into(), "line 1, column 1: a second byte-order mark"),
         ("a.toml", "a =\u{a0}1".into(), "line 1, column 4: a no-break space"),

@@ -249,3 +249,13 @@ fn the_directories_above_the_file_can_be_renamed_and_swapped() {
     fs::rename(path("next"), path("app")).unwrap();
     pair.expect_set(1, "/a", 22);
 }
+
+#[test]
+fn json_that_loses_its_value_keeps_the_last_good_model() {
+    let (_directory, file) = file_with("a.json", r#"{"a": 0}"#);
+    let pair = Pair::watching(&file, &[]);
+    fs::write(&file, "// Settings\n").unwrap();
+    pair.parent.wait_for_err("the file is empty; keeping the last good model");
+    fs::write(&file, r#"{"a": 1}"#).unwrap();
+    pair.expect_set(1, "/a", 1);
+}

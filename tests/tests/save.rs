@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::PathBuf;
 
-use pipemirror_tests::{Finished, Running, assert_contains, child, json, parent, pipe_name};
+use pipemirror_tests::{Finished, Raw, Running, assert_contains, child, json, parent, pipe_name};
 use tempfile::TempDir;
 
 struct Folder(TempDir);
@@ -431,4 +431,193 @@ fn a_list_that_moves_onto_a_key_brings_its_own_comments() {
     let toml = "a = [\n  1, # one\n  2, # two\n]\nb = [\n  2, # other\n]\n";
     assert_eq!(saved("a.toml", toml, "move /a /b"), "b = [\n  1, # one\n  2, # two\n]\n");
     assert_eq!(saved("a.toml", toml, "move /a /b\nundo"), toml);
+}
+
+/// The message of a run that has failed, and has left the file as it was.
+#[track_caller]
+fn refusal(name: &str, content: &str, edits: &str) -> String {
+    let folder = Folder::with(name, content);
+    let run = folder.run(name, &format!("{edits}\nsave")).expect_code(1);
+    assert_eq!(folder.text(name), content);
+    run.err
+}
+
+#[test]
+fn a_property_list_keeps_each_value_after_its_key() {
+    // `a=x` is the key `a` with the string `x`, and `a#1` has an integer.
+    let plist = |entries: &str| {
+        let entry = |entry: &str| {
+            let kind = if entry.contains('#') { "integer" } else { "string" };
+            format!("\n  <key>{}</key>\n  <{kind}>{}</{kind}>", &entry[..1], &entry[2..])
+        };
+        format!(
+            "<plist><dict>{}\n</dict></plist>\n",
+            entries.split(' ').map(entry).collect::<String>()
+        )
+    };
+    for (old, edits, new) in [
+        ("a=x b=y", "push /dict/key c\npush /dict/string z", "a=x b=y c=z"),
+        ("a=x", "push /dict/string z\npush /dict/key c", "a=x c=z"),
+        ("a=x b#1", "push /dict/key c\npush /dict/string z", "a=x b#1 c=z"),
+        ("a=x b=y", "push /dict/key c\nset /dict/integer 1", "a=x b=y c#1"),
+        (
+            "a=x",
+            "push /dict/key c\npush /dict/key d\npush /dict/string y\npush /dict/string z",
+            "a=x c=y d=z",
+        ),
+        ("a=x b=y", "insert /dict/key/1 c\ninsert /dict/string/1 z", "a=x c=z b=y"),
+        ("a=x b=y", "move /dict/key/1 /dict/key/0\nmove /dict/string/1 /dict/string/0", "b=y a=x"),
+        ("a=x b=y c=z", "remove /dict/key/1\nremove /dict/string/1", "a=x c=z"),
+    ] {
+        assert_eq!(saved("a.plist", &plist(old), edits), plist(new), "{edits}");
+    }
+    for (edits, message) in [
+        ("push /dict/key c", "in <dict> on line 1, each <key> of a property list needs one value"),
+        ("remove /dict/string/0\nset /dict/integer 1", "needs one value after it"),
+        (
+            "push /dict/key c\npush /dict/key d\npush /dict/string z\nset /dict/integer 1",
+            "unclear which <key> each new <string> belongs to",
+        ),
+    ] {
+        assert_contains(refusal("a.plist", &plist("a=x b=y"), edits), message);
+    }
+}
+
+#[test]
+fn new_elements_go_between_records_and_otherwise_after_their_namesakes() {
+    // Each letter is an element of that name. A capital one is new.
+    let xml = |letters: &str| {
+        let element = |letter: char| format!("<{0}>{letter}</{0}>", letter.to_ascii_lowercase());
+        format!("<r>{}</r>", letters.chars().map(element).collect::<String>())
+    };
+    for (edits, expected) in [
+        ("push /t T\npush /d D", "tddtdTD"),
+        ("push /t T\nsave\npush /d D", "tdtdTD"),
+        ("push /t T\npush /d D\npush /d D", "htdtdTDDf"),
+        ("push /t T\npush /d D", "tdTD"),
+        ("push /t T\npush /d D", "ttTddD"),
+        ("push /t T", "htTf"),
+        ("insert /d/1 D", "tdDtd"),
+    ] {
+        let old = xml(&expected.replace(char::is_uppercase, ""));
+        assert_eq!(saved("a.xml", &old, edits), xml(expected), "{expected}");
+    }
+}
+
+#[test]
+fn an_inline_element_stays_between_its_words_or_the_save_is_refused() {
+    let xml = "<s>From <a>x</a> to <b/> &amp; back.</s>";
+    for (text, expected) in [
+        ("Von  nach  & back!", "<s>Von <a>x</a> nach <b/> &amp; back!</s>"),
+        ("From  up to  & back.", "<s>From <a>x</a> up to <b/> &amp; back.</s>"),
+    ] {
+        assert_eq!(saved("a.xml", xml, &format!("set /#text \"{text}\"")), expected);
+    }
+    assert_contains(refusal("a.xml", xml, "set /#text Elsewhere"), "does not show where <a> goes");
+}
+
+#[test]
+fn an_element_that_occurs_once_can_be_given_a_second() {
+    let xml = "<c>\n  <!-- m -->\n  <m>a</m>\n  <add k='1'/> <!-- k -->\n  <g><h>1</h></g>\n  <e/>\n</c>\n";
+    for (edit, old, new) in [
+        ("push /m 1.10", "</m>\n", "</m>\n  <m>1.10</m>\n"),
+        ("insert /m/0 b", "<c>\n", "<c>\n  <m>b</m>\n"),
+        (r#"push /add {"@k": "2"}"#, "k -->\n", "k -->\n  <add k=\"2\" />\n"),
+        (
+            r#"[{"op": "add", "path": "/add/-", "value": {"@k": "2"}}]"#,
+            "k -->\n",
+            "k -->\n  <add k=\"2\" />\n",
+        ),
+        ("push /g/h 2", "</h>", "</h><h>2</h>"),
+        ("push /m b\nundo", "", ""),
+    ] {
+        assert_eq!(saved("a.xml", xml, edit), xml.replacen(old, new, 1), "{edit}");
+    }
+    assert_contains(
+        refusal("a.xml", xml, "push /e 1"),
+        "unclear whether to add inside it or beside it",
+    );
+    assert_contains(refusal("a.xml", xml, "push /g 1"), "name the one to repeat");
+    assert_contains(refusal("a.json", r#"{"m": "a"}"#, "push /m b"), "a list");
+}
+
+#[test]
+fn a_setting_that_is_commented_out_stays_when_its_neighbour_goes() {
+    let json = "{\n  \"a\": 1,\n  // Dark is nice.\n  // \"t\": {\n  //   \"dark\": true\n  // },\n  // Of z.\n  \"z\": 2,\n  \
+                \"l\": [\n    // \"x\",\n    \"y\"\n  ]\n}\n";
+    let toml =
+        "# t = 1\ny = 1\n\n[s]\na = 1\n#u.v = 'x'\n# Of z.\nz = 2\n\n# [old]\n[new]\nb = 1\n";
+    let xml = "<c>\n  <a>1</a>\n  <!-- <t>1</t> -->\n  <!-- Of z. -->\n  <z>2</z>\n</c>\n";
+    for (name, text, edit, gone) in [
+        ("a.json", json, "remove /z", "  // Of z.\n  \"z\": 2,\n"),
+        ("a.json", json, "remove /l/0", "    \"y\"\n"),
+        ("a.toml", toml, "remove /y", "y = 1\n"),
+        ("a.toml", toml, "remove /s/z", "# Of z.\nz = 2\n"),
+        ("a.toml", toml, "remove /new", "[new]\nb = 1\n"),
+        ("a.xml", xml, "remove /z", "  <!-- Of z. -->\n  <z>2</z>\n"),
+    ] {
+        assert_eq!(saved(name, text, edit), text.replacen(gone, "", 1), "{name}: {edit}");
+    }
+    assert_contains(
+        saved("a.json", "{\"a\": 1, /* \"t\": 1, */ \"z\": 2}", "remove /z"),
+        "\"t\": 1",
+    );
+}
+
+#[test]
+fn a_save_brings_in_no_newer_syntax() {
+    for (old, edit, new) in [
+        ("t = 07:30:00", "set /t 08:15", "t = 08:15:00"),
+        ("t = 07:30", "set /t 08:15", "t = 08:15"),
+        ("t = 2020-01-01", "set /t \"2020-01-01 08:15+01:00\"", "t = 2020-01-01 08:15:00+01:00"),
+        ("t = [07:30:00]", "push /t 08:15", "t = [07:30:00, 08:15:00]"),
+        ("t = '07:30:00'", "set /t 08:15", "t = '08:15'"),
+        ("t = 1", r#"set /t "\u001b""#, r#"t = "\u001b""#),
+    ] {
+        assert_eq!(saved("a.toml", old, edit), new);
+    }
+    let run = Folder::with("a.toml", "t = 07:30:00").run("a.toml", "set /t 08:15\nsave");
+    assert_contains(run.err, "/t will load with `:00` added");
+}
+
+#[test]
+fn json_that_is_empty_or_beyond_the_standard_is_saved_as_it_was_written() {
+    let comments = "{\n  \"//\": \"one\",\n  \"a\": 1,\n  \"//\": \"two\",\n  \"b\": 2\n}\n";
+    for (old, edit, new) in [
+        ("", "# no edit", ""),
+        ("", "set /a 1", "{\n  \"a\": 1\n}\n"),
+        ("// New.", "set /a 1", "// New.\n{\n  \"a\": 1\n}\n"),
+        ("[NaN, 1, -Infinity]", "set /1 2", "[NaN, 2, -Infinity]"),
+        ("[Infinity]", r#"[{"op": "copy", "from": "/0", "path": "/-"}]"#, "[Infinity, Infinity]"),
+        (comments, "set /b 3", &comments.replace('2', "3")),
+        (comments, "remove /a", &comments.replace("  \"a\": 1,\n", "")),
+        (comments, "set /~1~1 new", &comments.replace("two", "new")),
+        (comments, "remove /~1~1", "{\n  \"a\": 1,\n  \"b\": 2\n}\n"),
+    ] {
+        assert_eq!(saved("a.json", old, edit), new, "{edit}");
+    }
+}
+
+#[test]
+fn floats_that_a_child_with_only_doubles_writes_back_stay_floats() {
+    let toml = "[w]\nt = 'old'\no = 1.0\nn = 2.0\nl = [1, 2.0, 3]\nx = 1.0\ny = 1.0\n";
+    let folder = Folder::with("a.toml", toml);
+    let pipe = pipe_name();
+    let mut command = parent(&["a.toml", "--writable", "--pipe", &pipe]);
+    let mut parent = Running::start(command.current_dir(&folder.0));
+    let mut child = Raw::connect(&pipe);
+    child.send(r#"{"type":"hello"}"#);
+    assert_contains(child.line(), "welcome");
+    assert_contains(child.line(), r#""o":1.0"#);
+    let whole = r#"{"op":"set","path":"/w","value":{"t":"new","o":1,"n":5,"l":[2,3],"x":1,"y":1}}"#;
+    let lone = r#"{"op":"set","path":"/w/x","value":1}"#;
+    child.send(&format!(r#"{{"type":"propose","id":1,"base":0,"ops":[{whole},{lone}]}}"#));
+    while !child.line().contains("verdict") {}
+
+    parent.send("set /w/y 1\nsave\nget /w");
+    assert_eq!(parent.line(), r#"{"t":"new","o":1.0,"n":5,"l":[2.0,3],"x":1,"y":1}"#);
+    assert_eq!(
+        folder.text("a.toml"),
+        "[w]\nt = 'new'\no = 1.0\nn = 5\nl = [2.0, 3]\nx = 1\ny = 1\n"
+    );
 }

@@ -4,6 +4,8 @@ use std::fmt::Display;
 
 use pipemirror_model::__private::line_and_column;
 
+pub(super) const HALF_A_PAIR: &str = "half of a surrogate pair, which is not a character";
+
 /// What is wrong in a text, and where.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 #[error("line {line}, column {column}: {cause}")]

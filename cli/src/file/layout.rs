@@ -106,6 +106,8 @@ pub(super) struct Layout<'a> {
     /// By the hash of their container and their key or index. If two hashes of 64 bits were ever
     /// the same, the check of what is saved would catch the outcome.
     parts: HashMap<u64, StoredId>,
+    /// For a run: each key that a later item of it has too, and the slot of the earlier item.
+    repeated_keys: HashMap<SequenceId, Vec<(String, usize)>>,
     /// How far the text has been scanned.
     at: usize,
 }
@@ -118,6 +120,7 @@ impl<'a> Layout<'a> {
             nodes: Vec::new(),
             sequences: Vec::new(),
             parts: HashMap::new(),
+            repeated_keys: HashMap::new(),
             at: 0,
         }
     }
@@ -150,6 +153,10 @@ impl<'a> Layout<'a> {
 
     pub(super) fn sequence(&self, id: SequenceId) -> &Sequence {
         &self.sequences[id as usize]
+    }
+
+    pub(super) fn repeated_keys(&self, id: SequenceId) -> &[(String, usize)] {
+        self.repeated_keys.get(&id).map_or(&[], Vec::as_slice)
     }
 
     /// The outermost run, if there is one.
@@ -403,6 +410,10 @@ impl<'a> Layout<'a> {
         for key in keys {
             table = self.table(table, &key, Form::Dotted);
             self.reaches(table, slot);
+        }
+        if let Some(earlier) = self.part(table, Name::Key(&last)) {
+            let slot = self.stored(earlier).slots.range().start;
+            self.repeated_keys.entry(sequence).or_default().push((last.clone(), slot));
         }
         self.add_part(table, Name::Key(&last), value);
     }

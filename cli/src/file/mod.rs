@@ -4,11 +4,14 @@
 //!
 //! - this one, with [`ModelFile`];
 //! - `unsavable`, and `parse` and `render`, which choose a syntax's reader or writer;
-//! - the writers `xml`, `xml_write`, `toml_write` and `value_write`;
+//! - the writers `xml`, `xml_write`, `xml_order`, `toml_write` and `value_write`;
 //! - `layout` and `splice`, which find and keep what stands between values, and `watch`;
-//! - `origin`, `matching`, `markup_entities`, `toml_read`, `text`, `syntax`, `stamp` and `flaw`.
+//! - `origin`, `matching`, `markup_entities`, `xml_text`, `json_read`, `toml_read`,
+//!   `disabled`, `text`, `syntax`, `stamp` and `flaw`.
 
+mod disabled;
 mod flaw;
+mod json_read;
 mod layout;
 mod markup_entities;
 mod matching;
@@ -27,6 +30,8 @@ mod unsavable;
 mod value_write;
 pub mod watch;
 pub mod xml;
+mod xml_order;
+mod xml_text;
 mod xml_write;
 
 use std::fmt::Display;
@@ -37,14 +42,15 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crossbeam_channel::Receiver;
 use pipemirror_model::__private::{Op, Schema};
-use pipemirror_model::{Limits, Pointer, Tracked, Value};
+use pipemirror_model::{Limits, Tracked, Value};
 
 pub use self::flaw::Flaw;
+use self::json_read::{has_non_finite, is_blank_json};
 use self::origin::{Origin, Origins};
 use self::parse::{Parsed, guess, parse};
-use self::render::{check_kept, difference, render};
+use self::render::{change_of_form, check_kept, render};
 use self::stamp::Stamp;
-use self::syntax::Syntax;
+use self::syntax::{Dialect, Syntax};
 use self::text::Style;
 use crate::{Edit, replace_file};
 
@@ -60,23 +66,28 @@ pub struct ModelFile {
     /// Those that were last loaded or saved.
     bytes: Vec<u8>,
     root: Option<String>,
-    /// Where the model's values stand in `bytes`. A reload or a save hands it on.
-    origins: SharedOrigins,
+    /// A reload or a save hands this on.
+    shared: Arc<Mutex<Shared>>,
 }
 
-type SharedOrigins = Arc<Mutex<Origins>>;
+/// What the watcher of the model's commits knows of the file.
+struct Shared {
+    /// Where the model's values stand in the file.
+    origins: Origins,
+    dialect: Dialect,
+}
 
-fn lock(origins: &SharedOrigins) -> MutexGuard<'_, Origins> {
-    // They only guide the layout, and what a save writes is checked.
-    origins.lock().unwrap_or_else(PoisonError::into_inner)
+fn lock(shared: &Mutex<Shared>) -> MutexGuard<'_, Shared> {
+    // It only guides the layout, and what a save writes is checked.
+    shared.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// The outcome of a save.
 pub struct Saved {
     /// The file as it is now.
     pub file: ModelFile,
-    /// The first value that will load in another form.
-    pub retyped: Option<Pointer>,
+    /// Names the first value that will load in another form.
+    pub note: Option<String>,
 }
 
 fn parse_bytes(bytes: &[u8], syntax: Option<Syntax>) -> Result<Parsed, String> {
@@ -95,24 +106,27 @@ impl ModelFile {
 
     fn parse(path: &Path, syntax: Option<Syntax>, bytes: Vec<u8>) -> Result<(Self, Value), String> {
         let Parsed { model, syntax, root } = parse_bytes(&bytes, syntax)?;
-        Ok((
-            Self {
-                path: path.to_owned(),
-                location: path.to_owned(),
-                syntax,
-                bytes,
-                root,
-                origins: Arc::default(),
-            },
-            model,
-        ))
+        let dialect = Dialect { syntax, has_non_finite: has_non_finite(&model) };
+        let shared = Arc::new(Mutex::new(Shared { origins: Origins::default(), dialect }));
+        let (path, location) = (path.to_owned(), path.to_owned());
+        Ok((Self { path, location, syntax, bytes, root, shared }, model))
+    }
+
+    /// As [`load`](Self::load), for a file that must hold a value, as a schema must.
+    pub fn load_value(path: &Path) -> Result<Value, String> {
+        let (file, value) = Self::load(path)?;
+        if file.is_blank_json() { Err(in_file(path, EMPTY)) } else { Ok(value) }
+    }
+
+    fn is_blank_json(&self) -> bool {
+        self.syntax == Syntax::Json
+            && text::decode(&self.bytes).is_ok_and(|(text, _)| is_blank_json(&text))
     }
 
     /// Follows the commits of the model that was loaded from this file, so that a save knows what
     /// has moved where. `warn` is told of each edit that the file cannot hold.
     pub fn follow(&self, model: &Tracked<Value>, warn: impl Fn(String) + Send + 'static) {
-        let origins = Arc::clone(&self.origins);
-        let syntax = self.syntax;
+        let shared = Arc::clone(&self.shared);
         let schema = Schema::of::<Value>();
         let watcher = model.watching(|model| model).__journal(move |model, journal| {
             let lift = |op| schema.lift_op(op, journal.limits().nesting).ok();
@@ -120,9 +134,10 @@ impl ModelFile {
                 .zip(journal.inverses().rev())
                 .filter_map(|(op, inverse)| Some((lift(op)?, lift(inverse)?)))
                 .collect();
-            lock(&origins).follow(&steps, model);
+            lock(&shared).origins.follow(&steps, model);
+            let dialect = lock(&shared).dialect;
             let mut operations = steps.iter().map(|(operation, _)| operation);
-            if let Some(cause) = operations.find_map(|op| unsavable::cause(syntax, op, model)) {
+            if let Some(cause) = operations.find_map(|op| unsavable::cause(dialect, op, model)) {
                 warn(cause);
             }
         });
@@ -132,15 +147,15 @@ impl ModelFile {
     /// Tells of the moves that the next commit makes, since its operations do not show them all.
     pub fn expect_moves(&self, edit: &Edit) {
         for (from, to) in edit.moves() {
-            lock(&self.origins).expect_move(from, to);
+            lock(&self.shared).origins.expect_move(from, to);
         }
     }
 
     /// Becomes `newer`, which holds the model as it is now.
     pub fn replace_with(&mut self, newer: Self) {
-        *lock(&self.origins) = Origins::default();
-        *self =
-            Self { origins: Arc::clone(&self.origins), location: self.location.clone(), ..newer };
+        let dialect = lock(&newer.shared).dialect;
+        *lock(&self.shared) = Shared { origins: Origins::default(), dialect };
+        *self = Self { shared: Arc::clone(&self.shared), location: self.location.clone(), ..newer };
     }
 
     /// Whether it is XML, where every value is text.
@@ -173,12 +188,19 @@ impl ModelFile {
         if save.is_overtaken(&self.location) {
             return Ok(None);
         }
-        match bytes.map_err(|error| error.to_string())? {
-            bytes if bytes == self.bytes => Ok(None),
-            // Valid as TOML, but far more likely a save that has only got as far as truncating.
-            bytes if bytes.is_empty() => Err("the file is empty".into()),
-            bytes => Self::parse(&self.path, Some(self.syntax), bytes).map(Some),
+        let bytes = bytes.map_err(|error| error.to_string())?;
+        if bytes == self.bytes {
+            return Ok(None);
         }
+        // At the start these are `{}`. Now it is far more likely that a save has only got that far.
+        if bytes.is_empty() {
+            return Err(EMPTY.into());
+        }
+        let (file, model) = Self::parse(&self.path, Some(self.syntax), bytes)?;
+        if file.is_blank_json() && !self.is_blank_json() {
+            return Err(EMPTY.into());
+        }
+        Ok(Some((file, model)))
     }
 
     /// Writes `model` to `path`, in the layout of what is there. A new file gets that of `source`.
@@ -199,7 +221,8 @@ impl ModelFile {
                 Some(layout) => layout.with(model)?,
                 None => {
                     let style = Style::default();
-                    let (text, untyped) = render(syntax, model, None, Origin::UNMOVED, style)?;
+                    let dialect = Dialect { syntax, has_non_finite: false };
+                    let (text, untyped) = render(dialect, model, None, Origin::UNMOVED, style)?;
                     (style.encode(text), untyped)
                 }
             };
@@ -215,15 +238,14 @@ impl ModelFile {
             return Err(EDITED_OUTSIDE.into());
         }
         replace_file(path, &file.bytes).map_err(|error| error.to_string())?;
-        let retyped = untyped.and_then(|untyped| Some(difference(model, &untyped)?.0));
-        Ok(Saved { file, retyped })
+        Ok(Saved { file, note: change_of_form(syntax, model, &read_back) })
     }
 
     /// This file's bytes with `model` in them and, for XML, the model that they stand for.
     fn with(&self, model: &Value) -> Result<(Vec<u8>, Option<Value>), String> {
         let (old, style) = text::decode_to_edit(&self.bytes)?;
-        let (text, untyped) =
-            render(self.syntax, model, Some(&old), lock(&self.origins).root(), style)?;
+        let Shared { origins, dialect } = &*lock(&self.shared);
+        let (text, untyped) = render(*dialect, model, Some(&old), origins.root(), style)?;
         // Some legacy encodings have two ways to write a character.
         Ok((if text == old { self.bytes.clone() } else { style.encode(text) }, untyped))
     }
@@ -240,7 +262,7 @@ impl ModelFile {
 
     /// It is not if the model started without a file.
     fn is_followed(&self) -> bool {
-        Arc::strong_count(&self.origins) > 1
+        Arc::strong_count(&self.shared) > 1
     }
 
     fn is_at(&self, path: &Path) -> bool {
@@ -248,6 +270,8 @@ impl ModelFile {
         self.path == path || real(path).is_some_and(|path| Some(path) == real(&self.location))
     }
 }
+
+const EMPTY: &str = "the file is empty";
 
 const EDITED_OUTSIDE: &str = "it has been edited since it was loaded, and saving would overwrite \
                               that; `save FILE` writes the model somewhere else";

@@ -1,9 +1,9 @@
 //! A text as a model, by the reader of its syntax.
 
-use pipemirror_model::__private::JsonReader;
-use pipemirror_model::{Limits, Value};
+use pipemirror_model::{Limits, Map, Value};
 
 use super::flaw::Flaw;
+use super::json_read::{has_non_finite, is_blank_json, json_reader};
 use super::syntax::Syntax;
 use super::{toml_read, xml};
 
@@ -19,16 +19,22 @@ pub(super) fn guess(text: &str) -> Result<Parsed, Flaw> {
     match text.trim_start().chars().next() {
         Some('<') => parse(Syntax::Xml, text),
         Some('{' | '/') | None => parse(Syntax::Json, text),
-        _ => parse(Syntax::Json, text).or_else(|json| {
-            parse(Syntax::Toml, text).map_err(|toml| {
-                // The reader that got further is the likelier one.
-                let is_toml = (toml.line, toml.column) >= (json.line, json.column);
-                let (syntax, flaw) =
-                    if is_toml { (Syntax::Toml, toml) } else { (Syntax::Json, json) };
-                let cause = format!("not JSON, TOML or XML; as {syntax}: {}", flaw.cause);
-                Flaw { cause, ..flaw }
+        _ => parse(Syntax::Json, text)
+            .map(|json| {
+                // `[NaN]` is also a TOML header, which is the likelier meaning.
+                let toml = has_non_finite(&json.model).then(|| parse(Syntax::Toml, text).ok());
+                toml.flatten().unwrap_or(json)
             })
-        }),
+            .or_else(|json| {
+                parse(Syntax::Toml, text).map_err(|toml| {
+                    // The reader that got further is the likelier one.
+                    let is_toml = (toml.line, toml.column) >= (json.line, json.column);
+                    let (syntax, flaw) =
+                        if is_toml { (Syntax::Toml, toml) } else { (Syntax::Json, json) };
+                    let cause = format!("not JSON, TOML or XML; as {syntax}: {}", flaw.cause);
+                    Flaw { cause, ..flaw }
+                })
+            }),
     }
 }
 
@@ -46,9 +52,10 @@ pub(super) fn parse(syntax: Syntax, text: &str) -> Result<Parsed, Flaw> {
 }
 
 fn parse_json(text: &str, nesting: usize) -> Result<Value, Flaw> {
-    let mut reader = JsonReader::new(text, nesting);
-    reader.relaxed = true;
-    reader.whole().map_err(|error| Flaw {
+    if is_blank_json(text) {
+        return Ok(Map::new().into());
+    }
+    json_reader(text, nesting).whole().map_err(|error| Flaw {
         line: error.line(),
         column: error.column(),
         cause: error.cause().to_owned(),

@@ -5,25 +5,27 @@ use std::fmt;
 use pipemirror_model::{Pointer, Value};
 
 use super::origin::Origin;
-use super::syntax::Syntax;
+use super::syntax::{Dialect, Syntax};
 use super::text::Style;
+use super::toml_read::with_seconds;
 use super::{toml_write, value_write, xml};
 use crate::place;
 
 /// The `original` text with `model` in place of what it holds. XML has no types, so for it this
 /// also returns the model that the text stands for.
 pub(super) fn render(
-    syntax: Syntax,
+    dialect: Dialect,
     model: &Value,
     original: Option<&str>,
     origin: &Origin,
     style: Style,
 ) -> Result<(String, Option<Value>), String> {
+    let syntax = dialect.syntax;
     if syntax == Syntax::Xml {
         let (text, untyped) = xml::render(model, original, origin, style)?;
         return Ok((text, Some(untyped)));
     }
-    if let Some(cause) = unfit(syntax, &Pointer::root(), model) {
+    if let Some(cause) = unfit(dialect, &Pointer::root(), model) {
         return Err(cause);
     }
     let text = match model {
@@ -36,21 +38,36 @@ pub(super) fn render(
 }
 
 /// Why JSON or TOML cannot hold `value` at `path`, if it cannot.
-pub(super) fn unfit(syntax: Syntax, path: &Pointer, value: &Value) -> Option<String> {
+pub(super) fn unfit(dialect: Dialect, path: &Pointer, value: &Value) -> Option<String> {
+    let syntax = dialect.syntax;
     if syntax == Syntax::Toml && path.is_root() && value.as_map().is_none() {
         return Some(cannot_hold(syntax, path, value.kind_name()));
     }
-    let (inner, what) = value_write::unfit(value, syntax)?;
+    let (inner, what) = value_write::unfit(value, dialect)?;
     Some(cannot_hold(syntax, &path.join(&inner), what))
 }
 
 /// Fails, and names the place, if writing `model` and reading it again has changed it.
 pub(super) fn check_kept(syntax: Syntax, model: &Value, read_back: &Value) -> Result<(), String> {
-    match difference(model, read_back) {
+    let is_kept = |ours: &Value, theirs: &Value| {
+        let completed = || with_seconds(ours.as_str()?).map(Value::from);
+        ours == theirs || (syntax == Syntax::Toml && completed().as_ref() == Some(theirs))
+    };
+    match difference(model, read_back, &is_kept) {
         None => Ok(()),
         Some((path, Value::Float(float))) => Err(cannot_hold(syntax, &path, float)),
         Some((path, value)) => Err(cannot_hold(syntax, &path, value.kind_name())),
     }
+}
+
+/// Names the first value that has been saved in a form that will load as another.
+pub(super) fn change_of_form(syntax: Syntax, model: &Value, read_back: &Value) -> Option<String> {
+    let place = place(&difference(model, read_back, &Value::eq)?.0).to_string();
+    Some(if syntax == Syntax::Xml {
+        format!("XML has no types, so {place} will load in another form")
+    } else {
+        format!("a time in TOML 1.0 has seconds, so {place} will load with `:00` added")
+    })
 }
 
 fn cannot_hold(syntax: Syntax, path: &Pointer, what: impl fmt::Display) -> String {
@@ -58,15 +75,22 @@ fn cannot_hold(syntax: Syntax, path: &Pointer, what: impl fmt::Display) -> Strin
 }
 
 /// The first innermost part of `ours` that `theirs` does not have.
-pub(super) fn difference<'a>(ours: &'a Value, theirs: &Value) -> Option<(Pointer, &'a Value)> {
+fn difference<'a>(
+    ours: &'a Value,
+    theirs: &Value,
+    is_same: &dyn Fn(&Value, &Value) -> bool,
+) -> Option<(Pointer, &'a Value)> {
     let under = |token: &str, (path, value)| (Pointer::root().child(token).join(&path), value);
     match (ours, theirs) {
         (Value::List(a), Value::List(b)) if a.len() == b.len() => (a.iter().zip(b).enumerate())
-            .find_map(|(at, (a, b))| difference(a, b).map(|found| under(&at.to_string(), found))),
+            .find_map(|(at, (a, b))| {
+                difference(a, b, is_same).map(|found| under(&at.to_string(), found))
+            }),
         (Value::Map(a), Value::Map(b)) if a.len() == b.len() => a.iter().find_map(|(key, a)| {
-            let found = b.get(key).map_or(Some((Pointer::root(), a)), |b| difference(a, b));
+            let found =
+                b.get(key).map_or(Some((Pointer::root(), a)), |b| difference(a, b, is_same));
             found.map(|found| under(key, found))
         }),
-        _ => (ours != theirs).then(|| (Pointer::root(), ours)),
+        _ => (!is_same(ours, theirs)).then(|| (Pointer::root(), ours)),
     }
 }

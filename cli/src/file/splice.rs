@@ -3,11 +3,13 @@
 //! all such runs.
 //!
 //! A comment after an item on its line, or on the lines directly above it, belongs to that item.
-//! One that a blank line sets apart belongs to none, and stays where it is.
+//! One that a blank line sets apart belongs to none, and stays where it is. So does a setting that
+//! has been commented out, with the comments above it.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use super::disabled::is_disabled_setting;
 use super::syntax::Syntax;
 
 /// Where a run of items stands in a text.
@@ -65,7 +67,8 @@ pub(super) struct Spacing {
 struct Gap {
     /// The rest of the line of the item before.
     beside: String,
-    /// Whole lines, up to the last blank one. Each starts with its line break.
+    /// Whole lines, up to the last that is blank or a disabled setting. Each starts with its line
+    /// break.
     free: String,
     /// The line break, if any, and the indentation.
     margin: String,
@@ -95,8 +98,13 @@ impl Splicer<'_> {
         let mut plain = String::new();
         let mut comma = None;
         let mut line_breaks = Vec::new();
+        let mut settings_end = 0;
         while let Some(next) = rest.chars().next() {
-            let len = self.syntax.comment_len(rest).unwrap_or(next.len_utf8());
+            let comment = self.syntax.comment_len(rest);
+            let len = comment.unwrap_or(next.len_utf8());
+            if comment.is_some() && is_disabled_setting(self.syntax, &rest[..len]) {
+                settings_end = plain.len() + len;
+            }
             if next == '\n' {
                 line_breaks.push(plain.strip_suffix('\r').unwrap_or(&plain).len());
             }
@@ -114,6 +122,9 @@ impl Splicer<'_> {
         };
         let is_blank = |line: &&[usize]| plain[line[0]..line[1]].trim_ascii().is_empty();
         let free_end = line_breaks.windows(2).rfind(is_blank).map_or(line_end, |line| line[1]);
+        // After the last item, no comment has an item beneath it to belong to.
+        let free_end =
+            if slot < sequence.items.len() { free_end.max(settings_end) } else { free_end };
         let margin_end = plain.len() - plain[free_end..].trim_ascii_start().len();
         Gap {
             beside: plain[..line_end].to_owned(),
@@ -133,7 +144,7 @@ impl Splicer<'_> {
 
     /// Whether a blank line stands above an item.
     pub(super) fn is_apart(&self, sequence: &Sequence, slot: usize) -> bool {
-        !self.gap(sequence, slot).free.is_empty()
+        has_blank_line(&self.gap(sequence, slot).free)
     }
 
     /// The white space before an item.
@@ -206,7 +217,8 @@ impl Splicer<'_> {
                 }
                 let gaps = next_gap..staying.map_or(next_gap, |slot| slot + 1);
                 next_gap = next_gap.max(gaps.end);
-                let free = self.free_lines(sequence, gaps, index > 0);
+                let wants_blank = index > 0 || ends_in_setting(&self.gap(sequence, 0).free);
+                let free = self.free_lines(sequence, gaps, wants_blank);
                 out.text.push_str(if free.is_empty() && piece.apart && index > 0 {
                     "\n"
                 } else {
@@ -253,6 +265,12 @@ impl Splicer<'_> {
         for slot in gaps {
             let free = self.gap(sequence, slot).free;
             if !free.trim_ascii().is_empty() {
+                // On one line with its item, it would now join whatever comment is before it.
+                if !free.starts_with(['\r', '\n']) {
+                    comments.push('\n');
+                }
+                comments.push_str(&free);
+            } else if ends_in_setting(&comments) {
                 comments.push_str(&free);
             } else if wants_blank && !free.is_empty() {
                 blank = free;
@@ -260,6 +278,15 @@ impl Splicer<'_> {
         }
         if comments.is_empty() { blank } else { comments }
     }
+}
+
+/// Whether free lines end in a disabled setting, and so not in a blank line.
+fn ends_in_setting(free: &str) -> bool {
+    !free.rsplit('\n').next().unwrap_or_default().trim_ascii().is_empty()
+}
+
+fn has_blank_line(free: &str) -> bool {
+    free.split('\n').skip(1).any(|line| line.trim_ascii().is_empty())
 }
 
 struct Output<'s, 'a> {

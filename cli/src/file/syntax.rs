@@ -10,6 +10,15 @@ pub(super) enum Syntax {
     Xml,
 }
 
+/// A syntax, and what one file shows that its readers accept beyond that.
+#[derive(Clone, Copy)]
+pub(super) struct Dialect {
+    pub(super) syntax: Syntax,
+    /// Whether the file has `NaN` or an infinity. Most readers of JSON refuse these, so a save does
+    /// not bring in the first.
+    pub(super) has_non_finite: bool,
+}
+
 impl Syntax {
     /// What the extension says, if anything.
     pub(super) fn of_name(path: &Path) -> Result<Option<Self>, String> {

@@ -26,9 +26,19 @@ fn bracketed(rng: &mut Rng, syntax: Syntax, depth: usize) -> String {
     }
     let is_list = rng.bool();
     let gaps: &[&str] = if is_json {
-        &["", " ", "\n  ", " // c\n", " /* , */ ", "\n\n  // c\n\n  ", "\r\n"]
+        &[
+            "",
+            " ",
+            "\n  ",
+            " // c\n",
+            " /* , */ ",
+            "\n\n  // c\n\n  ",
+            "\r\n",
+            "\n// 1,\n",
+            " /* 1,\n */ ",
+        ]
     } else {
-        &["", " ", "\n  ", " # c,\n", "\n\n  # c\n\n  ", "\r\n"]
+        &["", " ", "\n  ", " # c,\n", "\n\n  # c\n\n  ", "\r\n", "\n# 1,\n"]
     };
     let mut items = Vec::new();
     for index in 0..rng.usize(..4) {
@@ -52,8 +62,10 @@ fn toml(rng: &mut Rng) -> String {
             let key = pick(rng, &["", "", "x.", "x . 'y'."]);
             format!("{key}k{index} = {}", bracketed(rng, Syntax::Toml, 2))
         };
-        let longer =
-            format!("{text}{line}{}", pick(rng, &["\n", " # c\n", "\n\n", "\n# c\n", "\r\n"]));
+        let longer = format!(
+            "{text}{line}{}",
+            pick(rng, &["\n", " # c\n", "\n\n", "\n# c\n", "\n# k = 1\n", "\r\n"])
+        );
         let ours = parse(Syntax::Toml, &longer);
         assert_eq!(ours.is_ok(), longer.parse::<toml::Table>().is_ok(), "{longer}");
         if ours.is_ok() {
@@ -69,7 +81,10 @@ fn xml(rng: &mut Rng, depth: usize) -> String {
     let mut content = String::new();
     for _ in 0..rng.usize(..4) {
         if depth > 0 && rng.u8(..5) > 0 {
-            content += pick(rng, &["", "\n  ", "\n  <!-- c -->\n  ", "\n\n", "<?p ?>", "\r\n"]);
+            content += pick(
+                rng,
+                &["", "\n  ", "\n  <!-- c -->\n  ", "\n\n", "<?p ?>", "<!--<a/>-->", "\r\n"],
+            );
             content += &xml(rng, depth - 1);
         } else {
             content += pick(rng, &["x", " ", "&#65;", "<![CDATA[<]]>", "<!-- c -->", "1.10"]);

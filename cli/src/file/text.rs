@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use encoding_rs::{DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use super::flaw::Flaw;
+use super::flaw::{Flaw, HALF_A_PAIR};
 
 /// How a file's text is stored.
 #[derive(Clone, Copy)]
@@ -134,8 +134,14 @@ fn transcode(bytes: &[u8], encoding: &'static Encoding) -> Result<String, Flaw> 
         match decoder.decode_to_string_without_replacement(rest, &mut text, true) {
             (DecoderResult::InputEmpty, _) => return Ok(text),
             (DecoderResult::OutputFull, read) => rest = &rest[read..],
-            (DecoderResult::Malformed(..), _) => {
-                return Err(Flaw::at(&text, text.len(), format_args!("this is not valid {name}")));
+            (DecoderResult::Malformed(len, _), _) => {
+                let is_half = len == 2 && [UTF_16LE, UTF_16BE].contains(&encoding);
+                let detail = if is_half { format!(": {HALF_A_PAIR}") } else { String::new() };
+                return Err(Flaw::at(
+                    &text,
+                    text.len(),
+                    format_args!("this is not valid {name}{detail}"),
+                ));
             }
         }
     }

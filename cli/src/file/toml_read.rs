@@ -12,7 +12,7 @@ use toml_parser::lexer::{Token, TokenKind};
 use toml_parser::parser::{Event, EventKind, RecursionGuard, ValidateWhitespace, parse_document};
 use toml_parser::{Expected, ParseError, Raw, Source, Span};
 
-use super::flaw::Flaw;
+use super::flaw::{Flaw, HALF_A_PAIR};
 
 /// The parser is given this many tokens at a time, and those up to the next line or comma.
 const BATCH: usize = 4096;
@@ -92,6 +92,16 @@ impl Batch {
 fn flaw(text: &str, (at, cause): Fault) -> Flaw {
     // Text from a web page has these, and they do not show.
     let is_hidden = text.get(at..).is_some_and(|rest| rest.starts_with('\u{a0}'));
+    // The parser points at the digits of the escape.
+    let digits = text.get(at..at + 4).filter(|_| text[..at].ends_with("\\u"));
+    let unit = digits.and_then(|digits| u16::from_str_radix(digits, 16).ok());
+    if unit.is_some_and(|unit| (0xd800..=0xdfff).contains(&unit)) {
+        return Flaw::at(
+            text,
+            at,
+            format_args!("{HALF_A_PAIR}: write the character, or \\U and eight digits"),
+        );
+    }
     Flaw::at(text, at, if is_hidden { "a no-break space: use a plain one" } else { &cause })
 }
 
@@ -134,6 +144,12 @@ pub(super) fn scalar(written: &str) -> Option<Value> {
 
 pub(super) fn is_date(text: &str) -> bool {
     text.parse::<Datetime>().is_ok()
+}
+
+/// The same time with `:00` added, if `text` is one without seconds.
+pub(super) fn with_seconds(text: &str) -> Option<String> {
+    let (minutes, rest) = text.split_at_checked(text.find(':')? + ":00".len())?;
+    (is_date(text) && !rest.starts_with(':')).then(|| format!("{minutes}:00{rest}"))
 }
 
 fn decode(raw: Raw<'_>, at: usize) -> Result<Value, Fault> {

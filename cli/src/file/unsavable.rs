@@ -2,27 +2,27 @@
 
 use pipemirror_model::{Action, Map, Operation, Pointer, Value};
 
-use super::syntax::Syntax;
+use super::syntax::{Dialect, Syntax};
 use super::{render, xml};
 use crate::place;
 
 /// Why a save would be refused because of this operation, which has led to `model`.
-pub(super) fn cause(syntax: Syntax, operation: &Operation, model: &Value) -> Option<String> {
+pub(super) fn cause(dialect: Dialect, operation: &Operation, model: &Value) -> Option<String> {
     let path = &operation.path;
     match &operation.action {
-        Action::Set(value) | Action::Insert(value, _) => unfit(syntax, path, value, model),
+        Action::Set(value) | Action::Insert(value, _) => unfit(dialect, path, value, model),
         Action::Splice { at, insert: Value::List(items), .. } => {
             let mut items = (*at..).zip(items);
-            items.find_map(|(at, item)| unfit(syntax, &path.child(&at.to_string()), item, model))
+            items.find_map(|(at, item)| unfit(dialect, &path.child(&at.to_string()), item, model))
         }
-        Action::Splice { insert, .. } => unfit(syntax, path, insert, model),
+        Action::Splice { insert, .. } => unfit(dialect, path, insert, model),
         _ => None,
     }
 }
 
-fn unfit(syntax: Syntax, path: &Pointer, value: &Value, model: &Value) -> Option<String> {
-    if syntax != Syntax::Xml {
-        return render::unfit(syntax, path, value);
+fn unfit(dialect: Dialect, path: &Pointer, value: &Value, model: &Value) -> Option<String> {
+    if dialect.syntax != Syntax::Xml {
+        return render::unfit(dialect, path, value);
     }
     let error = xml::unfit(&sample(path, value, model))?;
     Some(format!("{}: {}", place(path), error.kind()))

@@ -3,18 +3,25 @@
 use std::cell::RefCell;
 use std::mem;
 
-use pipemirror_model::__private::JsonReader;
 use pipemirror_model::{Map, Pointer, Value};
 use pipemirror_protocol::document::Source;
 
+use super::json_read::{is_blank_json, json_reader};
 use super::layout::{Form, Layout, NodeId, ROOT, SequenceId, is_bare};
 use super::origin::Origin;
 use super::splice::{Piece, Sequence, Spacing, Splicer};
-use super::syntax::Syntax;
+use super::syntax::{Dialect, Syntax};
 use super::toml_read;
 
 /// `original` with `model` in place of what it holds. The model is one that JSON can hold.
 pub(super) fn render_json(model: &Value, original: &str, origin: &Origin) -> String {
+    if is_blank_json(original) {
+        if model.as_map().is_some_and(Map::is_empty) {
+            return original.to_owned();
+        }
+        let line_break = if original.is_empty() || original.ends_with('\n') { "" } else { "\n" };
+        return render_json(model, &format!("{original}{line_break}{{}}\n"), origin);
+    }
     let layout = Layout::of_json(original);
     let old = Old { node: Some(ROOT), origin, neighbour: None };
     let span = layout.node(ROOT).span;
@@ -112,6 +119,12 @@ impl<'a> ValueWriter<'a> {
         if let Value::Map(map) = value {
             let mut entries = Vec::new();
             self.entries(map, old, own, &mut Vec::new(), inner, &mut entries);
+            // A file may repeat a key as a comment. The earlier ones stay as long as the key does.
+            for (key, slot) in own.map_or(&[][..], |own| self.layout.repeated_keys(own)) {
+                let text = self.layout.text[sequence.items[*slot].clone()].to_owned();
+                let piece = Piece { slot: Some(*slot), text, ..Piece::default() };
+                entries.extend(map.contains_key(key).then_some((*slot, piece)));
+            }
             entries.sort_by_key(|(place, _)| *place);
             pieces.extend(entries.into_iter().map(|(_, piece)| piece));
         }
@@ -230,9 +243,7 @@ impl<'a> ValueWriter<'a> {
         if let Some(node) = old.node.filter(|_| self.form(old) == Some(Form::Scalar)) {
             let written = self.written(node);
             let was = if is_json {
-                let mut reader = JsonReader::new(written, 0);
-                reader.relaxed = true;
-                reader.whole().ok()
+                json_reader(written, 0).whole().ok()
             } else {
                 toml_read::scalar(&written.replace("\r\n", "\n"))
             };
@@ -241,7 +252,11 @@ impl<'a> ValueWriter<'a> {
             }
         }
         if is_json {
-            return value.to_string();
+            return match value {
+                // These display as text, since standard JSON lacks them.
+                Value::Float(float) if !float.is_finite() => value.to_string().replace('"', ""),
+                _ => value.to_string(),
+            };
         }
         toml_scalar(value, old.node.or(old.neighbour).map_or("", |node| self.written(node)))
     }
@@ -251,7 +266,9 @@ impl<'a> ValueWriter<'a> {
 fn toml_scalar(value: &Value, example: &str) -> String {
     match (value, value.as_u64(), example.get(..2)) {
         (Value::Text(text), ..) if toml_read::is_date(example) && toml_read::is_date(text) => {
-            text.clone()
+            // Only TOML 1.1 lets a time do without seconds, so the file must show that it is that.
+            let needs_seconds = toml_read::with_seconds(example).is_none();
+            toml_read::with_seconds(text).filter(|_| needs_seconds).unwrap_or_else(|| text.clone())
         }
         (Value::Text(text), ..) => quoted_like(text, example).unwrap_or_else(|| value.to_string()),
         (Value::Float(float), ..) => format!("{float:?}").to_lowercase(),
@@ -273,24 +290,27 @@ fn quoted_like(text: &str, example: &str) -> Option<String> {
 }
 
 /// The first part of `value` that JSON or TOML cannot hold, and what it is.
-pub(super) fn unfit(value: &Value, syntax: Syntax) -> Option<(Pointer, String)> {
+pub(super) fn unfit(value: &Value, dialect: Dialect) -> Option<(Pointer, String)> {
+    let Dialect { syntax, has_non_finite } = dialect;
     let under = |token: &str, (path, what)| (Pointer::root().child(token).join(&path), what);
     let what = match value {
         Value::List(items) => {
             let mut items = items.iter().enumerate();
             return items.find_map(|(at, item)| {
-                unfit(item, syntax).map(|found| under(&at.to_string(), found))
+                unfit(item, dialect).map(|found| under(&at.to_string(), found))
             });
         }
         Value::Map(map) => {
             return map
                 .iter()
-                .find_map(|(key, value)| unfit(value, syntax).map(|found| under(key, found)));
+                .find_map(|(key, value)| unfit(value, dialect).map(|found| under(key, found)));
         }
         Value::Bytes(_) => value.kind_name().to_owned(),
         Value::Null if syntax == Syntax::Toml => value.kind_name().to_owned(),
         Value::Int(int) if syntax == Syntax::Toml && value.as_i64().is_none() => int.to_string(),
-        Value::Float(float) if syntax == Syntax::Json && !float.is_finite() => float.to_string(),
+        Value::Float(float) if syntax == Syntax::Json && !has_non_finite && !float.is_finite() => {
+            float.to_string()
+        }
         _ => return None,
     };
     Some((Pointer::root(), what))

@@ -79,7 +79,7 @@ pub(super) fn render(
             root.declare(prefix, namespace);
         }
     }
-    let edited = unfolded.fold(xml_write::print(unfolded.text(), &old, &root, style));
+    let edited = unfolded.fold(xml_write::print(unfolded.text(), &old, &root, style)?);
     old.complete(&mut root)?;
     drop(old);
     let expected = root.model().map_err(|fault| fault.cause)?;

@@ -3,8 +3,10 @@
 use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 use std::fmt::Write;
+use std::mem;
 use std::ops::Range;
 
+use pipemirror_model::__private::line_and_column;
 use pipemirror_protocol::document::{
     Document, Element, WrittenAttribute, escape, unix_lines, written_attributes,
 };
@@ -12,16 +14,26 @@ use pipemirror_protocol::document::{
 use super::splice::{Piece, Sequence, Spacing, Splicer, in_order};
 use super::syntax::Syntax;
 use super::text::Style;
+use super::xml_order::arrange;
+use super::xml_text::same_place;
+
+/// The error is why the file cannot be told from the model.
+type Result<T> = std::result::Result<T, String>;
 
 /// `text`, which holds `old`, with `root` in place of its root.
-pub(super) fn print(text: &str, old: &Document<'_>, root: &Element<'_>, style: Style) -> String {
+pub(super) fn print(
+    text: &str,
+    old: &Document<'_>,
+    root: &Element<'_>,
+    style: Style,
+) -> Result<String> {
     let splicer = Splicer { text, syntax: Syntax::Xml, has_commas: false };
     let margin = splicer.usual_margin(&Tags::of(&old.root).children(&old.root));
     let indent =
         margin.as_deref().and_then(|margin| Some(margin.split_once('\n')?.1)).unwrap_or("  ");
     let printer = Printer { text, old, splicer, style, indent };
     let end = old.root.at + old.root.source.len();
-    [&text[..old.root.at], &printer.element(root, Some("\n")), &text[end..]].concat()
+    Ok([&text[..old.root.at], &printer.element(root, Some("\n"))?, &text[end..]].concat())
 }
 
 /// Where the parts of an element's tags are.
@@ -50,6 +62,18 @@ impl Tags {
             interior: self.content.clone(),
             items: element.children.iter().map(span).collect(),
         }
+    }
+}
+
+/// The byte of the new text for a child that stood at the byte `at` of the old.
+fn place_in_text(old: &Element<'_>, at: usize, new: &Element<'_>) -> Option<usize> {
+    if old.text.is_empty() {
+        // There was only white space between the children, so the text goes before them.
+        Some(new.text.len())
+    } else if old.text == new.text {
+        Some(at)
+    } else {
+        same_place(&old.text, at, &new.text)
     }
 }
 
@@ -82,9 +106,9 @@ impl<'a> Printer<'a> {
     }
 
     /// `line` is the line break and the indentation before the element, if it starts a line.
-    fn element(&self, new: &Element<'_>, line: Option<&str>) -> String {
+    fn element(&self, new: &Element<'_>, line: Option<&str>) -> Result<String> {
         if !new.source.is_empty() {
-            return new.source.to_owned();
+            return Ok(new.source.to_owned());
         }
         let blank = Element { name: "a".into(), source: "<a />", ..Element::default() };
         let old = new.replaces.map_or(&blank, |at| self.find(at).0);
@@ -100,7 +124,7 @@ impl<'a> Printer<'a> {
         let start_tag_end = &old.source[tags.attributes_end..tags.content.start - old.at];
         let was_empty_tag = start_tag_end.ends_with("/>");
         let tags = Tags { content: if was_empty_tag { 0..0 } else { tags.content }, ..tags };
-        let content = self.content(new, old, &tags, line);
+        let content = self.content(new, old, &tags, line)?;
         if was_empty_tag && content.is_empty() {
             out.push_str(start_tag_end);
         } else if was_empty_tag {
@@ -112,7 +136,7 @@ impl<'a> Printer<'a> {
                 &old.source[tags.content.end - old.at + "</".len() + old.name.len()..];
             out.extend([start_tag_end, &content, "</", &name, end_tag_end]);
         }
-        out
+        Ok(out)
     }
 
     fn attributes(&self, new: &Element<'_>, old: &Element<'_>, tags: &Tags, out: &mut String) {
@@ -175,7 +199,7 @@ impl<'a> Printer<'a> {
         old: &Element<'_>,
         tags: &Tags,
         line: Option<&str>,
-    ) -> String {
+    ) -> Result<String> {
         let sequence = tags.children(old);
         let has_text = |element: &Element<'_>| {
             !element.text.trim_ascii().is_empty() || element.children.is_empty()
@@ -184,13 +208,16 @@ impl<'a> Printer<'a> {
         let is_filled_in =
             old.children.is_empty() && old.text.trim_ascii().is_empty() && !has_text(new);
         if (was_only_children && new.text.is_empty()) || is_filled_in {
-            let content = self.children(new, old, &sequence, line);
+            let content = self.children(new, old, &sequence, line)?;
             if !new.children.is_empty() {
-                return content;
+                return Ok(content);
             }
             // Without children, the white space round comments would be text.
             let segments = self.segments(&content, &[]).into_iter();
-            return segments.filter(|segment| segment.text.is_empty()).map(|s| s.written).collect();
+            return Ok(segments
+                .filter(|segment| segment.text.is_empty())
+                .map(|s| s.written)
+                .collect());
         }
         self.with_text(new, old, &sequence)
     }
@@ -202,43 +229,34 @@ impl<'a> Printer<'a> {
         old: &Element<'_>,
         sequence: &Sequence,
         line: Option<&str>,
-    ) -> String {
+    ) -> Result<String> {
         let deeper =
             line.filter(|_| sequence.items.is_empty()).map(|line| format!("{line}{}", self.indent));
         let margin = self.splicer.usual_margin(sequence).or(deeper).unwrap_or_default();
         let inner = Some(margin.as_str()).filter(|margin| margin.contains('\n'));
         let mut pieces = Vec::new();
-        for piece in self.pieces(new, old, inner) {
-            self.splicer.add(sequence, &mut pieces, piece);
+        for child in self.in_file_order(new, old)? {
+            self.splicer.add(sequence, &mut pieces, self.piece(child, old, inner)?);
         }
         let closing = line.unwrap_or_default().to_owned();
-        self.splicer.splice(
-            sequence,
-            pieces,
-            &Spacing { first: margin.clone(), between: margin, closing },
-        )
+        let spacing = Spacing { first: margin.clone(), between: margin, closing };
+        Ok(self.splicer.splice(sequence, pieces, &spacing))
     }
 
-    /// The children, in the file's order. The model orders only those that share a name.
-    fn pieces(
+    fn in_file_order<'c>(
         &self,
-        new: &Element<'_>,
+        new: &'c Element<'c>,
         old: &Element<'_>,
-        line: Option<&str>,
-    ) -> impl Iterator<Item = Piece> {
-        let mut placed = Vec::with_capacity(new.children.len());
-        for group in new.children.chunk_by(|a, b| a.name == b.name) {
-            let slots: Vec<_> = group.iter().map(|child| self.slot(child, old)).collect();
-            let stays = in_order(&slots);
-            let first = slots.iter().zip(&stays).find_map(|(slot, &stays)| slot.filter(|_| stays));
-            let mut place = first.unwrap_or(usize::MAX);
-            for ((child, slot), stays) in group.iter().zip(slots).zip(stays) {
-                place = slot.filter(|_| stays).unwrap_or(place);
-                placed.push((place, child));
-            }
-        }
-        placed.sort_by_key(|(place, _)| *place);
-        placed.into_iter().map(move |(_, child)| self.piece(child, old, line))
+    ) -> Result<Vec<&'c Element<'c>>> {
+        let children: Vec<_> =
+            new.children.iter().map(|child| (child, self.slot(child, old))).collect();
+        let is_plist_dict = self.old.root.name == "plist" && new.name == "dict";
+        arrange(&old.children, &children, is_plist_dict).map_err(|cause| self.refusal(new, &cause))
+    }
+
+    fn refusal(&self, new: &Element<'_>, cause: &str) -> String {
+        let line = new.replaces.map(|at| format!(" on line {}", line_and_column(self.text, at).0));
+        format!("in <{}>{}, {cause}", new.name, line.unwrap_or_default())
     }
 
     /// Where a child stood, if that was in this parent.
@@ -247,8 +265,13 @@ impl<'a> Printer<'a> {
         std::ptr::eq(parent, old_parent).then_some(slot)
     }
 
-    fn piece(&self, child: &Element<'_>, old_parent: &Element<'_>, line: Option<&str>) -> Piece {
-        let mut piece = Piece { text: self.element(child, line), ..Piece::default() };
+    fn piece(
+        &self,
+        child: &Element<'_>,
+        old_parent: &Element<'_>,
+        line: Option<&str>,
+    ) -> Result<Piece> {
+        let mut piece = Piece { text: self.element(child, line)?, ..Piece::default() };
         match child.replaces.and_then(|at| self.find(at).1) {
             Some((parent, slot)) if std::ptr::eq(parent, old_parent) => piece.slot = Some(slot),
             Some((parent, slot)) if parent.text.is_empty() => {
@@ -256,18 +279,62 @@ impl<'a> Printer<'a> {
             }
             _ => {}
         }
-        piece
+        Ok(piece)
     }
 
     /// The content of an element that has text, or had some. No white space is added here.
-    fn with_text(&self, new: &Element<'_>, old: &Element<'_>, sequence: &Sequence) -> String {
+    fn with_text(
+        &self,
+        new: &Element<'_>,
+        old: &Element<'_>,
+        sequence: &Sequence,
+    ) -> Result<String> {
         let start = sequence.interior.start;
         let children: Vec<_> =
             sequence.items.iter().map(|item| item.start - start..item.end - start).collect();
         let segments = self.segments(&self.text[sequence.interior.clone()], &children);
 
+        let pieces =
+            self.in_file_order(new, old)?.into_iter().map(|child| self.piece(child, old, None));
+        let pieces = pieces.collect::<Result<Vec<_>>>()?;
+        let stays = in_order(&pieces.iter().map(|piece| piece.slot).collect::<Vec<_>>());
+        // For each old child, what is written in its place; then what comes after all of them.
+        let mut at_slot = vec![String::new(); children.len() + 1];
+        let mut next = children.len();
+        for (piece, stays) in pieces.into_iter().zip(stays).rev() {
+            next = piece.slot.filter(|_| stays).unwrap_or(next);
+            at_slot[next].insert_str(0, &piece.text);
+        }
+
+        // The text is written stretch by stretch, from each child that stays to the next.
+        let mut out = String::new();
+        let mut stretch = Vec::new();
+        let mut slots = 0..children.len();
+        let mut old_at = 0;
+        let mut new_at = 0;
+        for segment in segments {
+            if !segment.written.is_empty() {
+                old_at += segment.text.len();
+                stretch.push(segment);
+            } else if let Some(slot) = slots.next().filter(|&slot| !at_slot[slot].is_empty()) {
+                let end = place_in_text(old, old_at, new).filter(|&end| end >= new_at).ok_or_else(|| {
+                    let name = &old.children[slot].name;
+                    let cause = format!("the new text does not show where <{name}> goes: change the text on one side of it, save, and then change the other");
+                    self.refusal(new, &cause)
+                })?;
+                self.stretch(&mem::take(&mut stretch), &new.text[new_at..end], &mut out);
+                out.push_str(&at_slot[slot]);
+                new_at = end;
+            }
+        }
+        self.stretch(&stretch, &new.text[new_at..], &mut out);
+        Ok(out + &at_slot[children.len()])
+    }
+
+    /// Writes `text` in place of segments that have no child among them.
+    fn stretch(&self, segments: &[Segment<'_>], text: &str, out: &mut String) {
         // The segments that spell the text's unchanged start and end stay.
-        let mut changed = &*new.text;
+        let mut changed = text;
         let mut replaced = 0..segments.len();
         while !replaced.is_empty()
             && let Some(rest) = changed.strip_prefix(&*segments[replaced.start].text)
@@ -291,24 +358,11 @@ impl<'a> Printer<'a> {
             self.escaped(changed, None)
         };
 
-        let pieces: Vec<_> = self.pieces(new, old, None).collect();
-        let stays = in_order(&pieces.iter().map(|piece| piece.slot).collect::<Vec<_>>());
-        // For each old child, what is written in its place; then what comes after all of them.
-        let mut at_slot = vec![String::new(); children.len() + 1];
-        let mut next = children.len();
-        for (piece, stays) in pieces.into_iter().zip(stays).rev() {
-            next = piece.slot.filter(|_| stays).unwrap_or(next);
-            at_slot[next].insert_str(0, &piece.text);
-        }
-        let mut at_slot = at_slot.into_iter();
-        let mut out = String::new();
         for (index, segment) in segments.iter().enumerate() {
             if index == replaced.start {
                 out.push_str(&changed);
             }
-            if segment.written.is_empty() {
-                out.extend(at_slot.next());
-            } else if segment.written == ">" && out.ends_with("]]") {
+            if segment.written == ">" && out.ends_with("]]") {
                 out.push_str("&gt;");
             } else if segment.text.is_empty() || !replaced.contains(&index) {
                 out.push_str(segment.written);
@@ -317,8 +371,6 @@ impl<'a> Printer<'a> {
         if replaced.start == segments.len() {
             out.push_str(&changed);
         }
-        out.extend(at_slot);
-        out
     }
 
     /// A child, whose range in `content` is given, is a segment with nothing written.

@@ -5,6 +5,7 @@
 
 use std::borrow::Cow;
 use std::collections::HashSet;
+use std::fmt::Display;
 use std::ops::Range;
 use std::str::FromStr;
 
@@ -69,6 +70,9 @@ pub struct JsonReader<'a> {
     nesting: usize,
     /// Whether to accept comments, trailing commas, and more digits than a double has.
     pub relaxed: bool,
+    /// Whether to accept `NaN` and the infinities as Python writes them, and to let a key that is
+    /// used as a comment repeat. An error then also tells where the text is JSON5.
+    pub is_file: bool,
 }
 
 /// A map's key.
@@ -97,7 +101,7 @@ impl<'a> JsonReader<'a> {
     /// A strict reader.
     #[inline]
     pub fn new(text: &'a str, nesting: usize) -> Self {
-        Self { text, at: 0, nesting, relaxed: false }
+        Self { text, at: 0, nesting, relaxed: false, is_file: false }
     }
 
     /// Reads one value, which must be all that there is.
@@ -149,8 +153,22 @@ impl<'a> JsonReader<'a> {
     #[cold]
     fn expected(&self, what: &str) -> JsonError {
         match self.rest().chars().next() {
-            Some(found) => self.error(self.at, format_args!("expected {what}, found {found:?}")),
+            Some(found) => {
+                self.syntax_error(self.at, format_args!("expected {what}, found {found:?}"))
+            }
             None => self.error(self.at, format_args!("expected {what}, but the text ends")),
+        }
+    }
+
+    /// An error that adds, in a file, if what stands at `at` is JSON5.
+    #[cold]
+    fn syntax_error(&self, at: usize, cause: impl Display) -> JsonError {
+        let (before, rest) = self.text.split_at(at);
+        match json5_form(before, rest).filter(|_| self.is_file) {
+            Some(form) => {
+                self.error(at, format_args!("{cause}; {form} is JSON5, which is not supported"))
+            }
+            None => self.error(at, cause),
         }
     }
 
@@ -202,6 +220,9 @@ impl<'a> JsonReader<'a> {
             Some(b'[') => self.list(depth + 1).map(Value::List),
             Some(b'{') => self.map(depth + 1).map(Value::Map),
             Some(b'"') => self.string().map(|text| Value::Text(text.into_owned())),
+            Some(b'-') if self.is_file && self.skip("-Infinity") => {
+                Ok(Value::Float(f64::NEG_INFINITY))
+            }
             Some(b'-' | b'0'..=b'9') => Ok(match self.number()? {
                 Number::Int(int) => Value::Int(int),
                 Number::Float(float) => Value::Float(float),
@@ -209,6 +230,8 @@ impl<'a> JsonReader<'a> {
             _ if self.skip("null") => Ok(Value::Null),
             _ if self.skip("true") => Ok(Value::Bool(true)),
             _ if self.skip("false") => Ok(Value::Bool(false)),
+            _ if self.is_file && self.skip("NaN") => Ok(Value::Float(f64::NAN)),
+            _ if self.is_file && self.skip("Infinity") => Ok(Value::Float(f64::INFINITY)),
             _ => Err(self.expected("a JSON value")),
         }
     }
@@ -235,7 +258,8 @@ impl<'a> JsonReader<'a> {
         let map = Map::from_parts(&keys, values);
         if map.len() < keys.len() {
             let mut seen = HashSet::new();
-            if let Some(JsonKey { span, .. }) = keys.iter().find(|key| !seen.insert(&key.text)) {
+            let mut data = keys.iter().filter(|key| !(self.is_file && is_comment(&key.text)));
+            if let Some(JsonKey { span, .. }) = data.find(|key| !seen.insert(&key.text)) {
                 let written = Printable(&self.text[span.clone()]);
                 return Err(self.unfit(span.start, format_args!("duplicate key {written}")));
             }
@@ -321,7 +345,7 @@ impl<'a> JsonReader<'a> {
             return Ok(char::from(b"\"\\/\x08\x0c\n\r\t"[index]));
         }
         let unknown = "an unknown escape: write a backslash as \\\\";
-        let first = self.code_unit("u").ok_or_else(|| self.error(start, unknown))?;
+        let first = self.code_unit("u").ok_or_else(|| self.syntax_error(start, unknown))?;
         let second = (0xd800..0xdc00).contains(&first).then(|| self.code_unit("\\u")).flatten();
         let decoded =
             char::decode_utf16([first].into_iter().chain(second)).next().and_then(Result::ok);
@@ -383,6 +407,33 @@ impl<'a> JsonReader<'a> {
             )
         })
     }
+}
+
+/// Whether a key is one that people write in place of a comment, such as `//` or `_comment`.
+fn is_comment(key: &str) -> bool {
+    let word = key.trim_matches(['_', '$', '@', '#']);
+    key.starts_with("//") || key == "#" || (word != key && word.eq_ignore_ascii_case("comment"))
+}
+
+/// The form of JSON5, if any, that has made JSON fail between `before` and `rest`.
+fn json5_form(before: &str, rest: &str) -> Option<&'static str> {
+    let after_word = rest.trim_start_matches(|c: char| c.is_alphanumeric() || "_$".contains(c));
+    Some(match (before.as_bytes(), rest.as_bytes()) {
+        (_, [b'\'', ..]) => "text in single quotes",
+        (_, [b'\\', b'\'' | b'\n' | b'\r', ..]) => {
+            "a backslash before a single quote or a line break"
+        }
+        ([.., b'0'], [b'x' | b'X', ..]) => "a hexadecimal number",
+        (_, [b'+', b'0'..=b'9' | b'.' | b'I', ..]) => "a number with a plus sign",
+        ([.., b'0'..=b'9'], [b'.', ..]) => return None,
+        (_, [b'.', b'0'..=b'9', ..]) | ([.., b'0'..=b'9', b'.'], _) => {
+            "a number that starts or ends with a point"
+        }
+        _ if after_word != rest && after_word.trim_start().starts_with(':') => {
+            "a key without quotes"
+        }
+        _ => return None,
+    })
 }
 
 /// Room for a row's entries, so that reading one seldom has to grow a vector.

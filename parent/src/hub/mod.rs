@@ -31,6 +31,7 @@ mod terms;
 #[cfg(test)]
 mod tests;
 mod waits;
+mod whole_floats;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;

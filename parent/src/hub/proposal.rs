@@ -7,12 +7,14 @@ use pipemirror_model::{
     Action, Commit, EditError, EditErrorKind, Model, Operation, Pointer, Tracked, Violation,
 };
 use pipemirror_protocol::__private::{Proposal, commits};
-use pipemirror_protocol::Refusal;
+use pipemirror_protocol::{Format, Refusal};
 
 use super::common::Config;
 use super::conflict::Footprint;
 use super::log::{Log, Point};
+use super::snapshot::Frozen;
 use super::terms::Terms;
+use super::whole_floats;
 
 /// A proposal that is being compared with the commits since its base.
 ///
@@ -74,6 +76,19 @@ impl<'a> ProposalCheck<'a> {
             commits: Vec::new(),
         };
         Ok((check, operations))
+    }
+
+    /// Whether [`keep_floats`](Self::keep_floats) is needed. The other formats name each number's type.
+    pub fn may_retype_floats(&self, operations: &[Operation]) -> bool {
+        self.terms.format == Format::Json && operations.iter().any(whole_floats::may_retype)
+    }
+
+    /// Keeps the floats of a model without a type that the child has only written back.
+    pub fn keep_floats(operations: &mut [Operation], model: &dyn Frozen) {
+        let Some(model) = model.as_value() else { return };
+        for operation in operations {
+            whole_floats::keep_floats(operation, model);
+        }
     }
 
     /// Copies the next commits to compare. Returns false if there are none.

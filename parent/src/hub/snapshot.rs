@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use pipemirror_model::__private::{Encoder, View, ViewKey};
-use pipemirror_model::{EditError, Model, Operation, Tracked, Violation};
+use pipemirror_model::{EditError, Model, Operation, Tracked, Value, Violation};
 use pipemirror_protocol::__private::{Down, Status};
 use pipemirror_protocol::{Format, trace};
 
@@ -27,6 +27,8 @@ pub trait Frozen {
     fn encode(&self, view: &View) -> Result<Option<Vec<u8>>, EditError>;
     /// The dirty flag and the validators' messages, as far as they concern the view.
     fn status(&self, view: &View) -> Status;
+    /// The model, if it has no type.
+    fn as_value(&self) -> Option<&Value>;
 }
 
 impl<T: Model> Frozen for Tracked<T> {
@@ -40,6 +42,10 @@ impl<T: Model> Frozen for Tracked<T> {
         let subtree = self.__store().root().find(&view.path);
         let subtree = subtree.filter(|_| self.check_spelling(view).is_ok());
         subtree.map(|node| node.to_bytes()).transpose()
+    }
+
+    fn as_value(&self) -> Option<&Value> {
+        self.__store().root().cast()
     }
 
     fn status(&self, view: &View) -> Status {

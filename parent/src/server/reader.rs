@@ -105,7 +105,11 @@ fn answer(server: &Server, pipe: &Pipe, proposal: Proposal) {
 }
 
 fn judge(server: &Server, pipe: &Pipe, proposal: Proposal) -> Result<Commit, Refusal> {
-    let (mut check, operations) = ProposalCheck::open(proposal, &server.config, pipe.terms())?;
+    let (mut check, mut operations) = ProposalCheck::open(proposal, &server.config, pipe.terms())?;
+    if check.may_retype_floats(&operations) {
+        // If a commit changes these values before the proposal's own, that is a conflict.
+        server.owner.freeze(&mut |model| ProposalCheck::keep_floats(&mut operations, model));
+    }
     // Most of the comparing is done before edits are held up.
     compare(server, &mut check, server.with_hub(|hub| hub.seq()))?;
     let mut compared = Ok(());

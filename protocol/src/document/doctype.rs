@@ -235,7 +235,9 @@ impl Doctype {
     ) -> Result<(), String> {
         if let Some(number) = name.strip_prefix('#') {
             let character = character(number).filter(|&c| self.allows_controls || is_xml(c));
-            out.push(character.ok_or_else(|| format!("XML cannot hold &{name:.60};"))?);
+            let is_half = code(number).is_some_and(|code| (0xd800..=0xdfff).contains(&code));
+            let detail = if is_half { ", which is half of a surrogate pair" } else { "" };
+            out.push(character.ok_or_else(|| format!("XML cannot hold &{name:.60};{detail}"))?);
             return Ok(());
         }
         if let Some(text) = resolve_xml_entity(name) {
@@ -302,7 +304,10 @@ fn with_characters(written: &str) -> Option<String> {
 
 /// The character for `10` or `xA`.
 fn character(number: &str) -> Option<char> {
+    char::from_u32(code(number)?).filter(|&c| c != '\0')
+}
+
+fn code(number: &str) -> Option<u32> {
     let (digits, radix) = number.strip_prefix('x').map_or((number, 10), |digits| (digits, 16));
-    let code = u32::from_str_radix(digits, radix).ok().filter(|_| !digits.starts_with('+'))?;
-    char::from_u32(code).filter(|&c| c != '\0')
+    u32::from_str_radix(digits, radix).ok().filter(|_| !digits.starts_with('+'))
 }

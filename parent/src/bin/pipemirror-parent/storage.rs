@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
+use pipemirror_cli::Edit;
 use pipemirror_cli::file::watch::FinishedSave;
 use pipemirror_cli::file::{ModelFile, Saved};
-use pipemirror_cli::{Edit, place};
 use pipemirror_parent::{Commit, Cursor, Parent, Tracked, Value};
 
 use crate::Failure;
@@ -35,17 +35,14 @@ impl<'a> Storage<'a> {
         let path = path.or(self.file.as_ref().map(ModelFile::path));
         let path = path.ok_or("the model has no file: `save FILE` names one")?.to_owned();
         let saved = self.parent.accept_changes_after::<Failure>(|model| {
-            let Saved { file: saved, retyped } = ModelFile::save(model, &path, self.file.as_ref())?;
+            let Saved { file: saved, note } = ModelFile::save(model, &path, self.file.as_ref())?;
             match &mut self.file {
                 Some(file) if file.path() == saved.path() => file.replace_with(saved),
                 Some(_) => {}
                 None => self.file = Some(saved),
             }
-            if let Some(path) = retyped {
-                say(format_args!(
-                    "note: XML has no types, so {} will load in another form",
-                    place(&path)
-                ));
+            if let Some(note) = note {
+                say(format_args!("note: {note}"));
             }
             Ok(())
         });

@@ -73,7 +73,7 @@ fn compile(path: &Path) -> Result<Validator, String> {
 
 /// Reads a schema as any model file is read.
 fn read(path: &Path) -> Result<Json, String> {
-    let mut schema = json(&ModelFile::load(path)?.1);
+    let mut schema = json(&ModelFile::load_value(path)?);
     spelling::respell(&mut schema);
     Ok(schema)
 }
