@@ -46,9 +46,13 @@ fn as_row(path: &Pointer, model: &Value, words: &str) -> Result<Option<Value>, E
         |map: &Map| !map.contains_key("#text") && map.keys().any(|key| !key.starts_with('@'));
     match model.pointer(path).filter(|_| is_element) {
         None | Some(Value::List(_)) => Ok(None),
+        Some(Value::Text(text)) if text.is_empty() && words.starts_with('{') => {
+            Ok(Some(Map::new().into()))
+        }
         // In these two cases, the new one may as well be meant to go inside.
         Some(Value::Text(text)) if text.trim_ascii().is_empty() => Err(EditError::malformed(
-            "this element is empty, so it is unclear whether to add inside it or beside it: `set` it to a list, or `set` a child of it",
+            "this element is empty, so it is unclear whether to add inside it or beside it: \
+             `set` it to a list, or give a map to add beside it",
         )),
         Some(Value::Map(map)) if has_only_children(map) && !words.starts_with('{') => {
             Err(EditError::malformed(

@@ -528,6 +528,7 @@ fn an_element_that_occurs_once_can_be_given_a_second() {
             "k -->\n",
             "k -->\n  <add k=\"2\" />\n",
         ),
+        ("push /e {}", "<e/>\n", "<e/>\n  <e />\n"),
         ("push /g/h 2", "</h>", "</h><h>2</h>"),
         ("push /m b\nundo", "", ""),
     ] {
@@ -558,6 +559,8 @@ fn a_setting_that_is_commented_out_stays_when_its_neighbour_goes() {
     ] {
         assert_eq!(saved(name, text, edit), text.replacen(gone, "", 1), "{name}: {edit}");
     }
+    let rows = "[[r]]\n# t = 1\nv = 1\n\n[[r]]\nv = 2\nw = 2\nx = 2\n";
+    assert_contains(saved("a.toml", rows, "move /r/0 /r/1"), "x = 2\n\n[[r]]\n# t = 1\nv = 1\n");
     assert_contains(
         saved("a.json", "{\"a\": 1, /* \"t\": 1, */ \"z\": 2}", "remove /z"),
         "\"t\": 1",

@@ -164,9 +164,11 @@ impl Splicer<'_> {
         let follower = piece.slot.map(|slot| slot + piece.joined + 1);
         let Some(slot) = next.slot.filter(|_| next.slot == follower) else { return false };
         let gap = self.gap_text(sequence, slot);
-        // A comment that belongs to no item must not move with these.
+        // A comment that a blank line sets apart must not move with these. A disabled setting among
+        // them does, so that it stays in its table.
         let is_plain = gap.bytes().all(|byte| byte == b',' || byte.is_ascii_whitespace());
-        if !is_plain && !self.gap(sequence, slot).free.trim_ascii().is_empty() {
+        let is_set_apart = |free: &str| !free.trim_ascii().is_empty() && has_blank_line(free);
+        if !is_plain && is_set_apart(&self.gap(sequence, slot).free) {
             return false;
         }
         piece.text.extend([gap, &next.text]);

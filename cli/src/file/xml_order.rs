@@ -134,7 +134,8 @@ fn place_records(
             if (adds_record && count == 0) || (count > 1 && group.len() != count) {
                 let name = &group[0].element.name;
                 return Err(format!(
-                    "it is unclear which <{leader}> each new <{name}> belongs to: add one <{leader}> and what follows it at the end, and save, before the next"
+                    "it is unclear which <{leader}> each new <{name}> belongs to: add one \
+                     <{leader}> and what follows it at the end, and save, before the next"
                 ));
             }
             for (index, child) in group.iter_mut().enumerate() {
@@ -147,6 +148,6 @@ fn place_records(
 
 /// Whether keys and values take turns.
 fn is_paired<'e, 'a: 'e>(children: impl ExactSizeIterator<Item = &'e Element<'a>>) -> bool {
-    children.len() % 2 == 0
-        && children.enumerate().all(|(slot, child)| (child.name == "key") == (slot % 2 == 0))
+    children.len().is_multiple_of(2)
+        && children.enumerate().all(|(slot, child)| (child.name == "key") == slot.is_multiple_of(2))
 }

@@ -317,11 +317,14 @@ impl<'a> Printer<'a> {
                 old_at += segment.text.len();
                 stretch.push(segment);
             } else if let Some(slot) = slots.next().filter(|&slot| !at_slot[slot].is_empty()) {
-                let end = place_in_text(old, old_at, new).filter(|&end| end >= new_at).ok_or_else(|| {
-                    let name = &old.children[slot].name;
-                    let cause = format!("the new text does not show where <{name}> goes: change the text on one side of it, save, and then change the other");
-                    self.refusal(new, &cause)
-                })?;
+                let Some(end) = place_in_text(old, old_at, new).filter(|&end| end >= new_at) else {
+                    let cause = format!(
+                        "the new text does not show where <{}> goes: change the text on one side \
+                         of it, save, and then change the other",
+                        old.children[slot].name
+                    );
+                    return Err(self.refusal(new, &cause));
+                };
                 self.stretch(&mem::take(&mut stretch), &new.text[new_at..end], &mut out);
                 out.push_str(&at_slot[slot]);
                 new_at = end;
