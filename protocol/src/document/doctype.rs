@@ -18,7 +18,7 @@ const MOST_EXPANDED: usize = 16 << 20;
 const MOST_DEPTH: usize = 16;
 
 /// What an element or an attribute that is added counts as, in bytes, besides its text.
-pub(super) const ELEMENT_COST: usize = 16;
+pub const ELEMENT_COST: usize = 16;
 
 /// An attribute of an `ATTLIST`.
 struct Attribute {
@@ -35,8 +35,9 @@ pub(super) enum Context {
     Attribute,
 }
 
+/// What a DOCTYPE declares.
 #[derive(Default)]
-pub(super) struct Doctype {
+pub struct Doctype {
     /// The text of each, or `None` for one in another file.
     declared: HashMap<String, Option<String>>,
     /// The text of each entity that holds declarations.
@@ -53,7 +54,7 @@ pub(super) struct Doctype {
 
 impl Doctype {
     /// Reads the DOCTYPE that starts at `start`. Returns where it ends, too.
-    pub(super) fn read(text: &str, start: usize) -> Result<(Self, usize), Fault> {
+    pub fn read(text: &str, start: usize) -> Result<(Self, usize), Fault> {
         let unclosed = || Fault::new(start, "this DOCTYPE is not closed");
         let mut doctype = Self { document_len: text.len(), ..Self::default() };
         let (words, mut rest) =
@@ -154,7 +155,7 @@ impl Doctype {
     }
 
     /// The text of each entity that holds markup, or refers to one that does.
-    pub(super) fn entities_with_markup(&self) -> HashMap<&str, &str> {
+    pub fn entities_with_markup(&self) -> HashMap<&str, &str> {
         let mut found = HashMap::new();
         for _ in 0..=MOST_DEPTH {
             for (name, text) in &self.declared {
@@ -171,7 +172,7 @@ impl Doctype {
     }
 
     /// Notes that `len` bytes are added to the document, and fails if that is too much.
-    pub(super) fn count_expansion(&self, len: usize, depth: usize) -> Result<(), String> {
+    pub fn count_expansion(&self, len: usize, depth: usize) -> Result<(), String> {
         self.expanded.set(self.expanded.get() + len + 1);
         if depth >= MOST_DEPTH || self.expanded.get() > MOST_EXPANDED + self.document_len {
             let most = MOST_EXPANDED >> 20;
@@ -234,7 +235,9 @@ impl Doctype {
     ) -> Result<(), String> {
         if let Some(number) = name.strip_prefix('#') {
             let character = character(number).filter(|&c| self.allows_controls || is_xml(c));
-            out.push(character.ok_or_else(|| format!("XML cannot hold &{name:.60};"))?);
+            let is_half = code(number).is_some_and(|code| (0xd800..=0xdfff).contains(&code));
+            let detail = if is_half { ", which is half of a surrogate pair" } else { "" };
+            out.push(character.ok_or_else(|| format!("XML cannot hold &{name:.60};{detail}"))?);
             return Ok(());
         }
         if let Some(text) = resolve_xml_entity(name) {
@@ -301,7 +304,10 @@ fn with_characters(written: &str) -> Option<String> {
 
 /// The character for `10` or `xA`.
 fn character(number: &str) -> Option<char> {
+    char::from_u32(code(number)?).filter(|&c| c != '\0')
+}
+
+fn code(number: &str) -> Option<u32> {
     let (digits, radix) = number.strip_prefix('x').map_or((number, 10), |digits| (digits, 16));
-    let code = u32::from_str_radix(digits, radix).ok().filter(|_| !digits.starts_with('+'))?;
-    char::from_u32(code).filter(|&c| c != '\0')
+    u32::from_str_radix(digits, radix).ok().filter(|_| !digits.starts_with('+'))
 }

@@ -13,6 +13,8 @@ mod derive;
 mod examples;
 mod faults;
 mod field_types;
+#[cfg(unix)]
+mod file_owners;
 mod foreign;
 mod hangs;
 mod hostile;
