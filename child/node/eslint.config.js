@@ -2,7 +2,7 @@ import js from "@eslint/js";
 import typescript from "typescript-eslint";
 
 export default [
-  { ignores: ["build", "dist", "eslint.config.js"] },
+  { ignores: ["build", "dist", "eslint.config.js", "import.*", "test/consumer/*.cjs", "test/consumer/*.cts"] },
   js.configs.recommended,
   ...typescript.configs.recommendedTypeChecked,
   {

@@ -1,6 +1,7 @@
 // Where a pipe's name leads.
 
-import { lstatSync, type Stats, statSync } from "node:fs";
+import { execFileSync } from "node:child_process";
+import { existsSync, lstatSync, type Stats, statSync } from "node:fs";
 import { dirname, isAbsolute, join, resolve } from "node:path";
 
 import { LinkError } from "./errors.js";
@@ -19,12 +20,14 @@ export function windowsAddress(name: string): string {
 export function unixAddress(name: string, uid: number): string {
   if (name.startsWith(DOTNET_PREFIX)) {
     const bare = name.slice(DOTNET_PREFIX.length);
-    return isAbsolute(bare) ? bare : resolve(temporaryDirectory(), `CoreFxPipe_${bare}`);
+    return isAbsolute(bare) ? bare : firstThatExists((temporary) => resolve(temporary, `CoreFxPipe_${bare}`));
   }
   if (name.includes("/")) return resolve(name);
 
-  const usual = usualPath(name, uid);
-  const path = usual !== undefined && fits(usual) ? usual : inTemporary("/tmp", name, uid);
+  const path = firstThatExists((temporary) => {
+    const usual = usualPath(name, uid, temporary);
+    return usual !== undefined && fits(usual) ? usual : inTemporary("/tmp", name, uid);
+  });
   checkPrivate(dirname(path), uid);
   return path;
 }
@@ -33,16 +36,32 @@ export function fits(path: string): boolean {
   return Buffer.byteLength(path) <= LONGEST_PATH;
 }
 
-function usualPath(name: string, uid: number): string | undefined {
+function usualPath(name: string, uid: number, temporary: string): string | undefined {
   const runtime = process.env.XDG_RUNTIME_DIR ?? "";
   if (isAbsolute(runtime) && directoryAt(runtime)?.uid === uid) return join(runtime, "pipemirror", name);
-  const temporary = temporaryDirectory();
   return directoryAt(temporary) === undefined ? undefined : inTemporary(temporary, name, uid);
 }
 
-/** Not `os.tmpdir()`, which also reads variables that a parent does not. */
-function temporaryDirectory(): string {
-  return process.env.TMPDIR || "/tmp";
+/** The path that `pathIn` gives for the temporary directory in which the parent listens. */
+function firstThatExists(pathIn: (temporary: string) => string): string {
+  // Not `os.tmpdir()`, which also reads variables that a parent does not.
+  const { TMPDIR } = process.env;
+  // Without TMPDIR, a Rust parent on macOS uses the user's own folder, and a .NET server uses /tmp.
+  const inUsersFolder = !TMPDIR && process.platform === "darwin" ? pathIn(usersFolder()) : undefined;
+  return inUsersFolder !== undefined && existsSync(inUsersFolder) ? inUsersFolder : pathIn(TMPDIR || "/tmp");
+}
+
+let knownUsersFolder: string | undefined;
+
+/** The temporary folder that macOS gives each user. Node cannot call `confstr`, so this asks a program, once. */
+function usersFolder(): string {
+  try {
+    const env = { PATH: `${process.env.PATH ?? "/bin"}:/usr/bin` };
+    knownUsersFolder ??= execFileSync("getconf", ["DARWIN_USER_TEMP_DIR"], { encoding: "utf8", stdio: "pipe", env }).trim();
+  } catch {
+    knownUsersFolder = "/tmp";
+  }
+  return knownUsersFolder;
 }
 
 function inTemporary(temporary: string, name: string, uid: number): string {

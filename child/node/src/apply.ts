@@ -2,8 +2,9 @@
 
 import { messageOf } from "./errors.js";
 import { DEEPEST } from "./json-read.js";
+import { KeyOrder } from "./key-order.js";
 import type { Edit } from "./messages.js";
-import { compareKeys, compareMembers, lowerBound } from "./order.js";
+import { compareMembers, lowerBound } from "./order.js";
 import { parsePointer } from "./pointer.js";
 import { advance } from "./text.js";
 import { childOf, ListNode, MapNode, reuse, toPlain, type Tree } from "./tree.js";
@@ -115,7 +116,7 @@ class Transaction {
     if (target !== undefined) throw new Error("the key exists");
     const position = positionForKey(holder, key, at);
     addKey(holder, position, key, value);
-    this.#undo.push(() => removeKey(holder, position));
+    this.#undo.push(() => removeKey(holder, key));
     this.patch?.push({ op: "add", path, value: toPlain(value) });
   }
 
@@ -125,10 +126,7 @@ class Transaction {
     if (holder === undefined) {
       this.root = undefined;
     } else {
-      // The search is quick, and finds the key if the map is sorted.
-      const guess = lowerBound(holder.keys, key, compareKeys);
-      const position = holder.keys[guess] === key ? guess : holder.keys.indexOf(key);
-      removeKey(holder, position);
+      const position = removeKey(holder, key);
       this.#undo.push(() => addKey(holder, position, key, target));
     }
     this.patch?.push({ op: "remove", path });
@@ -215,20 +213,27 @@ function putChild(holder: ListNode | MapNode, key: string, value: Tree): void {
   }
 }
 
+function orderOf(map: MapNode): KeyOrder {
+  return (map.order ??= new KeyOrder(map.values.keys()));
+}
+
 function positionForKey(map: MapNode, key: string, at: number | "sorted" | "last"): number {
-  if (at === "last") return map.keys.length;
-  if (at === "sorted") return lowerBound(map.keys, key, compareKeys);
-  checkEnd(at, map.keys.length);
+  if (at === "last") return map.values.size;
+  if (at === "sorted") return orderOf(map).sortedPosition(key);
+  checkEnd(at, map.values.size);
   return at;
 }
 
 function addKey(map: MapNode, position: number, key: string, value: Tree): void {
-  map.keys.splice(position, 0, key);
+  orderOf(map).insert(position, key);
   map.values.set(key, value);
 }
 
-function removeKey(map: MapNode, position: number): void {
-  for (const key of map.keys.splice(position, 1)) map.values.delete(key);
+/** Returns the position that the key had. */
+function removeKey(map: MapNode, key: string): number {
+  const position = orderOf(map).remove(key);
+  map.values.delete(key);
+  return position;
 }
 
 function spliceItems(list: ListNode, at: number, count: number, items: Tree[]): Tree[] {

@@ -39,7 +39,7 @@ class Hasher {
       for (const item of tree.items) this.value(item);
     } else if (tree instanceof MapNode) {
       this.#byte(TAG.map);
-      this.#number(tree.keys.length);
+      this.#number(tree.values.size);
       for (const [key, value] of tree.entries()) {
         this.#blob(Buffer.from(key));
         this.value(value);

@@ -2,6 +2,7 @@
 
 import { setTimeout as sleep } from "node:timers/promises";
 
+import { onAbort } from "./abort.js";
 import { CallError, LinkError } from "./errors.js";
 import { writeValue } from "./json-write.js";
 import { LEAST_PATIENCE, Link, type Role } from "./link.js";
@@ -18,6 +19,8 @@ const FIRST_PAUSE = 10;
 /** The longest pause before the first snapshot, while the user's `connect` is waiting. */
 const LONGEST_FIRST_PAUSE = 40;
 const LONGEST_PAUSE = 1000;
+/** How often `connect` gets its time anew, because this process was too busy to say hello. */
+const MOST_FRESH_STARTS = 3;
 
 export class Follower {
   readonly replica = new Replica();
@@ -30,6 +33,7 @@ export class Follower {
   #error: Error | undefined;
   #hasConnected = false;
   #firstDeadline = Infinity;
+  #freshStarts = 0;
 
   constructor(
     readonly settings: Settings,
@@ -93,15 +97,14 @@ export class Follower {
 
   async #run(): Promise<void> {
     const { signal } = this.settings;
-    const abort = (): void => void this.close();
-    signal?.addEventListener("abort", abort);
+    const ignoreAbort = onAbort(signal, () => void this.close());
     try {
       if (!signal?.aborted) await this.#follow();
       this.#finish(undefined);
     } catch (error) {
       this.#finish(error as Error);
     }
-    signal?.removeEventListener("abort", abort);
+    ignoreAbort();
     if (this.#error === undefined) {
       this.#closed.resolve();
     } else {
@@ -110,8 +113,8 @@ export class Follower {
   }
 
   async #follow(): Promise<void> {
-    this.#firstDeadline = performance.now() + this.settings.timeout;
     const trusted = await userIds(this.settings.trust);
+    this.#firstDeadline = performance.now() + this.settings.timeout;
     let pause = FIRST_PAUSE;
     while (!this.replica.hasEnded) {
       const followedFor = await this.#followOneLink(trusted);
@@ -132,7 +135,7 @@ export class Follower {
     try {
       socket = await openPipe(settings.pipe, trusted, { timeout, signal: this.#stop.signal });
     } catch (error) {
-      this.#linkEnded(error as LinkError);
+      this.#linkEnded(error as LinkError, false);
       return 0;
     }
     if (replica.hasEnded) {
@@ -140,19 +143,21 @@ export class Follower {
       return 0;
     }
     let followedFor = 0;
+    const isHelloLate = performance.now() - began > LEAST_PATIENCE;
     this.#link = new Link(socket, settings, this.role, replica, (error) => {
       if (replica.isConnected) followedFor = performance.now() - began;
+      const hasMissedParent = !this.#link?.isWelcomed && (isHelloLate || gaveUpOnHello(error));
       this.#link = undefined;
-      this.#linkEnded(error);
+      this.#linkEnded(error, hasMissedParent);
     });
     await this.#link.run(timeout);
     return followedFor;
   }
 
   /** The state changes here, and not when the socket has closed, so that it is never falsely live. */
-  #linkEnded(error: LinkError | undefined): void {
+  #linkEnded(error: LinkError | undefined, hasMissedParent: boolean): void {
     if (this.#stop.signal.aborted) return;
-    if (!this.#triesAgainAfter(error)) {
+    if (!this.#triesAgainAfter(error, hasMissedParent)) {
       this.#finish(error);
       return;
     }
@@ -160,8 +165,13 @@ export class Follower {
     if (this.#hasConnected) this.replica.setState("reconnecting");
   }
 
-  #triesAgainAfter(error: LinkError | undefined): boolean {
+  /** `hasMissedParent` is true if the hello came so late that the parent may have stopped waiting for it. */
+  #triesAgainAfter(error: LinkError | undefined, hasMissedParent: boolean): boolean {
     if (this.#hasConnected) return this.settings.reconnect;
+    if (hasMissedParent && this.#freshStarts++ < MOST_FRESH_STARTS) {
+      this.#firstDeadline = performance.now() + this.settings.timeout;
+      return true;
+    }
     return error !== undefined && parentMayAppear(error) && performance.now() < this.#firstDeadline;
   }
 
@@ -171,4 +181,9 @@ export class Follower {
     this.#error = error;
     this.replica.setState(error === undefined ? "closed" : "lost");
   }
+}
+
+/** A parent's refusal names the limit that was passed. */
+function gaveUpOnHello(error: LinkError | undefined): boolean {
+  return error?.kind === "refused" && error.message.includes("`hello_timeout`");
 }

@@ -44,7 +44,6 @@ class Parser {
       const key = this.#string();
       if (map.values.has(key)) this.#fail("a key that is not repeated");
       this.#expect(":");
-      map.keys.push(key);
       map.values.set(key, this.#value(depth + 1));
     } while (this.#take(","));
     this.#expect("}");
@@ -125,7 +124,7 @@ class Parser {
 export function resolveEscapes(tree: Tree): Tree {
   if (tree instanceof ListNode) tree.items = tree.items.map(resolveEscapes);
   if (!(tree instanceof MapNode)) return tree;
-  const onlyKey = tree.keys.length === 1 ? tree.keys[0] : undefined;
+  const onlyKey = tree.values.size === 1 ? tree.keys()[0] : undefined;
   if (onlyKey === "$bytes") return readBytes(tree.values.get(onlyKey));
   if (onlyKey === "$float") return readFloat(tree.values.get(onlyKey));
   const map = onlyKey === "$map" ? tree.values.get(onlyKey) : tree;

@@ -33,11 +33,41 @@ function write(value: unknown, path: (string | number)[]): string {
   }
   // Unlike `map`, `Array.from` visits the holes in an array.
   if (Array.isArray(value)) return `[${Array.from(value, (item, at) => writeChild(item, path, at)).join(",")}]`;
-  if (isPlainObject(value)) return writeMap(value, path);
-  const kind = typeof value === "object" ? "an instance of a class" : typeof value;
-  throw new TypeError(
-    `the value${place(path)} is ${kind}: use null, a boolean, a number, a bigint, a string, a Uint8Array, an array or a plain object`,
-  );
+  if (typeof value !== "object") throw notAValue(path, typeof value, "use null, a boolean, a number, a string, an array or an object");
+  if (types.isDate(value)) checkDate(value, path);
+  const json = hasToJson(value) ? value.toJSON(String(path.at(-1) ?? "")) : value;
+  if (json !== value) return write(json, path);
+  if (!isPlainObject(value)) checkInstance(value, path);
+  return writeMap(value, path);
+}
+
+/** A plain object's hidden properties are never looked at. */
+function hasToJson(object: object): object is { toJSON(key: string): unknown } {
+  if (typeof (object as { toJSON?: unknown }).toJSON !== "function") return false;
+  return !isPlainObject(object) || Object.prototype.propertyIsEnumerable.call(object, "toJSON");
+}
+
+/** `toJSON` gives null for an invalid date, and six digits for a year that RFC 3339 cannot spell. */
+function checkDate(date: Date, path: readonly (string | number)[]): void {
+  const year = date.getUTCFullYear();
+  if (!(year >= 0 && year <= 9999)) throw new RangeError(`the date${place(path)} is invalid, or not in the years 0 to 9999`);
+}
+
+/** An instance is sent as its own properties. Throws for one whose content is elsewhere, and would be lost. */
+function checkInstance(instance: object, path: readonly (string | number)[]): void {
+  // A built-in class, such as Map, Set, Error or Float32Array, has its name here, and so has one that extends it.
+  const builtIn = Object.prototype.toString.call(instance).slice("[object ".length, -1);
+  if (builtIn !== "Object" || Symbol.iterator in instance) {
+    const name = builtIn === "Object" ? "an iterable" : `an instance of ${builtIn}`;
+    throw notAValue(path, name, "copy its content into an array, a Uint8Array or a plain object");
+  }
+  if (Object.keys(instance).length === 0) {
+    throw notAValue(path, "an instance of a class with no public property", "give the class a toJSON method");
+  }
+}
+
+function notAValue(path: readonly (string | number)[], what: string, advice: string): TypeError {
+  return new TypeError(`the value${place(path)} is ${what}: ${advice}`);
 }
 
 function writeChild(value: unknown, path: (string | number)[], step: string | number): string {
@@ -72,8 +102,7 @@ export function floatText(value: number): string {
   return Number.isInteger(value) ? `${value}.0` : String(value);
 }
 
-function isPlainObject(value: unknown): value is object {
-  if (typeof value !== "object" || value === null) return false;
+function isPlainObject(value: object): boolean {
   // Not compared with `Object.prototype`, which differs in each `vm` context.
   const prototype: unknown = Object.getPrototypeOf(value);
   return prototype === null || Object.getPrototypeOf(prototype) === null;

@@ -1,5 +1,8 @@
 // Cuts a stream of bytes into lines of bounded size.
 
+// Jest's jsdom environment has no such global.
+import { TextDecoder } from "node:util";
+
 import { LinkError, protocolError } from "./errors.js";
 
 const LF = 0x0a;

@@ -1,6 +1,7 @@
 // One connection to a parent: says hello, feeds a session from the socket, and minds the parent's silence.
 
 import type { Socket } from "node:net";
+import { nextTick } from "node:process";
 
 import { LinkError, messageOf, protocolError } from "./errors.js";
 import { LineReader } from "./lines.js";
@@ -29,6 +30,8 @@ export class Link implements Outbox {
   readonly #lines: LineReader;
   #session: Session | undefined;
   #isOpen = true;
+  /** Settles when all that the socket has reported so far has been handled. */
+  #handled = Promise.resolve();
   #cancelDeadline = (): void => {};
   #cancelHeartbeat = (): void => {};
 
@@ -46,16 +49,22 @@ export class Link implements Outbox {
 
   /** Says hello, and follows the parent. Resolves when the link has ended and the socket is closed. */
   run(timeToAnswer: number): Promise<void> {
-    this.socket.on("data", (chunk: Buffer) => this.#receive(chunk));
-    this.socket.on("end", () => this.#end(this.#vanished()));
-    this.socket.on("close", () => {
-      this.#end(this.#vanished());
-      this.#cancelDeadline();
-      this.#socketClosed.resolve();
-    });
+    this.socket.on("data", (chunk: Buffer) => this.#inOrder(() => this.#receive(chunk)));
+    this.socket.on("end", () => this.#inOrder(() => this.#end(this.#vanished())));
+    this.socket.on("close", () =>
+      this.#inOrder(() => {
+        this.#end(this.#vanished());
+        this.#cancelDeadline();
+        this.#socketClosed.resolve();
+      }),
+    );
     this.#giveUpAfter(timeToAnswer, "it did not answer the hello");
     this.send(JSON.stringify(this.#hello()));
     return this.#socketClosed.promise;
+  }
+
+  get isWelcomed(): boolean {
+    return this.#session !== undefined;
   }
 
   get unsentBytes(): number {
@@ -80,11 +89,20 @@ export class Link implements Outbox {
     return { ...hello, acks: true, only: this.settings.only, ...this.replica.resumeFields() };
   }
 
-  #receive(chunk: Buffer): void {
+  /** Handling a chunk pauses after each answer, and the socket's next event must not overtake the rest of it. */
+  #inOrder(handle: () => Promise<void> | void): void {
+    this.#handled = this.#handled.then(handle);
+  }
+
+  async #receive(chunk: Buffer): Promise<void> {
     if (!this.#isOpen) return;
     try {
       for (const line of this.#lines.read(chunk)) {
         this.#handle(readMessage(line));
+        for (let delivered; this.#isOpen && (delivered = this.#session?.deliverNext()); ) {
+          // Whoever awaits this answer goes on before anything that the parent sent after it is heard.
+          if (delivered === "answer") await promisesSettled();
+        }
         // A listener may have closed the mirror.
         if (!this.#isOpen) return;
       }
@@ -151,4 +169,12 @@ export class Link implements Outbox {
     this.requests.linkEnded();
     this.onEnd(error);
   }
+}
+
+/**
+ * Resolves when every promise that can settle has, however long the chain. A tick that is asked for from a promise's
+ * callback runs after all such callbacks, and before any timer or read.
+ */
+function promisesSettled(): Promise<void> {
+  return new Promise((resolve) => nextTick(resolve));
 }

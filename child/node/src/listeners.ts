@@ -1,3 +1,4 @@
+import { onAbort } from "./abort.js";
 import type { ListenOptions, Unsubscribe } from "./types.js";
 
 /** The listeners to one kind of event. None of them can disturb the mirror or the others. */
@@ -12,15 +13,14 @@ export class Listeners<Event> {
 
   add(listener: (event: Event) => void, { signal }: ListenOptions = {}): Unsubscribe {
     checkFunction(listener);
+    if (signal?.aborted) return () => {};
     const entry = { listener };
     const remove = (): void => {
       this.#entries.delete(entry);
-      signal?.removeEventListener("abort", remove);
+      ignoreAbort();
     };
-    if (!signal?.aborted) {
-      signal?.addEventListener("abort", remove);
-      this.#entries.add(entry);
-    }
+    const ignoreAbort = onAbort(signal, remove);
+    this.#entries.add(entry);
     return remove;
   }
 

@@ -6,12 +6,14 @@ import { writeOperations } from "./proposal.js";
 import type { Replica } from "./replica.js";
 import { MIRROR_OPTIONS, readLimit, readSettings } from "./settings.js";
 import { toPlain } from "./tree.js";
+import { Turns } from "./turns.js";
 import type {
   Basis,
   Change,
   ListenOptions,
   MirrorOptions,
   Operation,
+  PatchOperation,
   ProposeOptions,
   SignalOptions,
   State,
@@ -20,13 +22,14 @@ import type {
   Verdict,
   WaitOptions,
 } from "./types.js";
-import { isEqual, type Value } from "./value.js";
+import { copyOf, isEqual, type Value } from "./value.js";
 import { Deferred, waitWithin } from "./wait.js";
 
 /** A copy of a parent's model that follows its commits. `T` describes the model, and is not checked. */
 export class Mirror<T = Value> {
   readonly #follower: Follower;
   readonly #replica: Replica;
+  readonly #retrying = new Turns();
 
   /** Does not connect yet, so that listeners can be added which miss nothing. */
   constructor(options: MirrorOptions = {}) {
@@ -111,9 +114,10 @@ export class Mirror<T = Value> {
     }, options);
   }
 
-  /** Calls back after each commit and snapshot, with its RFC 6902 patch. */
+  /** Calls back after each commit and snapshot, with its RFC 6902 patch. The patch is the listener's own, to change. */
   onChange(listener: (change: Change) => void, options?: ListenOptions): Unsubscribe {
-    return this.#replica.changeListeners.add(listener, options);
+    checkFunction(listener);
+    return this.#replica.changeListeners.add(({ seq, patch }) => listener({ seq, patch: patch.map(copyStep) }), options);
   }
 
   onState(listener: (state: State) => void, options?: ListenOptions): Unsubscribe {
@@ -182,10 +186,20 @@ export class Mirror<T = Value> {
     return requests.propose(basis.seq, json, limit);
   }
 
-  /** Proposes what `edit` makes of the model, and again with a newer model after each conflict. */
+  /**
+   * Proposes what `edit` makes of the model, and again with a newer model after each conflict.
+   * It first waits for this mirror's earlier `proposeRetrying`s, so they take effect in order.
+   */
   async proposeRetrying(edit: (value: T) => readonly Operation[], options: WaitOptions = {}): Promise<Verdict> {
-    const { timeout, signal } = readLimit(options, this.#follower.settings);
-    const deadline = performance.now() + timeout;
+    checkFunction(edit);
+    const limit = readLimit(options, this.#follower.settings);
+    const deadline = performance.now() + limit.timeout;
+    const timedOut = (): Error =>
+      new ProposeError("conflict", "the proposal was not sent: its time ran out behind this mirror's earlier ones");
+    return this.#retrying.run(() => this.#retry(edit, deadline, limit.signal), limit, timedOut);
+  }
+
+  async #retry(edit: (value: T) => readonly Operation[], deadline: number, signal?: AbortSignal): Promise<Verdict> {
     for (;;) {
       if (this.state !== "live") throw this.#notLive();
       try {
@@ -205,4 +219,8 @@ export class Mirror<T = Value> {
   #notLive(): ProposeError {
     return new ProposeError("not-live", `the proposal was not sent: the mirror is ${this.state}`);
   }
+}
+
+function copyStep(step: PatchOperation): PatchOperation {
+  return "value" in step ? { ...step, value: copyOf(step.value) } : { ...step };
 }

@@ -6,7 +6,7 @@ import { FloatNode, ListNode, MapNode, type Tree } from "./tree.js";
 import { GREATEST_INTEGER, LEAST_INTEGER } from "./value.js";
 
 /** The position of the first item that does not come before `wanted`. */
-export function lowerBound<T>(items: readonly T[], wanted: T, compare: (a: T, b: T) => number): number {
+export function lowerBound<T, Wanted>(items: readonly T[], wanted: Wanted, compare: (a: T, b: Wanted) => number): number {
   let low = 0;
   let high = items.length;
   while (low < high) {

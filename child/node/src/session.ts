@@ -16,6 +16,7 @@ import type { PatchOperation, Status } from "./types.js";
 const MOST_COPIED = 1 << 15;
 
 export type Flow = "open" | "goodbye";
+export type Delivery = "answer" | "signal";
 
 /** The child's side of one link, from the welcome on. */
 export interface Session {
@@ -23,11 +24,18 @@ export interface Session {
   begin(): void;
   /** Throws a `LinkError` if the link cannot go on. */
   handle(message: Message): Flow;
+  /**
+   * Gives out the next answer or signal whose commit the model shows, and says which it was. They go in the
+   * order in which they came. Call it after each message, until there is none.
+   */
+  deliverNext(): Delivery | undefined;
   /** Ends a batch, which is what one read has brought, and acknowledges it. */
   acknowledge(): void;
 }
 
 export class CallerSession implements Session {
+  #reply: Reply | undefined;
+
   constructor(
     readonly replica: Replica,
     readonly requests: Requests,
@@ -38,9 +46,16 @@ export class CallerSession implements Session {
   }
 
   handle(message: Message): Flow {
-    if (message.type === "reply") this.requests.answer(message);
+    if (message.type === "reply") this.#reply = message;
     if (message.type === "ping") this.requests.outbox.send('{"type":"pong"}');
     return message.type === "goodbye" ? "goodbye" : "open";
+  }
+
+  deliverNext(): Delivery | undefined {
+    if (this.#reply === undefined) return undefined;
+    this.requests.answer(this.#reply);
+    this.#reply = undefined;
+    return "answer";
   }
 
   acknowledge(): void {
@@ -57,9 +72,10 @@ export class MirrorSession implements Session {
   /** A resumed mirror is live once it has reached this. */
   #currentAt: number;
   // These three are held until the model has reached their `at`.
-  #answers: (Reply | VerdictMessage)[] = [];
+  readonly #answers: { answer: Reply | VerdictMessage; signalsBefore: number }[] = [];
   readonly #signals: SignalMessage[] = [];
   #status: { at: number; status: Status | undefined } | undefined;
+  #signalsDelivered = 0;
 
   constructor(
     readonly replica: Replica,
@@ -98,7 +114,7 @@ export class MirrorSession implements Session {
         break;
       case "verdict":
       case "reply":
-        this.#answers.push(message);
+        this.#answers.push({ answer: message, signalsBefore: this.#signalsDelivered + this.#signals.length });
         break;
       case "signal":
       case "missed":
@@ -119,8 +135,26 @@ export class MirrorSession implements Session {
       case "ignored":
         break;
     }
-    this.#deliverHeld();
     return "open";
+  }
+
+  deliverNext(): Delivery | undefined {
+    const signal = this.#signals[0];
+    const isSignalDue = signal !== undefined && this.#hasReached(signal.at);
+    const position = this.#answers.findIndex(({ answer }) => this.#hasReached(answer.at));
+    const due = position < 0 ? undefined : this.#answers[position];
+    if (due !== undefined && !(isSignalDue && due.signalsBefore > this.#signalsDelivered)) {
+      this.#answers.splice(position, 1);
+      this.requests.answer(due.answer);
+      return "answer";
+    }
+    if (!isSignalDue) return undefined;
+    this.#tellWatchers();
+    if (this.replica.hasEnded) return undefined;
+    this.#signals.shift();
+    this.#signalsDelivered++;
+    this.#announce(signal);
+    return "signal";
   }
 
   acknowledge(): void {
@@ -195,24 +229,14 @@ export class MirrorSession implements Session {
     if (replica.status !== oldStatus) replica.statusListeners.emit(replica.status);
   }
 
-  #deliverHeld(): void {
+  #announce(signal: SignalMessage): void {
     const { replica } = this;
-    if (this.#answers.length > 0) {
-      const ready = this.#answers.filter(({ at }) => this.#hasReached(at));
-      this.#answers = this.#answers.filter(({ at }) => !this.#hasReached(at));
-      for (const answer of ready) this.requests.answer(answer);
-    }
-    for (let next = this.#signals[0]; next && this.#hasReached(next.at); next = this.#signals[0]) {
-      this.#tellWatchers();
-      if (replica.hasEnded) return;
-      this.#signals.shift();
-      const last = replica.lastSignal;
-      const isAfterGap = next.type === "signal" && last?.epoch === this.welcome.epoch && next.n > last.n + 1;
-      // Counted only now, so that one which is still held when the link ends comes again.
-      replica.lastSignal = { epoch: this.welcome.epoch, n: next.n };
-      if (isAfterGap) replica.signalListeners.emit({ type: "gap" });
-      replica.signalListeners.emit(next);
-    }
+    const last = replica.lastSignal;
+    const isAfterGap = signal.type === "signal" && last?.epoch === this.welcome.epoch && signal.n > last.n + 1;
+    // Counted only now, so that one which is still held when the link ends comes again.
+    replica.lastSignal = { epoch: this.welcome.epoch, n: signal.n };
+    if (isAfterGap) replica.signalListeners.emit({ type: "gap" });
+    replica.signalListeners.emit(signal);
   }
 
   #hasReached(seq: number): boolean {

@@ -5,6 +5,7 @@
 // values share whatever did not change. A tree also holds what plain values cannot, and a digest
 // needs: which numbers are floats, and the order of keys that look like integers.
 
+import type { KeyOrder } from "./key-order.js";
 import { parsePosition } from "./pointer.js";
 import type { Value } from "./value.js";
 
@@ -27,12 +28,16 @@ export class ListNode {
 
 export class MapNode {
   plain: Value | undefined;
-  /** The keys of `values`, in the model's order. */
-  readonly keys: string[] = [];
   readonly values = new Map<string, Tree>();
+  /** Made when a commit first adds or removes a key. Until then, `values` has the model's order. */
+  order: KeyOrder | undefined;
+
+  keys(): string[] {
+    return this.order?.keys() ?? [...this.values.keys()];
+  }
 
   *entries(): Generator<[string, Tree]> {
-    for (const key of this.keys) yield [key, this.values.get(key) as Tree];
+    for (const key of this.keys()) yield [key, this.values.get(key) as Tree];
   }
 }
 
@@ -56,9 +61,9 @@ function toArray(list: ListNode): Value {
 }
 
 function toObject(map: MapNode): Value {
-  copied += map.keys.length;
+  copied += map.values.size;
   const object: Record<string, Value> = {};
-  for (const key of map.keys) {
+  for (const key of map.keys()) {
     const value = toPlain(map.values.get(key) as Tree);
     if (key in Object.prototype) {
       // An assignment to `__proto__` would set the prototype.
@@ -86,9 +91,10 @@ export function reuse(old: Tree | undefined, fresh: Tree): Tree {
   }
   if (old instanceof MapNode && fresh instanceof MapNode) {
     for (const [key, value] of fresh.values) fresh.values.set(key, reuse(old.values.get(key), value));
+    const oldKeys = old.values.size === fresh.values.size ? old.keys() : undefined;
     const isSame =
-      old.keys.length === fresh.keys.length &&
-      fresh.keys.every((key, at) => key === old.keys[at] && fresh.values.get(key) === old.values.get(key));
+      oldKeys !== undefined &&
+      fresh.keys().every((key, at) => key === oldKeys[at] && fresh.values.get(key) === old.values.get(key));
     return isSame ? old : fresh;
   }
   if (old instanceof FloatNode && fresh instanceof FloatNode) {

@@ -60,7 +60,7 @@ export interface Basis {
   readonly seq: number;
 }
 
-/** A step of a proposal. A `value` is a `Value`, in which a `Float` may stand for a number. */
+/** A step of a proposal. A `value` may also hold a `Float`, a `Date`, an instance of a class, or anything with `toJSON`. */
 export type Operation =
   | { op: "set" | "include" | "exclude"; path: string; value: unknown }
   | { op: "insert"; path: string; at?: number | "sorted"; value: unknown }

@@ -29,6 +29,14 @@ export function isEqual(a: Value | undefined, b: Value | undefined): boolean {
   return keys.length === otherKeys.length && keys.every((key, at) => key === otherKeys[at] && isEqual(a[key], b[key]));
 }
 
+/** A copy that shares nothing with the value, and in which nothing is frozen. */
+export function copyOf(value: Value): Value {
+  if (typeof value !== "object" || value === null) return value;
+  if (value instanceof Uint8Array) return new Uint8Array(value);
+  if (isList(value)) return value.map(copyOf);
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, copyOf(item)]));
+}
+
 function isList(value: Value): value is readonly Value[] {
   return Array.isArray(value);
 }

@@ -1,7 +1,18 @@
 // Timers, and waits that a timeout or an AbortSignal can end.
 
+// Jest's jsdom environment has no such globals.
+import { clearImmediate, setImmediate } from "node:timers";
+
+import { onAbort } from "./abort.js";
+
 /** `setTimeout` fires at once for anything longer. */
 const LONGEST_TIMER = 2 ** 31 - 1;
+
+/** A timer that fires later than this shows that the event loop was held up. */
+const NOTABLY_LATE = 20;
+/** How long, and how often, a timer that was held up is put off. */
+const LONGEST_GRACE = 1000;
+const MOST_GRACES = 3;
 
 export function checkTimeout(name: string, milliseconds: number): number {
   if (typeof milliseconds !== "number" || !(milliseconds >= 0)) {
@@ -10,20 +21,28 @@ export function checkTimeout(name: string, milliseconds: number): number {
   return milliseconds;
 }
 
-/** Runs `action` after any time, even `Infinity`. Returns a function that cancels it. */
+/**
+ * Runs `action` after any time, even `Infinity`. Returns a function that cancels it.
+ *
+ * Timers run before sockets are read, so after a busy spell the answer may be there, unread. The action therefore
+ * always leaves the sockets one turn. A long answer needs more, because the parent writes the rest only when the
+ * start has been read. So a timer that fires late is put off for as long again.
+ */
 export function startTimer(milliseconds: number, action: () => void): () => void {
-  let timer: NodeJS.Timeout | undefined;
+  let timer: ReturnType<typeof setTimeout> | undefined;
   let immediate: NodeJS.Immediate | undefined;
+  let gracesLeft = MOST_GRACES;
   const arm = (left: number): void => {
-    if (left > LONGEST_TIMER) {
-      timer = setTimeout(arm, LONGEST_TIMER, left - LONGEST_TIMER);
-      return;
-    }
-    // Timers run before sockets are read. If this process was busy, the answer may be there already,
-    // so the socket gets its turn first.
-    timer = setTimeout(() => {
+    const due = performance.now() + left;
+    timer = left > LONGEST_TIMER ? setTimeout(arm, LONGEST_TIMER, left - LONGEST_TIMER) : setTimeout(expire, left, due);
+  };
+  const expire = (due: number): void => {
+    const late = performance.now() - due;
+    if (late > NOTABLY_LATE && gracesLeft-- > 0) {
+      arm(Math.min(late, LONGEST_GRACE));
+    } else {
       immediate = setImmediate(action);
-    }, left);
+    }
   };
   if (milliseconds !== Infinity) arm(Math.max(milliseconds, 0));
   return () => {
@@ -52,12 +71,12 @@ export async function waitWithin<T>(deferred: Deferred<T>, limit: Limit, timedOu
   const { timeout, signal } = limit;
   const abort = (): void => deferred.reject(signal?.reason);
   if (signal?.aborted) abort();
-  signal?.addEventListener("abort", abort);
+  const ignoreAbort = onAbort(signal, abort);
   const cancelTimer = startTimer(timeout, () => deferred.reject(timedOut()));
   try {
     return await deferred.promise;
   } finally {
     cancelTimer();
-    signal?.removeEventListener("abort", abort);
+    ignoreAbort();
   }
 }

@@ -1,5 +1,6 @@
 // The cost of one commit, from its line of JSON to its watcher, as the model grows.
-// Exits with 1 if a commit with a watcher on one leaf costs over 3 times as much at 100,000 keys as at 1,000.
+// Exits with 1 if a commit with a watcher on one leaf costs over 3 times as much at 100,000 keys as at 1,000,
+// or if a commit that adds or removes ten times the keys costs over 20 times as much.
 
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -38,6 +39,35 @@ async function measure(pipe: string, keys: number, watched: string, commits: num
   return costs.sort((a, b) => a - b)[ROUNDS >> 1] ?? NaN;
 }
 
+/** Commits that fill an empty map with these keys, and then empty it. Each takes its worst place. */
+const MANY_KEYS: Record<string, (keys: string[]) => object[][]> = {
+  sorted: (keys) => [
+    keys.toReversed().map((path) => ({ op: "insert", path, at: "sorted", value: 0 })),
+    keys.map((path) => ({ op: "remove", path })),
+  ],
+  "by position": (keys) => [
+    keys.map((path) => ({ op: "insert", path, at: 0, value: 0 })),
+    keys.map((path) => ({ op: "remove", path })),
+  ],
+};
+
+/** The least milliseconds for each of the commits, which are made three times over. */
+async function measureMany(pipe: string, count: number, commitsOf: (keys: string[]) => object[][]): Promise<number[]> {
+  const commits = commitsOf(Array.from({ length: count }, (_, key) => `/k${String(key).padStart(7, "0")}`));
+  const [parent, mirror] = await Promise.all([serve(pipe, {}), Mirror.connect({ pipe })]);
+  const least = commits.map(() => Infinity);
+  for (const [index, ops] of [...commits, ...commits, ...commits].entries()) {
+    const line = JSON.stringify({ type: "commit", seq: index + 1, ops }) + "\n";
+    const began = process.cpuUsage();
+    parent.socket.write(line);
+    if (!(await parent.hear()).includes('"ack"')) throw new Error("the commit did not apply");
+    const { user, system } = process.cpuUsage(began);
+    least[index % commits.length] = Math.min(least[index % commits.length]!, (user + system) / 1000);
+  }
+  await mirror.close();
+  return least;
+}
+
 const directory = mkdtempSync(join(tmpdir(), "pm-"));
 try {
   await measure(join(directory, "warm-up"), 1000, "/map/k0", 5000);
@@ -51,6 +81,17 @@ try {
   console.log(`a watcher on the map: ${smallMap.toFixed(0)} and ${largeMap.toFixed(0)} µs`);
   console.log(`the same at 100,000 keys, in a burst of 400: ${burst.toFixed(0)} µs`);
   process.exitCode = large <= 3 * small ? 0 : 1;
+
+  console.log("Processor time for one commit of 10,000 and of 100,000 keys");
+  for (const [name, commitsOf] of Object.entries(MANY_KEYS)) {
+    const few = await measureMany(join(directory, `few ${name}`), 10_000, commitsOf);
+    const many = await measureMany(join(directory, `many ${name}`), 100_000, commitsOf);
+    for (const [index, verb] of ["added", "removed"].entries()) {
+      const ratio = many[index]! / few[index]!;
+      console.log(`${verb}, ${name}: ${few[index]!.toFixed(0)} and ${many[index]!.toFixed(0)} ms, ${ratio.toFixed(1)}×`);
+      if (ratio > 20) process.exitCode = 1;
+    }
+  }
 } finally {
   rmSync(directory, { recursive: true });
 }

@@ -24,6 +24,8 @@ interface Command {
   method: string;
   args: unknown;
   then: "close" | "block";
+  values: unknown[];
+  busy_ms?: number;
 }
 
 let mirror: Mirror;
@@ -76,6 +78,15 @@ async function run(command: Command): Promise<unknown> {
       return null;
     case "call":
       return { value: await client.call(command.method, command.args, { timeout }), seq: caller ? undefined : mirror.seq };
+    case "drag":
+      await Promise.all(command.values.map((value) => mirror.proposeRetrying(() => [{ op: "set", path, value }], { timeout })));
+      return null;
+    case "start": {
+      const call = mirror.call(command.method, command.args, { timeout });
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, command.busy_ms ?? 0);
+      print({ event: "returned", value: await call });
+      return null;
+    }
     case "methods":
       return client.methods;
     case "callback":

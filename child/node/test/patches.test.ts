@@ -65,6 +65,22 @@ test("another library's RFC 6902 turns each value into the next", async (t) => {
   }
 });
 
+test("each listener can apply its patches in place", async (t) => {
+  const { parent, mirror } = await scripted(t, 0);
+  const copies: unknown[] = [0, 0];
+  for (const index of [0, 1]) {
+    mirror.onChange(({ patch }) => (copies[index] = jsonPatch.applyPatch(copies[index], patch).newDocument));
+  }
+  await parent.commit(
+    [{ op: "set", path: "", value: { a: { list: [1] }, bytes: Uint8Array.of(1) } }],
+    [{ op: "splice", path: "/a/list", at: 0, delete: 0, value: [2] }],
+  );
+  const expected = { a: { list: [2, 1] }, bytes: Uint8Array.of(1) };
+  assert.deepEqual(copies, [expected, expected]);
+  (copies[0] as typeof expected).bytes[0] = 9;
+  assert.deepEqual(mirror.value, expected);
+});
+
 test("a view's root and a snapshot are patches at the root", async (t) => {
   const { parent, mirror } = await scripted(t, 1, { only: "/part" });
   const patches: unknown[] = [];

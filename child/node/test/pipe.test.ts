@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { chmodSync, chownSync, mkdirSync, symlinkSync } from "node:fs";
+import { chmodSync, chownSync, mkdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { userInfo } from "node:os";
 import { join } from "node:path";
 import { test } from "node:test";
@@ -47,6 +47,22 @@ test("a name is resolved again while waiting, and only in a private directory", 
 
   chmodSync(join(runtime, "pipemirror"), 0o755);
   await assert.rejects(Mirror.connect({ pipe: "shop" }), /mode 700/);
+});
+
+test("on macOS without TMPDIR, a name is looked for in the user's own folder", async (t) => {
+  const folder = temporaryDirectory(t);
+  writeFileSync(join(folder, "getconf"), `#!/bin/sh\ntest "$1" = DARWIN_USER_TEMP_DIR && echo ${folder}/`, { mode: 0o755 });
+  const { env, platform } = process;
+  process.env = { PATH: folder };
+  Object.defineProperty(process, "platform", { value: "darwin" });
+  t.after(() => {
+    process.env = env;
+    Object.defineProperty(process, "platform", { value: platform });
+  });
+  mkdirSync(join(folder, `pipemirror-${uid}`), { mode: 0o700 });
+  const [, mirror] = await Promise.all([serve(join(folder, `pipemirror-${uid}/shop`), 1), Mirror.connect({ pipe: "shop" })]);
+  assert.equal(mirror.value, 1);
+  await mirror.close();
 });
 
 test("a path that is too long is an error at once", async (t) => {

@@ -6,7 +6,8 @@ import { test } from "node:test";
 import { Float, Mirror, type Operation, pointer, type Value } from "../src/index.js";
 import { parseJson, resolveEscapes } from "../src/json-read.js";
 import { floatText, writeValue } from "../src/json-write.js";
-import { compareKeys, compareMembers } from "../src/order.js";
+import { KeyOrder } from "../src/key-order.js";
+import { compareKeys, compareMembers, lowerBound } from "../src/order.js";
 import { toPlain } from "../src/tree.js";
 import { BIN, scripted, start, temporaryDirectory } from "./parents.js";
 
@@ -111,11 +112,63 @@ test("text is counted and ordered by code point", async (t) => {
   assert.ok(compareMembers(parseJson('["\\b"]'), parseJson('["\\n"]')) > 0);
 });
 
+test("dates, instances and anything with toJSON are sent as JSON.stringify sends them", () => {
+  class Size {
+    width = 3;
+    unset: undefined;
+    get area(): number {
+      return this.width ** 2;
+    }
+  }
+  const nested = { toJSON: (key: string) => ({ key, at: new Date(1) }) };
+  const value = { size: new Size(), dates: [new Date(0)], nested, url: new URL("file:///a"), data: { toJSON: 1 } };
+  assert.equal(writeValue(value), JSON.stringify(value));
+  assert.equal(writeValue(Buffer.of(1)), '{"$bytes":"AQ=="}');
+});
+
+test("what would lose its content is an error", () => {
+  class Secret {
+    readonly #n = 1;
+    get n(): number {
+      return this.#n;
+    }
+  }
+  class Tagged extends Map {
+    tag = 1;
+  }
+  const opaque = [new Secret(), new Tagged(), new Set([1]), /a/, new Error("a"), Promise.resolve(), Float32Array.of(1)];
+  for (const value of [...opaque, new ArrayBuffer(1), { toJSON: () => undefined }]) {
+    assert.throws(() => writeValue({ a: value }), { name: "TypeError", message: /at \/a is/ });
+  }
+  for (const date of [new Date(NaN), new Date(8e15)]) assert.throws(() => writeValue([date]), /date at \/0/);
+});
+
+test("a map's keys keep their order as it grows, shrinks and grows again", () => {
+  const expected: string[] = [];
+  const order = new KeyOrder([]);
+  const count = 9000;
+  for (let round = 0; round < 2; round++) {
+    for (let step = 0; step < count; step++) {
+      const key = String((step * 7919) % count);
+      const position = lowerBound(expected, key, compareKeys);
+      assert.equal(order.sortedPosition(key), position);
+      order.insert(position, key);
+      expected.splice(position, 0, key);
+    }
+    assert.deepEqual(order.keys(), expected);
+    while (expected.length > 0) {
+      const position = (expected.length * 31 + 7919) % expected.length;
+      assert.equal(order.remove(expected.splice(position, 1)[0]!), position);
+    }
+    assert.deepEqual(order.keys(), []);
+  }
+});
+
 test("a mistake is an error at once, and sends nothing", async (t) => {
   const { parent, mirror } = await scripted(t, {});
   const cycle: unknown[] = [];
   cycle.push(cycle);
-  for (const args of [new Date(), new Map(), [undefined], Array(1), () => 1, "\ud800", { "\ud800": 1 }]) {
+  for (const args of [new Map(), [undefined], Array(1), () => 1, "\ud800", { "\ud800": 1 }]) {
     await assert.rejects(mirror.call("m", args), TypeError);
   }
   await assert.rejects(mirror.call("m", { a: [2n ** 128n] }), /at \/a\/0 does not fit/);

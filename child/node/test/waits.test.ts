@@ -1,10 +1,11 @@
 import assert from "node:assert/strict";
 import { getEventListeners } from "node:events";
+import { createServer, type Socket } from "node:net";
 import { join } from "node:path";
 import { test } from "node:test";
 
 import { Mirror, type State, TimeoutError } from "../src/index.js";
-import { accept, scripted, temporaryDirectory, WELCOME } from "./parents.js";
+import { accept, Scripted, scripted, temporaryDirectory, WELCOME } from "./parents.js";
 
 test("an abort cancels a call, and the link goes on", async (t) => {
   const { parent, mirror } = await scripted(t, 0);
@@ -112,4 +113,38 @@ test("a status counts from its commit", async (t) => {
   parent.send({ type: "status", at: 2, changed: true, faults: errors });
   await parent.commit([], [], []);
   assert.deepEqual(seen, [[2, { changed: true, errors }]]);
+});
+
+test("a signal has one listener, however much depends on it", async (t) => {
+  const { parent, mirror } = await scripted(t, 0);
+  const controller = new AbortController();
+  const { signal } = controller;
+  const seen: unknown[] = [];
+  const stops = Array.from({ length: 12 }, () => mirror.watch("", (value) => seen.push(value), { signal }));
+  const calls = stops.map(() => assert.rejects(mirror.call("slow", null, { signal }), { name: "AbortError" }));
+  stops[0]?.();
+  assert.equal(getEventListeners(signal, "abort").length, 1);
+  controller.abort();
+  await Promise.all(calls);
+  assert.deepEqual(getEventListeners(signal, "abort"), []);
+  parent.send({ type: "commit", seq: 1, ops: [{ op: "set", path: "", value: 1 }] });
+  await mirror.waitFor((value) => value === 1);
+  assert.deepEqual(seen, []);
+});
+
+test("a connect outlives a busy spell in which the parent gave up", async (t) => {
+  const pipe = join(temporaryDirectory(t), "pipe");
+  const links: Socket[] = [];
+  const server = createServer((socket) => {
+    if (links.push(socket.resume()) === 1) socket.destroy();
+    else new Scripted(socket).send(WELCOME, { type: "snapshot", seq: 0, value: 1 });
+  }).listen(pipe);
+  t.after(() => server.close());
+  const connecting = Mirror.connect({ pipe, timeout: 300 });
+  // By the first tick after its promises, the mirror has opened the pipe, and has not said hello.
+  await Promise.resolve();
+  process.nextTick(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 700));
+  const mirror = await connecting;
+  assert.deepEqual([mirror.value, links.length], [1, 2]);
+  await mirror.close();
 });
