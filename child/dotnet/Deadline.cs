@@ -1,3 +1,6 @@
+// Mono's compiler knows neither nullable annotations nor `#nullable`, so this turns their warnings off.
+#pragma warning disable 8600, 8601, 8602, 8603, 8604, 8605, 8612, 8618, 8619, 8620, 8622, 8625, 8629
+
 using System;
 using System.Diagnostics;
 using System.Threading;
@@ -12,6 +15,11 @@ namespace Pipemirror
 
         // Task.Delay takes no more than 24 days.
         const double LongestDelay = int.MaxValue;
+
+        // A wait that ends this late shows that the process was held up, and its reading too. It is put off
+        // for as long again, within limits.
+        const double NotablyLate = 20, LongestGrace = 1000;
+        const int MostGraces = 3;
 
         /// <summary>The clock's milliseconds, or infinity.</summary>
         readonly double end;
@@ -44,10 +52,12 @@ namespace Pipemirror
         /// <summary>Whether the task ends in time. Throws if the wait is cancelled first.</summary>
         public async Task<bool> WaitAsync(Task task, CancellationToken cancellation = default(CancellationToken))
         {
+            double until = end;
+            int graces = 0;
             while (!task.IsCompleted)
             {
                 cancellation.ThrowIfCancellationRequested();
-                double left = Math.Ceiling(end - Now);
+                double left = Math.Ceiling(until - Now);
                 if (left <= 0) return false;
                 using (var timer = CancellationTokenSource.CreateLinkedTokenSource(cancellation))
                 {
@@ -55,6 +65,8 @@ namespace Pipemirror
                     await Task.WhenAny(task, Task.Delay(delay, timer.Token)).ConfigureAwait(false);
                     timer.Cancel();
                 }
+                double late = Now - until;
+                if (late > NotablyLate && graces++ < MostGraces) until = Now + Math.Min(late, LongestGrace);
             }
             return true;
         }

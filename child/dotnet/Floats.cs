@@ -1,3 +1,6 @@
+// Mono's compiler knows neither nullable annotations nor `#nullable`, so this turns their warnings off.
+#pragma warning disable 8600, 8601, 8602, 8603, 8604, 8605, 8612, 8618, 8619, 8620, 8622, 8625, 8629
+
 using System;
 using System.Globalization;
 using System.Numerics;
@@ -78,6 +81,28 @@ namespace Pipemirror
                 string text = magnitude.ToString("E" + decimals, Invariant);
                 if (decimals == MostDecimals || Nearest(text) == BitConverter.DoubleToInt64Bits(magnitude)) return text;
             }
+        }
+
+        /// <summary>The double with a float's own digits: 0.7 for 0.7f, which a cast makes 0.699999988079071.</summary>
+        public static double Widen(float number)
+        {
+            const int MostDecimals = 8;
+            if (number == 0 || float.IsNaN(number) || float.IsInfinity(number)) return number;
+            for (int decimals = 0; decimals <= MostDecimals; decimals++)
+            {
+                double candidate = Read(((double)number).ToString("E" + decimals, Invariant), "");
+                if ((float)candidate == number) return candidate;
+            }
+            return number;
+        }
+
+        /// <summary>The double with just a decimal's digits, or null if it has too many.</summary>
+        public static double? Exactly(decimal number)
+        {
+            string text = number.ToString(Invariant);
+            double nearest = Read(text, "");
+            Func<string, string> significant = digits => digits.Replace(".", "").Trim('-', '0');
+            return significant(Shortest(Math.Abs(nearest)).Split('E')[0]) == significant(text) ? nearest : (double?)null;
         }
 
         /// <summary>The `bits` attribute, or null if the number needs none.</summary>

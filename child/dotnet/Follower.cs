@@ -1,3 +1,6 @@
+// Mono's compiler knows neither nullable annotations nor `#nullable`, so this turns their warnings off.
+#pragma warning disable 8600, 8601, 8602, 8603, 8604, 8605, 8612, 8618, 8619, 8620, 8622, 8625, 8629
+
 using System;
 using System.Collections.Generic;
 using System.IO;
@@ -26,6 +29,9 @@ namespace Pipemirror
 
         /// <summary>A parent has hung when it has not answered a ping for this many heartbeats.</summary>
         const int HeartbeatsToAnswer = 2;
+
+        /// <summary>How often connecting gets its time anew, because this process was too busy to say hello.</summary>
+        const int MostFreshStarts = 3;
 
         readonly Standing standing;
         readonly CancellationTokenSource stopping = new CancellationTokenSource();
@@ -93,6 +99,7 @@ namespace Pipemirror
         {
             Deadline firstBy = Deadline.After(options.Timeout);
             TimeSpan pause = FirstPause;
+            int freshStarts = 0;
             while (!standing.IsDisposed)
             {
                 Deadline lasted = Deadline.After(pause);
@@ -101,6 +108,11 @@ namespace Pipemirror
                 {
                     await FollowOneLinkAsync(standing.HasJoined ? Deadline.After(options.Timeout) : firstBy);
                     if (!options.Reconnect) return;
+                }
+                catch (IOException error) when (GaveUpOnHello(error) && freshStarts < MostFreshStarts)
+                {
+                    freshStarts++;
+                    firstBy = Deadline.After(options.Timeout);
                 }
                 catch (Exception error) when (MayTryAgain(error, firstBy))
                 {
@@ -119,6 +131,9 @@ namespace Pipemirror
                 pause = pause + pause < longest ? pause + pause : longest;
             }
         }
+
+        /// <summary>A parent's refusal names the limit that was passed.</summary>
+        bool GaveUpOnHello(IOException error) => !standing.HasJoined && error.Message.Contains("`hello_timeout`");
 
         bool MayTryAgain(Exception error, Deadline firstBy)
         {
@@ -183,8 +198,8 @@ namespace Pipemirror
                     Tasks.Observe(reading);
                     throw;
                 }
-                List<XmlElement> messages = link.Parse(await reading);
-                if (messages.Count > 0) await InContext(() => session.Receive(messages));
+                var messages = new Queue<XmlElement>(link.Parse(await reading));
+                for (bool isDone = messages.Count == 0; !isDone;) await InContext(() => isDone = session.Receive(messages));
                 if (standing.HasJoined) ready.TrySetResult(true);
             }
         }
@@ -222,8 +237,17 @@ namespace Pipemirror
                     done.SetException(error);
                 }
             };
-            if (options.Context == null) run(null);
-            else options.Context.Post(run, null);
+            if (options.Context == null)
+            {
+                run(null);
+                return done.Task;
+            }
+            standing.Backlog.Posted();
+            options.Context.Post(unused =>
+            {
+                standing.Backlog.Started();
+                run(null);
+            }, null);
             return done.Task;
         }
     }

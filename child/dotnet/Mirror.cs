@@ -1,3 +1,6 @@
+// Mono's compiler knows neither nullable annotations nor `#nullable`, so this turns their warnings off.
+#pragma warning disable 8600, 8601, 8602, 8603, 8604, 8605, 8612, 8618, 8619, 8620, 8622, 8625, 8629
+
 using System;
 using System.Collections.Generic;
 using System.ComponentModel;
@@ -16,6 +19,9 @@ namespace Pipemirror
         readonly Follower follower;
         volatile MirrorOptions options;
         int started;
+
+        /// <summary>Completes when every retrying proposal so far has ended.</summary>
+        Task retried = Task.CompletedTask;
 
         /// <summary>A mirror that is not connected yet, so that handlers can come first.</summary>
         public Mirror(MirrorOptions options = null)
@@ -122,6 +128,7 @@ namespace Pipemirror
         /// <summary>
         /// Proposes what <paramref name="edit"/> makes of the model, and after a conflict does so again
         /// with the newer model, until the timeout. It runs on any thread, with <see cref="SyncRoot"/> held.
+        /// It first waits for this mirror's earlier retrying proposals, so they take effect in order.
         /// </summary>
         public async Task<Verdict> ProposeRetryingAsync(
             Func<object, IEnumerable<Operation>> edit, TimeSpan? timeout = null,
@@ -129,10 +136,25 @@ namespace Pipemirror
         {
             if (edit == null) throw new ArgumentNullException(nameof(edit));
             Deadline deadline = DeadlineOf(timeout);
-            while (true)
+            // Two that are in flight together would conflict, and either retry might win.
+            var done = Tasks.Source<bool>();
+            Task earlier = Interlocked.Exchange(ref retried, done.Task);
+            try
             {
-                Verdict verdict = await Propose(edit, null, deadline, cancellation).ConfigureAwait(false);
-                if (verdict.Outcome != Outcome.Conflict || deadline.HasPassed) return verdict;
+                if (!await standing.Backlog.WaitAsync(earlier, deadline, cancellation).ConfigureAwait(false))
+                    return new Verdict(Seq, "its time ran out behind this mirror's earlier proposals");
+                while (true)
+                {
+                    Verdict verdict = await Propose(edit, null, deadline, cancellation).ConfigureAwait(false);
+                    if (verdict.Outcome != Outcome.Conflict || deadline.HasPassed) return verdict;
+                }
+            }
+            finally
+            {
+                // One that leaves the line early must not let the next overtake those before it.
+                Tasks.Observe(earlier.ContinueWith(
+                    ended => done.SetResult(true), CancellationToken.None, TaskContinuationOptions.ExecuteSynchronously,
+                    TaskScheduler.Default));
             }
         }
 

@@ -1,3 +1,6 @@
+// Mono's compiler knows neither nullable annotations nor `#nullable`, so this turns their warnings off.
+#pragma warning disable 8600, 8601, 8602, 8603, 8604, 8605, 8612, 8618, 8619, 8620, 8622, 8625, 8629
+
 using System;
 using System.Collections;
 using System.Globalization;
@@ -7,7 +10,7 @@ namespace Pipemirror
 {
     /// <summary>
     /// One step of a proposal. A path is a JSON Pointer. A value is anything that a model holds, any
-    /// other integer or float, a dictionary with string keys, or any other sequence.
+    /// other number, an enum, a Guid, a date, a dictionary, any other sequence, or an object of your own.
     /// </summary>
     public sealed class Operation
     {

@@ -1,3 +1,6 @@
+// Mono's compiler knows neither nullable annotations nor `#nullable`, so this turns their warnings off.
+#pragma warning disable 8600, 8601, 8602, 8603, 8604, 8605, 8612, 8618, 8619, 8620, 8622, 8625, 8629
+
 using System;
 using System.Collections.Generic;
 using System.Linq;
@@ -17,17 +20,20 @@ namespace Pipemirror
         const ulong FirstVersionWithCalls = 2;
 
         readonly object guard = new object();
-        readonly Dictionary<ulong, TaskCompletionSource<XmlElement>> waiting =
-            new Dictionary<ulong, TaskCompletionSource<XmlElement>>();
-        readonly Dictionary<ulong, XmlElement> held = new Dictionary<ulong, XmlElement>();
+        readonly Dictionary<ulong, Request> waiting = new Dictionary<ulong, Request>();
+
+        /// <summary>Those whose answer has come, in the order of the answers.</summary>
+        readonly List<Request> held = new List<Request>();
+        readonly Backlog backlog;
         readonly Action<string> send;
         readonly ulong version;
         readonly int maxBytes;
         long lastId;
         bool hasEnded;
 
-        public Requests(Action<string> send, ulong version, int maxBytes)
+        public Requests(Action<string> send, ulong version, int maxBytes, Backlog backlog)
         {
+            this.backlog = backlog;
             this.send = send;
             this.version = version;
             this.maxBytes = maxBytes;
@@ -46,58 +52,52 @@ namespace Pipemirror
             ulong id = NextId();
             string message = Wire.Element("propose", content.ToString(), "id", id, "base", basis);
             if (IsTooLong(message)) throw new ArgumentException(TooLong("proposal"), nameof(operations));
-            return VerdictAsync(id, message, deadline, cancellation);
+            return Ask(id, message, null, verdict => new Verdict(verdict), ProposalError, deadline, cancellation);
         }
 
-        public async Task<object> CallAsync(string method, object args, Deadline deadline, CancellationToken cancellation)
+        public Task<object> CallAsync(string method, object args, Deadline deadline, CancellationToken cancellation)
         {
-            if (version < FirstVersionWithCalls) throw NotRun("unsupported", "the parent is too old to take calls");
             ulong id = NextId();
             string message;
             try
             {
-                message = Wire.Element("call", Values.Write(args), "id", id, "method", Values.Whole(method));
+                message = CallMessage(id, method, args);
             }
-            catch (ArgumentException error)
+            catch (Exception error)
             {
-                throw NotRun(error is ArgumentOutOfRangeException ? "limit" : "bad-arguments", error.Message);
+                return Task.FromException<object>(error);
             }
-            if (IsTooLong(message)) throw NotRun("limit", TooLong("call"));
-
-            XmlElement reply;
-            try
-            {
-                string cancel = Wire.Element("cancel", "", "id", id);
-                reply = await AskAsync(id, message, cancel, deadline, cancellation).ConfigureAwait(false);
-            }
-            catch (Unanswered why)
-            {
-                if (why.NotRunReason != null) throw NotRun(why.NotRunReason, $"{why.Message}: the call was not run");
-                throw new CallException(
-                    CallFailure.Unknown, null, $"{why.Message}: the call's outcome is unknown", why.InnerException);
-            }
-            return ResultOf(reply);
+            return Ask(id, message, Wire.Element("cancel", "", "id", id), ResultOf, CallError, deadline, cancellation);
         }
 
         /// <summary>Takes a verdict or a reply. Nobody waits for one that comes after its timeout.</summary>
-        public void Hold(XmlElement answer)
+        public void Hold(XmlElement answer, long signalsBefore)
         {
-            ulong id = Wire.Number(answer, "id");
+            ulong id = Wire.Number(answer, "id"), at = Wire.Number(answer, "at");
             lock (guard)
-                if (waiting.ContainsKey(id)) held[id] = answer;
+            {
+                Request request;
+                if (!waiting.TryGetValue(id, out request) || request.Answer != null) return;
+                request.Answer = answer;
+                request.At = at;
+                request.SignalsBefore = signalsBefore;
+                held.Add(request);
+            }
         }
 
-        /// <summary>Gives out the answers whose commits the model shows.</summary>
-        public void Release(ulong seq)
+        /// <summary>
+        /// Gives out the answers whose commits the model shows, and that came after no more than this many
+        /// signals. Returns whether there were any.
+        /// </summary>
+        public bool Release(ulong seq, long signals)
         {
             lock (guard)
             {
-                if (held.Count == 0) return;
-                foreach (var due in held.Where(entry => Wire.Number(entry.Value, "at") <= seq).ToList())
-                {
-                    waiting[due.Key].SetResult(due.Value);
-                    Forget(due.Key);
-                }
+                if (held.Count == 0) return false;
+                Predicate<Request> isDue = request => request.At <= seq && request.SignalsBefore <= signals;
+                foreach (Request request in held.FindAll(isDue))
+                    if (waiting.Remove(request.Id)) request.Complete(request.Answer);
+                return held.RemoveAll(isDue) > 0;
             }
         }
 
@@ -107,11 +107,10 @@ namespace Pipemirror
             lock (guard)
             {
                 hasEnded = true;
-                foreach (var request in waiting)
+                foreach (Request request in waiting.Values)
                 {
-                    bool wasNotRun = hasHeardGoodbye && !held.ContainsKey(request.Key);
-                    request.Value.SetException(
-                        wasNotRun ? new Unanswered("the parent said goodbye", "closing") : new Unanswered("the link ended"));
+                    bool wasNotRun = hasHeardGoodbye && request.Answer == null;
+                    request.Fail(wasNotRun ? new Unanswered("the parent said goodbye", "closing") : new Unanswered("the link ended"));
                 }
                 waiting.Clear();
                 held.Clear();
@@ -133,53 +132,80 @@ namespace Pipemirror
             throw new CallException(error == "failed" ? CallFailure.Failed : CallFailure.Unknown, null, Wire.Text(reply));
         }
 
-        async Task<Verdict> VerdictAsync(ulong id, string message, Deadline deadline, CancellationToken cancellation)
+        static Exception CallError(Unanswered why) => why.NotRunReason != null
+            ? NotRun(why.NotRunReason, $"{why.Message}: the call was not run")
+            : new CallException(CallFailure.Unknown, null, $"{why.Message}: the call's outcome is unknown", why.Cause);
+
+        static Exception ProposalError(Unanswered why) => why.NotRunReason != null
+            ? (Exception)new NotCommittedException($"{why.Message}: the proposal was not committed")
+            : new OutcomeUnknownException($"{why.Message}: the proposal's outcome is unknown", why.Cause);
+
+        string CallMessage(ulong id, string method, object args)
         {
+            if (version < FirstVersionWithCalls) throw NotRun("unsupported", "the parent is too old to take calls");
+            string message;
             try
             {
-                return new Verdict(await AskAsync(id, message, null, deadline, cancellation).ConfigureAwait(false));
+                message = Wire.Element("call", Values.Write(args), "id", id, "method", Values.Whole(method));
             }
-            catch (Unanswered why)
+            catch (ArgumentException error)
             {
-                if (why.NotRunReason != null)
-                    throw new NotCommittedException($"{why.Message}: the proposal was not committed");
-                throw new OutcomeUnknownException($"{why.Message}: the proposal's outcome is unknown", why.InnerException);
+                throw NotRun(error is ArgumentOutOfRangeException ? "limit" : "bad-arguments", error.Message);
             }
+            if (IsTooLong(message)) throw NotRun("limit", TooLong("call"));
+            return message;
         }
 
-        /// <summary>Sends before it first yields, so that requests go in the order in which they were made.</summary>
-        async Task<XmlElement> AskAsync(
-            ulong id, string message, string onGivingUp, Deadline deadline, CancellationToken cancellation)
+        /// <summary>
+        /// Sends at once, so that requests go in the order in which they were made. The user awaits the very task
+        /// that the answer completes. Any task in between would let later events reach the context first.
+        /// </summary>
+        Task<T> Ask<T>(
+            ulong id, string message, string onGivingUp, Func<XmlElement, T> read, Func<Unanswered, Exception> explain,
+            Deadline deadline, CancellationToken cancellation)
         {
-            cancellation.ThrowIfCancellationRequested();
-            var answer = Tasks.Source<XmlElement>();
+            if (cancellation.IsCancellationRequested) return Task.FromCanceled<T>(cancellation);
+            var outcome = Tasks.Source<T>();
+            var request = new Request
+            {
+                Id = id,
+                OnGivingUp = onGivingUp,
+                Complete = answer => Tasks.Complete(outcome, () => read(answer)),
+                Fail = why => outcome.SetException(explain(why)),
+            };
             lock (guard)
             {
-                if (hasEnded) throw new Unanswered("the link has ended", "not-live");
-                waiting.Add(id, answer);
+                if (hasEnded) return Task.FromException<T>(explain(new Unanswered("the link has ended", "not-live")));
+                waiting.Add(id, request);
                 send(message);
             }
+            Tasks.Observe(LimitAsync(request, outcome, deadline, cancellation));
+            return outcome.Task;
+        }
+
+        async Task LimitAsync<T>(Request request, TaskCompletionSource<T> outcome, Deadline deadline, CancellationToken cancellation)
+        {
             try
             {
-                if (!await deadline.WaitAsync(answer.Task, cancellation).ConfigureAwait(false))
-                    throw new Unanswered("the parent did not answer in time", null, new TimeoutException());
-                return await answer.Task.ConfigureAwait(false);
+                bool isInTime = await backlog.WaitAsync(outcome.Task, deadline, cancellation).ConfigureAwait(false);
+                if (!isInTime && GiveUp(request))
+                    request.Fail(new Unanswered("the parent did not answer in time", null, new TimeoutException()));
             }
-            finally
+            catch (OperationCanceledException)
             {
-                lock (guard)
-                {
-                    bool isUnanswered = waiting.ContainsKey(id) && !held.ContainsKey(id);
-                    if (isUnanswered && onGivingUp != null) send(onGivingUp);
-                    Forget(id);
-                }
+                if (GiveUp(request)) outcome.TrySetCanceled(cancellation);
             }
         }
 
-        void Forget(ulong id)
+        /// <summary>False if the request has just got its outcome.</summary>
+        bool GiveUp(Request request)
         {
-            waiting.Remove(id);
-            held.Remove(id);
+            lock (guard)
+            {
+                if (!waiting.Remove(request.Id)) return false;
+                if (request.Answer == null && request.OnGivingUp != null) send(request.OnGivingUp);
+                return true;
+            }
         }
 
         ulong NextId() => (ulong)Interlocked.Increment(ref lastId);
@@ -189,12 +215,28 @@ namespace Pipemirror
 
         string TooLong(string what) => $"the {what} is over MirrorOptions.MaxRequestBytes, which is {maxBytes}";
 
-        sealed class Unanswered : Exception
+        /// <summary>Whoever takes it out of `waiting` gives it its outcome.</summary>
+        sealed class Request
         {
-            public Unanswered(string message, string notRunReason = null, Exception cause = null) : base(message, cause)
+            public ulong Id, At;
+            public string OnGivingUp;
+            public Action<XmlElement> Complete;
+            public Action<Unanswered> Fail;
+            public XmlElement Answer;
+            public long SignalsBefore;
+        }
+
+        sealed class Unanswered
+        {
+            public Unanswered(string message, string notRunReason = null, Exception cause = null)
             {
+                Message = message;
                 NotRunReason = notRunReason;
+                Cause = cause;
             }
+
+            public string Message { get; }
+            public Exception Cause { get; }
 
             /// <summary>Null if the parent may have acted on the request.</summary>
             public string NotRunReason { get; }

@@ -1,3 +1,6 @@
+// Mono's compiler knows neither nullable annotations nor `#nullable`, so this turns their warnings off.
+#pragma warning disable 8600, 8601, 8602, 8603, 8604, 8605, 8612, 8618, 8619, 8620, 8622, 8625, 8629
+
 using System;
 using System.Collections.Generic;
 using System.IO;
@@ -18,6 +21,7 @@ namespace Pipemirror
         readonly Queue<XmlElement> earlySignals = new Queue<XmlElement>();
         Requests requests;
         ulong epoch, acked;
+        long signalsDelivered;
 
         /// <summary>False while a snapshot is owed, and so commits are ignored.</summary>
         bool isInStep;
@@ -52,18 +56,25 @@ namespace Pipemirror
                 "launch", LaunchNumber()));
         }
 
-        public void Receive(IEnumerable<XmlElement> messages)
+        /// <summary>
+        /// Takes messages from the queue, and returns whether all is done. It stops after giving out an answer, so
+        /// that whoever awaits that on the context goes on before anything that the parent sent later is heard.
+        /// </summary>
+        public bool Receive(Queue<XmlElement> messages)
         {
-            foreach (XmlElement message in messages)
+            while (!HasHeardGoodbye && !standing.IsDisposed)
             {
-                if (HasHeardGoodbye || standing.IsDisposed) return;
+                bool hasAnswered = isInStep && CatchUp();
+                if (hasAnswered && (messages.Count > 0 || IsDue(earlySignals))) return false;
+                if (messages.Count == 0) break;
+                XmlElement message = messages.Dequeue();
                 if (message.Name == "error") throw new IOException("the parent says: " + Wire.Text(message));
                 if (!IsWelcomed) Welcome(message);
                 else if (options.WantsModel) Receive(message);
                 else ReceiveAsCaller(message);
-                if (isInStep) CatchUp();
             }
-            if (isInStep && acked != standing.Seq) Ack();
+            if (isInStep && acked != standing.Seq && !standing.IsDisposed) Ack();
+            return true;
         }
 
         public void EndRequests() => requests?.End(HasHeardGoodbye);
@@ -92,7 +103,7 @@ namespace Pipemirror
             standing.LastSignal = lastSignal ?? 0;
             standing.Methods = Wire.Children(welcome).Where(child => child.Name == "method")
                 .Select(method => Wire.Attribute(method, "name")).ToList();
-            requests = new Requests(send, version, options.MaxRequestBytes);
+            requests = new Requests(send, version, options.MaxRequestBytes, standing.Backlog);
             standing.Requests = requests;
             isInStep = resumed != null;
             currentAt = resumed ?? 0;
@@ -107,9 +118,9 @@ namespace Pipemirror
             switch (message.Name)
             {
                 case "reply":
-                    requests.Hold(message);
+                    requests.Hold(message, 0);
                     // There is no model for it to wait for.
-                    requests.Release(ulong.MaxValue);
+                    requests.Release(ulong.MaxValue, 0);
                     break;
                 case "ping":
                     send("<pong/>");
@@ -139,7 +150,7 @@ namespace Pipemirror
                     break;
                 case "verdict":
                 case "reply":
-                    requests.Hold(message);
+                    requests.Hold(message, signalsDelivered + earlySignals.Count);
                     break;
                 case "signal":
                 case "missed":
@@ -225,8 +236,11 @@ namespace Pipemirror
             HasHeardGoodbye = true;
         }
 
-        /// <summary>Lets through what has waited for the commit that the model is now at.</summary>
-        void CatchUp()
+        /// <summary>
+        /// Lets through what has waited for the commit that the model is now at, in the order in which it came.
+        /// It stops, and returns true, once it has given out an answer.
+        /// </summary>
+        bool CatchUp()
         {
             standing.Become(StateAt(standing.Seq));
             while (IsDue(earlyStatuses))
@@ -234,8 +248,13 @@ namespace Pipemirror
                 XmlElement status = earlyStatuses.Dequeue();
                 standing.SetStatus(epoch, status.GetAttribute("changed") == "true", Fault.AllIn(status));
             }
-            while (IsDue(earlySignals) && !standing.IsDisposed) Deliver(earlySignals.Dequeue());
-            requests.Release(standing.Seq);
+            while (IsDue(earlySignals) && !standing.IsDisposed)
+            {
+                if (requests.Release(standing.Seq, signalsDelivered)) return true;
+                signalsDelivered++;
+                Deliver(earlySignals.Dequeue());
+            }
+            return requests.Release(standing.Seq, long.MaxValue);
         }
 
         bool IsDue(Queue<XmlElement> early) =>

@@ -1,3 +1,6 @@
+// Mono's compiler knows neither nullable annotations nor `#nullable`, so this turns their warnings off.
+#pragma warning disable 8600, 8601, 8602, 8603, 8604, 8605, 8612, 8618, 8619, 8620, 8622, 8625, 8629
+
 using System;
 using System.Collections.Generic;
 using System.Globalization;
@@ -53,7 +56,23 @@ namespace Pipemirror
         {
             // Not Path.GetTempPath, which on Mono also reads variables that a parent does not.
             string temporary = Environment.GetEnvironmentVariable("TMPDIR");
-            if (string.IsNullOrEmpty(temporary)) temporary = "/tmp";
+            if (!string.IsNullOrEmpty(temporary)) return PathsOf(name, temporary);
+            // Without TMPDIR, a Rust parent on macOS uses the user's own folder, and a .NET server uses /tmp.
+            return PathsOf(name, UsersFolder() ?? "/tmp").Union(PathsOf(name, "/tmp")).ToList();
+        }
+
+        /// <summary>The temporary folder that macOS gives each user, or null on another system.</summary>
+        static string UsersFolder()
+        {
+            const int DarwinUserTempDir = 65537;
+            if (!RuntimeInformation.IsOSPlatform(OSPlatform.OSX)) return null;
+            var path = new byte[1024];
+            long size = confstr(DarwinUserTempDir, path, (IntPtr)path.Length).ToInt64();
+            return size > 1 && size <= path.Length ? Encoding.UTF8.GetString(path, 0, (int)size - 1) : null;
+        }
+
+        static List<string> PathsOf(string name, string temporary)
+        {
             if (name.StartsWith(Connection.DotnetPrefix, StringComparison.Ordinal))
             {
                 string bare = name.Substring(Connection.DotnetPrefix.Length);
@@ -112,6 +131,9 @@ namespace Pipemirror
 
         [DllImport("libc")]
         static extern uint geteuid();
+
+        [DllImport("libc")]
+        static extern IntPtr confstr(int name, [Out] byte[] text, IntPtr size);
 
         [DllImport("libc", SetLastError = true)]
         static extern int getsockopt(int socket, int level, int option, [Out] uint[] value, ref int size);

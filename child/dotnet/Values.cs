@@ -1,3 +1,6 @@
+// Mono's compiler knows neither nullable annotations nor `#nullable`, so this turns their warnings off.
+#pragma warning disable 8600, 8601, 8602, 8603, 8604, 8605, 8612, 8618, 8619, 8620, 8622, 8625, 8629
+
 using System;
 using System.Collections;
 using System.Collections.Generic;
@@ -74,29 +77,25 @@ namespace Pipemirror
         static string Write(object value, string key, int depth)
         {
             Func<string, string, string> element = (name, content) => Wire.Element(name, content, "key", key);
-            BigInteger? integer = Integer(value);
+            value = Everyday.Simplify(value);
             if (value == null) return element("null", "");
             if (value is bool) return element("bool", XmlConvert.ToString((bool)value));
-            if (integer.HasValue && IsInRange(integer.Value))
-                return element("int", integer.Value.ToString(Invariant));
-            if (value is double || value is float)
+            if (value is BigInteger)
             {
-                double number = Convert.ToDouble(value);
-                return Wire.Element("float", Floats.Write(number), "key", key, "bits", Floats.NanBits(number));
+                if (!IsInRange((BigInteger)value)) throw new ArgumentException($"the integer {value} does not fit 128 bits");
+                return element("int", ((BigInteger)value).ToString(Invariant));
             }
+            if (value is double)
+                return Wire.Element("float", Floats.Write((double)value), "key", key, "bits", Floats.NanBits((double)value));
             if (value is string) return element("text", Wire.Escape(Whole((string)value)));
             // Not `is`, which an sbyte[] passes too.
             if (value.GetType() == typeof(byte[])) return element("bytes", Convert.ToBase64String((byte[])value));
-            var entries = Entries(value);
-            if (value is IEnumerable && depth >= DeepestValue)
-                throw new ArgumentOutOfRangeException(nameof(value), $"it is over the nesting limit of {DeepestValue}");
+            if (depth >= DeepestValue)
+                throw new ArgumentOutOfRangeException(nameof(value), $"it holds itself, or is over the nesting limit of {DeepestValue}");
+            var entries = value as IEnumerable<KeyValuePair<string, object>>;
             if (entries != null) return element("map", WriteEntries(entries, depth + 1));
-            if (value is IEnumerable)
-            {
-                IEnumerable<object> items = ((IEnumerable)value).Cast<object>();
-                return element("list", string.Concat(items.Select(item => Write(item, null, depth + 1))));
-            }
-            throw new ArgumentException($"a model cannot hold the {value.GetType().Name} {value}");
+            IEnumerable<object> items = ((IEnumerable)value).Cast<object>();
+            return element("list", string.Concat(items.Select(item => Write(item, null, depth + 1))));
         }
 
         static string WriteEntries(IEnumerable<KeyValuePair<string, object>> entries, int depth)
@@ -109,14 +108,6 @@ namespace Pipemirror
                 xml.Append(Write(entry.Value, entry.Key, depth));
             }
             return xml.ToString();
-        }
-
-        static IEnumerable<KeyValuePair<string, object>> Entries(object value)
-        {
-            var dictionary = value as IDictionary;
-            if (dictionary == null) return value as IEnumerable<KeyValuePair<string, object>>;
-            return dictionary.Keys.Cast<object>().Select(
-                key => new KeyValuePair<string, object>(Convert.ToString(key, Invariant), dictionary[key]));
         }
 
         /// <summary>Throws for half a surrogate pair, which would otherwise be sent as U+FFFD.</summary>

@@ -1,3 +1,6 @@
+// Mono's compiler knows neither nullable annotations nor `#nullable`, so this turns their warnings off.
+#pragma warning disable 8600, 8601, 8602, 8603, 8604, 8605, 8612, 8618, 8619, 8620, 8622, 8625, 8629
+
 using System.Collections.Generic;
 using System.Linq;
 using System.Xml;
@@ -41,6 +44,14 @@ namespace Pipemirror
             Faults = Fault.AllIn(verdict);
         }
 
+        /// <summary>A conflict that the parent never heard of.</summary>
+        internal Verdict(ulong at, string why)
+        {
+            Outcome = Outcome.Conflict;
+            At = at;
+            Faults = new[] { new Fault("", why) };
+        }
+
         /// <summary>What became of it.</summary>
         public Outcome Outcome { get; }
 
@@ -54,10 +65,10 @@ namespace Pipemirror
     /// <summary>Something that is wrong at a place in the model.</summary>
     public sealed class Fault
     {
-        Fault(XmlElement fault)
+        internal Fault(string path, string message)
         {
-            Path = Wire.Attribute(fault, "path");
-            Message = Wire.Text(fault);
+            Path = path;
+            Message = message;
         }
 
         /// <summary>The place, as a JSON Pointer.</summary>
@@ -70,6 +81,7 @@ namespace Pipemirror
         public override string ToString() => $"{Path}: {Message}";
 
         internal static IReadOnlyList<Fault> AllIn(XmlElement message) =>
-            Wire.Children(message).Where(child => child.Name == "fault").Select(fault => new Fault(fault)).ToList();
+            Wire.Children(message).Where(child => child.Name == "fault")
+                .Select(fault => new Fault(Wire.Attribute(fault, "path"), Wire.Text(fault))).ToList();
     }
 }

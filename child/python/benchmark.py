@@ -49,7 +49,36 @@ def microseconds(keys: int, watched: str, operation: Callable[[int], str]) -> fl
     return min(rounds) / COMMITS * 1e6
 
 
-def main() -> None:
+def seconds_for_many(keys: int, at: str) -> tuple[float, float]:
+    """For one commit that fills a watched map, each key going first, and one that empties it."""
+    mirror = Mirror()
+    mirror.watch("", lambda old, new: None)
+    session = Session(mirror._settings, mirror._replica)
+    session.receive(b'<welcome format="xml" epoch="1"/>')
+    session.receive(b'<snapshot seq="0"><map/></snapshot>')
+    paths = [f"/k{key:07}" for key in reversed(range(keys))]
+    inserts = "".join(f'<insert path="{path}" at="{at}"><null/></insert>' for path in paths)
+    removals = "".join(f'<remove path="{path}"/>' for path in paths)
+    costs = []
+    for seq, operations in enumerate([inserts, removals] * 2, 1):
+        line = f'<commit seq="{seq}">{operations}</commit>'.encode()
+        began = time.thread_time()
+        session.receive(line)
+        costs.append(time.thread_time() - began)
+        assert len(mirror.value) == keys * (seq % 2)
+    return min(costs[0::2]), min(costs[1::2])
+
+
+def print_many_keys() -> None:
+    print("| One commit | 10,000 keys | 100,000 keys | Ratio |")
+    print("|---|---|---|---|")
+    for name, at in [("sorted", "sorted"), ("by position", "0")]:
+        costs = seconds_for_many(10_000, at), seconds_for_many(100_000, at)
+        for verb, few, many in zip(["adds", "removes"], *costs):
+            print(f"| {verb}, {name} | {few:.2f} s | {many:.2f} s | {many / few:.1f} |")
+
+
+def print_one_key() -> None:
     print(f"| Commit | Watcher | {SIZES[0]:,} keys | {SIZES[1]:,} keys | Ratio |")
     print("|---|---|---|---|---|")
     for name, operation, watcher, path in [
@@ -62,4 +91,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    print_one_key()
+    print()
+    print_many_keys()

@@ -77,6 +77,7 @@ mod session;
 mod settings;
 mod signals;
 mod state;
+mod turns;
 mod update;
 
 pub use crossbeam_channel::Receiver;

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use pipemirror_model::{Commit, CursorOf, Model};
+use pipemirror_model::{Commit, CursorOf, Model, Pointer};
 use pipemirror_protocol::__private::{Up, deadline, has_passed};
 use pipemirror_protocol::Refusal;
 
@@ -10,6 +10,7 @@ use crate::error::ProposeError;
 use crate::mirror::Mirror;
 use crate::replica::Replica;
 use crate::settings::Dialect;
+use crate::turns::Turn;
 
 type Verdict = Result<Commit, ProposeError>;
 
@@ -26,6 +27,11 @@ impl<T> Pending<'_, T> {
             .wait(deadline, || self.replica.verdict(self.id))
             .unwrap_or(Err(ProposeError::Unknown))
     }
+
+    #[cfg(feature = "async")]
+    async fn wait_async(&self) -> Verdict {
+        self.replica.waiters.until(|| self.replica.verdict(self.id)).await
+    }
 }
 
 impl<T> Drop for Pending<'_, T> {
@@ -34,7 +40,7 @@ impl<T> Drop for Pending<'_, T> {
     }
 }
 
-fn is_conflict(verdict: &Verdict) -> bool {
+pub(crate) fn is_conflict(verdict: &Verdict) -> bool {
     matches!(verdict, Err(ProposeError::Refused(Refusal::Conflict(_))))
 }
 
@@ -69,6 +75,9 @@ impl<T: Model> Mirror<T> {
     /// Like [`propose`](Self::propose), and after a conflict runs `edit` again on the newer model,
     /// until the timeout.
     ///
+    /// It first waits for this mirror's earlier retrying proposals, so they take effect in the order
+    /// in which they were made. If the timeout passes before its turn, it is a conflict, and unsent.
+    ///
     /// ```no_run
     /// # use std::time::Duration;
     /// # use pipemirror_child::Mirror;
@@ -82,8 +91,14 @@ impl<T: Model> Mirror<T> {
         mut edit: impl FnMut(&mut CursorOf<'_, T>),
     ) -> Result<Commit, ProposeError> {
         let end = deadline(timeout);
+        let turn = self.join_line()?;
+        if !turn.wait(end) {
+            return Err(Refusal::Conflict(Pointer::root()).into());
+        }
         loop {
-            let verdict = self.send_proposal(&mut edit)?.wait(end);
+            let pending = self.send_proposal(&mut edit)?;
+            turn.sent(pending.id);
+            let verdict = pending.wait(end);
             if !is_conflict(&verdict) || has_passed(end) {
                 return verdict;
             }
@@ -97,22 +112,33 @@ impl<T: Model> Mirror<T> {
         &self,
         edit: impl FnOnce(&mut CursorOf<'_, T>),
     ) -> Result<Commit, ProposeError> {
-        let pending = self.send_proposal(edit)?;
-        pending.replica.waiters.until(|| pending.replica.verdict(pending.id)).await
+        self.send_proposal(edit)?.wait_async().await
     }
 
     /// Like [`propose_retrying`](Self::propose_retrying), for as long as the future is polled.
+    /// Its first poll gives it its place in the order. Later ones wait for it, so poll it or drop it.
     #[cfg(feature = "async")]
     pub async fn propose_retrying_async(
         &self,
         mut edit: impl FnMut(&mut CursorOf<'_, T>),
     ) -> Result<Commit, ProposeError> {
+        let turn = self.join_line()?;
+        turn.wait_async().await;
         loop {
-            let verdict = self.propose_async(&mut edit).await;
+            let pending = self.send_proposal(&mut edit)?;
+            turn.sent(pending.id);
+            let verdict = pending.wait_async().await;
             if !is_conflict(&verdict) {
                 return verdict;
             }
         }
+    }
+
+    fn join_line(&self) -> Result<Turn<'_, T>, ProposeError> {
+        let turn = Turn::join(self.replica());
+        // A thread that holds the model would keep the earlier proposals from ending. This fails for it.
+        drop(self.replica().model.write()?);
+        Ok(turn)
     }
 
     fn send_proposal(

@@ -16,6 +16,7 @@ use crate::patches::{AsJson, PatchQueues};
 use crate::pending::{ParentInfo, PendingCalls};
 use crate::signals::SignalReceivers;
 use crate::state::State;
+use crate::turns::Turns;
 use crate::update::{Event, Update};
 
 /// The model, with what is needed to propose a change to it.
@@ -94,6 +95,7 @@ pub struct Replica<T> {
     pub(crate) waiters: Notifier,
     /// Notified only at the end, so that a thread which waits for that sleeps through the commits.
     pub(crate) ending: Notifier,
+    pub(crate) turns: Turns,
     pub(crate) updates: Broadcast<Update>,
     pub(crate) events: Broadcast<Event>,
     pub(crate) patches: PatchQueues,
@@ -125,6 +127,7 @@ impl<T> Replica<T> {
             standing: standing.into(),
             waiters: Notifier::default(),
             ending: Notifier::default(),
+            turns: Turns::default(),
             updates: Broadcast::new(limits.log_bytes),
             events: Broadcast::new(limits.log_bytes),
             patches: PatchQueues::new(limits.log_bytes),

@@ -66,8 +66,14 @@ impl Retry {
 }
 
 fn parent_may_appear(error: &Error) -> bool {
-    let Error::Connect { cause, .. } = error else { return false };
-    !matches!(cause.kind(), ErrorKind::InvalidInput | ErrorKind::PermissionDenied)
+    match error {
+        Error::Connect { cause, .. } => {
+            !matches!(cause.kind(), ErrorKind::InvalidInput | ErrorKind::PermissionDenied)
+        }
+        // This process was held up between opening the pipe and saying hello.
+        Error::Refused(reason) => reason.contains("`hello_timeout`"),
+        _ => false,
+    }
 }
 
 #[cfg(test)]

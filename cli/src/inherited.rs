@@ -134,7 +134,8 @@ mod platform {
     pub fn wait_for_reader_to_go() -> bool {
         loop {
             // Nothing has happened if a signal has interrupted the wait.
-            if let happened @ 1.. = poll(STDOUT_FILENO, 0, None) {
+            // macOS reports no hang-up unless some event is asked for, and this one never comes.
+            if let happened @ 1.. = poll(STDOUT_FILENO, libc::POLLRDBAND, None) {
                 return happened & (libc::POLLERR | libc::POLLHUP) != 0;
             }
         }

@@ -5,14 +5,20 @@ from __future__ import annotations
 import contextlib
 import json
 import queue
-import socket
 import subprocess
+import sys
 import threading
 from collections import deque
 from pathlib import Path
-from typing import BinaryIO
 
 from wire import Json, from_xml, to_xml
+
+if sys.platform == "win32":
+    import windows_pipe as pipes
+else:
+    import unix_pipe as pipes
+
+__all__ = ["PATIENCE", "Driver", "Failure", "Process", "ScriptedParent", "pipes"]
 
 # Seconds. Only a scenario that fails waits this long.
 PATIENCE = 20
@@ -57,7 +63,7 @@ class Process:
             raise Failure(f"nothing was printed in {PATIENCE} s") from None
         if not line:
             raise Failure(f"the process ended with code {self._process.wait()}")
-        return line.decode().rstrip("\n")
+        return line.decode().rstrip("\r\n")
 
     def kill(self) -> None:
         self._process.kill()
@@ -103,30 +109,27 @@ class Driver:
 
 
 class ScriptedParent:
-    """A socket that says only what the scenario tells it to, in the format of the child's hello."""
+    """A pipe that says only what the scenario tells it to, in the format of the child's hello."""
 
-    def __init__(self, path: Path) -> None:
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        self._listener = socket.socket(socket.AF_UNIX)
-        self._listener.settimeout(PATIENCE)
-        self._listener.bind(str(path))
-        self._listener.listen()
-        self._link: tuple[socket.socket, BinaryIO] | None = None
+    def __init__(self, path: str, owner: str | None) -> None:
+        self._listener = pipes.Listener(path, PATIENCE, owner)
+        self._link: pipes.Connection | None = None
+        self._unread = b""
         self._is_json = False
 
     def accept(self) -> Json:
         """Returns the hello."""
         self.cut()
-        stream, _ = self._listener.accept()
-        stream.settimeout(PATIENCE)
-        self._link = stream, stream.makefile("rb")
+        self._link = self._listener.accept()
         return self.hear()
 
     def hear(self) -> Json:
         assert self._link, "the scenario has not accepted a connection"
-        line = self._link[1].readline()
-        if not line:
-            return {"type": "end-of-pipe"}
+        while b"\n" not in self._unread:
+            if not (more := self._link.recv(1 << 16)):
+                return {"type": "end-of-pipe"}
+            self._unread += more
+        line, _, self._unread = self._unread.partition(b"\n")
         self._is_json = line.startswith(b"{")
         return json.loads(line) if self._is_json else from_xml(line)
 
@@ -134,7 +137,7 @@ class ScriptedParent:
         assert self._link, "the scenario has not accepted a connection"
         # A child may hang up on a bad message before it has read the rest.
         with contextlib.suppress(BrokenPipeError, ConnectionResetError):
-            self._link[0].sendall("".join(map(self._render, messages)).encode())
+            self._link.sendall("".join(map(self._render, messages)).encode())
 
     def _render(self, message: Json) -> str:
         if isinstance(message, str):
@@ -151,9 +154,9 @@ class ScriptedParent:
 
     def cut(self) -> None:
         if self._link:
-            for end in self._link:
-                end.close()
+            self._link.close()
         self._link = None
+        self._unread = b""
 
     def close(self) -> None:
         self.cut()

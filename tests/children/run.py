@@ -20,6 +20,7 @@ from wire import Json
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent.parent
+IS_WINDOWS = sys.platform == "win32"
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,12 @@ def find_languages(binaries: Path, scratch: str) -> dict[str, Language]:
         for name, place in places.items():
             text = text.replace("{" + name + "}", json.dumps(str(place))[1:-1])
         for name, entry in json.loads(text).items():
-            lacks = set(entry.get("lacks", []))
+            if IS_WINDOWS:
+                if "windows" not in entry:
+                    continue
+                # The build commands are for a Unix shell.
+                entry = {**entry, "build": [], **entry["windows"]}
+            lacks = {*entry.get("lacks", []), "unix" if IS_WINDOWS else "windows"}
             languages[name] = Language(
                 file.parent, entry["run"], entry.get("build", []), entry.get("env", {}), lacks
             )

@@ -9,7 +9,7 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from peers import PATIENCE, Driver, Failure, Process, ScriptedParent
+from peers import PATIENCE, Driver, Failure, Process, ScriptedParent, pipes
 from wire import Json
 
 DEFAULT_MODEL = {"n": 1, "items": [7]}
@@ -56,15 +56,15 @@ class Run:
         self._directory = directory
         self._cleanup = cleanup
         self._model = scenario.get("model", DEFAULT_MODEL)
-        # The name "pipe" resolves to this path, once the directory `runtime` exists.
-        self._pipe = directory / "runtime" / "pipemirror" / "pipe"
+        self._pipe = pipes.pipe_in(directory)
         long = directory / ("x" * 100)
         long.mkdir()
         self._variables: dict[str, Json] = {
-            "$pipe": str(self._pipe),
-            "$uid": os.geteuid(),
+            "$pipe": self._pipe,
+            "$uid": pipes.own_user(),
             # Some names lead to a directory under /tmp that other runs share.
             "$name": f"test-{secrets.token_hex(8)}",
+            "$dotnet_name": f"dotnet:test-{secrets.token_hex(8)}",
             "$directory": str(directory),
             "$long_directory": str(long),
         }
@@ -95,10 +95,10 @@ class Run:
         return process
 
     def _listen(self) -> None:
-        self._pipe.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        (self._directory / "runtime" / "pipemirror").mkdir(mode=0o700, parents=True, exist_ok=True)
         kind = self._scenario.get("parent", "scripted")
         if kind == "scripted":
-            self._parent = ScriptedParent(self._pipe)
+            self._parent = ScriptedParent(self._pipe, self._scenario.get("owner"))
             self._cleanup.callback(self._parent.close)
             return
         model = self._directory / "model.json"
@@ -173,7 +173,7 @@ class Run:
             raise Failure("there is no such step")
 
     def _join(self, driver: Driver, options: Json, welcome: Json) -> None:
-        connect = {"do": "connect", "pipe": str(self._pipe), "timeout_ms": PATIENCE * 1000}
+        connect = {"do": "connect", "pipe": self._pipe, "timeout_ms": PATIENCE * 1000}
         connecting = driver.start({**connect, **options})
         if isinstance(self._parent, ScriptedParent):
             expect({"type": "hello", "acks": True}, self._parent.accept())

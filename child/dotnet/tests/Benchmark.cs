@@ -15,14 +15,46 @@ static class Benchmark
         Compare("set, collection listener too", true, Set);
         Compare("remove and insert, both", true, (key, seq) =>
             $"<remove path=\"/k{key}\"/><insert path=\"/k{key}\" at=\"{key}\"><int>{seq}</int></insert>");
+        Console.WriteLine("ms for one commit of 10,000 and of 100,000 keys, and their ratio");
+        foreach (string at in new[] { "sorted", "0" })
+        {
+            double[] few = MeasureMany(10000, at), many = MeasureMany(100000, at);
+            Print($"add, at {at}", few[0], many[0]);
+            Print("remove them", few[1], many[1]);
+        }
     }
+
+    /// <summary>The least milliseconds to fill an empty map, each key going first, and to empty it.</summary>
+    static double[] MeasureMany(int keys, string at)
+    {
+        string[] paths = Enumerable.Range(0, keys).Reverse().Select(key => $"/k{key:D7}").ToArray();
+        string[] commits =
+        {
+            string.Concat(paths.Select(path => $"<insert path=\"{path}\" at=\"{at}\"><null/></insert>")),
+            string.Concat(paths.Select(path => $"<remove path=\"{path}\"/>")),
+        };
+        double[] least = { double.PositiveInfinity, double.PositiveInfinity };
+        using (var parent = new ScriptedParent())
+        {
+            parent.Join("<map/>");
+            for (int round = 0; round < 6; round++)
+            {
+                var clock = Stopwatch.StartNew();
+                parent.Commit(commits[round % 2]);
+                least[round % 2] = Math.Min(least[round % 2], clock.Elapsed.TotalMilliseconds);
+            }
+        }
+        return least;
+    }
+
+    static void Print(string name, double small, double large) =>
+        Console.WriteLine($"{name,-30} {small,7:F1} {large,7:F1} {large / small,6:F2}");
 
     static string Set(int key, int seq) => $"<set path=\"/k{key}\"><int>{seq}</int></set>";
 
     static void Compare(string name, bool listens, Func<int, int, string> edit)
     {
-        double small = Measure(1000, listens, edit), large = Measure(100000, listens, edit);
-        Console.WriteLine($"{name,-30} {small,7:F1} {large,7:F1} {large / small,6:F2}");
+        Print(name, Measure(1000, listens, edit), Measure(100000, listens, edit));
     }
 
     /// <summary>The best round's microseconds for a commit. Every other commit is to the watched key.</summary>

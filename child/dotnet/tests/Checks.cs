@@ -17,7 +17,7 @@ static class Checks
             CancellingTheConnectionClosesTheMirror, TheOptionsTimeoutIsTheDefault, MistakesAreThrownAndSendNothing,
             AMirrorThatNeverConnectedCanBeDisposedOf, DisposeDoesNotWaitForTheContext, AFailingHandlerIsNotRetried,
             AnUnknownUserCannotBeTrusted, SetMembersHaveTheCanonicalOrder, AnInterruptionTellsItsCause,
-            ACallerTellsItsState,
+            ACallerTellsItsState, EverydayValuesGoInSerdesForm,
         };
         foreach (Action<ScriptedParent> check in checks)
             using (var parent = new ScriptedParent()) check(parent);
@@ -120,7 +120,7 @@ static class Checks
         var cycle = new List<object>();
         cycle.Add(cycle);
         var twice = new Dictionary<object, int> { [1] = 0, ["1"] = 0 };
-        foreach (object bad in new[] { cycle, twice, "\ud800", new object(), new string('x', 1000) })
+        foreach (object bad in new[] { cycle, twice, "\ud800", new object(), new string('x', 1000), 1m / 3, (DayOfWeek)9, TimeSpan.Zero, new Hidden(), new Knot() })
         {
             Throws<ArgumentException>(() => mirror.ProposeAsync(Operation.Set("", bad)));
             Equal(CallFailure.NotRun, Fails<CallException>(mirror.CallAsync("method", bad)).Failure);
@@ -133,6 +133,30 @@ static class Checks
         Throws<ArgumentException>(() => mirror.ProposeAsync(new Operation[] { null }));
         Throws<ArgumentException>(() => mirror.CallAsync("method", timeout: TimeSpan.FromSeconds(-1)));
         parent.Commit("");
+    }
+
+    static void EverydayValuesGoInSerdesForm(ScriptedParent parent)
+    {
+        parent.Join("<null/>");
+        // The parent's reply is the call's own arguments.
+        Action<object, string> arrives = (value, expected) =>
+        {
+            Task<object> call = parent.Mirror.CallAsync("echo", value);
+            parent.Send(parent.Line().Replace("<call ", "<reply at=\"0\" ").Replace("</call>", "</reply>"));
+            Await(call);
+            Equal(expected.Replace('\'', '"'), Json.Write(call.Result));
+        };
+        arrives(new { size = new Size { Width = 3, Depth = 4 }, day = DayOfWeek.Friday }, "{'size':{'Width':3,'Depth':4},'day':'Friday'}");
+        arrives(new[] { 0.7f, -0.1f, 16777216f, float.MaxValue, float.Epsilon }, "[0.7,-0.1,16777216.0,3.4028235e38,1e-45]");
+        arrives(new[] { 4.25m, -0.10m, 5m, 5.0m, decimal.MaxValue }, "[4.25,-0.1,5,5.0,79228162514264337593543950335]");
+        var noon = new DateTime(2024, 2, 29, 12, 0, 0, DateTimeKind.Utc);
+        arrives(noon.AddMilliseconds(5), "'2024-02-29T12:00:00.005Z'");
+        arrives(new DateTime(noon.Ticks), "'2024-02-29T12:00:00'");
+        arrives(new DateTimeOffset(noon).ToOffset(TimeSpan.FromHours(2)), "'2024-02-29T14:00:00+02:00'");
+        arrives(Tuple.Create(Guid.Empty, 'x'), "['00000000-0000-0000-0000-000000000000','x']");
+        arrives(FileShare.Read | FileShare.Delete, "'Read | Delete'");
+        arrives(new Dictionary<int, bool> { [1] = true }.Where(entry => entry.Value), "{'1':true}");
+        arrives(new object[] { new byte[] { 1 }, new sbyte[] { 1 } }, "[{'$bytes':'AQ=='},[1]]");
     }
 
     static void AMirrorThatNeverConnectedCanBeDisposedOf(ScriptedParent parent)
@@ -228,6 +252,23 @@ static class Checks
     static void Equal<T>(T expected, T found)
     {
         if (!Equals(expected, found)) throw new Exception($"expected {expected}, found {found}");
+    }
+
+    struct Size
+    {
+        public int Depth;
+
+        public int Width { get; set; }
+    }
+
+    sealed class Hidden
+    {
+        internal int Content => 1;
+    }
+
+    sealed class Knot
+    {
+        public Knot Next => this;
     }
 
     /// <summary>Like a window's thread, which runs nothing more once the window has closed.</summary>

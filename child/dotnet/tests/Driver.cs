@@ -15,6 +15,7 @@ static class Driver
 {
     static Mirror mirror;
     static Caller caller;
+    static EventLoop loop;
     static volatile bool isBlocked;
 
     static void Main()
@@ -82,6 +83,16 @@ static class Driver
                 object result = await (caller?.CallAsync(method, Get(command, "args"), TimeoutOf(command))
                     ?? mirror.CallAsync(method, Get(command, "args"), TimeoutOf(command)));
                 return new Fields { ["value"] = result, ["seq"] = mirror?.Seq };
+            case "drag":
+                Verdict[] verdicts = await Task.WhenAll(((List<object>)command["values"]).Select(
+                    value => mirror.ProposeRetryingAsync(model => new[] { Operation.Set(path, value) }, TimeoutOf(command))));
+                foreach (Verdict each in verdicts) Accepted(each);
+                return null;
+            case "start":
+                var started = new TaskCompletionSource<Task>();
+                loop.Post(unused => started.SetResult(Start(command)), null);
+                await await started.Task;
+                return null;
             case "methods":
                 return caller?.Methods ?? mirror.Methods;
             case "callback":
@@ -99,6 +110,13 @@ static class Driver
         }
     }
 
+    static async Task Start(Fields command)
+    {
+        Task<object> call = mirror.CallAsync((string)command["method"], Get(command, "args"), TimeoutOf(command));
+        if (command.ContainsKey("busy_ms")) Thread.Sleep(Number(command, "busy_ms"));
+        Print(new Fields { ["event"] = "returned", ["value"] = await call });
+    }
+
     static Task Connect(Fields command)
     {
         var options = new MirrorOptions
@@ -112,6 +130,7 @@ static class Driver
         options.Timeout = TimeoutOf(command) ?? options.Timeout;
         if (command.ContainsKey("heartbeat_ms")) options.Heartbeat = TimeSpan.FromMilliseconds(Number(command, "heartbeat_ms"));
         if (command.ContainsKey("max_message")) options.MaxMessageBytes = Number(command, "max_message");
+        if (true.Equals(Get(command, "event_loop"))) options.Context = loop = new EventLoop();
         if (true.Equals(Get(command, "caller")))
         {
             caller = new Caller(options);

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import asyncio
 import base64
 import json
 import math
 import os
 import sys
 import threading
+import time
 from functools import partial
 from typing import Any
 
@@ -78,6 +80,7 @@ class Driver:
 
     mirror: Mirror
     client: Mirror | Caller
+    loop: asyncio.AbstractEventLoop
 
     def connect(self, command: Json) -> None:
         given = options(command, "only", "reconnect", "trust")
@@ -87,9 +90,19 @@ class Driver:
             self.client = Caller(command["pipe"], **given)
         else:
             self.client = self.mirror = Mirror(command["pipe"], **given)
+        on_loop = command.get("event_loop")
         for name in command.get("signals", []):
-            self.mirror.on_signal(name, partial(self._say_signal, name))
-        self.client.connect()
+            callback = self._say_signal_async if on_loop else self._say_signal
+            self.mirror.on_signal(name, partial(callback, name))
+        if on_loop:
+            self.loop = asyncio.new_event_loop()
+            threading.Thread(target=self.loop.run_forever, daemon=True).start()
+            asyncio.run_coroutine_threadsafe(self.client.connect_async(), self.loop).result()
+        else:
+            self.client.connect()
+
+    async def _say_signal_async(self, name: str, value: Value) -> None:
+        self._say_signal(name, value)
 
     def _say_signal(self, name: str, value: Value) -> None:
         if value is SIGNALS_MISSED:
@@ -117,11 +130,29 @@ class Driver:
                 model = model[key]
             return [Set(path, model + 1)]
 
-        self.mirror.propose_retrying(edit, timeout=20)
+        self.mirror.propose_retrying(edit, **{"timeout": 20, **options(command)})
 
     def call(self, command: Json) -> Json:
         result = self.client.call(command["method"], command["args"], **options(command))
         return {"value": escaped(result), "seq": getattr(self.client, "seq", None)}
+
+    def drag(self, command: Json) -> None:
+        def setting(value: Value, _: Value) -> list[Operation]:
+            return [Set(command["path"], value)]
+
+        edits = [partial(setting, value) for value in command["values"]]
+        given = options(command)
+        for future in [self.mirror.propose_retrying_nowait(edit, **given) for edit in edits]:
+            future.result()
+
+    def start(self, command: Json) -> None:
+        async def call() -> None:
+            self.loop.call_soon(time.sleep, command.get("busy_ms", 0) / 1000)
+            method, args = command["method"], command["args"]
+            value = await self.mirror.call_async(method, args, **options(command))
+            say(event="returned", value=escaped(value))
+
+        asyncio.run_coroutine_threadsafe(call(), self.loop).result()
 
     def methods(self, _: Json) -> Json:
         return self.client.methods
@@ -141,6 +172,7 @@ class Driver:
         self.client.wait_closed()
 
     def fork(self, _: Json) -> Json:
+        assert sys.platform != "win32"
         states = list(pipemirror.State)
         copy = os.fork()
         if copy == 0:

@@ -2,14 +2,17 @@
 
 import asyncio
 import enum
+import gc
 import os
 import queue
+import weakref
 from unittest import mock
 
 from test_mirror import MODEL, PATIENCE, SET_N, ScriptedParent
 
 import pipemirror
 from pipemirror import SIGNALS_MISSED, Mirror, Operation, Set, State, Verdict
+from pipemirror._pipe import resolve
 
 
 class Version2(ScriptedParent):
@@ -78,6 +81,108 @@ class Asyncio(Version2):
         self.connect().watch("/n", callback)
         self.commit(1, SET_N)
         self.assertEqual(seen.get_nowait(), 2)
+
+    def test_a_callback_that_waits_is_not_collected(self):
+        async def child():
+            waits, ended = asyncio.Queue(), asyncio.Event()
+
+            async def callback(old, new):
+                # Only this task holds the future, as with a stream that it reads.
+                future = asyncio.get_running_loop().create_future()
+                waits.put_nowait(weakref.ref(future))
+                await future
+                ended.set()
+
+            mirror.watch("/n", callback)
+            self.say(f'<commit seq="1">{SET_N}</commit>')
+            future = await waits.get()
+            await mirror.wait_for_seq_async(1, PATIENCE)
+            gc.collect()
+            future().set_result(None)
+            await ended.wait()
+
+        mirror = self.connect()
+        asyncio.run(asyncio.wait_for(child(), PATIENCE))
+
+    def test_a_receiver_does_not_overtake_an_earlier_reply(self):
+        async def call():
+            heard.append(await mirror.call_async("sell", timeout=None))
+
+        async def child():
+            calling = asyncio.create_task(call())
+            await asyncio.sleep(0)
+            self.assertIn("<call", self.hear())
+            self.say('<reply id="0" at="0"><text>reply</text></reply>')
+            self.ring(1)
+            # Both have been read before the loop runs again.
+            self.expect_no_other_reply()
+            heard.append(await rings.get_async())
+            await calling
+
+        mirror, heard = self.connect(), []
+        rings = mirror.signals("ring")
+        asyncio.run(child())
+        self.assertEqual(heard, ["reply", 1])
+
+    def test_a_blocking_retry_does_not_wait_for_a_task_of_its_own_thread(self):
+        async def child():
+            earlier = asyncio.create_task(mirror.propose_retrying_async(lambda _: [], None))
+            await asyncio.sleep(0)
+            return mirror.propose_retrying(lambda _: [], PATIENCE), await earlier
+
+        mirror = self.connect()
+        running = self.background.submit(asyncio.run, child())
+        for number in range(2):
+            self.assertIn(f'<propose id="{number}"', self.hear())
+            self.say(f'<verdict id="{number}" at="0" outcome="unchanged"/>')
+        self.assertEqual(running.result(PATIENCE), (Verdict(0, False),) * 2)
+
+    def test_an_event_wakes_only_those_who_wait_for_it(self):
+        async def child():
+            waits = [mirror.call_async("sell", timeout=None) for _ in range(3)]
+            waits += [mirror.wait_for_seq_async(9), mirror.wait_closed_async(), rings.get_async()]
+            tasks = [asyncio.create_task(wait) for wait in waits]
+            await asyncio.sleep(0)
+            # Each waiter calls this when it wakes.
+            with mock.patch("pipemirror._waiting.Deadline.allow_for_delay") as woken:
+                self.say(f'<commit seq="1">{SET_N}</commit>', '<reply id="1" at="1"/>')
+                await tasks[1]
+                self.assertEqual(woken.call_count, 1)
+                self.say('<skip seq="1000000000000"/>')
+                await tasks[3]
+                self.assertEqual(woken.call_count, 2)
+
+        mirror = self.connect()
+        rings = mirror.signals("ring")
+        asyncio.run(asyncio.wait_for(child(), PATIENCE))
+
+
+class WithoutWaiting(Version2):
+    def test_a_plain_callback_calls_and_proposes(self):
+        mirror, futures = self.connect(), []
+
+        def callback(_):
+            futures.append(mirror.call_nowait("sell", timeout=None))
+            futures.append(mirror.propose_nowait(Set("/n", 2), timeout=None))
+
+        mirror.on_signal("ring", callback)
+        self.ring(1)
+        self.assertEqual([self.hear()[:5], self.hear()[:8]], ["<call", "<propose"])
+        self.expect_no_other_reply()
+        with self.assertLogs("pipemirror") as logs:
+            self.say('<verdict id="1" at="0" outcome="read-only"/>')
+            self.assertRaises(pipemirror.Refused, futures[1].result, PATIENCE)
+            self.say('<reply id="0" at="0"><int>5</int></reply>')
+            self.assertEqual(futures[0].result(PATIENCE), 5)
+        self.assertIn("read-only", logs.output[0])
+
+    def test_a_mistake_raises_and_cancelling_tells_the_parent(self):
+        mirror = self.connect()
+        self.assertRaises(TypeError, mirror.call_nowait, "sell", object())
+        future = mirror.call_nowait("sell", timeout=None)
+        self.assertIn("<call", self.hear())
+        future.cancel()
+        self.assertIn("<cancel", self.hear())
 
 
 class Receivers(Version2):
@@ -149,6 +254,15 @@ class Links(Version2):
         self.assertRaises(pipemirror.OutcomeUnknown, mirror.call, "sell", text, timeout=0)
         self.assertIn(text, self.hear())
         self.assertEqual(self.hear(), '<cancel id="0"/>')
+
+    def test_on_macos_without_tmpdir_a_name_is_looked_for_in_the_users_own_folder(self):
+        folder = os.path.dirname(self.path)
+        path = os.path.join(folder, f"pipemirror-{os.geteuid()}", "shop")
+        macos = mock.patch("sys.platform", "darwin")
+        with macos, mock.patch("os.confstr", return_value=folder), mock.patch("os.environ", {}):
+            self.assertEqual(resolve("shop"), f"/tmp/pipemirror-{os.geteuid()}/shop")
+            os.renames(self.path, path)
+            self.assertEqual(resolve("shop"), path)
 
     def test_another_users_parent_is_followed_if_it_is_trusted(self):
         user = os.geteuid()

@@ -218,7 +218,7 @@ class Proposals(ScriptedParent):
             Set("/~", 1),
             Set("/n", 2**128),
             Set("/n", "\ud800"),
-            Set("/n", {1: 2}),
+            Set("/n", {1.5: 2}),
             Set("/n", object()),
             Splice("/items", -1, 0, []),
             Move("/items", 0, 1.0),

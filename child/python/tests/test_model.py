@@ -3,6 +3,7 @@
 import copy
 import random
 import unittest
+from unittest import mock
 
 from pipemirror import MISSING, Insert, Move, Remove, Set, Splice, State, pointer
 from pipemirror._callbacks import Callback
@@ -71,6 +72,8 @@ def edit(dice, reference):
 
 
 class InPlace(unittest.TestCase):
+    # With so little room, these small maps need trees of several levels.
+    @mock.patch("pipemirror._key_order.ROOM", 2)
     def test_random_commits_rollbacks_readers_and_watchers(self):
         for seed in range(100):
             with self.subTest(seed=seed):
@@ -104,6 +107,23 @@ class InPlace(unittest.TestCase):
         self.assertEqual(repr(heard), repr(expected))
         for value, looked in held:
             self.assertEqual(repr(value), looked)
+
+    def test_a_key_stays_removed_from_a_map_that_then_moves(self):
+        replica = Replica()
+        replica.load([{"a": 0, "b": 0}, 1], LIVE)
+        replica.commit((Remove("/0/a"), Move("", 0, 1), Set("/1/b", 2)), LIVE)
+        self.assertEqual(replica.get(), [1, {"b": 2}])
+
+    def test_many_keys_keep_their_order(self):
+        dice, replica = random.Random(1), Replica()
+        replica.load({}, LIVE)
+        keys = [str(key) for key in dice.sample(range(9000), 9000)]
+        replica.commit(tuple(Insert(f"/{key}", 0, "sorted") for key in keys), LIVE)
+        removals = tuple(Remove(f"/{key}") for key in keys)
+        self.assertRaises(ValueError, replica.commit, (*removals, Remove("/nothing")), LIVE)
+        self.assertEqual(list(replica.get()), sorted(keys, key=int))
+        replica.commit(removals[100:], LIVE)
+        self.assertEqual(list(replica.get()), sorted(keys[:100], key=int))
 
     def test_what_nobody_holds_is_copied_once(self):
         copies = []

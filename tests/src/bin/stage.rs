@@ -17,6 +17,8 @@ const PATIENCE: Duration = Duration::from_secs(20);
 
 /// Returns its arguments.
 const ECHO: Method<Value, Value> = Method::new("echo");
+/// Returns a text of that length.
+const FILL: Method<usize, String> = Method::new("fill");
 /// Takes that many from `/n`, emits `sold` with what is left, and returns that too.
 const SELL: Method<u64, u64> = Method::new("sell");
 const SOLD: Signal<u64> = Signal::new("sold");
@@ -38,6 +40,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         .pipe(pipe)
         .writable_if(|_, _| true)
         .method(ECHO, |_, call| call.reply(call.args()))
+        .method(FILL, |_, call| call.reply(&"x".repeat(*call.args())))
         .method(SELL, |parent, call| match sell(parent, *call.args()) {
             Ok(left) => call.reply(&left),
             Err(why) => call.fail(why),

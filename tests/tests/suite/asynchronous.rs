@@ -15,6 +15,18 @@ fn sendable<F: Future + Send>(future: F) -> F {
 }
 
 #[test]
+fn a_retrying_proposal_does_not_wait_for_one_that_is_left_unpolled() {
+    let parent = crate::writable(0_u32);
+    let mirror = follow::<u32, _>(&parent, Format::Binary);
+    let append = |digit| mirror.propose_retrying_async(move |n| n.update(|n| n * 10 + digit));
+    let mut unpolled = pin!(append(1));
+    let early = block_on(poll_once(&mut unpolled));
+    mirror.propose_retrying(PATIENCE, |n| n.update(|n| n * 10 + 2)).unwrap();
+    assert_eq!(*mirror.read(), 12);
+    assert_eq!(early.unwrap_or_else(|| block_on(unpolled)).unwrap().seq(), 1);
+}
+
+#[test]
 fn connecting_acks_verdicts_and_changes() {
     for format in Format::all() {
         let parent = Parent::builder(0_u32).writable(|n| n).listen().unwrap();

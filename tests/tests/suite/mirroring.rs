@@ -114,7 +114,7 @@ fn a_child_without_a_preference_gets_the_parents_format() {
         parent.children().iter().map(|child| child.format).collect::<Vec<_>>(),
         [Format::Xml, Format::Binary]
     );
-    assert_eq!(parent.children()[0].pid.is_some(), !cfg!(target_vendor = "apple"));
+    assert!(parent.children()[0].pid.is_some());
 }
 
 #[test]

@@ -82,6 +82,54 @@ fn other_users_get_in_by_name_or_by_group_and_no_others() {
 }
 
 #[test]
+#[ignore = "needs root and unshare, to mount a file system without access lists"]
+fn without_access_lists_the_socket_keeps_its_owner() {
+    let (directory, pipe) = shared_place();
+    let place = directory.path().display();
+    for (rule, expected) in [("--allow-user 5001", "0 666\n"), ("--allow-group 7001", "0 660\n")] {
+        let child = format!(r#"sh -c 'stat -c "%u %a" {pipe}; exec "$0" --output none' "$1""#);
+        let inside =
+            format!(r#"mount -t ramfs none {place} && exec "$0" --pipe {pipe} {rule} -- {child}"#);
+        let mut command = Command::new("unshare");
+        command.args(["-m", "sh"]).args(script(&inside).get_args());
+        assert_eq!(Finished::run(&mut command, "").expect_code(0).out, expected);
+    }
+}
+
+/// The words of the line in docs/service.md that has this text.
+fn manual_line(text: &str) -> Vec<&'static str> {
+    let page = include_str!("../../../docs/service.md");
+    page.lines().find(|line| line.contains(text)).unwrap().split_whitespace().collect()
+}
+
+/// Neither systemd nor Docker runs here. Each program gets the manual's arguments, and the user and
+/// the group that they would give it, with `root` for `mixer`.
+#[test]
+#[ignore = "needs root and setpriv, to be another user"]
+fn the_manuals_unit_admits_the_user_of_its_container() {
+    let (directory, pipe) = shared_place();
+    let model = directory.path().join("mixer.toml");
+    fs::write(&model, "volume = 1").unwrap();
+    let program = directory.path().join("child");
+    fs::copy(binary("pipemirror-child"), &program).unwrap();
+    let here = |line: &[&str]| {
+        let line = line.join(" ").replace("/run/mixer/pipe", &pipe);
+        line.replace("/etc/mixer.toml", model.to_str().unwrap()).replace("-u mixer", "-u root")
+    };
+
+    let unit = here(&manual_line("ExecStart=")[1..]);
+    let _daemon = Running::start(&mut script(&format!(r#"exec "$0" {unit}"#)));
+    assert_serves(&pipe);
+    let user = here(&manual_line("docker run")[2..])
+        .replace("--user", "--reuid")
+        .replace("$(id -u)", "5001")
+        .replace("--group-add", "--regid 6000 --groups");
+    let (user, child) = (user.trim_end_matches('\\'), here(&manual_line("IMAGE")[4..]));
+    let container = format!("exec setpriv {user} {} {child} --once", program.display());
+    assert_eq!(Finished::run(&mut script(&container), "").expect_code(0).out, "{\"volume\":1}\n");
+}
+
+#[test]
 fn a_rule_that_cannot_work_is_refused_at_the_start() {
     let (_directory, pipe) = shared_place();
     let unknown = Parent::builder(()).pipe(&pipe).allow_group("no such group").listen();
@@ -221,9 +269,7 @@ fn a_child_waits_for_a_slow_reader_and_ends_when_that_has_gone() {
     let mut line = String::new();
     BufReader::new(viewer.output.take().unwrap()).read_line(&mut line).unwrap();
     assert!(line.len() > LARGE);
-    if cfg!(target_os = "linux") {
-        assert_eq!(viewer.wait(), Some(0));
-    }
+    assert_eq!(viewer.wait(), Some(0));
 }
 
 #[test]

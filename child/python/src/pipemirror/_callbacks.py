@@ -8,6 +8,8 @@ import sys
 from collections.abc import Awaitable, Callable, Coroutine, Hashable, Iterable
 from typing import TYPE_CHECKING, Generic, TypeVar
 
+from . import _tasks
+
 if TYPE_CHECKING:
     from asyncio import AbstractEventLoop
 
@@ -71,7 +73,7 @@ def _start(coroutine: Coroutine[object, object, object], loop: AbstractEventLoop
     if loop is None or loop.is_closed():
         asyncio.run(_logging_failure(coroutine))
     else:
-        asyncio.run_coroutine_threadsafe(_logging_failure(coroutine), loop)
+        _tasks.start(_logging_failure(coroutine), loop)
 
 
 async def _logging_failure(work: Awaitable[object]) -> None:

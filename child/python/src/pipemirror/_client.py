@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import itertools
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import TypeVar
+from collections.abc import Callable, Coroutine, Hashable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from typing import TYPE_CHECKING, TypeVar
 
-from ._callbacks import Subscription, running_loop
+from . import _tasks
+from ._callbacks import Subscription, log, running_loop
 from ._errors import Closed, Error, NotRun, OutcomeUnknown
 from ._follower import Follower, Link
 from ._replica import CURRENT, ENDED, Replica, State
 from ._session import Request
 from ._settings import Settings
 from ._values import Value, write_value
-from ._waiting import Deadline
+from ._waiting import Deadline, Topic
 from ._xml import tag
+
+if TYPE_CHECKING:
+    from concurrent.futures import Future
 
 T = TypeVar("T")
 Self = TypeVar("Self", bound="Client")
@@ -36,7 +40,7 @@ class Client:
         """Returns this object once it is connected. A mirror then holds the parent's model."""
         self._begin()
         try:
-            self._wait(self._is_connected, Deadline(None))
+            self._wait(Topic.STATE, self._is_connected, Deadline(None))
         except BaseException:
             self.close()
             raise
@@ -47,7 +51,7 @@ class Client:
         self._replica.loop = running_loop()
         self._begin()
         try:
-            await self._wait_async(self._is_connected, Deadline(None))
+            await self._wait_async(Topic.STATE, self._is_connected, Deadline(None))
         except BaseException:
             await self.close_async()
             raise
@@ -62,16 +66,21 @@ class Client:
         deadline = Deadline(timeout)
         self._follower.stop()
         if threading.current_thread() is not self._follower:
-            self._replica.progress.wait(self._has_stopped, deadline)
-            self._replica.end_now(State.CLOSED)
+            self._replica.progress.wait(Topic.STATE, self._has_stopped, deadline)
+            self._end_now()
 
     async def close_async(self, timeout: float | None = CLOSE_TIMEOUT) -> None:
         """Like `close`."""
         deadline = Deadline(timeout)
         self._follower.stop()
         if threading.current_thread() is not self._follower:
-            await self._replica.progress.wait_async(self._has_stopped, deadline)
-            self._replica.end_now(State.CLOSED)
+            await self._replica.progress.wait_async(Topic.STATE, self._has_stopped, deadline)
+            self._end_now()
+
+    def _end_now(self) -> None:
+        self._replica.end_now(State.CLOSED)
+        if link := self._follower.link:
+            link.session.wake_requests()
 
     def __enter__(self: Self) -> Self:
         return self.connect()
@@ -101,11 +110,11 @@ class Client:
 
     def wait_closed(self, timeout: float | None = None) -> None:
         """Waits for the end. If that was without a goodbye, raises the cause."""
-        self._wait(self._is_closed, Deadline(timeout))
+        self._wait(Topic.STATE, self._is_closed, Deadline(timeout))
 
     async def wait_closed_async(self, timeout: float | None = None) -> None:
         """Like `wait_closed`."""
-        await self._wait_async(self._is_closed, Deadline(timeout))
+        await self._wait_async(Topic.STATE, self._is_closed, Deadline(timeout))
 
     def call(self, method: str, args: Value = None, *, timeout: float | None = 5.0) -> Value:
         """Runs one of the parent's methods, and returns its result.
@@ -114,22 +123,66 @@ class Client:
         or OutcomeUnknown. A call is never sent again.
         """
         deadline = Deadline(timeout)
-        with self._calling(method, args) as request:
-            self._replica.progress.wait(lambda: self._is_over(request), deadline)
-        return self._result(request)
+        return self._result(self._ask(self._calling(method, args), deadline))
 
     async def call_async(
         self, method: str, args: Value = None, *, timeout: float | None = 5.0
     ) -> Value:
         """Like `call`. If the task is cancelled, the parent is told that nobody waits."""
         deadline = Deadline(timeout)
-        with self._calling(method, args) as request:
-            await self._replica.progress.wait_async(lambda: self._is_over(request), deadline)
-        return self._result(request)
+        return self._result(await self._ask_async(self._calling(method, args), deadline))
+
+    def call_nowait(
+        self, method: str, args: Value = None, *, timeout: float | None = 5.0
+    ) -> Future[Value]:
+        """Sends a call, and returns its future at once, so that a callback may use this."""
+        deadline = Deadline(timeout)
+        return self._ask_nowait(self._calling(method, args), self._result, deadline)
+
+    # Each of these three enters `asking`, which makes a request, and leaves it when that is over.
+
+    def _ask(self, asking: AbstractContextManager[Request], deadline: Deadline) -> Request:
+        self._check_may_wait()
+        with asking as request:
+            request.progress.wait(None, lambda: self._poll_request(request), deadline)
+        return request
+
+    async def _ask_async(
+        self, asking: AbstractContextManager[Request], deadline: Deadline
+    ) -> Request:
+        self._check_may_wait()
+        with asking as request:
+            await self._over(request, deadline)
+        return request
+
+    def _ask_nowait(
+        self,
+        asking: AbstractContextManager[Request],
+        outcome_of: Callable[[Request], T],
+        deadline: Deadline,
+    ) -> Future[T]:
+        self._check_begun()
+        cleanup = ExitStack()
+        sent: Request | Error
+        try:
+            sent = cleanup.enter_context(asking)
+            sent.send()
+        except Error as error:
+            sent = error
+
+        async def outcome() -> T:
+            if isinstance(sent, Error):
+                raise sent
+            await self._over(sent, deadline)
+            return outcome_of(sent)
+
+        return in_background(outcome(), cleanup)
+
+    async def _over(self, request: Request, deadline: Deadline) -> None:
+        await request.progress.wait_async(None, lambda: self._poll_request(request), deadline)
 
     @contextmanager
     def _calling(self, method: str, args: Value) -> Iterator[Request]:
-        self._check_may_wait()
         if not isinstance(method, str):
             raise TypeError(f"a method's name is a str, not a {type(method).__name__}")
         call = next(self._request_ids)
@@ -166,19 +219,22 @@ class Client:
 
     @contextmanager
     def _asking(self, link: Link, number: int, message: str) -> Iterator[Request]:
-        """Sends a call or a proposal, whose answer is collected until the block ends."""
-        request = Request(link.session)
+        """A call or a proposal to send, whose answer is collected until the block ends."""
+        request = Request(link.session, lambda: link.pipe.send(message))
         link.session.requests[number] = request
         try:
-            link.pipe.send(message)
             yield request
         finally:
             del link.session.requests[number]
 
-    def _is_over(self, request: Request) -> bool | None:
+    def _poll_request(self, request: Request) -> bool | None:
         link = self._follower.link
         is_cut = link is None or link.session is not request.session or self.state in ENDED
-        return request.is_visible or is_cut or None
+        is_over = request.is_visible or is_cut or None
+        # The first poll sends it, after looking. So even the quickest answer finds a task asleep,
+        # and wakes it through its loop, in order with the `async def` callbacks of signals.
+        request.send()
+        return is_over
 
     def _live_link(self) -> Link | None:
         link = self._follower.link
@@ -204,14 +260,16 @@ class Client:
     def _has_stopped(self) -> bool | None:
         return not self._follower.has_begun or self._replica.settled.state in ENDED or None
 
-    def _wait(self, poll: Callable[[], T | None], deadline: Deadline) -> T:
+    def _wait(self, topic: Hashable, poll: Callable[[], T | None], deadline: Deadline) -> T:
         self._check_may_wait()
-        return self._in_time(self._replica.progress.wait(lambda: self._poll(poll), deadline))
+        return self._in_time(self._replica.progress.wait(topic, lambda: self._poll(poll), deadline))
 
-    async def _wait_async(self, poll: Callable[[], T | None], deadline: Deadline) -> T:
+    async def _wait_async(
+        self, topic: Hashable, poll: Callable[[], T | None], deadline: Deadline
+    ) -> T:
         self._check_may_wait()
         progress = self._replica.progress
-        return self._in_time(await progress.wait_async(lambda: self._poll(poll), deadline))
+        return self._in_time(await progress.wait_async(topic, lambda: self._poll(poll), deadline))
 
     def _poll(self, poll: Callable[[], T | None]) -> T | None:
         # Read first, so that what happened just before the end is still seen.
@@ -226,8 +284,27 @@ class Client:
             raise TimeoutError(f"timed out waiting for {self!r}")
         return result
 
-    def _check_may_wait(self) -> None:
+    def _check_begun(self) -> None:
         if not self._follower.has_begun:
             raise RuntimeError("the mirror has not started: call connect(), or use a with block")
+
+    def _check_may_wait(self) -> None:
+        self._check_begun()
         if threading.current_thread() is self._follower:
-            raise RuntimeError("a callback cannot wait for its own mirror: use another thread")
+            raise RuntimeError(
+                "a callback cannot wait for its own mirror: "
+                "use call_nowait, propose_nowait or another thread"
+            )
+
+
+def in_background(work: Coroutine[object, object, T], cleanup: ExitStack) -> Future[T]:
+    """Runs `work` for a `_nowait` method. A failure is logged too, since nobody may look."""
+
+    def finish(future: Future[T]) -> None:
+        cleanup.close()
+        if not future.cancelled() and (error := future.exception()):
+            log.warning("a call or a proposal that was made without waiting failed: %r", error)
+
+    future = _tasks.start(work, _tasks.background().loop)
+    future.add_done_callback(finish)
+    return future

@@ -10,7 +10,7 @@ import weakref
 from typing import NamedTuple
 
 from ._callbacks import log
-from ._errors import ConnectError, Error, ProtocolError, Vanished
+from ._errors import ConnectError, Disconnected, Error, ProtocolError, Vanished
 from ._pipe import Pipe, resolve
 from ._replica import Replica, State
 from ._session import Session
@@ -23,6 +23,8 @@ EAGER_PAUSE = 0.04
 LONGEST_PAUSE = 1.0
 # A large model takes the parent a while to encode, so a snapshot gets this many timeouts to start.
 SNAPSHOT_PATIENCE = 10
+# How often `connect` gets its time anew, because this process was too busy to say hello.
+MOST_FRESH_STARTS = 3
 
 
 class Link(NamedTuple):
@@ -95,6 +97,7 @@ class Follower(threading.Thread):
     def _follow(self) -> None:
         give_up_at = time.monotonic() + self._settings.timeout
         pause = FIRST_PAUSE
+        fresh_starts = 0
         while not self._stopping.is_set():
             began = time.monotonic()
             failure = None
@@ -105,6 +108,10 @@ class Follower(threading.Thread):
             if self._stopping.is_set():
                 return
             has_model = self._replica.standing.epoch is not None
+            if not has_model and _gave_up_on_hello(failure) and fresh_starts < MOST_FRESH_STARTS:
+                fresh_starts += 1
+                give_up_at = time.monotonic() + self._settings.timeout
+                continue
             goes_on = self._settings.reconnect if has_model else _may_appear(failure, give_up_at)
             if not goes_on:
                 if failure:
@@ -144,7 +151,7 @@ class Follower(threading.Thread):
         finally:
             with self._leaving:
                 self.link = None
-            self._replica.progress.notify()
+            session.wake_requests()
             pipe.close()
 
     def _converse(self, pipe: Pipe, session: Session) -> None:
@@ -177,6 +184,11 @@ class Follower(threading.Thread):
 
     def _unreachable(self, cause: object) -> ConnectError:
         return ConnectError(f"cannot connect to {self._path}: {cause}")
+
+
+def _gave_up_on_hello(failure: Error | None) -> bool:
+    """A parent's refusal names the limit that was passed."""
+    return isinstance(failure, Disconnected) and "`hello_timeout`" in str(failure)
 
 
 def _may_appear(failure: Error | None, give_up_at: float) -> bool:

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Coroutine, Iterable
-from contextlib import AbstractContextManager
+import threading
+from collections.abc import Callable, Coroutine, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
 
+from . import _tasks
 from ._callbacks import Callback, Subscription
-from ._client import Client
+from ._client import Client, in_background
 from ._errors import Conflict, Fault, NotLive, OutcomeUnknown, Refused
 from ._operations import Operation, write_operation
 from ._pointer import tokens
@@ -15,10 +18,14 @@ from ._replica import ENDED, Change, Reading, State
 from ._session import Request, Verdict
 from ._settings import MAX_MESSAGE_BYTES, MAX_REQUEST_BYTES, Settings
 from ._signals import Signals
+from ._turns import Turns
 from ._values import Value
-from ._waiting import Deadline
+from ._waiting import Deadline, Topic
 from ._watchers import Watcher
 from ._xml import tag
+
+if TYPE_CHECKING:
+    from concurrent.futures import Future
 
 
 class Mirror(Client):
@@ -60,6 +67,7 @@ class Mirror(Client):
         )
         settings.ask_for_model(only)
         super().__init__(settings)
+        self._turns = Turns(self._replica)
 
     def __repr__(self) -> str:
         standing = self._replica.standing
@@ -101,21 +109,21 @@ class Mirror(Client):
 
     def wait_for(self, holds: Callable[[Value], object], timeout: float | None = None) -> Value:
         """Returns the model once it is live and `holds` is true of it, or raises TimeoutError."""
-        return self._wait(self._finding(holds), Deadline(timeout)).value
+        return self._wait(Topic.MODEL, self._finding(holds), Deadline(timeout)).value
 
     async def wait_for_async(
         self, holds: Callable[[Value], object], timeout: float | None = None
     ) -> Value:
         """Like `wait_for`."""
-        return (await self._wait_async(self._finding(holds), Deadline(timeout))).value
+        return (await self._wait_async(Topic.MODEL, self._finding(holds), Deadline(timeout))).value
 
     def wait_for_seq(self, seq: int, timeout: float | None = None) -> None:
         """Waits until commit `seq` is applied and its callbacks have returned."""
-        self._wait(lambda: self._has_reached(seq), Deadline(timeout))
+        self._wait(seq, lambda: self._has_reached(seq), Deadline(timeout))
 
     async def wait_for_seq_async(self, seq: int, timeout: float | None = None) -> None:
         """Like `wait_for_seq`."""
-        await self._wait_async(lambda: self._has_reached(seq), Deadline(timeout))
+        await self._wait_async(seq, lambda: self._has_reached(seq), Deadline(timeout))
 
     def propose(
         self, *operations: Operation, base: Reading | None = None, timeout: float | None = 5.0
@@ -133,27 +141,59 @@ class Mirror(Client):
         """Like `propose`. If the task is cancelled, the outcome is unknown."""
         return await self._propose_async(operations, base, Deadline(timeout))
 
+    def propose_nowait(
+        self, *operations: Operation, base: Reading | None = None, timeout: float | None = 5.0
+    ) -> Future[Verdict]:
+        """Sends a proposal, and returns its future at once, so that a callback may use this."""
+        return self._ask_nowait(self._proposing(operations, base), _verdict, Deadline(timeout))
+
     def propose_retrying(
         self, edit: Callable[[Value], Iterable[Operation]], timeout: float | None = 5.0
     ) -> Verdict:
-        """Proposes what `edit` makes of the model, and again on a newer one after each conflict."""
+        """Proposes what `edit` makes of the model, and again on a newer one after each conflict.
+
+        It first waits for this mirror's earlier retrying proposals, so they take effect in order.
+        """
         deadline = Deadline(timeout)
-        while True:
-            base = self._wait(self._current_reading, deadline)
-            operations = tuple(edit(base.value))
-            try:
-                return self._propose(operations, base, deadline)
-            except (Conflict, NotLive):
-                if deadline.has_passed:
-                    raise
+        self._check_may_wait()
+        with self._turns.join(threading.current_thread()) as turn:
+            if not self._turns.would_deadlock(turn):
+                with self._waiting_in_line():
+                    self._wait(turn, lambda: self._turns.is_due(turn), deadline)
+            while True:
+                base = self._wait(Topic.MODEL, self._current_reading, deadline)
+                operations = tuple(edit(base.value))
+                try:
+                    return self._propose(operations, base, deadline)
+                except (Conflict, NotLive):
+                    if deadline.has_passed:
+                        raise
 
     async def propose_retrying_async(
         self, edit: Callable[[Value], Iterable[Operation]], timeout: float | None = 5.0
     ) -> Verdict:
         """Like `propose_retrying`. `edit` is a plain function."""
         deadline = Deadline(timeout)
+        with self._turns.join(threading.current_thread()) as turn:
+            return await self._retry_async(turn, edit, deadline)
+
+    def propose_retrying_nowait(
+        self, edit: Callable[[Value], Iterable[Operation]], timeout: float | None = 5.0
+    ) -> Future[Verdict]:
+        """Like `propose_retrying`, but returns a future at once. `edit` runs on another thread."""
+        deadline = Deadline(timeout)
+        self._check_begun()
+        cleanup = ExitStack()
+        turn = cleanup.enter_context(self._turns.join(_tasks.background().thread))
+        return in_background(self._retry_async(turn, edit, deadline), cleanup)
+
+    async def _retry_async(
+        self, turn: object, edit: Callable[[Value], Iterable[Operation]], deadline: Deadline
+    ) -> Verdict:
+        with self._waiting_in_line():
+            await self._wait_async(turn, lambda: self._turns.is_due(turn), deadline)
         while True:
-            base = await self._wait_async(self._current_reading, deadline)
+            base = await self._wait_async(Topic.MODEL, self._current_reading, deadline)
             operations = tuple(edit(base.value))
             try:
                 return await self._propose_async(operations, base, deadline)
@@ -161,24 +201,31 @@ class Mirror(Client):
                 if deadline.has_passed:
                     raise
 
+    @contextmanager
+    def _waiting_in_line(self) -> Iterator[None]:
+        """Time that runs out behind earlier proposals is a conflict, unless the link is down."""
+        try:
+            yield
+        except TimeoutError:
+            if not self._live_link():
+                raise
+            fault = Fault("", "its time ran out behind this mirror's earlier proposals")
+            raise Conflict("conflict", (fault,)) from None
+
     def _propose(
         self, operations: Iterable[Operation], base: Reading | None, deadline: Deadline
     ) -> Verdict:
-        with self._proposing(operations, base) as request:
-            self._replica.progress.wait(lambda: self._is_over(request), deadline)
-        return _verdict(request)
+        return _verdict(self._ask(self._proposing(operations, base), deadline))
 
     async def _propose_async(
         self, operations: Iterable[Operation], base: Reading | None, deadline: Deadline
     ) -> Verdict:
-        with self._proposing(operations, base) as request:
-            await self._replica.progress.wait_async(lambda: self._is_over(request), deadline)
-        return _verdict(request)
+        return _verdict(await self._ask_async(self._proposing(operations, base), deadline))
 
+    @contextmanager
     def _proposing(
         self, operations: Iterable[Operation], base: Reading | None
-    ) -> AbstractContextManager[Request]:
-        self._check_may_wait()
+    ) -> Iterator[Request]:
         if not (base is None or isinstance(base, Reading)):
             raise TypeError(f"a base is what read() returns, not a {type(base).__name__}")
         markup = "".join(map(write_operation, operations))
@@ -192,7 +239,8 @@ class Mirror(Client):
         message = tag("propose", markup, {"id": proposal, "base": (base or present).seq})
         if excess := self._excess(message):
             raise ValueError(f"the proposal {excess}")
-        return self._asking(link, proposal, message)
+        with self._asking(link, proposal, message) as request:
+            yield request
 
     def _has_reached(self, seq: int) -> bool | None:
         settled = self._replica.settled

@@ -9,8 +9,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
+from ._key_order import KeyOrder
 from ._operations import Exclude, Include, Insert, Move, Operation, Remove, Set, Splice
-from ._order import key_rank, member_rank, position
+from ._order import member_rank, position
 from ._pointer import Steps, find, slot
 from ._values import MISSING, Value, same
 
@@ -22,9 +23,30 @@ class _Private:
         self.container = container
         # By the id of the container, which stays the same when a list's items shift.
         self.parts: dict[int, _Private] = {}
-        # The last keys of a dict, which belong in the canonical order. A dict only appends, so
-        # placing a key moves all the later ones. That is put off until somebody can see the order.
-        self.unplaced: dict[str, None] = {}
+        # The true order of a dict's keys, once a commit has needed to know a key's position.
+        self._order: KeyOrder | None = None
+        # A dict only appends, so placing a key moves all the later ones. That is put off until
+        # somebody can see the order.
+        self._is_out_of_order = False
+
+    @property
+    def order(self) -> KeyOrder:
+        if self._order is None:
+            self._order = KeyOrder(self.container)
+        return self._order
+
+    def add_key(self, index: int, key: str, value: Value) -> None:
+        is_last = index == len(self.container)
+        if self._order or not is_last:
+            self.order.insert(index, key)
+        self._is_out_of_order |= not is_last
+        self.container[key] = value
+
+    def remove_key(self, key: str) -> int:
+        """Returns the index that the key had."""
+        index = self.order.remove(key)
+        self.forget([self.container.pop(key)])
+        return index
 
     def forget(self, items: Iterable[Value]) -> None:
         """For items that leave the container. A rollback may bring them back, as shared ones."""
@@ -33,25 +55,16 @@ class _Private:
                 part.place_all_keys()
 
     def place_keys(self) -> None:
-        if not self.unplaced:
-            return
-        keys = [key for key in self.container if key not in self.unplaced]
-        first = len(keys)
-        for key in self.unplaced:
-            at = position(keys, key, key_rank)
-            keys.insert(at, key)
-            first = min(first, at)
-        self.move_to_end(keys[first:])
-        self.unplaced.clear()
+        if self._is_out_of_order:
+            entries = {key: self.container[key] for key in self.order.in_order()}
+            self.container.clear()
+            self.container.update(entries)
+            self._is_out_of_order = False
 
     def place_all_keys(self) -> None:
         self.place_keys()
         for part in self.parts.values():
             part.place_all_keys()
-
-    def move_to_end(self, keys: Iterable[str]) -> None:
-        for key in keys:
-            self.container[key] = self.container.pop(key)
 
 
 class Model:
@@ -86,7 +99,6 @@ class Model:
                 commit.roll_back()
                 kind = type(operation).__name__
                 raise ValueError(f"{kind} at {operation.path!r}: {error}") from None
-        commit.finish()
 
 
 class _Commit:
@@ -94,17 +106,14 @@ class _Commit:
 
     def __init__(self) -> None:
         self._undo: list[Callable[[], object]] = []
-        # A removed key holds MISSING until the end, so that a rollback finds it in its place.
-        self._removed: list[tuple[_Private, str]] = []
+        self._edited_maps: set[_Private] = set()
 
     def roll_back(self) -> None:
         for undo in reversed(self._undo):
             undo()
-
-    def finish(self) -> None:
-        for owner, key in self._removed:
-            if owner.container.get(key) is MISSING:
-                _drop_key(owner, key)
+        # A map that has come back is no longer private, so nothing else would place its keys.
+        for edited in self._edited_maps:
+            edited.place_keys()
 
     def apply(self, top: _Private, path: Steps, operation: Operation) -> None:
         owner = top
@@ -158,7 +167,7 @@ class _Commit:
             self._splice(owner, key, operation.source, 1, value[:0])
             self._splice(owner, key, operation.target, 0, moved)
         elif isinstance(operation, (Include, Exclude)) and isinstance(value, list):
-            at = position(value, operation.value, member_rank)
+            at = position(value, member_rank(operation.value), member_rank)
             is_member = same(value[at : at + 1], [operation.value])
             if is_member != isinstance(operation, Exclude):
                 raise ValueError("it is a member already" if is_member else "it is not a member")
@@ -181,36 +190,24 @@ class _Commit:
 
     def _edit_map(self, owner: _Private, key: str, operation: Insert | Remove) -> None:
         entries = owner.container
-        is_there = entries.get(key, MISSING) is not MISSING
-        if is_there != isinstance(operation, Remove):
-            raise LookupError("the key is there already" if is_there else "there is no such key")
+        if (key in entries) != isinstance(operation, Remove):
+            raise LookupError(
+                "the key is there already" if key in entries else "there is no such key"
+            )
+        self._edited_maps.add(owner)
         if isinstance(operation, Remove):
-            self._replace(owner, key, MISSING)
-            self._removed.append((owner, key))
+            value = entries[key]
+            self._undo.append(partial(owner.add_key, owner.remove_key(key), key, value))
             return
 
         at = operation.at
-        is_appended = at == "sorted" or (at is None and not owner.unplaced)
-        if key in entries or not is_appended:
-            self._put_in_order(owner)
-        later: list[str] = []
-        if isinstance(at, int):
-            if at > len(entries):
-                raise IndexError(f"there are only {len(entries)} keys")
-            later = list(entries)[at:]
-        entries[key] = operation.value
-        self._undo.append(partial(_drop_key, owner, key))
-        owner.move_to_end(later)
-        if at == "sorted":
-            owner.unplaced[key] = None
-
-    def _put_in_order(self, owner: _Private) -> None:
-        """Does the removing and the placing that were put off, since positions now matter."""
-        owner.place_keys()
-        self._undo.append(partial(_restore_entries, owner, owner.container.copy()))
-        for emptied, key in self._removed:
-            if emptied is owner and owner.container.get(key) is MISSING:
-                _drop_key(owner, key)
+        index = (
+            len(entries) if at is None else owner.order.sorted_index(key) if at == "sorted" else at
+        )
+        if index > len(entries):
+            raise IndexError(f"there are only {len(entries)} keys")
+        owner.add_key(index, key, operation.value)
+        self._undo.append(partial(owner.remove_key, key))
 
 
 def _put(owner: _Private, key: str | int, value: Value) -> None:
@@ -223,13 +220,3 @@ def _put_run(owner: _Private, at: int, delete: int, items: list[Value]) -> list[
     owner.forget(deleted)
     owner.container[at : at + delete] = items
     return deleted
-
-
-def _drop_key(owner: _Private, key: str) -> None:
-    owner.forget([owner.container.pop(key)])
-    owner.unplaced.pop(key, None)
-
-
-def _restore_entries(owner: _Private, entries: dict[str, Value]) -> None:
-    owner.container.clear()
-    owner.container.update(entries)

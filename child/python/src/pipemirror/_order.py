@@ -31,9 +31,9 @@ def member_rank(member: Value) -> Rank:
     return (1, 0, member) if isinstance(member, str) else (2, 0, _json(member))
 
 
-def position(items: Sequence[Value], item: Value, rank: Callable[[Value], Rank]) -> int:
-    """Where `item` is, or belongs. `bisect` takes a key only from Python 3.10."""
-    wanted, low, high = rank(item), 0, len(items)
+def position(items: Sequence[Value], wanted: Rank, rank: Callable[[Value], Rank]) -> int:
+    """Where the item of this rank is, or belongs. `bisect` takes a key only from Python 3.10."""
+    low, high = 0, len(items)
     while low < high:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if rank(items[middle]) < wanted else (low, middle)

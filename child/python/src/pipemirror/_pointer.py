@@ -31,7 +31,7 @@ def tokens(path: str) -> Steps:
 
 def slot(container: Value, token: str) -> str | int:
     """The key or index by which `container` has the item that `token` names."""
-    if isinstance(container, dict) and container.get(token, MISSING) is not MISSING:
+    if isinstance(container, dict) and token in container:
         return token
     is_sequence = isinstance(container, (list, bytes))
     if is_sequence and _INDEX.fullmatch(token) and int(token) < len(container):

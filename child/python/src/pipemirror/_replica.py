@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import enum
 import threading
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
@@ -14,8 +14,8 @@ from ._model import Model
 from ._operations import Operation
 from ._pointer import Steps, tokens
 from ._values import MISSING, Value
-from ._waiting import Progress
-from ._watchers import Watcher, differs, keys_for
+from ._waiting import Progress, Topic
+from ._watchers import Watcher, Writes, differs, keys_for
 
 if TYPE_CHECKING:
     from asyncio import AbstractEventLoop
@@ -166,7 +166,7 @@ class Replica:
             self._model.apply(list(zip(written, operations)))
             new = self._values_of(watchers)
             self._stand(standing)
-        self._tell(watchers, old, new, operations, written)
+        self._tell(watchers, old, new, operations, Writes(written))
 
     def advance(self, standing: Standing) -> None:
         """Moves on, with the same model."""
@@ -184,7 +184,7 @@ class Replica:
         with self.lock:
             self._change_state(state, error)
             self.settled = self.standing
-        self.progress.notify()
+        self.progress.notify_all()
 
     def _change_state(self, state: State, error: BaseException | None) -> None:
         if self.standing.state not in ENDED:
@@ -207,7 +207,7 @@ class Replica:
         old_values: list[Value],
         new_values: list[Value],
         operations: tuple[Operation, ...] | None,
-        written: Sequence[Steps] | None,
+        written: Writes | None,
     ) -> None:
         for watcher, old, new in zip(watchers, old_values, new_values):
             if watcher.wants_commits:
@@ -232,5 +232,10 @@ class Replica:
         # Even `sys.exit` in a callback must not leave anybody waiting.
         finally:
             with self.lock:
-                self.settled = self.standing
-            self.progress.notify()
+                old = self.settled
+                new = self.settled = self.standing
+            if new.state is not old.state or new.epoch != old.epoch:
+                self.progress.notify_all()
+            else:
+                self.progress.notify(Topic.MODEL)
+                self.progress.notify_numbers(range(old.seq + 1, new.seq + 1))

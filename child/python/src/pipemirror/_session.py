@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
@@ -24,6 +25,7 @@ from ._operations import read_operation
 from ._replica import Replica, Standing, State, Status
 from ._settings import Settings
 from ._values import MISSING, SIGNALS_MISSED, Value, read_value
+from ._waiting import Progress
 from ._xml import attribute, content, escape, number, tag
 
 VERSION = 2
@@ -49,9 +51,20 @@ class Request:
     """A proposal or a call that somebody waits for."""
 
     session: Session
+    # Sends its message. None once that is done.
+    sender: Callable[[], None] | None
+    # Its own, so that only its answer or the link's end wakes its waiter.
+    progress: Progress = field(default_factory=Progress)
     answer: Answer | None = None
     # Whether the model has reached the answer's commit.
     is_visible: bool = False
+    # How many signals came before the answer, on this link.
+    signals_before: int = 0
+
+    def send(self) -> None:
+        sender, self.sender = self.sender, None
+        if sender:
+            sender()
 
 
 class _HeldSignal(NamedTuple):
@@ -77,6 +90,7 @@ class Session:
         self._coming_statuses: deque[tuple[int, Status]] = deque()
         self._held_answers: list[Request] = []
         self._held_signals: deque[_HeldSignal] = deque()
+        self._signals_delivered = 0
         # The replica takes this number along with the epoch, since it counts only in that.
         self._last_signal: int | None = None
         self._owes_ack = False
@@ -120,6 +134,11 @@ class Session:
             replies.append(tag("ack", "", {"seq": self._replica.standing.seq}))
             self._owes_ack = False
         return [*replies, tag("goodbye")] if self.said_goodbye else replies
+
+    def wake_requests(self) -> None:
+        """For when the link or the mirror has ended."""
+        for request in self.requests.copy().values():
+            request.progress.notify_all()
 
     def _dispatch(self, message: Element) -> None:
         kind = message.tag
@@ -250,21 +269,32 @@ class Session:
     def _answer(self, request_id: int, answer: Answer) -> None:
         if request := self.requests.get(request_id):
             request.answer = answer
+            request.signals_before = self._signals_delivered + len(self._held_signals)
             self._held_answers.append(request)
 
     def _release_held(self) -> None:
-        """Delivers the signals and the answers whose commits the model shows."""
+        """Delivers the signals and the answers whose commits the model shows, in their order."""
         seq = self._replica.standing.seq
         # Until its first snapshot, the sequence number may be an earlier parent's.
         while (
             self._held_signals and self._current_at is not None and self._held_signals[0].at <= seq
         ):
+            self._release_answers(self._signals_delivered)
+            self._signals_delivered += 1
             self._deliver(self._held_signals.popleft())
-        if self._held_answers:
-            for request in self._held_answers:
-                request.is_visible = request.answer is not None and request.answer.at <= seq
-            self._held_answers = [held for held in self._held_answers if not held.is_visible]
-            self._replica.progress.notify()
+        self._release_answers(self._signals_delivered + len(self._held_signals))
+
+    def _release_answers(self, after_signals: int) -> None:
+        """Wakes those whose answer is visible, and came after no more than this many signals."""
+        if not self._held_answers:
+            return
+        seq = self._replica.standing.seq
+        for request in self._held_answers:
+            is_shown = request.answer is not None and request.answer.at <= seq
+            if is_shown and request.signals_before <= after_signals:
+                request.is_visible = True
+                request.progress.notify_all()
+        self._held_answers = [held for held in self._held_answers if not held.is_visible]
 
     def _deliver(self, signal: _HeldSignal) -> None:
         skips_some = self._last_signal is not None and signal.number > self._last_signal + 1

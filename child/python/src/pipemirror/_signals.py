@@ -30,18 +30,28 @@ class Signals:
     def get(self, timeout: float | None = None) -> Value:
         """The next signal's value. Raises TimeoutError, or Closed after the last one."""
         self._check_may_wait()
-        return _value_of(self._replica.progress.wait(self._take, Deadline(timeout)))
+        return _value_of(self._replica.progress.wait(self, self._take, Deadline(timeout)))
 
     async def get_async(self, timeout: float | None = None) -> Value:
         """Like `get`."""
+        import asyncio
+
         self._check_may_wait()
-        return _value_of(await self._replica.progress.wait_async(self._take, Deadline(timeout)))
+        deadline = Deadline(timeout)
+        while await self._replica.progress.wait_async(self, self._has_unread, deadline):
+            # A task whose reply came before this signal goes on first. Waking it takes the loop
+            # two turns. The signal is taken only afterwards, so that cancelling loses nothing.
+            await asyncio.sleep(0)
+            await asyncio.sleep(0)
+            if taken := self._take():
+                return _value_of(taken)
+        return _value_of(None)
 
     def cancel(self) -> None:
         """Ends the iteration, after the signals that have come already."""
         self._subscription.cancel()
         self._is_cancelled = True
-        self._replica.progress.notify()
+        self._replica.progress.notify(self)
 
     def __enter__(self) -> Signals:
         return self
@@ -73,16 +83,18 @@ class Signals:
                 self._unread.append(value)
             elif self._unread[-1] is not SIGNALS_MISSED:
                 self._unread.append(SIGNALS_MISSED)
-        self._replica.progress.notify()
+        self._replica.progress.notify(self)
+
+    def _has_unread(self) -> bool | None:
+        with self._replica.lock:
+            if not self._unread and (self._is_cancelled or self._replica.settled.state in ENDED):
+                raise Closed("there are no more signals")
+            return bool(self._unread) or None
 
     def _take(self) -> tuple[Value] | None:
         """In a tuple, since a signal's value may be None."""
         with self._replica.lock:
-            if self._unread:
-                return (self._unread.popleft(),)
-            if self._is_cancelled or self._replica.settled.state in ENDED:
-                raise Closed("there are no more signals")
-            return None
+            return (self._unread.popleft(),) if self._has_unread() else None
 
 
 def _value_of(taken: tuple[Value] | None) -> Value:

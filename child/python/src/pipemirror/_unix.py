@@ -20,11 +20,31 @@ assert sys.platform != "win32"
 _SEND_FLAGS = getattr(socket, "MSG_NOSIGNAL", 0)
 # The room in a socket address, less the final NUL.
 _LONGEST_PATH = 107 if sys.platform == "linux" else 103
+# From the headers of macOS, since the standard library has no names for them.
+_CS_DARWIN_USER_TEMP_DIR = 65537
+_SOL_LOCAL, _LOCAL_PEERCRED = 0, 1
 
 
 def resolve(name: str) -> str:
     """The path of the pipe with this name, by the parent's rules in docs/protocol.md."""
-    temporary = os.environ.get("TMPDIR") or "/tmp"
+    temporary = os.environ.get("TMPDIR")
+    # Without TMPDIR, a Rust parent on macOS uses the user's own folder, and a .NET server /tmp.
+    if not temporary and (folder := _users_folder()):
+        path = _resolve_in(folder, name)
+        if os.path.exists(path):
+            return path
+    return _resolve_in(temporary or "/tmp", name)
+
+
+def _users_folder() -> str | None:
+    """The temporary folder that macOS gives each user."""
+    with contextlib.suppress(OSError, ValueError):
+        if sys.platform == "darwin":
+            return os.confstr(_CS_DARWIN_USER_TEMP_DIR)
+    return None
+
+
+def _resolve_in(temporary: str, name: str) -> str:
     if name.startswith("dotnet:"):
         name = name.removeprefix("dotnet:")
         return name if os.path.isabs(name) else os.path.join(temporary, f"CoreFxPipe_{name}")
@@ -84,6 +104,10 @@ class Stream:
             layout = struct.Struct("iII")
             peer = self._socket.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, layout.size)
             return int(layout.unpack(peer)[1])
+        if sys.platform == "darwin":
+            # A struct xucred, which starts with its version and the user.
+            peer = self._socket.getsockopt(_SOL_LOCAL, _LOCAL_PEERCRED, 76)
+            return int(struct.unpack_from("II", peer)[1])
         # The standard library has no portable way to ask, but a socket belongs to whoever bound it.
         return os.stat(path).st_uid
 

@@ -9,6 +9,7 @@ import struct
 from typing import Any, Final
 from xml.etree.ElementTree import Element
 
+from ._everyday import key_text, simplified
 from ._xml import attribute, content, escape, tag
 
 Value = Any
@@ -37,6 +38,7 @@ SIGNALS_MISSED: Final = _Marker.SIGNALS_MISSED
 # What a parent with the default `nesting` limit reads. It disconnects a child that sends more.
 MAX_NESTING: Final = 256
 INTEGERS: Final = range(-(2**127), 2**128)
+_PLAIN_TYPES: Final = (type(None), int, float, str, bytes, bytearray, list, tuple, dict)
 _PLAIN_NAN: Final = "7ff8000000000000"
 
 
@@ -83,6 +85,10 @@ def read_value(element: Element) -> Value:
 
 
 def write_value(value: Value, key: str | None = None, depth: int = 0) -> str:
+    while not isinstance(value, _PLAIN_TYPES):
+        if isinstance(value, _Marker):
+            raise TypeError(f"a model cannot hold {value}")
+        value = simplified(value)
     attributes: dict[str, str | int | None] = {"key": key}
     if value is None:
         return tag("null", "", attributes)
@@ -100,14 +106,13 @@ def write_value(value: Value, key: str | None = None, depth: int = 0) -> str:
         return tag("text", escape(value), attributes)
     if isinstance(value, (bytes, bytearray)):
         return tag("bytes", base64.b64encode(value).decode(), attributes)
-    if isinstance(value, (list, tuple, dict)) and depth >= MAX_NESTING:
+    if depth >= MAX_NESTING:
         raise ValueError(f"a value nests more than {MAX_NESTING} deep, or contains itself")
     if isinstance(value, (list, tuple)):
         items = [write_value(item, None, depth + 1) for item in value]
         return tag("list", "".join(items), attributes)
-    if isinstance(value, dict):
-        if not all(isinstance(name, str) for name in value):
-            raise TypeError("the keys of a model's maps are str")
-        items = [write_value(item, name, depth + 1) for name, item in value.items()]
-        return tag("map", "".join(items), attributes)
-    raise TypeError(f"a model cannot hold a {type(value).__name__}")
+    entries = {key_text(name): item for name, item in value.items()}
+    if len(entries) < len(value):
+        raise ValueError("two keys of a dict are the same as text, such as 1 and '1'")
+    items = [write_value(item, name, depth + 1) for name, item in entries.items()]
+    return tag("map", "".join(items), attributes)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from ._callbacks import Callback
@@ -31,9 +32,27 @@ def keys_for(written: Sequence[Steps]) -> Iterator[Hashable]:
             yield "at", path[:length]
 
 
-def differs(path: Steps, old: Value, new: Value, written: Sequence[Steps] | None) -> bool:
+class Writes:
+    """The paths that a commit wrote, such that a watcher finds its own without seeing the rest."""
+
+    def __init__(self, written: Sequence[Steps]) -> None:
+        self._written = written
+
+    @cached_property
+    def _by_prefix(self) -> dict[Steps, set[Steps]]:
+        found: dict[Steps, set[Steps]] = {}
+        for place in self._written:
+            for length in range(len(place) + 1):
+                found.setdefault(place[:length], set()).add(place[length:])
+        return found
+
+    def inside(self, path: Steps) -> Collection[Steps]:
+        """The places that were written in the value at `path`, relative to it."""
+        is_replaced = any(() in self._by_prefix.get(path[:n], ()) for n in range(len(path) + 1))
+        return [()] if is_replaced else self._by_prefix.get(path, ())
+
+
+def differs(path: Steps, old: Value, new: Value, written: Writes | None) -> bool:
     """Compares a watcher's values only where they were written to. None means anywhere."""
-    if written is None or any(path[: len(place)] == place for place in written):
-        return not same(old, new)
-    inside = {place[len(path) :] for place in written if place[: len(path)] == path}
-    return not all(same(find(old, place), find(new, place)) for place in inside)
+    places = [()] if written is None else written.inside(path)
+    return not all(same(find(old, place), find(new, place)) for place in places)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import _winapi
 import ctypes
-import os
 import sys
 from collections.abc import Collection
 from ctypes import wintypes
@@ -21,9 +20,9 @@ _ACCESS = 0x0012_0089 | 0x0002
 # SECURITY_SQOS_PRESENT and SECURITY_IDENTIFICATION: the parent learns who this is, and cannot
 # impersonate it.
 _IDENTIFY_ONLY = 0x0010_0000 | 0x0001_0000
-_PROCESS_QUERY_LIMITED_INFORMATION = 0x1000
 _TOKEN_QUERY = 0x0008
-_TOKEN_USER = 1
+_TOKEN_USER, _TOKEN_OWNER = 1, 4
+_SE_KERNEL_OBJECT, _OWNER_SECURITY_INFORMATION = 6, 1
 _WRITE_BYTES = 1 << 16
 
 _kernel = ctypes.WinDLL("kernel32", use_last_error=True)
@@ -64,22 +63,31 @@ def user_id(user: str | int) -> str:
     return _sid_text(sid)
 
 
-def _user_of(process_id: int) -> str:
-    process = _winapi.OpenProcess(_PROCESS_QUERY_LIMITED_INFORMATION, False, process_id)
-    token = wintypes.HANDLE()
+def _own_sid(kind: int) -> str:
+    """This process's user, or the owner of what it makes."""
+    process, token = wintypes.HANDLE(_winapi.GetCurrentProcess()), wintypes.HANDLE()
+    _check(_security.OpenProcessToken(process, _TOKEN_QUERY, ctypes.byref(token)))
     try:
-        _check(
-            _security.OpenProcessToken(wintypes.HANDLE(process), _TOKEN_QUERY, ctypes.byref(token))
-        )
-        # A TOKEN_USER starts with a pointer to its SID, which follows in the same buffer.
-        user = (ctypes.c_void_p * 64)()
+        # Either answer starts with a pointer to its SID, which follows in the same buffer.
+        answer = (ctypes.c_void_p * 64)()
         size = ctypes.byref(wintypes.DWORD())
-        _check(_security.GetTokenInformation(token, _TOKEN_USER, user, ctypes.sizeof(user), size))
-        return _sid_text(ctypes.c_void_p(user[0]))
+        _check(_security.GetTokenInformation(token, kind, answer, ctypes.sizeof(answer), size))
+        return _sid_text(ctypes.c_void_p(answer[0]))
     finally:
-        if token.value:
-            _winapi.CloseHandle(token.value)
-        _winapi.CloseHandle(process)
+        _kernel.CloseHandle(token)
+
+
+def _owner_of(pipe: int) -> str:
+    """Any client may ask this, whereas an ordinary user cannot ask whose a service's process is."""
+    owner, descriptor = ctypes.c_void_p(), ctypes.c_void_p()
+    what = wintypes.HANDLE(pipe), _SE_KERNEL_OBJECT, _OWNER_SECURITY_INFORMATION
+    answers = ctypes.byref(owner), None, None, None, ctypes.byref(descriptor)
+    if error := _security.GetSecurityInfo(*what, *answers):
+        raise ctypes.WinError(error)
+    try:
+        return _sid_text(owner)
+    finally:
+        _kernel.LocalFree(descriptor)
 
 
 class Stream:
@@ -101,12 +109,9 @@ class Stream:
             raise
 
     def _check_server(self, trusted: Collection[str]) -> None:
-        server = wintypes.ULONG()
-        _check(
-            _kernel.GetNamedPipeServerProcessId(wintypes.HANDLE(self._handle), ctypes.byref(server))
-        )
-        user = _user_of(server.value)
-        if user != _user_of(os.getpid()) and user not in trusted:
+        user = _owner_of(self._handle)
+        # What an elevated process makes belongs to its token's owner, which is not its user.
+        if user not in (*trusted, _own_sid(_TOKEN_USER), _own_sid(_TOKEN_OWNER)):
             raise PermissionError(
                 f"the process that listens there is another user's: see trust=[{user!r}]"
             )

@@ -81,7 +81,10 @@ fn dotnet_path(name: &OsStr) -> io::Result<PathBuf> {
     if Path::new(name).is_absolute() {
         return Ok(name.into());
     }
-    let mut path = std::path::absolute(env::temp_dir())?.join("CoreFxPipe_").into_os_string();
+    // To .NET, an empty `TMPDIR` is as none.
+    let temporary = Some(env::temp_dir()).filter(|path| !path.as_os_str().is_empty());
+    let temporary = std::path::absolute(temporary.unwrap_or_else(|| "/tmp".into()))?;
+    let mut path = temporary.join("CoreFxPipe_").into_os_string();
     path.push(name);
     Ok(path.into())
 }
@@ -91,6 +94,7 @@ fn private_path(name: &OsStr) -> PathBuf {
     let runtime = env::var_os("XDG_RUNTIME_DIR").map(PathBuf::from).filter(|path| {
         path.is_absolute() && path.metadata().is_ok_and(|metadata| is_own_directory(&metadata))
     });
+    // On macOS without `TMPDIR`, this is the user's own folder, where released children look too.
     let temporary = || std::path::absolute(env::temp_dir()).ok().filter(|path| path.is_dir());
     let usual = match runtime {
         Some(runtime) => Some(runtime.join("pipemirror").join(name)),

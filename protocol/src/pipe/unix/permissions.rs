@@ -6,7 +6,6 @@ use std::io;
 use std::os::unix::fs::{PermissionsExt, chown};
 use std::path::Path;
 
-use super::own_uid;
 use crate::pipe::peer::{Accounts, Reach};
 
 pub(super) fn open_to(path: &Path, reach: &Reach) -> io::Result<()> {
@@ -16,14 +15,12 @@ pub(super) fn open_to(path: &Path, reach: &Reach) -> io::Result<()> {
     if accounts.is_empty() || set_access_list(path, accounts).is_ok() {
         return Ok(());
     }
-    // Without access lists, a file has room for one group, and one user if root gives it away.
-    let (user, group) = (accounts.users.first().copied(), accounts.groups.first().copied());
-    let fits = accounts.users.len() <= usize::from(own_uid() == 0) && accounts.groups.len() <= 1;
-    if fits && chown(path, user, group).is_ok() {
-        set_mode(if group.is_some() { 0o660 } else { 0o600 })
-    } else {
-        set_mode(0o666)
-    }
+    // Without access lists, a file has room for one group. It is never given to another user,
+    // because a child that cannot ask who serves a socket goes by the file's owner.
+    let is_for_one_group = accounts.users.is_empty()
+        && accounts.groups.len() == 1
+        && chown(path, None, accounts.groups.first().copied()).is_ok();
+    set_mode(if is_for_one_group { 0o660 } else { 0o666 })
 }
 
 /// Sets a POSIX access list, in the form of `linux/posix_acl_xattr.h`.

@@ -6,9 +6,10 @@ use std::sync::OnceLock;
 use std::time::Duration;
 use std::{io, mem, thread};
 
+use futures_lite::future::{FutureExt, block_on, try_zip};
 use pipemirror_child::{
-    Action, Caller, Cursor, Limits, Map, Method, Mirror, Operation, Pointer, Receiver, Signal,
-    SignalError, Value,
+    Action, Caller, Cursor, Limits, Map, Method, Mirror, Operation, Pointer, ProposeError,
+    Receiver, Signal, SignalError, Value,
 };
 
 use crate::forms::{Failure, escaped, object, operation};
@@ -52,7 +53,8 @@ fn obey(command: &Value) -> Result<Value, Failure> {
         }
         "connect" => connect(command)?,
         "watch" => watch(text(command, "path"))?,
-        "increment" => increment(text(command, "path").parse()?)?,
+        "increment" => increment(command)?,
+        "drag" => drag(&text(command, "path").parse()?, list(command, "values"))?,
         "callback" if text(command, "then") == "close" => {
             on_change(&Pointer::root(), |_| mirror().close());
         }
@@ -99,9 +101,8 @@ fn connect(command: &Value) -> Result<(), Failure> {
         limits.commit_bytes = bytes as usize;
         builder = builder.limits(limits);
     }
-    if let Some(users) = command["trust"].as_list() {
-        let users: Vec<_> = users.iter().map(Value::as_u64).collect();
-        builder = builder.trust(move |peer| users.contains(&peer.uid().map(u64::from)));
+    for user in list(command, "trust") {
+        builder = builder.trust_user(&user.as_str().map_or_else(|| user.to_string(), String::from));
     }
     for name in list(command, "signals") {
         let name: &str = name.as_str().expect("a signal's name").to_owned().leak();
@@ -182,13 +183,27 @@ fn propose(command: &Value) -> Result<Value, Failure> {
     Ok(object([("changed", (!commit.is_empty()).into()), ("seq", mirror().seq().into())]))
 }
 
-fn increment(path: Pointer) -> Result<(), Failure> {
-    mirror().propose_retrying(Duration::from_secs(20), |model| {
+fn increment(command: &Value) -> Result<(), Failure> {
+    let path: Pointer = text(command, "path").parse()?;
+    let timeout = Duration::from_millis(command["timeout_ms"].as_u64().unwrap_or(20_000));
+    mirror().propose_retrying(timeout, |model| {
         let count = model.get().and_then(|model| model.pointer(&path)).and_then(Value::as_u64);
         let next = count.expect("an integer to add to") + 1;
         model.apply(Operation::new(path.clone(), Action::Set(next.into())));
     })?;
     Ok(())
+}
+
+fn drag(path: &Pointer, values: &[Value]) -> Result<(), ProposeError> {
+    let mut all = async { Ok(()) }.boxed_local();
+    for value in values {
+        let set = Operation::new(path.clone(), Action::Set(value.clone()));
+        let next = mirror().propose_retrying_async(move |model| {
+            model.apply(set.clone());
+        });
+        all = async { try_zip(all, next).await.map(drop) }.boxed_local();
+    }
+    block_on(all)
 }
 
 fn call(command: &Value) -> Result<Value, Failure> {
