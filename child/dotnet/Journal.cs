@@ -42,6 +42,7 @@ namespace Pipemirror
         /// </summary>
         public void Notify(IObserved container, NotifyCollectionChangedEventArgs change, params string[] properties)
         {
+            if (container.PropertyListeners == null && container.CollectionListeners == null) return;
             notices.Add(new Notice
             {
                 Container = container,

@@ -15,7 +15,7 @@ static class Benchmark
         Compare("set, collection listener too", true, Set);
         Compare("remove and insert, both", true, (key, seq) =>
             $"<remove path=\"/k{key}\"/><insert path=\"/k{key}\" at=\"{key}\"><int>{seq}</int></insert>");
-        Console.WriteLine("ms for one commit of 10,000 and of 100,000 keys, and their ratio");
+        Console.WriteLine("ms of processor time for one commit of 10,000 and of 100,000 keys, and their ratio");
         foreach (string at in new[] { "sorted", "0" })
         {
             double[] few = MeasureMany(10000, at), many = MeasureMany(100000, at);
@@ -24,7 +24,10 @@ static class Benchmark
         }
     }
 
-    /// <summary>The least milliseconds to fill an empty map, each key going first, and to empty it.</summary>
+    /// <summary>
+    /// The mean processor time to fill an empty map, each key going first, and to empty it. Each size handles the
+    /// same number of keys in all, so that each pays its share of garbage collection.
+    /// </summary>
     static double[] MeasureMany(int keys, string at)
     {
         string[] paths = Enumerable.Range(0, keys).Reverse().Select(key => $"/k{key:D7}").ToArray();
@@ -33,18 +36,20 @@ static class Benchmark
             string.Concat(paths.Select(path => $"<insert path=\"{path}\" at=\"{at}\"><null/></insert>")),
             string.Concat(paths.Select(path => $"<remove path=\"{path}\"/>")),
         };
-        double[] least = { double.PositiveInfinity, double.PositiveInfinity };
+        int repeats = 400000 / keys;
+        var means = new double[2];
         using (var parent = new ScriptedParent())
         {
             parent.Join("<map/>");
-            for (int round = 0; round < 6; round++)
+            for (int round = 0; round < 2 * repeats; round++)
             {
-                var clock = Stopwatch.StartNew();
+                TimeSpan before = Process.GetCurrentProcess().TotalProcessorTime;
                 parent.Commit(commits[round % 2]);
-                least[round % 2] = Math.Min(least[round % 2], clock.Elapsed.TotalMilliseconds);
+                TimeSpan spent = Process.GetCurrentProcess().TotalProcessorTime - before;
+                means[round % 2] += spent.TotalMilliseconds / repeats;
             }
         }
-        return least;
+        return means;
     }
 
     static void Print(string name, double small, double large) =>

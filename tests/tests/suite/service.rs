@@ -125,8 +125,8 @@ fn the_manuals_unit_admits_the_user_of_its_container() {
         .replace("$(id -u)", "5001")
         .replace("--group-add", "--regid 6000 --groups");
     let (user, child) = (user.trim_end_matches('\\'), here(&manual_line("IMAGE")[4..]));
-    let container = format!("exec setpriv {user} {} {child} --once", program.display());
-    assert_eq!(Finished::run(&mut script(&container), "").expect_code(0).out, "{\"volume\":1}\n");
+    let container = format!("exec setpriv {user} {} {child}", program.display());
+    assert_eq!(Running::start(&mut script(&container)).line(), r#"seq 0: {"volume":1}"#);
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -36,20 +36,21 @@ class Writes:
     """The paths that a commit wrote, such that a watcher finds its own without seeing the rest."""
 
     def __init__(self, written: Sequence[Steps]) -> None:
-        self._written = written
+        self._written = dict.fromkeys(written)
 
     @cached_property
-    def _by_prefix(self) -> dict[Steps, set[Steps]]:
-        found: dict[Steps, set[Steps]] = {}
+    def _beneath(self) -> dict[Steps, list[Steps]]:
+        found: dict[Steps, list[Steps]] = {}
         for place in self._written:
-            for length in range(len(place) + 1):
-                found.setdefault(place[:length], set()).add(place[length:])
+            for length in range(len(place)):
+                found.setdefault(place[:length], []).append(place)
         return found
 
-    def inside(self, path: Steps) -> Collection[Steps]:
+    def inside(self, path: Steps) -> Iterable[Steps]:
         """The places that were written in the value at `path`, relative to it."""
-        is_replaced = any(() in self._by_prefix.get(path[:n], ()) for n in range(len(path) + 1))
-        return [()] if is_replaced else self._by_prefix.get(path, ())
+        if any(path[:length] in self._written for length in range(len(path) + 1)):
+            return [()]
+        return (place[len(path) :] for place in self._beneath.get(path, ()))
 
 
 def differs(path: Steps, old: Value, new: Value, written: Writes | None) -> bool:
