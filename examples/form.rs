@@ -5,7 +5,8 @@
 use std::error::Error;
 use std::io;
 
-use pipemirror_model::{Model, Tracked};
+use pipemirror::Model;
+use pipemirror::model::Tracked;
 
 #[derive(Model, Debug)]
 struct Account {

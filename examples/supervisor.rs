@@ -6,8 +6,8 @@
 
 use std::{env, error::Error, process::Command, time::Duration};
 
-use pipemirror_child::{Mirror, ProposeError};
-use pipemirror_parent::{Model, Parent};
+use pipemirror::child::ProposeError;
+use pipemirror::{Mirror, Model, Parent};
 
 const JOBS: u32 = 12;
 const WORKERS: usize = 3;

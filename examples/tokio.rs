@@ -7,8 +7,7 @@ use std::ffi::OsString;
 use std::time::Duration;
 
 use futures_lite::StreamExt;
-use pipemirror_child::Mirror;
-use pipemirror_parent::{Model, Parent};
+use pipemirror::{Mirror, Model, Parent};
 use tokio::time::timeout;
 
 type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;

@@ -14,7 +14,7 @@ use crate::error::{CallError, SignalError};
 use crate::mirror::Mirror;
 use crate::outbox::Outbox;
 use crate::pending::ParentInfo;
-use crate::replica::Replica;
+use crate::replica::{Expected, Replica};
 use crate::settings::Dialect;
 
 /// A call that has been sent. Dropping it before its reply tells the parent that nobody waits.
@@ -150,7 +150,7 @@ impl<T: Model> Mirror<T> {
         })?;
         memory_of(&args, &replica.limits).map_err(over_limit)?;
 
-        let (id, link) = replica.begin_call()?;
+        let Expected { id, link } = replica.begin_call()?;
         let not_sent = |error| {
             replica.standing.lock().calls.give_up(id);
             error

@@ -15,7 +15,7 @@ use pipemirror_protocol::__private::{
 use crate::error::Error;
 use crate::link::{self, LEAST_PATIENCE};
 use crate::outbox::Outbox;
-use crate::replica::Replica;
+use crate::replica::{LinkId, Replica};
 use crate::retry::{Progress, Retry};
 use crate::session::{
     CallSession, Conversation, DocumentSession, Flow, ObserverSlot, Session, Silence, SilenceWatch,
@@ -63,9 +63,8 @@ impl<T> Follower<T> {
         self.replica.waiters.notify();
     }
 
-    /// The outbox of the link with this number, if that is still up. What was made for one link must
-    /// not go over the next.
-    pub(crate) fn outbox_of(&self, link: u64) -> Option<Arc<Outbox>> {
+    /// The outbox of this link, if that is still up.
+    pub(crate) fn outbox_of(&self, link: LinkId) -> Option<Arc<Outbox>> {
         self.outbox.lock().clone().filter(|outbox| outbox.link == link)
     }
 

@@ -68,7 +68,6 @@ mod follower;
 mod link;
 mod mirror;
 mod outbox;
-mod patches;
 mod pending;
 mod propose;
 mod replica;
@@ -85,20 +84,20 @@ pub use pipemirror_model::*;
 #[cfg(feature = "async")]
 pub use pipemirror_protocol::Incoming;
 pub use pipemirror_protocol::{
-    Format, Method, NotRun, PIPE_VARIABLE, Peer, Refusal, Signal, UnknownFormat,
+    Format, JsonUpdate, Method, NotRun, PIPE_VARIABLE, Patches, Peer, Refusal, Signal,
+    UnknownFormat,
 };
 
 pub use crate::builder::MirrorBuilder;
 pub use crate::caller::{Caller, CallerBuilder};
 pub use crate::error::{CallError, Error, ProposeError, SignalError};
 pub use crate::mirror::Mirror;
-pub use crate::patches::{JsonUpdate, Patches};
 pub use crate::state::State;
 pub use crate::update::{Event, Observer, Update};
 
 /// The session logic, for the project's simulation and fuzzing. Any release may change it.
 #[doc(hidden)]
 pub mod __session {
-    pub use crate::replica::Replica;
+    pub use crate::replica::{Draft, Expected, Replica, ResumePoint};
     pub use crate::session::{Conversation, Flow, Session};
 }

@@ -12,11 +12,11 @@ use pipemirror_model::{
     EditError, EditErrorKind, Model, Ref, Selector, SelectorOf, Subscription, Violation,
 };
 use pipemirror_protocol::__private::{LOCK_PATIENCE, at_least, deadline};
+use pipemirror_protocol::Patches;
 
 use crate::error::Error;
 use crate::follower::Follower;
 use crate::link;
-use crate::patches::Patches;
 use crate::replica::{CONNECTED, Replica};
 use crate::settings::Settings;
 use crate::signals::SignalReceivers;
@@ -277,6 +277,11 @@ impl<T: Model> Mirror<T> {
     /// Like [`changes`](Self::changes).
     pub fn changes_async(&self) -> crate::Incoming<Update> {
         self.replica().updates.stream(self.replica().lagged())
+    }
+
+    /// Like [`patches`](Self::patches).
+    pub fn patches_async(&self) -> Result<crate::Incoming<crate::JsonUpdate>, Error> {
+        self.patches().map(Patches::__into_stream)
     }
 
     /// Like [`events`](Self::events).

@@ -12,6 +12,8 @@ use pipemirror_model::{EditError, Limits};
 use pipemirror_protocol::__private::{Limit, Stream, Up, Welcome};
 use pipemirror_protocol::{Format, trace};
 
+use crate::replica::LinkId;
+
 /// How long the last messages may take to go out.
 const LINGER: Duration = Duration::from_millis(500);
 
@@ -29,14 +31,13 @@ struct Queue {
 
 pub(crate) struct Outbox {
     pub(crate) stream: Stream,
-    /// As in `Standing::link`.
-    pub(crate) link: u64,
+    pub(crate) link: LinkId,
     queue: Mutex<Queue>,
     changed: Condvar,
 }
 
 impl Outbox {
-    pub(crate) fn new(stream: Stream, link: u64) -> Self {
+    pub(crate) fn new(stream: Stream, link: LinkId) -> Self {
         Self { stream, link, queue: Mutex::default(), changed: Condvar::new() }
     }
 

@@ -8,7 +8,7 @@ use pipemirror_protocol::Refusal;
 
 use crate::error::ProposeError;
 use crate::mirror::Mirror;
-use crate::replica::Replica;
+use crate::replica::{Draft, Replica};
 use crate::settings::Dialect;
 use crate::turns::Turn;
 
@@ -69,7 +69,8 @@ impl<T: Model> Mirror<T> {
         timeout: Duration,
         edit: impl FnOnce(&mut CursorOf<'_, T>),
     ) -> Result<Commit, ProposeError> {
-        self.send_proposal(edit)?.wait(deadline(timeout))
+        let end = deadline(timeout);
+        self.send_proposal(end, edit)?.wait(end)
     }
 
     /// Like [`propose`](Self::propose), and after a conflict runs `edit` again on the newer model,
@@ -96,7 +97,7 @@ impl<T: Model> Mirror<T> {
             return Err(Refusal::Conflict(Pointer::root()).into());
         }
         loop {
-            let pending = self.send_proposal(&mut edit)?;
+            let pending = self.send_proposal(end, &mut edit)?;
             turn.sent(pending.id);
             let verdict = pending.wait(end);
             if !is_conflict(&verdict) || has_passed(end) {
@@ -112,7 +113,7 @@ impl<T: Model> Mirror<T> {
         &self,
         edit: impl FnOnce(&mut CursorOf<'_, T>),
     ) -> Result<Commit, ProposeError> {
-        self.send_proposal(edit)?.wait_async().await
+        self.send_proposal(None, edit)?.wait_async().await
     }
 
     /// Like [`propose_retrying`](Self::propose_retrying), for as long as the future is polled.
@@ -125,7 +126,7 @@ impl<T: Model> Mirror<T> {
         let turn = self.join_line()?;
         turn.wait_async().await;
         loop {
-            let pending = self.send_proposal(&mut edit)?;
+            let pending = self.send_proposal(None, &mut edit)?;
             turn.sent(pending.id);
             let verdict = pending.wait_async().await;
             if !is_conflict(&verdict) {
@@ -135,21 +136,22 @@ impl<T: Model> Mirror<T> {
     }
 
     fn join_line(&self) -> Result<Turn<'_, T>, ProposeError> {
-        let turn = Turn::join(self.replica());
-        // A thread that holds the model would keep the earlier proposals from ending. This fails for it.
-        drop(self.replica().model.write()?);
-        Ok(turn)
+        // A thread that holds the model would keep the earlier proposals from ending.
+        self.check_may_wait()?;
+        Ok(Turn::join(self.replica()))
     }
 
+    /// Fails if another thread still holds the model at `end`.
     fn send_proposal(
         &self,
+        end: Option<Instant>,
         edit: impl FnOnce(&mut CursorOf<'_, T>),
     ) -> Result<Pending<'_, T>, ProposeError> {
         if self.0.follower.settings.dialect == Dialect::Documents {
             return Err(Refusal::ReadOnly(Default::default()).into());
         }
         let replica = self.replica();
-        let (proposal, link) = replica.draft(edit)?;
+        let Draft { proposal, link } = replica.draft(end, edit)?;
         let pending = Pending { replica, id: proposal.id };
         if proposal.operations.is_empty() {
             let unchanged = Ok(Commit::__new(proposal.base, false));

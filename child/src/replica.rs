@@ -8,17 +8,56 @@ use parking_lot::{Mutex, MutexGuard};
 use pipemirror_model::__private::{
     Mode, ParentForm, Schema, Shared, Store, cannot_fail, infallible,
 };
-use pipemirror_model::{Commit, CursorOf, EditError, Limits, Model, Patch, Ref, Value};
-use pipemirror_protocol::__private::{Broadcast, Hello, Notifier, Proposal, Sending, Status};
+use pipemirror_model::{
+    Commit, CursorOf, EditError, EditErrorKind, Limits, Model, Patch, Ref, Value,
+};
+use pipemirror_protocol::__private::{
+    AsJson, Broadcast, Hello, LOCK_PATIENCE, Notifier, PatchSenders, Proposal, Sending, Status,
+    at_least,
+};
 use pipemirror_protocol::NotRun;
 
 use crate::error::{CallError, Error, ProposeError};
-use crate::patches::{AsJson, PatchQueues};
 use crate::pending::{ParentInfo, PendingCalls};
 use crate::signals::SignalReceivers;
 use crate::state::State;
 use crate::turns::Turns;
 use crate::update::{Event, Update};
+
+/// Counts a mirror's links. What was made for one link must not go over the next.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct LinkId(u64);
+
+/// A proposal, and the link that it is for.
+pub struct Draft {
+    /// What to send.
+    pub proposal: Proposal,
+    pub(crate) link: LinkId,
+}
+
+/// A call whose reply is expected, and the link that it is for.
+pub struct Expected {
+    /// The id to send it with.
+    pub id: u64,
+    pub(crate) link: LinkId,
+}
+
+/// The state from which a new link can go on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ResumePoint {
+    /// The parent's run.
+    pub epoch: u64,
+    /// The sequence number in that run.
+    pub seq: u64,
+}
+
+/// How far a mirror has come among the signals of one run of a parent.
+#[derive(Clone, Copy)]
+pub(crate) struct LastSignal {
+    pub(crate) epoch: u64,
+    /// Of the last that was delivered.
+    pub(crate) number: u64,
+}
 
 /// The model, with what is needed to propose a change to it.
 pub(crate) struct Held<T> {
@@ -31,8 +70,8 @@ pub(crate) struct Held<T> {
     pub(crate) form: Option<ParentForm>,
     /// Whether it has the parent's type, and each foreign value serializes as the parent sent it.
     pub(crate) forms_survive: bool,
-    /// Counts the links over which it has been fed.
-    pub(crate) link: u64,
+    /// The link over which it was last brought up to date.
+    pub(crate) link: LinkId,
     /// Whether its subtree is missing.
     pub(crate) is_absent: bool,
 }
@@ -77,7 +116,7 @@ pub(crate) struct Standing {
     /// Why it was lost.
     pub(crate) error: Option<Error>,
     /// The link that is up, as in `Held::link`, or the next one.
-    pub(crate) link: u64,
+    pub(crate) link: LinkId,
     /// The parent has said goodbye on this link, after the verdict on each proposal that it took.
     pub(crate) has_heard_goodbye: bool,
     pub(crate) last_proposal: u64,
@@ -85,8 +124,8 @@ pub(crate) struct Standing {
     pub(crate) verdicts: BTreeMap<u64, Option<Result<Commit, ProposeError>>>,
     pub(crate) parent: ParentInfo,
     pub(crate) calls: PendingCalls,
-    /// The epoch of the latest welcome that had signals, and the last of those that was delivered.
-    pub(crate) last_signal: Option<(u64, u64)>,
+    /// From the latest welcome that had signals on.
+    pub(crate) last_signal: Option<LastSignal>,
 }
 
 /// A mirror without its thread and its pipe.
@@ -101,7 +140,7 @@ pub struct Replica<T> {
     pub(crate) turns: Turns,
     pub(crate) updates: Broadcast<Update>,
     pub(crate) events: Broadcast<Event>,
-    pub(crate) patches: PatchQueues,
+    pub(crate) patches: PatchSenders,
     /// The user's receivers for signals.
     pub signals: Arc<SignalReceivers>,
     pub(crate) limits: Limits,
@@ -120,7 +159,7 @@ impl<T> Replica<T> {
             status: None,
             misfit: None,
             error: None,
-            link: 0,
+            link: LinkId::default(),
             has_heard_goodbye: false,
             last_proposal: 0,
             verdicts: BTreeMap::new(),
@@ -136,7 +175,7 @@ impl<T> Replica<T> {
             turns: Turns::default(),
             updates: Broadcast::default(),
             events: Broadcast::default(),
-            patches: PatchQueues::new(limits.log_bytes),
+            patches: PatchSenders::default(),
             signals: Arc::default(),
             limits,
             outlives_misfits: false,
@@ -219,7 +258,7 @@ impl<T> Replica<T> {
     /// Notes that the link is down, so that no verdict or reply will come over it.
     pub fn link_ended(&self, state: State, error: Option<Error>) {
         let mut standing = self.standing.lock();
-        standing.link += 1;
+        standing.link.0 += 1;
         standing.error = error;
         let has_heard_goodbye = std::mem::take(&mut standing.has_heard_goodbye);
         let outcome =
@@ -262,8 +301,8 @@ impl<T> Replica<T> {
         self.reached(0)
     }
 
-    /// Expects the reply to a call. Returns the call's id, and the link that it is for.
-    pub fn begin_call(&self) -> Result<(u64, u64), CallError> {
+    /// Expects the reply to a call.
+    pub fn begin_call(&self) -> Result<Expected, CallError> {
         let mut standing = self.standing.lock();
         if !standing.parent.has_calls() {
             let version = standing.parent.version;
@@ -280,7 +319,7 @@ impl<T> Replica<T> {
                 format!("over the `calls` limit of {most}"),
             ));
         }
-        Ok((standing.calls.begin(), standing.link))
+        Ok(Expected { id: standing.calls.begin(), link: standing.link })
     }
 
     /// Takes the outcome of a call, if it has come.
@@ -310,9 +349,11 @@ impl<T: Model> Replica<T> {
         })
     }
 
-    /// The epoch and the sequence number from which a new link can go on.
-    pub fn resume_point(&self) -> Option<(u64, u64)> {
-        self.model.read().as_ref().and_then(|held| Some((held.epoch?, held.store.seq)))
+    /// Where a new link can go on, if it need not start from a snapshot.
+    pub fn resume_point(&self) -> Option<ResumePoint> {
+        let held = self.model.read();
+        let held = held.as_ref()?;
+        Some(ResumePoint { epoch: held.epoch?, seq: held.store.seq })
     }
 
     /// `hello`, with what this mirror has from earlier links.
@@ -320,22 +361,24 @@ impl<T: Model> Replica<T> {
         let model = self.resume_point();
         let signals = self.standing.lock().last_signal;
         // They differ if a new parent's welcome came, and its snapshot did not.
-        let epoch = signals.or(model).map(|(epoch, _)| epoch);
+        let epoch = signals.map(|last| last.epoch).or(model.map(|point| point.epoch));
         Hello {
             epoch,
-            resume: model.filter(|&(own, _)| Some(own) == epoch).map(|(_, seq)| seq),
-            last_signal: signals.map(|(_, number)| number),
+            resume: model.filter(|point| Some(point.epoch) == epoch).map(|point| point.seq),
+            last_signal: signals.map(|last| last.number),
             ..hello
         }
     }
 
     /// Tries `edit` on the model, takes it back, and expects a verdict on the proposal that it made.
-    /// Returns the link that the proposal is for, too.
+    /// Fails if another thread still holds the model at `end`.
     pub fn draft(
         &self,
+        end: Option<Instant>,
         edit: impl FnOnce(&mut CursorOf<'_, T>),
-    ) -> Result<(Proposal, u64), ProposeError> {
-        let mut held = self.model.write()?;
+    ) -> Result<Draft, ProposeError> {
+        let held = self.model.write_until(|| at_least(LOCK_PATIENCE, end))?;
+        let mut held = held.ok_or_else(|| EditError::from(EditErrorKind::Busy))?;
         let Held { store, adapted, link, .. } = held.as_mut().expect(CONNECTED);
         let base = store.seq;
         let schema = adapted.clone().unwrap_or_else(|| Arc::clone(&store.schema));
@@ -356,6 +399,6 @@ impl<T: Model> Replica<T> {
         standing.last_proposal += 1;
         let id = standing.last_proposal;
         standing.verdicts.insert(id, None);
-        Ok((Proposal { id, base, operations }, *link))
+        Ok(Draft { proposal: Proposal { id, base, operations }, link: *link })
     }
 }

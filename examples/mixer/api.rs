@@ -3,8 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use pipemirror_model::Model;
-use pipemirror_parent::{Method, Signal};
+use pipemirror::{Method, Model, Signal};
 use serde::{Deserialize, Serialize};
 
 pub(crate) const TIMEOUT: Duration = Duration::from_secs(10);

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use pipemirror_child::{Caller, Error};
+use pipemirror::Caller;
+use pipemirror::child::Error;
 
 use crate::Result;
 use crate::api::{self, QUIT, SET_VOLUME, SetVolume, TIMEOUT};

@@ -2,7 +2,7 @@
 
 use std::sync::mpsc;
 
-use pipemirror_parent::{Call, Parent};
+use pipemirror::{Call, Parent};
 
 use crate::Result;
 use crate::api::{self, Mixer, QUIT, SET_VOLUME, SetVolume, TIMEOUT, TOO_LOUD};

@@ -1,6 +1,6 @@
 //! Shows the volumes as they change, and each signal, until the daemon says goodbye.
 
-use pipemirror_child::Mirror;
+use pipemirror::Mirror;
 
 use crate::Result;
 use crate::api::{self, Mixer, TOO_LOUD};

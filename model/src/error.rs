@@ -104,6 +104,11 @@ pub enum EditErrorKind {
     /// The parent has been closed.
     #[error("the parent is closed")]
     Closed,
+    /// Another thread held the model for the whole timeout.
+    #[error(
+        "timed out waiting for the model, which a watcher or another thread's read() guard holds"
+    )]
+    Busy,
 }
 
 impl EditError {

@@ -163,4 +163,9 @@ pub mod __derive {
     pub use crate::schema::{Field, Record, Type};
     pub use crate::track::validation::collect;
     pub use crate::types::foreign::{Foreign, in_part};
+
+    /// This crate's public items, which the crate that a user names may not have at its root.
+    pub mod api {
+        pub use crate::*;
+    }
 }

@@ -9,28 +9,28 @@ use pipemirror_protocol::__private::{LOCK_PATIENCE, deadline};
 use crate::hub::{Frozen, apply_proposal};
 
 /// Where commits go.
-pub(crate) trait Publisher {
+pub(crate) trait CommitSink {
     /// Under back pressure, waits until there is room for a commit, unless the calling thread
     /// `holds_model`, when the commit is about to fail anyway.
     fn wait_for_room(&self, holds_model: &dyn Fn() -> bool) -> Result<(), EditError>;
     fn check_open(&self) -> Result<(), EditError>;
-    /// Gets a commit on its way. This never waits for a child.
-    fn publish(&self, ops: &[u8]);
+    /// Appends a commit to the log, and gets it on its way. This never waits for a child.
+    fn append(&self, ops: &[u8]);
     /// Sends the signals and replies that were made inside a commit, or drops them after a rollback.
     fn release_held(&self, is_committed: bool);
 }
 
 /// Releases what was held during a commit, when it is dropped. That must be before the model's lock
 /// is let go of, or else the next commit could come first.
-pub(crate) struct HeldUntilDrop<'a, P: Publisher + ?Sized> {
-    pub(crate) publisher: &'a P,
+pub(crate) struct HeldUntilDrop<'a, P: CommitSink + ?Sized> {
+    pub(crate) sink: &'a P,
     pub(crate) is_committed: bool,
 }
 
-impl<P: Publisher + ?Sized> Drop for HeldUntilDrop<'_, P> {
+impl<P: CommitSink + ?Sized> Drop for HeldUntilDrop<'_, P> {
     #[inline]
     fn drop(&mut self) {
-        self.publisher.release_held(self.is_committed);
+        self.sink.release_held(self.is_committed);
     }
 }
 
@@ -38,27 +38,27 @@ impl<P: Publisher + ?Sized> Drop for HeldUntilDrop<'_, P> {
 #[inline]
 pub(crate) fn commit<T: Model, E: From<EditError>>(
     model: &Shared<Tracked<T>>,
-    publisher: &(impl Publisher + ?Sized),
+    sink: &(impl CommitSink + ?Sized),
     change: impl FnOnce(&mut Tracked<T>) -> Result<Commit, E>,
 ) -> Result<Commit, E> {
-    publisher.wait_for_room(&|| model.is_held_here())?;
-    commit_locked(model.write()?, publisher, change)
+    sink.wait_for_room(&|| model.is_held_here())?;
+    commit_locked(model.write()?, sink, change)
 }
 
 #[inline]
 fn commit_locked<T: Model, E: From<EditError>>(
     mut tracked: Writing<'_, Tracked<T>>,
-    publisher: &(impl Publisher + ?Sized),
+    sink: &(impl CommitSink + ?Sized),
     change: impl FnOnce(&mut Tracked<T>) -> Result<Commit, E>,
 ) -> Result<Commit, E> {
     // Closing waits for a commit that has passed this, so none can follow a goodbye.
-    publisher.check_open()?;
-    let mut held = HeldUntilDrop { publisher, is_committed: false };
+    sink.check_open()?;
+    let mut held = HeldUntilDrop { sink, is_committed: false };
     let commit = change(&mut tracked)?;
     held.is_committed = true;
     if !commit.is_empty() {
         // Still under the lock, so that the log has the commits in order.
-        publisher.publish(tracked.__store().journal.ops());
+        sink.append(tracked.__store().journal.ops());
         if tracked.__store().is_watched() {
             tracked.then_read(|tracked| {
                 tracked.__store().notify();
@@ -83,7 +83,7 @@ pub(crate) trait Owner: Send + Sync {
     /// Commits `operations`, if `is_still_wanted` says so once no other commit can come between.
     fn propose(
         &self,
-        publisher: &dyn Publisher,
+        sink: &dyn CommitSink,
         operations: Vec<Operation>,
         is_still_wanted: &mut dyn FnMut() -> bool,
     ) -> Result<Commit, EditError>;
@@ -106,19 +106,19 @@ impl<T: Model> Owner for Shared<Tracked<T>> {
 
     fn propose(
         &self,
-        publisher: &dyn Publisher,
+        sink: &dyn CommitSink,
         operations: Vec<Operation>,
         is_still_wanted: &mut dyn FnMut() -> bool,
     ) -> Result<Commit, EditError> {
-        publisher.wait_for_room(&|| self.is_held_here())?;
+        sink.wait_for_room(&|| self.is_held_here())?;
         // The user's code may hold the model for ever, and must not keep this thread beyond `close`.
         let tracked = loop {
             match self.write_until(|| deadline(LOCK_PATIENCE))? {
                 Some(tracked) => break tracked,
-                None => publisher.check_open()?,
+                None => sink.check_open()?,
             }
         };
-        commit_locked(tracked, publisher, |tracked| {
+        commit_locked(tracked, sink, |tracked| {
             let operations = if is_still_wanted() { operations } else { Vec::new() };
             let limit = tracked.__store().journal.limits().proposal_timeout;
             let start = Instant::now();

@@ -21,7 +21,7 @@ use crate::error::Error;
 use crate::event::{ChildInfo, Event};
 use crate::hub::Config;
 use crate::launch::Launch;
-use crate::owner::{Publisher, commit};
+use crate::owner::{CommitSink, commit};
 use crate::server::{self, Admission, Handler, Responder, Server};
 
 /// How long children get for their goodbye when a parent is dropped without `close`.

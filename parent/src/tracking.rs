@@ -155,7 +155,7 @@ impl<T: Model> Parent<T> {
     /// Changes something other than the model, which may change the status that children are told.
     fn configure<R>(&self, change: impl FnOnce(&mut Tracked<T>) -> R) -> Result<R, EditError> {
         let mut tracked = self.0.model.write()?;
-        let _held = HeldUntilDrop { publisher: &*self.0.server, is_committed: true };
+        let _held = HeldUntilDrop { sink: &*self.0.server, is_committed: true };
         let result = change(&mut tracked);
         self.0.server.with_hub(|hub| hub.status_changed());
         Ok(result)

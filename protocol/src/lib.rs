@@ -22,6 +22,7 @@ mod heartbeat;
 mod inbox;
 mod json;
 mod message;
+mod patches;
 mod pipe;
 mod shorten;
 #[doc(hidden)]
@@ -34,6 +35,7 @@ pub use crate::broadcast::Incoming;
 pub use crate::call::{Method, NotRun, Signal};
 pub use crate::format::{Format, UnknownFormat};
 pub use crate::message::Refusal;
+pub use crate::patches::{JsonUpdate, Patches};
 pub use crate::pipe::Peer;
 
 /// The environment variable in which a parent tells the children that it starts where its pipe is.
@@ -42,7 +44,7 @@ pub const PIPE_VARIABLE: &str = "PIPEMIRROR_PIPE";
 /// For our other crates. Any release may change it.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::broadcast::{Broadcast, Sending};
+    pub use crate::broadcast::{Broadcast, Sending, Tap};
     pub use crate::call::{Failure, FailureKind, MethodInfo, memory_of};
     pub use crate::digest::digest;
     pub use crate::format::binary::{commits, take_commits, write_commit_header};
@@ -55,12 +57,13 @@ pub mod __private {
         CallMessage, Down, FIRST_WITH_CALLS, FIRST_WITH_ORDERED_MAPS, Payload, Proposal, RequestId,
         Status, Up, VERSION,
     };
+    pub use crate::patches::{AsJson, PatchSenders};
     pub use crate::pipe::{
         Accounts, Address, DEFAULT_PIPE, Listener, Process, Reach, Stream, UserOf,
     };
     pub use crate::shorten::{LONGEST_REASON, shorten};
     pub use crate::wait::{
-        LOCK_PATIENCE, Notifier, Spinner, at_least, deadline, earliest, has_passed, random,
-        remaining,
+        LOCK_PATIENCE, Listening, Notifier, Spinner, at_least, deadline, earliest, has_passed,
+        random, remaining,
     };
 }

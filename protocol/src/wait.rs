@@ -3,11 +3,13 @@
 //! A deadline is an `Option<Instant>`, where `None` is never.
 
 use std::hash::{BuildHasher, RandomState};
+use std::pin::Pin;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::task::{Context, Poll, ready};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use event_listener::{Event, Listener};
+use event_listener::{Event, EventListener, Listener};
 
 /// How long a wait for a model's lock lasts at least. So an ordinary commit that is under way does not
 /// fail a wait with a short timeout.
@@ -46,7 +48,7 @@ pub fn random() -> u64 {
 /// Wakes those who wait for some state to change.
 #[derive(Debug, Default)]
 pub struct Notifier {
-    pub(crate) event: Event,
+    event: Event,
     spinner: Spinner,
 }
 
@@ -97,6 +99,33 @@ impl Notifier {
                 return answer;
             }
             listener.await;
+        }
+    }
+}
+
+/// What a `Stream` keeps between its polls, while it waits for a [`Notifier`].
+#[derive(Debug, Default)]
+pub struct Listening(Option<EventListener>);
+
+impl Listening {
+    /// Like [`Notifier::until`], a poll at a time.
+    pub fn poll<R>(
+        &mut self,
+        notifier: &Notifier,
+        context: &mut Context<'_>,
+        mut check: impl FnMut() -> Option<R>,
+    ) -> Poll<R> {
+        loop {
+            if let Some(answer) = check() {
+                return Poll::Ready(answer);
+            }
+            match &mut self.0 {
+                None => self.0 = Some(notifier.event.listen()),
+                Some(listener) => {
+                    ready!(Pin::new(listener).poll(context));
+                    self.0 = None;
+                }
+            }
         }
     }
 }

@@ -8,7 +8,7 @@ use pipemirror_cli::{Command, Medium};
 use pipemirror_model::__private::{Encoder, Schema};
 use pipemirror_model::{Limits, Model, Tracked, Value};
 use pipemirror_parent::__hub::{
-    Arrival, CallJob, Config, Hub, Job, ProposalCheck, Terms, Worker, apply_proposal,
+    Arrival, CallJob, Config, ConnectionId, Hub, Job, ProposalCheck, Terms, Worker, apply_proposal,
 };
 use pipemirror_parent::Access;
 use pipemirror_protocol::__private::{
@@ -58,7 +58,7 @@ fn config() -> Config {
 
 fn arrival(hello: Option<Hello>) -> Arrival {
     Arrival {
-        id: 1,
+        id: ConnectionId(1),
         peer: Default::default(),
         access: Access::Full,
         origin: Default::default(),
@@ -102,14 +102,14 @@ fn down<T: Model>(format: Format, bytes: &[u8]) -> bool {
     inbox.push(bytes);
     let (signals, mut observer) = (replica.signals.subscribe(RING), None);
     let mut session = session(&replica, &mut observer, format);
-    let (call, _) = replica.begin_call().unwrap();
+    let call = replica.begin_call().unwrap().id;
     let outcome = session.receive(&mut inbox);
     session.announce();
     assert!(
         !matches!(outcome, Err(pipemirror_child::Error::Observer(_))),
         "a panic was caught: {outcome:?}"
     );
-    let has_moved_on = replica.resume_point().is_some_and(|(_, seq)| seq > 0);
+    let has_moved_on = replica.resume_point().is_some_and(|point| point.seq > 0);
     outcome.is_ok() && (has_moved_on || !signals.is_empty() || replica.call_outcome(call).is_some())
 }
 

@@ -96,14 +96,14 @@ impl<'a, T: Model> Applier<'a, T> {
             epoch: Some(welcome.epoch),
             ..Self::of_own_type(replica, observer)
         };
-        if let (Some(head), Some((_, seq))) = (welcome.resumed, replica.resume_point()) {
-            applier.seq = Some(seq);
+        if let (Some(head), Some(point)) = (welcome.resumed, replica.resume_point()) {
+            applier.seq = Some(point.seq);
             applier.catching_up_to = Some(head);
             let link = replica.standing.lock().link;
             if let Some(held) = &mut *replica.model.write()? {
                 held.link = link;
             }
-            applier.publish_standing();
+            applier.show_standing();
         }
         Ok(applier)
     }
@@ -247,8 +247,8 @@ impl<'a, T: Model> Applier<'a, T> {
             self.unwatched_lock = Some(lock);
             return Ok(());
         }
-        self.publish_status();
-        lock.then_read(|held| held.as_ref().map_or(Ok(()), |held| self.teller.commit(held)))
+        self.show_status();
+        self.teller.commit(lock)
     }
 
     fn follow_while_stale(&mut self, seq: u64, operations: Result<Vec<Operation>, EditError>) {
@@ -451,9 +451,9 @@ impl<'a, T: Model> Applier<'a, T> {
         self.seq = Some(seq);
         self.catching_up_to = None;
         self.misfit = None;
-        self.publish_status();
+        self.show_status();
         self.replica.set_state(state);
-        lock.then_read(|held| held.as_ref().map_or(Ok(()), |held| self.teller.snapshot(held)))
+        self.teller.snapshot(lock)
     }
 
     fn decoder(&self) -> SnapshotDecoder<'_> {
@@ -468,11 +468,11 @@ impl<'a, T: Model> Applier<'a, T> {
     /// Takes a status, which counts from when the model has reached `seq`.
     pub(super) fn status(&mut self, seq: u64, status: Status) {
         // The one that it replaces may be due by now.
-        self.publish_status();
+        self.show_status();
         self.status = Some((seq, status));
     }
 
-    fn publish_status(&mut self) {
+    fn show_status(&mut self) {
         if let Some((_, status)) = self.status.take_if(|(from, _)| self.seq >= Some(*from)) {
             self.replica.standing.lock().status = Some(status);
             self.replica.report(&Event::Status);
@@ -480,8 +480,8 @@ impl<'a, T: Model> Applier<'a, T> {
     }
 
     /// Brings the status and the state up to the model, which must not be locked.
-    pub(super) fn publish_standing(&mut self) {
-        self.publish_status();
+    pub(super) fn show_standing(&mut self) {
+        self.show_status();
         if self.catching_up_to.take_if(|head| self.seq >= Some(*head)).is_some() {
             let state =
                 self.replica.model.read().as_ref().map_or(State::Live, Held::connected_state);

@@ -17,7 +17,7 @@ use super::failure::{catch_panic, out_of_order};
 use super::tell::ObserverSlot;
 use crate::error::Error;
 use crate::pending::ParentInfo;
-use crate::replica::Replica;
+use crate::replica::{LastSignal, Replica};
 
 /// The answer to something that a user's thread is waiting for.
 enum Answer {
@@ -64,7 +64,8 @@ impl<'a, T: Model> Session<'a, T> {
         // Before the mirror can be seen to be live, since a call goes by these.
         let mut standing = replica.standing.lock();
         standing.parent = ParentInfo::from(&welcome);
-        standing.last_signal = welcome.last_signal.map(|number| (welcome.epoch, number));
+        standing.last_signal =
+            welcome.last_signal.map(|number| LastSignal { epoch: welcome.epoch, number });
         drop(standing);
 
         let format = welcome.format;
@@ -204,14 +205,14 @@ impl<'a, T: Model> Session<'a, T> {
 
     /// Delivers the signals whose commits the model shows.
     fn deliver_signals(&mut self) -> Result<(), Error> {
-        self.applier.publish_standing();
+        self.applier.show_standing();
         let Replica { signals: receivers, limits, standing, .. } = self.replica;
         while self.signals.front().is_some_and(|next| self.applier.seq() >= Some(next.seq))
             && let Some(Early { number, news, .. }) = self.signals.pop_front()
         {
             // Counted only now, so that one which is still held when the link ends comes again.
             let previous =
-                standing.lock().last_signal.as_mut().map(|(_, last)| replace(last, number));
+                standing.lock().last_signal.as_mut().map(|last| replace(&mut last.number, number));
             self.has_unflushed_signals = true;
             match news {
                 SignalNews::Signal { name, value } => {
@@ -236,7 +237,7 @@ impl<'a, T: Model> Session<'a, T> {
     }
 
     fn acknowledge(&mut self) -> Result<(), Error> {
-        self.applier.publish_standing();
+        self.applier.show_standing();
         let unacknowledged = self.applier.seq().filter(|&seq| self.acked != Some(seq));
         if std::mem::take(&mut self.has_unflushed_signals) || unacknowledged.is_some() {
             self.applier.teller.observe(|observer, model| observer.flush(model))?;

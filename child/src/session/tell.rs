@@ -2,7 +2,7 @@
 
 use std::io;
 
-use pipemirror_model::__private::Store;
+use pipemirror_model::__private::{Store, Writing};
 use pipemirror_model::Model;
 use pipemirror_protocol::__private::Sending;
 
@@ -30,21 +30,36 @@ impl<'a, T: Model> Teller<'a, T> {
         self.observer.is_some() || self.replica.has_receivers()
     }
 
-    pub(super) fn commit(&mut self, held: &Held<T>) -> Result<(), Error> {
-        let store = &held.store;
-        store.notify();
-        if self.replica.patches.is_wanted() {
-            self.replica.patches.send_commit(held)?;
-        }
-        let ops = store.journal.ops();
-        self.pass_on(store, ops.len(), || Update::commit(store.seq, ops, &store.schema))
+    /// Tells of the commit that has just been applied under `lock`.
+    pub(super) fn commit(&mut self, lock: Writing<'_, Option<Held<T>>>) -> Result<(), Error> {
+        // Before anybody can read, since a subscriber would then have this commit in its snapshot.
+        let room = self.replica.limits.log_bytes;
+        lock.as_ref().map_or(Ok(()), |held| self.replica.patches.queue_commit(held, room))?;
+        self.then_read(lock, |teller, store| {
+            store.notify();
+            let ops = store.journal.ops();
+            teller.pass_on(store, ops.len(), || Update::commit(store.seq, ops, &store.schema))
+        })
     }
 
-    pub(super) fn snapshot(&mut self, held: &Held<T>) -> Result<(), Error> {
-        let store = &held.store;
-        store.notify_reset();
-        self.replica.patches.send_snapshot(held)?;
-        self.pass_on(store, 0, || Update::snapshot(store.seq))
+    /// Like [`commit`](Self::commit), for a new model.
+    pub(super) fn snapshot(&mut self, lock: Writing<'_, Option<Held<T>>>) -> Result<(), Error> {
+        lock.as_ref().map_or(Ok(()), |held| self.replica.patches.queue_snapshot(held))?;
+        self.then_read(lock, |teller, store| {
+            store.notify_reset();
+            teller.pass_on(store, 0, || Update::snapshot(store.seq))
+        })
+    }
+
+    fn then_read(
+        &mut self,
+        lock: Writing<'_, Option<Held<T>>>,
+        tell: impl FnOnce(&mut Self, &Store<T>) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        lock.then_read(|held| {
+            self.replica.patches.wake();
+            held.as_ref().map_or(Ok(()), |held| tell(self, &held.store))
+        })
     }
 
     /// Gives an update of about `size` bytes to the receivers and the observer.

@@ -439,12 +439,12 @@ fn mentions(tokens: TokenStream, param: &Ident) -> bool {
 
 /// Whichever of our crates the user depends on.
 fn our_crate() -> syn::Path {
-    let found = ["pipemirror-model", "pipemirror-parent", "pipemirror-child"].into_iter().find_map(
-        |package| match crate_name(package).ok()? {
+    let found = ["pipemirror", "pipemirror-model", "pipemirror-parent", "pipemirror-child"]
+        .into_iter()
+        .find_map(|package| match crate_name(package).ok()? {
             FoundCrate::Itself => Some(package.replace('-', "_")),
             FoundCrate::Name(name) => Some(name),
-        },
-    );
+        });
     let ident = format_ident!("{}", found.as_deref().unwrap_or("pipemirror_model"));
     parse_quote!(::#ident)
 }

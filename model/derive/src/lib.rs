@@ -1,4 +1,4 @@
-//! `#[derive(Model)]`. Use it through `pipemirror-model`, `pipemirror-parent` or `pipemirror-child`.
+//! `#[derive(Model)]`. Use it through `pipemirror`, `pipemirror-model`, `pipemirror-parent` or `pipemirror-child`.
 
 mod ast;
 mod attributes;
@@ -68,8 +68,8 @@ pub fn derive_model(input: TokenStream) -> TokenStream {
     quote! {
         #[allow(dead_code, non_snake_case, unreachable_patterns, unused_variables, clippy::all, clippy::pedantic)]
         const _: () = {
-            use #krate as __pm;
-            use __pm::__derive as __p;
+            use #krate::__derive as __p;
+            use __p::api as __pm;
             #codec
             #node
             #cursor

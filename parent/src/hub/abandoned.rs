@@ -11,12 +11,12 @@ use pipemirror_protocol::__private::Failure;
 use pipemirror_protocol::NotRun;
 
 use super::calls::{MethodId, Ticket};
-use super::common::Id;
+use super::common::ConnectionId;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct AbandonedCall {
     /// Its caller, once that has gone. Until then, the call has only been cancelled.
-    pub(super) gone: Option<Id>,
+    pub(super) gone: Option<ConnectionId>,
     pub(super) args_size: usize,
     /// It counts until both of these are over.
     pub(super) is_unanswered: bool,

@@ -9,7 +9,7 @@ use pipemirror_protocol::__private::{
 use pipemirror_protocol::NotRun;
 
 use super::abandoned::{Abandoned, AbandonedCall};
-use super::common::{Common, Config, Id};
+use super::common::{Common, Config, ConnectionId};
 use super::log::Point;
 use super::terms::Terms;
 
@@ -85,7 +85,7 @@ pub(super) struct Calls {
     args_bytes: usize,
     reply_bytes: usize,
     /// The connection that these calls came over, once it has closed.
-    gone: Option<Id>,
+    gone: Option<ConnectionId>,
 }
 
 impl Calls {
@@ -163,7 +163,7 @@ impl Calls {
     }
 
     /// The connection has closed. What it has sent whole is still run, but nothing is answered.
-    pub(super) fn caller_has_gone(&mut self, id: Id, abandoned: &mut Abandoned) {
+    pub(super) fn caller_has_gone(&mut self, id: ConnectionId, abandoned: &mut Abandoned) {
         self.gone = Some(id);
         self.replies.clear();
         self.reply_bytes = 0;

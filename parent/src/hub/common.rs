@@ -18,7 +18,8 @@ use crate::event::Event;
 use crate::policy::LagPolicy;
 
 /// Counts connections, from 1.
-pub type Id = u64;
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct ConnectionId(pub u64);
 
 /// Every epoch is below this, so that a child whose numbers are doubles can give it back.
 pub const EPOCHS: u64 = 1 << 53;
@@ -57,15 +58,15 @@ pub struct Config {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Action {
     /// Do this connection's jobs on the calling thread, as [`Worker::Passing`](super::Worker).
-    WriteNow(Id),
+    WriteNow(ConnectionId),
     /// Have this connection's writer ask for a job.
-    WakeWriter(Id),
+    WakeWriter(ConnectionId),
     /// Have this connection's reader ask whether to read.
-    WakeReader(Id),
+    WakeReader(ConnectionId),
     /// Have this connection's runner ask for a call, after starting one if there is none.
-    WakeRunner(Id),
+    WakeRunner(ConnectionId),
     /// End this connection's pipe, which also ends any read or write on it.
-    ShutDown(Id),
+    ShutDown(ConnectionId),
     /// Tell the user.
     Report(Box<Event>),
 }

@@ -9,14 +9,14 @@ use pipemirror_protocol::__private::{
 };
 use pipemirror_protocol::{NotRun, Refusal};
 
-use super::commit_feed::{Offer, Request};
+use super::commit_supply::{Offer, Request};
 use super::common::{Action, Common};
-use super::feed::Feed;
 use super::log::BLOCK;
 use super::ordered::InOrder;
 use super::outbox::Outbox;
 use super::replies::Replies;
 use super::roster::Roster;
+use super::supply::Supply;
 use super::terms::{Incoming, Kind, Terms};
 use crate::event::{ChildInfo, Event};
 use crate::policy::LagPolicy;
@@ -78,7 +78,7 @@ pub(super) enum Runner {
 #[derive(Debug)]
 pub(super) struct Connection {
     pub(super) terms: Arc<Terms>,
-    pub(super) feed: Feed,
+    pub(super) supply: Supply,
     stage: Stage,
     replies: Replies,
     pub(super) in_order: InOrder,
@@ -113,7 +113,7 @@ impl Connection {
             Kind::Documents(_) => {}
         }
         Self {
-            feed: Feed::new(&terms.kind, resume, head, now),
+            supply: Supply::new(&terms.kind, resume, head, now),
             terms,
             stage: Stage::Open,
             replies: Replies::default(),
@@ -128,23 +128,23 @@ impl Connection {
 
     /// Whether it counts as a child.
     pub(super) fn has_joined(&self) -> bool {
-        self.feed.has_started()
+        self.supply.has_started()
     }
 
     /// Whether waits include it. One that does not promise acks is left out until its first.
     pub(super) fn is_awaited(&self) -> bool {
-        self.terms.acks || self.feed.progress().is_some()
+        self.terms.acks || self.supply.progress().is_some()
     }
 
     /// Whether a new commit could go to it at once.
     pub(super) fn is_ready(&self, common: &Common) -> bool {
-        self.feed.is_clear(&self.terms) && !common.is_closing()
+        self.supply.is_clear(&self.terms) && !common.is_closing()
     }
 
     pub(super) fn info(&self, common: &Common) -> ChildInfo {
-        let acked = self.feed.progress();
+        let acked = self.supply.progress();
         ChildInfo {
-            id: self.terms.id,
+            id: self.terms.id.0,
             pid: self.terms.peer.pid(),
             started: self.terms.launch.is_some(),
             format: self.terms.format,
@@ -168,8 +168,8 @@ impl Connection {
         let message = match incoming {
             Incoming::Message(message) => message,
             Incoming::DocumentAnswer => {
-                if let Feed::Documents(feed) = &mut self.feed {
-                    feed.answered();
+                if let Supply::Documents(supply) = &mut self.supply {
+                    supply.answered();
                 }
                 return None;
             }
@@ -178,9 +178,9 @@ impl Connection {
                 return None;
             }
         };
-        match (message, self.feed.commits()) {
-            (Up::Ack { seq }, Some(feed)) => {
-                if let Err(reason) = feed.acked(seq) {
+        match (message, self.supply.commits()) {
+            (Up::Ack { seq }, Some(supply)) => {
+                if let Err(reason) = supply.acked(seq) {
                     self.end(End::Dismissed(reason), common);
                 }
             }
@@ -192,7 +192,7 @@ impl Connection {
                     reason: shortened(reason),
                 });
             }
-            (Up::Digest { seq, digest }, Some(feed)) => feed.digest_received(seq, digest),
+            (Up::Digest { seq, digest }, Some(supply)) => supply.digest_received(seq, digest),
             (Up::Ack { .. } | Up::Propose(_) | Up::Resync(_) | Up::Digest { .. }, None) => {
                 let reason = "it asked for no model, and then sent a message about one";
                 self.end(End::Dismissed(reason.into()), common);
@@ -205,8 +205,8 @@ impl Connection {
             (Up::Ping, _) => self.reply(Down::Pong, 0, common),
             (Up::Pong, _) => {}
             (Up::Goodbye, _) => self.end(End::Left, common),
-            (Up::Error(reason), feed) => {
-                let has_acked = feed.is_some_and(|feed| feed.progress().is_some());
+            (Up::Error(reason), supply) => {
+                let has_acked = supply.is_some_and(|supply| supply.progress().is_some());
                 let end = if has_acked { End::Lost } else { End::Declined };
                 self.end(end(shortened(reason)), common);
             }
@@ -295,8 +295,8 @@ impl Connection {
             // The child first catches up, so that its next try is on a fresh state.
             Err(refusal) => (common.log.head().seq, refusal.to_string().len()),
         };
-        if let Some(feed) = self.feed.commits() {
-            feed.urge(seq);
+        if let Some(supply) = self.supply.commits() {
+            supply.urge(seq);
         }
         let outcome = outcome.map(|commit| !commit.is_empty());
         self.reply(Down::Verdict { id, seq, outcome }, quoted, common);
@@ -310,8 +310,8 @@ impl Connection {
 
     /// Starts again from a snapshot. A goodbye is repeated after that.
     pub(super) fn resync(&mut self, common: &Common) {
-        if let Some(feed) = self.feed.commits() {
-            feed.resync(common.log.head());
+        if let Some(supply) = self.supply.commits() {
+            supply.resync(common.log.head());
         }
         if self.stage == Stage::Leaving {
             self.stage = Stage::Open;
@@ -336,7 +336,7 @@ impl Connection {
 
     /// Applies the lag policy, if the log has just been trimmed past this child.
     pub(super) fn check_lag(&mut self, common: &mut Common) {
-        if !self.feed.commits().is_some_and(|feed| feed.check_lag(&common.log)) {
+        if !self.supply.commits().is_some_and(|supply| supply.check_lag(&common.log)) {
             return;
         }
         common.report(Event::Lagged(self.info(common)));
@@ -350,7 +350,7 @@ impl Connection {
     }
 
     /// Puts what is next into `outbox`, or says why not.
-    pub(super) fn offer(
+    pub(super) fn fill_outbox(
         &mut self,
         request: Request,
         outbox: &mut Outbox,
@@ -364,7 +364,7 @@ impl Connection {
             return Offer::Filled;
         }
         let could_start = self.in_order.calls.can_start(&self.terms.limits);
-        let offer = self.in_order.offer(&mut self.feed, request, &self.terms, common, outbox);
+        let offer = self.in_order.weave(&mut self.supply, request, &self.terms, common, outbox);
         if !could_start && self.in_order.calls.can_start(&self.terms.limits) {
             common.act(Action::WakeRunner(self.terms.id));
         }
@@ -384,7 +384,7 @@ impl Connection {
         let seq = common.log.head().seq;
         match self.stage {
             // For documents, the end of the pipe is the goodbye.
-            _ if matches!(self.feed, Feed::Documents(_)) => self.end(End::Left, common),
+            _ if matches!(self.supply, Supply::Documents(_)) => self.end(End::Left, common),
             Stage::Open => {
                 self.stage = Stage::Leaving;
                 outbox.push(Down::Goodbye { seq });
@@ -392,7 +392,7 @@ impl Connection {
             }
             // One that does not promise acks will not answer the goodbye either.
             Stage::Leaving
-                if !self.terms.acks && self.feed.progress().is_none_or(|acked| acked == seq) =>
+                if !self.terms.acks && self.supply.progress().is_none_or(|acked| acked == seq) =>
             {
                 self.end(End::Left, common);
             }
@@ -402,7 +402,7 @@ impl Connection {
     }
 
     pub(super) fn input_ended(&mut self, common: &mut Common) {
-        if matches!(self.feed, Feed::Documents(_)) {
+        if matches!(self.supply, Supply::Documents(_)) {
             // A reader of documents has no other way to say goodbye.
             self.end(End::Left, common);
         } else if self.is_awaited() {
@@ -435,7 +435,7 @@ impl Connection {
 
     /// Decides how the connection ends, unless that is final already, and wakes its threads.
     pub(super) fn end(&mut self, end: End, common: &mut Common) {
-        let has_all = self.feed.progress() == Some(common.log.head().seq);
+        let has_all = self.supply.progress() == Some(common.log.head().seq);
         match &mut self.stage {
             Stage::Ended { end: earlier @ End::WriteFailed, .. } => *earlier = end,
             Stage::Ended { .. } => {}

@@ -37,7 +37,7 @@ pub(super) fn take_answer(inbox: &mut Inbox) -> Option<&[u8]> {
 
 /// Decides when a reader of documents gets the next one.
 #[derive(Debug)]
-pub(super) struct DocumentFeed {
+pub(super) struct DocumentSupply {
     state: State,
     /// The sequence number of the last document that was answered.
     answered: Option<u64>,
@@ -55,7 +55,7 @@ enum State {
     Answered(Point),
 }
 
-impl DocumentFeed {
+impl DocumentSupply {
     pub(super) fn new(head: Point) -> Self {
         Self { state: State::First(head), answered: None }
     }

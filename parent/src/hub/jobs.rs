@@ -7,8 +7,8 @@ use pipemirror_model::EditError;
 use pipemirror_protocol::__private::Down;
 
 use super::Hub;
-use super::commit_feed::{Offer, Request};
-use super::common::{Action, Id};
+use super::commit_supply::{Offer, Request};
+use super::common::{Action, ConnectionId};
 use super::connection::{End, Reading, Runner};
 use super::log::Point;
 use super::outbox::{Narrowed, Outbox};
@@ -71,7 +71,7 @@ pub enum Read {
 
 impl Hub {
     /// What `worker` is to do for a connection. It asks again after each job, until it may sleep.
-    pub fn next_job(&mut self, id: Id, worker: Worker, now: Instant) -> Job {
+    pub fn next_job(&mut self, id: ConnectionId, worker: Worker, now: Instant) -> Job {
         if worker == Worker::Writer {
             for other in self.to_wake.drain(..).filter(|&other| other != id) {
                 self.common.act(Action::WakeWriter(other));
@@ -86,7 +86,7 @@ impl Hub {
             Offer::Later(None)
         } else if outbox.is_empty() {
             let request = Request { now, has_time, stop_at: None };
-            connection.offer(request, &mut outbox, &mut self.common)
+            connection.fill_outbox(request, &mut outbox, &mut self.common)
         } else if has_time {
             // What a full pipe did not take comes first, and only the writer may block on that.
             Offer::Filled
@@ -118,7 +118,7 @@ impl Hub {
     }
 
     /// There is nothing to write until the model changes, an ack comes or `alarm` has passed.
-    fn go_idle(&mut self, id: Id, worker: Worker, alarm: Option<Instant>) -> Job {
+    fn go_idle(&mut self, id: ConnectionId, worker: Worker, alarm: Option<Instant>) -> Job {
         let connection = self.connections.get_mut(&id).expect("it has just asked for a job");
         if connection.is_ready(&self.common) {
             self.ready.push(id);
@@ -134,7 +134,7 @@ impl Hub {
         Job::Sleep(alarm)
     }
 
-    fn stop(&mut self, id: Id, worker: Worker) -> Job {
+    fn stop(&mut self, id: ConnectionId, worker: Worker) -> Job {
         let connection = self.connections.get_mut(&id).filter(|_| worker == Worker::Writer);
         let Some(connection) = connection else {
             // The writer may have gone back to sleep, when it found the outbox taken.
@@ -153,7 +153,7 @@ impl Hub {
         Job::Stop(Some(outbox))
     }
 
-    fn find_snapshot(&mut self, id: Id, oldest: Point, now: Instant) -> Job {
+    fn find_snapshot(&mut self, id: ConnectionId, oldest: Point, now: Instant) -> Job {
         match self.shelf.choose(&self.connections[&id].terms, oldest, now) {
             Choice::Wait(until) => Job::Sleep(until),
             Choice::Take { evict } => {
@@ -172,7 +172,7 @@ impl Hub {
                     self.connections.get_mut(&id).expect("it has just asked for a job");
                 let is_first = !connection.has_joined();
                 let mut outbox = connection.outbox.take().unwrap_or_default();
-                connection.feed.send_snapshot(snapshot, &mut outbox);
+                connection.supply.send_snapshot(snapshot, &mut outbox);
                 // The log may have moved on while the snapshot was being made.
                 connection.check_lag(&mut self.common);
                 if is_first {
@@ -184,25 +184,31 @@ impl Hub {
     }
 
     /// Answers [`Job::TakeSnapshot`]. Edits were held up during `pause`.
-    pub fn snapshot_taken(&mut self, id: Id, snapshot: Snapshot, pause: Range<Instant>) {
+    pub fn snapshot_taken(&mut self, id: ConnectionId, snapshot: Snapshot, pause: Range<Instant>) {
         self.shelf.put(id, snapshot, pause, &mut self.common);
     }
 
     /// A snapshot or the status could not be had.
-    pub fn job_failed(&mut self, id: Id, error: &EditError) {
+    pub fn job_failed(&mut self, id: ConnectionId, error: &EditError) {
         self.shelf.forget(id, &mut self.common);
         self.end(id, End::Dismissed(format!("the parent cannot send this: {error}")));
     }
 
     /// What [`Outbox::render`] left of a view's commits.
-    pub fn narrowed(&mut self, id: Id, narrowed: Narrowed) {
-        if let Some(feed) = self.connections.get_mut(&id).and_then(|child| child.feed.commits()) {
-            feed.narrowed(narrowed);
+    pub fn narrowed(&mut self, id: ConnectionId, narrowed: Narrowed) {
+        if let Some(supply) = self.connections.get_mut(&id).and_then(|child| child.supply.commits())
+        {
+            supply.narrowed(narrowed);
         }
     }
 
     /// Answers [`Job::Write`], with how many bytes the pipe took.
-    pub fn written(&mut self, id: Id, mut outbox: Box<Outbox>, outcome: Result<usize, WriteError>) {
+    pub fn written(
+        &mut self,
+        id: ConnectionId,
+        mut outbox: Box<Outbox>,
+        outcome: Result<usize, WriteError>,
+    ) {
         if outbox.snapshot.is_some() {
             self.shelf.forget(id, &mut self.common);
         }
@@ -223,7 +229,7 @@ impl Hub {
     }
 
     /// Answers [`Job::Stop`].
-    pub fn writer_stopped(&mut self, id: Id) {
+    pub fn writer_stopped(&mut self, id: ConnectionId) {
         // After a failed write, the pipe may still hold the child's goodbye or its reason.
         if self.connections.get(&id).is_some_and(|child| child.has_stopped_reading()) {
             self.common.act(Action::ShutDown(id));
@@ -232,7 +238,7 @@ impl Hub {
     }
 
     /// What a connection's reader is to do.
-    pub fn next_read(&mut self, id: Id, now: Instant) -> Read {
+    pub fn next_read(&mut self, id: ConnectionId, now: Instant) -> Read {
         self.paused.retain(|&other| other != id);
         let Some(connection) = self.connections.get_mut(&id) else { return Read::Stop };
         let until = connection.check_heartbeat(&mut self.common, now);
@@ -246,7 +252,7 @@ impl Hub {
                 Read::AwaitHangUp
             }
             // With commits waiting for an ack, the reader must not rely on anybody else.
-            Reading::Requested if connection.feed.point().is_none_or(|point| point == head) => {
+            Reading::Requested if connection.supply.point().is_none_or(|point| point == head) => {
                 // A commit need not recall a caller's reader, since a caller has nothing to acknowledge.
                 if !connection.terms.is_caller() {
                     self.paused.push(id);
@@ -262,7 +268,7 @@ impl Hub {
     }
 
     /// A write that is under way may be stuck behind a full pipe, and only shutting down ends it.
-    fn stop_reading(&mut self, id: Id, now: Instant) -> Read {
+    fn stop_reading(&mut self, id: ConnectionId, now: Instant) -> Read {
         let writing = self.connections.get_mut(&id).filter(|child| child.outbox.is_none());
         let Some(connection) = writing else { return Read::Stop };
         if matches!(connection.ending(), Some(End::Dismissed(_))) {

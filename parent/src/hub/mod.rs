@@ -12,12 +12,11 @@
 
 mod abandoned;
 mod calls;
-mod commit_feed;
+mod commit_supply;
 mod common;
 mod conflict;
 mod connection;
 mod document;
-mod feed;
 mod jobs;
 mod log;
 mod ordered;
@@ -28,6 +27,7 @@ mod roster;
 mod runner;
 mod signals;
 mod snapshot;
+mod supply;
 mod terms;
 #[cfg(test)]
 mod tests;
@@ -44,7 +44,7 @@ use pipemirror_protocol::Refusal;
 
 use self::calls::Calls;
 pub use self::calls::{Answer, Started, Ticket};
-pub use self::common::{Action, Config, EPOCHS, Id, Stamp};
+pub use self::common::{Action, Config, ConnectionId, EPOCHS, Stamp};
 use self::common::{Common, Phase};
 use self::connection::{Connection, End};
 pub use self::document::Documents;
@@ -77,20 +77,20 @@ pub enum Rejection {
 /// The log, and where each child stands in it.
 pub struct Hub {
     common: Common,
-    last_id: Id,
+    last_id: ConnectionId,
     /// Connections that have not said hello yet. Ids rise, so the first is the oldest.
-    greeting: BTreeSet<Id>,
-    connections: BTreeMap<Id, Connection>,
+    greeting: BTreeSet<ConnectionId>,
+    connections: BTreeMap<ConnectionId, Connection>,
     /// The calls of the connections that have closed, while their runners still have some to finish.
-    departed: BTreeMap<Id, Calls>,
+    departed: BTreeMap<ConnectionId, Calls>,
     /// The children that have all there is, and so should get the next commit at once. Nobody is
     /// writing to them, so their writers are asleep or about to ask for a job.
-    ready: Vec<Id>,
+    ready: Vec<ConnectionId>,
     /// Writers that are to be woken by the next writer that asks for a job. While this is not
     /// empty, one such writer is on its way.
-    to_wake: Vec<Id>,
+    to_wake: Vec<ConnectionId>,
     /// Readers that have paused, so that another thread can read in their place.
-    paused: Vec<Id>,
+    paused: Vec<ConnectionId>,
     shelf: Shelf,
     roster: Roster,
 }
@@ -101,7 +101,7 @@ impl Hub {
         Self {
             roster: Roster::new(config.limits.children),
             common: Common::new(config, seq),
-            last_id: 0,
+            last_id: ConnectionId::default(),
             greeting: BTreeSet::new(),
             connections: BTreeMap::new(),
             departed: BTreeMap::new(),
@@ -129,11 +129,11 @@ impl Hub {
     }
 
     /// A process has opened the pipe. Returns the connection's id, unless it is too late.
-    pub fn connected(&mut self) -> Option<Id> {
+    pub fn connected(&mut self) -> Option<ConnectionId> {
         if self.common.phase == Phase::Closed {
             return None;
         }
-        self.last_id += 1;
+        self.last_id.0 += 1;
         self.greeting.insert(self.last_id);
         // Silent connections make way, so that they cannot keep a real child out.
         if self.greeting.len() > self.common.config.limits.children.max(LEAST_GREETING)
@@ -171,7 +171,7 @@ impl Hub {
         Ok(())
     }
 
-    fn report_join(&mut self, id: Id) {
+    fn report_join(&mut self, id: ConnectionId) {
         let child = self.connections[&id].info(&self.common);
         self.roster.joined(&child, self.headcount());
         self.common.report(Event::Joined(child));
@@ -179,7 +179,12 @@ impl Hub {
 
     /// A child has said something. Returns a proposal for the caller to judge, after which it calls
     /// [`judged`](Self::judged). Nothing more is read from that child in between.
-    pub fn received(&mut self, id: Id, incoming: Incoming, now: Instant) -> Option<Proposal> {
+    pub fn received(
+        &mut self,
+        id: ConnectionId,
+        incoming: Incoming,
+        now: Instant,
+    ) -> Option<Proposal> {
         let connection = self.connections.get_mut(&id)?;
         let proposal = connection.receive(incoming, &mut self.common, now);
         if proposal.is_none() {
@@ -191,7 +196,7 @@ impl Hub {
     /// A proposal has been committed or refused.
     pub fn judged(
         &mut self,
-        id: Id,
+        id: ConnectionId,
         proposal: u64,
         outcome: Result<Commit, Refusal>,
         now: Instant,
@@ -208,24 +213,24 @@ impl Hub {
     }
 
     /// A child has sent bytes that are no message, for this reason.
-    pub fn received_garbage(&mut self, id: Id, reason: impl std::fmt::Display) {
+    pub fn received_garbage(&mut self, id: ConnectionId, reason: impl std::fmt::Display) {
         self.end(id, End::Dismissed(format!("a bad message from the child: {reason}")));
     }
 
     /// A child will send no more. It may still be reading.
-    pub fn input_ended(&mut self, id: Id) {
+    pub fn input_ended(&mut self, id: ConnectionId) {
         if let Some(connection) = self.connections.get_mut(&id) {
             connection.input_ended(&mut self.common);
         }
     }
 
     /// After [`Read::AwaitHangUp`]: the child has stopped reading too.
-    pub fn hung_up(&mut self, id: Id) {
+    pub fn hung_up(&mut self, id: ConnectionId) {
         self.end(id, End::Left);
     }
 
     /// The connection cannot be served any longer, for this reason.
-    pub fn failed(&mut self, id: Id, reason: String) {
+    pub fn failed(&mut self, id: ConnectionId, reason: String) {
         self.end(id, End::Lost(reason));
     }
 
@@ -240,18 +245,18 @@ impl Hub {
     }
 
     /// Whether a connection has ended, or is about to.
-    pub fn is_ending(&self, id: Id) -> bool {
+    pub fn is_ending(&self, id: ConnectionId) -> bool {
         self.connections.get(&id).is_none_or(|connection| connection.ending().is_some())
     }
 
-    fn end(&mut self, id: Id, end: End) {
+    fn end(&mut self, id: ConnectionId, end: End) {
         if let Some(connection) = self.connections.get_mut(&id) {
             connection.end(end, &mut self.common);
         }
     }
 
     /// Nobody reads or writes this connection any more. Its runner, if it has one, is to be woken.
-    pub fn closed(&mut self, id: Id) {
+    pub fn closed(&mut self, id: ConnectionId) {
         self.greeting.remove(&id);
         let Some(mut connection) = self.connections.remove(&id) else { return };
         self.ready.retain(|&other| other != id);
@@ -275,7 +280,7 @@ impl Hub {
         }
         // Under load both are empty: commits pile up in the log until an ack comes.
         if !self.ready.is_empty() || !self.paused.is_empty() {
-            self.offer_news();
+            self.spread_news();
         }
     }
 
@@ -290,13 +295,13 @@ impl Hub {
                 log.push(head, signal.clone(), room);
             }
         }
-        self.offer_news();
+        self.spread_news();
         true
     }
 
     /// Gets what is new on its way, at the least cost to the editing thread.
     #[inline(never)]
-    fn offer_news(&mut self) {
+    fn spread_news(&mut self) {
         match self.ready[..] {
             // An ack is due, and whoever wanted to read it in the reader's place may have gone.
             [] => self.recall_readers(),
@@ -338,7 +343,7 @@ impl Hub {
     fn trim_log(&mut self) {
         let holds_back = matches!(self.common.config.lag, LagPolicy::BackPressure(_));
         let awaited = self.connections.values().filter(|child| holds_back && child.is_awaited());
-        self.common.log.trim(awaited.filter_map(|child| child.feed.point()).min());
+        self.common.log.trim(awaited.filter_map(|child| child.supply.point()).min());
         for connection in self.connections.values_mut() {
             connection.check_lag(&mut self.common);
         }
@@ -353,9 +358,10 @@ impl Hub {
     }
 
     /// Answers [`Job::FindStatus`].
-    pub fn status_found(&mut self, id: Id, status: Status, stamp: Stamp) {
-        if let Some(feed) = self.connections.get_mut(&id).and_then(|child| child.feed.commits()) {
-            feed.status_found(status, stamp);
+    pub fn status_found(&mut self, id: ConnectionId, status: Status, stamp: Stamp) {
+        if let Some(supply) = self.connections.get_mut(&id).and_then(|child| child.supply.commits())
+        {
+            supply.status_found(status, stamp);
         }
     }
 

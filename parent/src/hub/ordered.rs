@@ -1,12 +1,12 @@
 //! Weaves replies and signals in among the commits, so that none overtakes the state that it is about.
 
 use super::calls::{Calls, Place};
-use super::commit_feed::{Offer, Request};
+use super::commit_supply::{Offer, Request};
 use super::common::Common;
-use super::feed::Feed;
 use super::log::{BLOCK, Point};
 use super::outbox::Outbox;
 use super::signals::SignalLog;
+use super::supply::Supply;
 use super::terms::Terms;
 
 /// A passing thread leaves a backlog of more signals than this to the writer.
@@ -43,10 +43,10 @@ impl InOrder {
         Place { point: common.log.head(), last_signal }
     }
 
-    /// Like [`Feed::offer`], with each reply and signal straight after the commit before it.
-    pub(super) fn offer(
+    /// Like [`Supply::next_state`], with each reply and signal straight after the commit before it.
+    pub(super) fn weave(
         &mut self,
-        feed: &mut Feed,
+        supply: &mut Supply,
         request: Request,
         terms: &Terms,
         common: &Common,
@@ -65,8 +65,13 @@ impl InOrder {
 
         // Several go in one write, since each write costs more than a small message does.
         while let Some(next) = self.peek(terms, common).filter(|_| outbox.size() < BLOCK) {
-            let offer = if !feed.has_passed(next.point.seq) {
-                feed.offer(Request { stop_at: Some(next.point), ..request }, terms, common, outbox)
+            let offer = if !supply.has_passed(next.point.seq) {
+                supply.next_state(
+                    Request { stop_at: Some(next.point), ..request },
+                    terms,
+                    common,
+                    outbox,
+                )
             } else if next.size >= BLOCK && !request.has_time {
                 Offer::TooMuch
             } else {
@@ -78,7 +83,11 @@ impl InOrder {
                 return if outbox.is_empty() { offer } else { Offer::Filled };
             }
         }
-        if outbox.is_empty() { feed.offer(request, terms, common, outbox) } else { Offer::Filled }
+        if outbox.is_empty() {
+            supply.next_state(request, terms, common, outbox)
+        } else {
+            Offer::Filled
+        }
     }
 
     fn peek(&self, terms: &Terms, common: &Common) -> Option<Next> {

@@ -6,7 +6,7 @@ use pipemirror_protocol::__private::{Failure, FailureKind, earliest};
 
 use super::Hub;
 use super::calls::{Answer, Started, Ticket};
-use super::common::{Action, Id};
+use super::common::{Action, ConnectionId};
 use super::connection::{Reading, Runner};
 
 /// How long after a call its runner goes on reading the pipe, in case another call follows.
@@ -28,7 +28,7 @@ pub enum CallJob {
 
 impl Hub {
     /// What a connection's runner is to do. There is none until the first [`Action::WakeRunner`].
-    pub fn next_call(&mut self, id: Id, now: Instant) -> CallJob {
+    pub fn next_call(&mut self, id: ConnectionId, now: Instant) -> CallJob {
         let Some(connection) = self.connections.get_mut(&id) else {
             return self.next_call_of_departed(id);
         };
@@ -52,7 +52,7 @@ impl Hub {
         }
     }
 
-    fn next_call_of_departed(&mut self, id: Id) -> CallJob {
+    fn next_call_of_departed(&mut self, id: ConnectionId) -> CallJob {
         let call = self.departed.get_mut(&id).and_then(|calls| calls.start(&mut self.common));
         if call.is_none() {
             self.departed.remove(&id);
@@ -61,7 +61,7 @@ impl Hub {
     }
 
     /// A handler has returned. Its runner calls this before it asks for the next call.
-    pub fn handler_returned(&mut self, id: Id, ticket: Ticket, now: Instant) {
+    pub fn handler_returned(&mut self, id: ConnectionId, ticket: Ticket, now: Instant) {
         self.common.abandoned.handler_returned(ticket);
         if let Some(connection) = self.connections.get_mut(&id) {
             connection.in_order.calls.handler_returned();
@@ -70,12 +70,12 @@ impl Hub {
     }
 
     /// After [`closed`](Self::closed): whether the runner has calls to finish, which may take for ever.
-    pub fn has_calls_left(&self, id: Id) -> bool {
+    pub fn has_calls_left(&self, id: ConnectionId) -> bool {
         self.departed.contains_key(&id)
     }
 
     /// Answers [`Action::WakeRunner`], if no runner could be started.
-    pub fn has_no_runner(&mut self, id: Id, reason: String) {
+    pub fn has_no_runner(&mut self, id: ConnectionId, reason: String) {
         if let Some(connection) = self.connections.get_mut(&id) {
             connection.in_order.calls.drop_waiting();
         }
@@ -83,7 +83,7 @@ impl Hub {
     }
 
     /// A call has been answered. Its reply follows every commit and signal so far.
-    pub fn answered(&mut self, id: Id, ticket: Ticket, answer: Answer) {
+    pub fn answered(&mut self, id: ConnectionId, ticket: Ticket, answer: Answer) {
         self.common.abandoned.answered(ticket);
         let Some(connection) = self.connections.get_mut(&id) else { return };
         let place = connection.in_order.place(&connection.terms, &self.common);
@@ -93,7 +93,7 @@ impl Hub {
     }
 
     /// Whether a call's caller is still there, and still waits for it.
-    pub fn is_call_awaited(&self, id: Id, ticket: Ticket) -> bool {
+    pub fn is_call_awaited(&self, id: ConnectionId, ticket: Ticket) -> bool {
         let connection =
             self.connections.get(&id).filter(|connection| connection.ending().is_none());
         connection.is_some_and(|connection| connection.in_order.calls.is_awaited(ticket))

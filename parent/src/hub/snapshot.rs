@@ -9,7 +9,7 @@ use pipemirror_model::{EditError, Model, Operation, Tracked, Value, Violation};
 use pipemirror_protocol::__private::{Down, Status};
 use pipemirror_protocol::{Format, trace};
 
-use super::common::{Action, Common, Id, Stamp};
+use super::common::{Action, Common, ConnectionId, Stamp};
 use super::log::Point;
 use super::terms::{Kind, Terms};
 
@@ -134,7 +134,7 @@ pub(super) enum Choice {
     Share(Arc<Snapshot>),
     /// It takes a new one, and these connections are dropped to make room for that.
     Take {
-        evict: Vec<Id>,
+        evict: Vec<ConnectionId>,
     },
     /// It asks again at this time, or when it is woken.
     Wait(Option<Instant>),
@@ -144,11 +144,11 @@ pub(super) enum Choice {
 #[derive(Debug, Default)]
 pub(super) struct Shelf {
     /// Each connection that is being sent one, or is about to be.
-    holders: Vec<(Id, Arc<Snapshot>)>,
+    holders: Vec<(ConnectionId, Arc<Snapshot>)>,
     /// Only one is taken at a time, so that only one translation uses memory.
-    taker: Option<Id>,
+    taker: Option<ConnectionId>,
     /// Each with the time at which it first asked.
-    waiting: Vec<(Id, Instant)>,
+    waiting: Vec<(ConnectionId, Instant)>,
     not_before: Option<Instant>,
     taken: u64,
 }
@@ -181,7 +181,7 @@ impl Shelf {
     }
 
     /// Those who hold the snapshots that must go, to make room for one more as large as the newest.
-    fn over_budget(&self, budget: usize) -> Vec<Id> {
+    fn over_budget(&self, budget: usize) -> Vec<ConnectionId> {
         let mut live: Vec<&Snapshot> =
             self.holders.iter().map(|(_, snapshot)| &**snapshot).collect();
         live.sort_by_key(|snapshot| snapshot.number);
@@ -203,7 +203,7 @@ impl Shelf {
     /// Answers [`Choice::Take`]. Edits were held up during `pause`.
     pub(super) fn put(
         &mut self,
-        id: Id,
+        id: ConnectionId,
         snapshot: Snapshot,
         pause: Range<Instant>,
         common: &mut Common,
@@ -215,7 +215,7 @@ impl Shelf {
     }
 
     /// The connection neither holds nor wants a snapshot any more, which may make room for others.
-    pub(super) fn forget(&mut self, id: Id, common: &mut Common) {
+    pub(super) fn forget(&mut self, id: ConnectionId, common: &mut Common) {
         self.holders.retain(|&(holder, _)| holder != id);
         self.waiting.retain(|&(waiter, _)| waiter != id);
         self.taker.take_if(|taker| *taker == id);

@@ -11,7 +11,7 @@ use pipemirror_protocol::__private::{
 };
 use pipemirror_protocol::{Format, Peer, trace};
 
-use super::common::{Config, EPOCHS, Id};
+use super::common::{Config, ConnectionId, EPOCHS};
 use super::document::{self, Documents};
 use super::signals::Audience;
 use crate::policy::Access;
@@ -33,7 +33,7 @@ pub struct Origin {
 #[derive(Clone, Debug)]
 pub struct Arrival {
     /// From [`Hub::connected`](super::Hub::connected).
-    pub id: Id,
+    pub id: ConnectionId,
     /// Who it is.
     pub peer: Peer,
     /// What the `admit` hook says of it.
@@ -69,7 +69,7 @@ pub(super) enum Kind {
 /// What is fixed about a connection.
 #[derive(Debug)]
 pub struct Terms {
-    pub(super) id: Id,
+    pub(super) id: ConnectionId,
     pub(super) peer: Peer,
     /// The started command that it comes from, if any.
     pub(super) launch: Option<u64>,

@@ -20,7 +20,7 @@ pub(super) struct Bench {
     pub(super) hub: Hub,
     config: Arc<Config>,
     model: Tracked<Value>,
-    terms: BTreeMap<Id, Arc<Terms>>,
+    terms: BTreeMap<ConnectionId, Arc<Terms>>,
     pub(super) now: Instant,
     snapshots_taken: usize,
 }
@@ -40,7 +40,7 @@ impl Bench {
         }
     }
 
-    pub(super) fn greet(&mut self, hello: &str, access: Access) -> Result<Id, Rejection> {
+    pub(super) fn greet(&mut self, hello: &str, access: Access) -> Result<ConnectionId, Rejection> {
         let id = self.hub.connected().unwrap();
         let hello = Hello::read(hello.as_bytes()).ok();
         let arrival =
@@ -52,7 +52,7 @@ impl Bench {
     }
 
     /// A child that has acknowledged its first snapshot, and whose writer is asleep.
-    pub(super) fn child(&mut self, hello: &str) -> Id {
+    pub(super) fn child(&mut self, hello: &str) -> ConnectionId {
         let id = self.greet(hello, Access::Full).unwrap();
         self.sent(id, Worker::Writer);
         self.say(id, &format!(r#"<ack seq="{}"/>"#, self.hub.seq()));
@@ -61,7 +61,7 @@ impl Bench {
         id
     }
 
-    pub(super) fn say(&mut self, id: Id, line: &str) -> Option<Proposal> {
+    pub(super) fn say(&mut self, id: ConnectionId, line: &str) -> Option<Proposal> {
         let mut inbox = Inbox::default();
         inbox.push(format!("{line}\n").as_bytes());
         let terms = &self.terms[&id];
@@ -88,7 +88,7 @@ impl Bench {
     }
 
     /// Does jobs until one is a write, which is returned unwritten, or until there are none.
-    fn next_write(&mut self, id: Id, worker: Worker) -> Option<Box<Outbox>> {
+    fn next_write(&mut self, id: ConnectionId, worker: Worker) -> Option<Box<Outbox>> {
         let terms = &self.terms[&id];
         loop {
             match self.hub.next_job(id, worker, self.now) {
@@ -110,7 +110,7 @@ impl Bench {
     }
 
     /// Does all jobs, into a pipe with room for everything, and returns the lines.
-    pub(super) fn lines(&mut self, id: Id, worker: Worker) -> Vec<String> {
+    pub(super) fn lines(&mut self, id: ConnectionId, worker: Worker) -> Vec<String> {
         let mut bytes = Vec::new();
         while let Some(mut outbox) = self.next_write(id, worker) {
             if let Some(narrowed) = outbox.render(&self.terms[&id]).unwrap() {
@@ -124,7 +124,7 @@ impl Bench {
     }
 
     /// Like `lines`, with only the start of each, such as `commit seq=1`.
-    pub(super) fn sent(&mut self, id: Id, worker: Worker) -> Vec<String> {
+    pub(super) fn sent(&mut self, id: ConnectionId, worker: Worker) -> Vec<String> {
         let start = |line: &String| {
             let tag = line[1..].split(['>', '/']).next().unwrap();
             Vec::from_iter(tag.split(' ').take(2)).join(" ").replace('"', "")
@@ -396,7 +396,7 @@ fn silent_connections_make_way_for_new_ones() {
     for _ in 0..=LEAST_GREETING {
         bench.hub.connected();
     }
-    assert_eq!(bench.actions(), [Action::ShutDown(1)]);
+    assert_eq!(bench.actions(), [Action::ShutDown(ConnectionId(1))]);
 }
 
 #[test]

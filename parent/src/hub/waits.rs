@@ -9,8 +9,8 @@ use pipemirror_model::{EditError, EditErrorKind};
 use pipemirror_protocol::__private::digest;
 
 use super::Hub;
-use super::commit_feed::Verification;
-use super::common::{Action, Id, Phase};
+use super::commit_supply::Verification;
+use super::common::{Action, ConnectionId, Phase};
 use super::connection::{Connection, Reading};
 use super::roster::Losses;
 use super::snapshot::Frozen;
@@ -24,7 +24,7 @@ pub enum AckWait {
     Done(Result<(), Error>),
     /// Read this connection on the waiting thread, until this time, and ask again. That saves
     /// the hop from the reader to the waiter. If the reader is reading already, leave it to that.
-    ReadYourself(Id, Option<Instant>),
+    ReadYourself(ConnectionId, Option<Instant>),
     /// Ask again when something has happened.
     Pending,
 }
@@ -57,7 +57,7 @@ impl Digests {
 }
 
 fn is_behind(child: &Connection, seq: u64) -> bool {
-    child.has_joined() && child.is_awaited() && child.feed.progress() < Some(seq)
+    child.has_joined() && child.is_awaited() && child.supply.progress() < Some(seq)
 }
 
 impl Hub {
@@ -142,7 +142,7 @@ impl Hub {
     }
 
     fn holds_back(&self, child: &Connection) -> bool {
-        let behind = child.feed.point().map_or(0, |point| self.common.log.bytes_after(point));
+        let behind = child.supply.point().map_or(0, |point| self.common.log.bytes_after(point));
         child.is_awaited() && behind > self.common.config.limits.log_bytes as u64
     }
 
@@ -155,9 +155,9 @@ impl Hub {
         for (&id, child) in &mut self.connections {
             let answers = child.has_joined() && child.terms.acks && !self.common.is_closing();
             let view = Arc::clone(&child.terms.view);
-            if let Some(feed) = child.feed.commits().filter(|_| answers) {
-                feed.verification = Verification::Due(head);
-                feed.urge(head.seq);
+            if let Some(supply) = child.supply.commits().filter(|_| answers) {
+                supply.verification = Verification::Due(head);
+                supply.urge(head.seq);
                 views.insert(view.key(), view);
                 self.common.act(Action::WakeWriter(id));
             }
@@ -167,9 +167,10 @@ impl Hub {
 
     /// Whether every child that was asked for a digest has answered or gone.
     pub fn has_digests(&mut self) -> bool {
-        let mut feeds = self.connections.values_mut().filter_map(|child| child.feed.commits());
-        !feeds
-            .any(|feed| matches!(feed.verification, Verification::Due(_) | Verification::Asked(_)))
+        let mut supplies = self.connections.values_mut().filter_map(|child| child.supply.commits());
+        !supplies.any(|supply| {
+            matches!(supply.verification, Verification::Due(_) | Verification::Asked(_))
+        })
     }
 
     /// Compares the answers with the digests of the model at `seq`, and returns how many were equal.
@@ -183,8 +184,8 @@ impl Hub {
         let mut diverged = Vec::new();
         let mut silent = Vec::new();
         for (&id, child) in &mut self.connections {
-            let Some(feed) = child.feed.commits() else { continue };
-            match std::mem::replace(&mut feed.verification, Verification::NotAsked) {
+            let Some(supply) = child.supply.commits() else { continue };
+            match std::mem::replace(&mut supply.verification, Verification::NotAsked) {
                 Verification::NotAsked | Verification::Answered(None) => {}
                 Verification::Due(_) | Verification::Asked(_) => {
                     silent.push(child.info(&self.common));

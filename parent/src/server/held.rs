@@ -7,11 +7,11 @@ use parking_lot::Mutex;
 use pipemirror_model::{EditError, Limits, Value};
 use pipemirror_protocol::__private::{Failure, memory_of};
 
-use crate::hub::{Answer, Emitted, Hub, Id, Ticket};
+use crate::hub::{Answer, ConnectionId, Emitted, Hub, Ticket};
 
 pub(super) enum Outgoing {
     Signal(Emitted),
-    Answer(Id, Ticket, Answer),
+    Answer(ConnectionId, Ticket, Answer),
 }
 
 impl Outgoing {

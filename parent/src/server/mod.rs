@@ -7,8 +7,8 @@
 
 mod accept;
 mod admission;
+mod commits;
 mod held;
-mod publisher;
 mod reader;
 mod runner;
 mod state;

@@ -6,11 +6,12 @@ use std::time::Instant;
 
 use parking_lot::MutexGuard;
 use pipemirror_model::{Commit, EditError};
-use pipemirror_protocol::__private::{Inbox, Proposal, remaining};
+use pipemirror_protocol::__private::{Inbox, LOCK_PATIENCE, Proposal, deadline, remaining};
 use pipemirror_protocol::Refusal;
 
 use super::state::{Pipe, Server};
 use crate::hub::{ProposalCheck, Read};
+use crate::owner::CommitSink;
 
 /// A message can take 32 times its size once decoded, so those over this size take turns.
 const LARGE_MESSAGE: usize = 64 << 10;
@@ -108,7 +109,15 @@ fn judge(server: &Server, pipe: &Pipe, proposal: Proposal) -> Result<Commit, Ref
     let (mut check, mut operations) = ProposalCheck::open(proposal, &server.config, pipe.terms())?;
     if check.may_retype_floats(&operations) {
         // If a commit changes these values before the proposal's own, that is a conflict.
-        server.owner.freeze(&mut |model| ProposalCheck::keep_floats(&mut operations, model));
+        let mut has_looked = false;
+        // The user's code may hold the model for ever, and must not keep this thread beyond `close`.
+        while !has_looked {
+            server.check_open().map_err(|error| check.refusal(&error))?;
+            server.owner.freeze(deadline(LOCK_PATIENCE), &mut |model| {
+                ProposalCheck::keep_floats(&mut operations, model);
+                has_looked = true;
+            });
+        }
     }
     // Most of the comparing is done before edits are held up.
     compare(server, &mut check, server.with_hub(|hub| hub.seq()))?;

@@ -15,7 +15,7 @@ use pipemirror_protocol::Peer;
 use super::held::{Outgoing, sendable_size};
 use super::reader::{self, Waiting};
 use super::state::{Guard, Pipe, Server};
-use crate::hub::{CallJob, Id, Started, Ticket};
+use crate::hub::{CallJob, ConnectionId, Started, Ticket};
 
 /// A method's handler, whatever its types.
 pub(crate) type Handler = Arc<dyn Fn(&Arc<Server>, Value, Responder) + Send + Sync>;
@@ -24,7 +24,7 @@ pub(crate) type Handler = Arc<dyn Fn(&Arc<Server>, Value, Responder) + Send + Sy
 pub(crate) struct Responder {
     /// Weak, because a handler, which the server owns, may keep its calls.
     server: Weak<Server>,
-    connection: Id,
+    connection: ConnectionId,
     ticket: Ticket,
     pub(crate) peer: Peer,
     /// The `nesting` limit.

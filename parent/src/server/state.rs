@@ -16,7 +16,9 @@ use pipemirror_protocol::__private::{Address, Inbox, Listener, Spinner, Stream};
 use super::admission::Admission;
 use super::held::Held;
 use super::runner::{self, Handler};
-use crate::hub::{Action, Config, Frozen, Hub, Id, Job, Outbox, Stamp, Terms, Worker, WriteError};
+use crate::hub::{
+    Action, Config, ConnectionId, Frozen, Hub, Job, Outbox, Stamp, Terms, Worker, WriteError,
+};
 use crate::owner::Owner;
 use crate::reporter::Reporter;
 use crate::supervisor::Supervisor;
@@ -27,7 +29,7 @@ const MOST_PASSING_WRITES: usize = 8;
 
 /// One connection's pipe, and what its threads wait on.
 pub(super) struct Pipe {
-    pub(super) id: Id,
+    pub(super) id: ConnectionId,
     pub(super) stream: Stream,
     /// Set in the handshake, before the hub can have a job for it.
     pub(super) terms: OnceLock<Arc<Terms>>,
@@ -44,7 +46,7 @@ pub(super) struct Pipe {
 }
 
 impl Pipe {
-    pub(super) fn new(id: Id, stream: Stream) -> Self {
+    pub(super) fn new(id: ConnectionId, stream: Stream) -> Self {
         Self {
             id,
             stream,
@@ -66,7 +68,7 @@ impl Pipe {
 /// The hub, with the pipes that its actions name.
 pub(super) struct Locked {
     pub(super) hub: Hub,
-    pub(super) pipes: BTreeMap<Id, Arc<Pipe>>,
+    pub(super) pipes: BTreeMap<ConnectionId, Arc<Pipe>>,
 }
 
 pub(super) type Guard<'a> = MutexGuard<'a, Locked>;
@@ -119,7 +121,7 @@ impl Server {
 
     #[inline(never)]
     fn perform(&self, action: Action, guard: &mut Guard<'_>) {
-        let with_pipe = |id: Id, act: fn(&Pipe)| {
+        let with_pipe = |id: ConnectionId, act: fn(&Pipe)| {
             // It may have gone since the action was queued.
             if let Some(pipe) = guard.pipes.get(&id) {
                 act(pipe);
@@ -138,7 +140,7 @@ impl Server {
         }
     }
 
-    fn wake_runner(&self, id: Id, guard: &mut Guard<'_>) {
+    fn wake_runner(&self, id: ConnectionId, guard: &mut Guard<'_>) {
         let (Some(pipe), Some(server)) = (guard.pipes.get(&id).cloned(), self.this.upgrade())
         else {
             return;
@@ -169,7 +171,7 @@ impl Server {
         }
     }
 
-    fn write_in_passing(&self, id: Id, guard: &mut Guard<'_>) {
+    fn write_in_passing(&self, id: ConnectionId, guard: &mut Guard<'_>) {
         for _ in 0..MOST_PASSING_WRITES {
             let job = guard.hub.next_job(id, Worker::Passing, Instant::now());
             let Job::Write(outbox) = job else { return };

@@ -10,7 +10,7 @@ use super::reader::{self, Waiting};
 use super::state::{Pipe, Server};
 use crate::error::Error;
 use crate::hub::{AckWait, Digests, Hub};
-use crate::owner::Publisher;
+use crate::owner::CommitSink;
 
 /// How long a child that never acknowledges gets to read the rest, when the parent closes.
 const GRACE: Duration = Duration::from_millis(500);

@@ -122,3 +122,15 @@ fn dropping_a_call_tells_its_handler_and_leaves_the_link_usable() {
     calls.recv_timeout(PATIENCE).unwrap().reply(&4);
     assert_eq!(block_on(kept), Ok(4));
 }
+
+#[tokio::test]
+async fn patches_come_as_a_stream_that_ends_with_the_mirror() {
+    let parent = crate::serve(vec![1_u32]);
+    let mirror = Mirror::<Vec<u32>>::builder().pipe(parent.pipe()).connect_async().await.unwrap();
+    let updates = mirror.patches_async().unwrap().map(|update| update.to_string());
+    let all = tokio::spawn(updates.collect::<Vec<_>>());
+    parent.edit(|list| list.push(2)).unwrap();
+    drop(parent);
+    let added = r#"{"seq":1,"patch":[{"op":"add","path":"/1","value":2}]}"#;
+    assert_eq!(all.await.unwrap(), [r#"{"seq":0,"snapshot":[1]}"#, added]);
+}

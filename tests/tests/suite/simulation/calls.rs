@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use pipemirror_model::{Model, Value};
-use pipemirror_parent::__hub::{CallJob, Emitted, Id, Incoming, Started, Ticket};
+use pipemirror_parent::__hub::{CallJob, ConnectionId, Emitted, Incoming, Started, Ticket};
 use pipemirror_parent::{Method, Signal};
 use pipemirror_protocol::__private::Up;
 use serde::{Deserialize, Serialize};
@@ -28,7 +28,7 @@ pub(super) struct Moment {
 
 /// A call that its handler has passed on, to be answered later.
 pub(super) struct Deferred {
-    id: Id,
+    id: ConnectionId,
     ticket: Ticket,
     token: u64,
 }
@@ -49,7 +49,12 @@ impl<P: Model> Run<P> {
     }
 
     /// Lets a connection's runner do one thing. Returns whether it has handled a call.
-    pub(super) fn run_runner(&mut self, id: Id, most: usize, scene: &mut Scene<'_>) -> bool {
+    pub(super) fn run_runner(
+        &mut self,
+        id: ConnectionId,
+        most: usize,
+        scene: &mut Scene<'_>,
+    ) -> bool {
         if let Some(call) = self.pipe(id).in_handler.take() {
             let ticket = call.ticket;
             self.handle(id, call, scene);
@@ -69,7 +74,7 @@ impl<P: Model> Run<P> {
     }
 
     /// Notes what the hub is about to be told, and so what must become of a call.
-    pub(super) fn note(&mut self, id: Id, incoming: &Incoming, scene: &mut Scene<'_>) {
+    pub(super) fn note(&mut self, id: ConnectionId, incoming: &Incoming, scene: &mut Scene<'_>) {
         let is_closing = self.is_closing;
         let pipe = self.pipe(id);
         match incoming {
@@ -99,7 +104,12 @@ impl<P: Model> Run<P> {
         }
     }
 
-    fn handle(&mut self, id: Id, Started { ticket, args, .. }: Started, scene: &mut Scene<'_>) {
+    fn handle(
+        &mut self,
+        id: ConnectionId,
+        Started { ticket, args, .. }: Started,
+        scene: &mut Scene<'_>,
+    ) {
         let token = args.as_u64().unwrap();
         assert!(scene.calls_run.insert(token), "call {token} has run twice");
         assert!(!scene.calls_not_run.contains(&token), "call {token} was said not to run");

@@ -1,9 +1,9 @@
 //! Drives a mirror's session as its thread does, and checks the guarantees after every step.
 
-use pipemirror_child::__session::{Conversation, Flow, Replica, Session};
+use pipemirror_child::__session::{Conversation, Draft, Flow, Replica, ResumePoint, Session};
 use pipemirror_child::{Error, ProposeError, State};
 use pipemirror_model::{Limits, Model, Pointer, Ref, Value};
-use pipemirror_parent::__hub::Id;
+use pipemirror_parent::__hub::ConnectionId;
 use pipemirror_protocol::__private::{Hello, Inbox, Limit, Up, Wanted, Welcome};
 use pipemirror_protocol::Format;
 
@@ -25,7 +25,7 @@ pub(super) trait Actor<P: Model> {
 }
 
 struct Link<'a, T> {
-    id: Id,
+    id: ConnectionId,
     inbox: Inbox,
     /// How many signals had been emitted when it was made.
     signals_before: u64,
@@ -75,7 +75,7 @@ impl<'a, T: Model> Child<'a, T> {
     }
 
     /// Its connection, which it makes if it has none.
-    fn connection<P: Model>(&mut self, run: &mut Run<P>, scene: &mut Scene<'_>) -> Id {
+    fn connection<P: Model>(&mut self, run: &mut Run<P>, scene: &mut Scene<'_>) -> ConnectionId {
         let link = self.link.get_or_insert_with(|| {
             let hello = self.replica.resuming(Hello {
                 format: Wanted::Exactly(scene.dice.pick(&Vec::from_iter(Format::all()))),
@@ -134,8 +134,8 @@ impl<'a, T: Model> Child<'a, T> {
         else {
             return;
         };
-        match self.replica.draft(|model| edit(&mut scene.dice, model)) {
-            Ok((proposal, _)) => {
+        match self.replica.draft(None, |model| edit(&mut scene.dice, model)) {
+            Ok(Draft { proposal, .. }) => {
                 self.proposals.push(proposal.id);
                 session.say(&Up::Propose(proposal));
             }
@@ -160,7 +160,7 @@ impl<'a, T: Model> Child<'a, T> {
     }
 
     fn check<P: Model>(&mut self, run: &Run<P>) {
-        let Some((epoch, seq)) = self.replica.resume_point() else { return };
+        let Some(ResumePoint { epoch, seq }) = self.replica.resume_point() else { return };
         let (_, run_epoch) = *self.epochs.iter().rfind(|(own, _)| *own == epoch).unwrap();
         let subtree_at = |seq| run.model_at(run_epoch, seq).pointer(&self.only);
 
@@ -184,7 +184,12 @@ impl<'a, T: Model> Child<'a, T> {
     }
 
     /// Returns whether anything happened.
-    fn exchange_all<P: Model>(&mut self, id: Id, run: &mut Run<P>, scene: &mut Scene<'_>) -> bool {
+    fn exchange_all<P: Model>(
+        &mut self,
+        id: ConnectionId,
+        run: &mut Run<P>,
+        scene: &mut Scene<'_>,
+    ) -> bool {
         let mut has_written = false;
         while run.run_writer(id, scene) {
             has_written = true;

@@ -81,7 +81,7 @@ impl Ledger {
     }
 
     pub(super) fn begin_call<T>(&mut self, replica: &Replica<T>, token: u64) -> Option<Up> {
-        let (id, _) = replica.begin_call().ok()?;
+        let id = replica.begin_call().ok()?.id;
         self.calls.insert(id, token);
         Some(Up::Call(CallMessage { id, method: WORK.name().into(), args: token.into() }))
     }
@@ -93,7 +93,7 @@ impl Ledger {
         run: &Run<P>,
         scene: &mut Scene<'_>,
     ) {
-        let seq = replica.resume_point().map(|(_, seq)| seq);
+        let seq = replica.resume_point().map(|point| point.seq);
         self.check_order(only, run, scene);
         self.check_for_gaps(seq, scene);
         self.check_replies(replica, seq, scene);

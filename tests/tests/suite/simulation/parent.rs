@@ -10,8 +10,8 @@ use std::time::{Duration, Instant};
 use pipemirror_model::__private::{Schema, ViewKey};
 use pipemirror_model::{Commit, Limits, Model, Operation, Tracked, Value};
 use pipemirror_parent::__hub::{
-    Action, Arrival, Capture, Config, Digests, Frozen, Hub, Id, Job, Outbox, ProposalCheck, Read,
-    Started, Terms, Worker, WriteError, apply_proposal,
+    Action, Arrival, Capture, Config, ConnectionId, Digests, Frozen, Hub, Job, Outbox,
+    ProposalCheck, Read, Started, Terms, Worker, WriteError, apply_proposal,
 };
 use pipemirror_parent::{Access, Event};
 use pipemirror_protocol::__private::{Hello, Inbox, Proposal, Status};
@@ -83,7 +83,7 @@ pub(super) struct Run<P: Model> {
     /// How many it has emitted.
     pub(super) signals: u64,
     pub(super) deferred: Vec<Deferred>,
-    pub(super) pipes: BTreeMap<Id, Pipe>,
+    pub(super) pipes: BTreeMap<ConnectionId, Pipe>,
     /// The model at each epoch and sequence number, of this run and those before it.
     history: HashMap<(u64, u64), Value>,
     /// The verification that is under way: its sequence number, and the digests to expect.
@@ -145,16 +145,16 @@ impl<P: Model> Run<P> {
     }
 
     /// How far the hub believes a child to be.
-    pub(super) fn progress(&self, id: Id) -> Option<u64> {
-        self.hub.children().into_iter().find(|child| child.id == id)?.acked
+    pub(super) fn progress(&self, id: ConnectionId) -> Option<u64> {
+        self.hub.children().into_iter().find(|child| child.id == id.0)?.acked
     }
 
     /// What a child should know of the status, if it is shared.
-    pub(super) fn status(&self, id: Id) -> Option<Status> {
+    pub(super) fn status(&self, id: ConnectionId) -> Option<Status> {
         self.config.shares_status.then(|| self.model.status(&self.pipes[&id].terms.view))
     }
 
-    pub(super) fn connect(&mut self, hello: Hello, scene: &mut Scene<'_>) -> Id {
+    pub(super) fn connect(&mut self, hello: Hello, scene: &mut Scene<'_>) -> ConnectionId {
         let id = self.hub.connected().unwrap();
         let (peer, origin) = Default::default();
         let arrival = Arrival { id, peer, access: Access::Full, origin, hello: Some(hello) };
@@ -181,7 +181,7 @@ impl<P: Model> Run<P> {
     }
 
     /// The child closes its end. The parent's threads find that, read what is left, and stop.
-    pub(super) fn lose(&mut self, id: Id, scene: &mut Scene<'_>) {
+    pub(super) fn lose(&mut self, id: ConnectionId, scene: &mut Scene<'_>) {
         self.pipe(id).is_closed = true;
         for _ in 0..6 {
             // A reader that has paused notices nothing until its time comes.
@@ -206,14 +206,14 @@ impl<P: Model> Run<P> {
         let _may_point_at_nothing = self.model.edit(|model| (self.edit)(&mut scene.dice, model));
         let unread = |run: &Self| run.pipes.values().map(|pipe| pipe.down.len()).sum::<usize>();
         let before = unread(self);
-        self.publish(scene);
+        self.log_commit(scene);
         if unread(self) > before {
             scene.count("direct writes");
         }
     }
 
     /// Tells the hub of the latest commit, if it is new.
-    fn publish(&mut self, scene: &mut Scene<'_>) {
+    fn log_commit(&mut self, scene: &mut Scene<'_>) {
         if self.model.seq() > self.hub.seq() {
             let form = Value::from_model(self.model.read()).unwrap();
             self.history.insert((self.config.epoch, self.model.seq()), form);
@@ -271,7 +271,7 @@ impl<P: Model> Run<P> {
                 Action::Report(event) => match *event {
                     Event::Lagged(_) => scene.count("falls off the log"),
                     Event::Lost { child, reason, .. } if reason.contains("heartbeat") => {
-                        self.with_pipe(child.id, |pipe| pipe.was_dismissed = true);
+                        self.with_pipe(ConnectionId(child.id), |pipe| pipe.was_dismissed = true);
                         scene.count("heartbeats missed");
                     }
                     Event::Lost { reason, .. } => {
@@ -284,23 +284,23 @@ impl<P: Model> Run<P> {
         }
     }
 
-    fn with_pipe(&mut self, id: Id, act: impl FnOnce(&mut Pipe)) {
+    fn with_pipe(&mut self, id: ConnectionId, act: impl FnOnce(&mut Pipe)) {
         if let Some(pipe) = self.pipes.get_mut(&id) {
             act(pipe);
         }
     }
 
-    pub(super) fn pipe(&mut self, id: Id) -> &mut Pipe {
+    pub(super) fn pipe(&mut self, id: ConnectionId) -> &mut Pipe {
         self.pipes.get_mut(&id).unwrap()
     }
 
-    fn render(&mut self, id: Id, outbox: &mut Outbox) {
+    fn render(&mut self, id: ConnectionId, outbox: &mut Outbox) {
         if let Some(narrowed) = outbox.render(&self.pipes[&id].terms).unwrap() {
             self.hub.narrowed(id, narrowed);
         }
     }
 
-    fn write_in_passing(&mut self, id: Id, scene: &mut Scene<'_>) {
+    fn write_in_passing(&mut self, id: ConnectionId, scene: &mut Scene<'_>) {
         while let Job::Write(mut outbox) = self.hub.next_job(id, Worker::Passing, scene.now) {
             self.render(id, &mut outbox);
             let [bytes, snapshot] = outbox.unwritten();
@@ -311,7 +311,7 @@ impl<P: Model> Run<P> {
     }
 
     /// Lets a connection's writer do one thing. Returns whether it could.
-    pub(super) fn run_writer(&mut self, id: Id, scene: &mut Scene<'_>) -> bool {
+    pub(super) fn run_writer(&mut self, id: ConnectionId, scene: &mut Scene<'_>) -> bool {
         let pipe = self.pipe(id);
         let progressed = if let Some((outbox, written)) = pipe.writing.take() {
             self.go_on_writing(id, outbox, written, scene)
@@ -328,7 +328,7 @@ impl<P: Model> Run<P> {
 
     fn go_on_writing(
         &mut self,
-        id: Id,
+        id: ConnectionId,
         outbox: Box<Outbox>,
         written: usize,
         scene: &mut Scene<'_>,
@@ -347,7 +347,7 @@ impl<P: Model> Run<P> {
         }
     }
 
-    fn do_job(&mut self, id: Id, scene: &mut Scene<'_>) {
+    fn do_job(&mut self, id: ConnectionId, scene: &mut Scene<'_>) {
         let terms = Arc::clone(&self.pipes[&id].terms);
         match self.hub.next_job(id, Worker::Writer, scene.now) {
             Job::Write(mut outbox) => {
@@ -377,7 +377,7 @@ impl<P: Model> Run<P> {
     }
 
     /// Lets a connection's reader read up to `most` bytes.
-    pub(super) fn run_reader(&mut self, id: Id, most: usize, scene: &mut Scene<'_>) {
+    pub(super) fn run_reader(&mut self, id: ConnectionId, most: usize, scene: &mut Scene<'_>) {
         if self.pipes[&id].reader.can_run(scene.now) {
             match self.hub.next_read(id, scene.now) {
                 Read::Until(_) => self.read(id, most, scene),
@@ -395,7 +395,7 @@ impl<P: Model> Run<P> {
         self.carry_out(scene);
     }
 
-    pub(super) fn read(&mut self, id: Id, most: usize, scene: &mut Scene<'_>) {
+    pub(super) fn read(&mut self, id: ConnectionId, most: usize, scene: &mut Scene<'_>) {
         let pipe = self.pipe(id);
         if pipe.up.is_empty() && pipe.is_closed {
             return self.hub.input_ended(id);
@@ -452,7 +452,7 @@ impl<P: Model> Run<P> {
         } else {
             "fresh proposals accepted"
         });
-        self.publish(scene);
+        self.log_commit(scene);
         Ok(commit)
     }
 }

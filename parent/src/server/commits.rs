@@ -9,7 +9,7 @@ use pipemirror_protocol::__private::deadline;
 use super::held::{Outgoing, sendable_size};
 use super::state::Server;
 use crate::hub::{Emitted, Hub};
-use crate::owner::Publisher;
+use crate::owner::CommitSink;
 use crate::policy::LagPolicy;
 
 impl Server {
@@ -70,7 +70,7 @@ impl Drop for CommitWaiter<'_> {
     }
 }
 
-impl Publisher for Server {
+impl CommitSink for Server {
     #[inline]
     fn wait_for_room(&self, holds_model: &dyn Fn() -> bool) -> Result<(), EditError> {
         let LagPolicy::BackPressure(timeout) = self.config.lag else { return Ok(()) };
@@ -88,7 +88,7 @@ impl Publisher for Server {
     }
 
     #[inline]
-    fn publish(&self, ops: &[u8]) {
+    fn append(&self, ops: &[u8]) {
         self.with_hub(|hub| hub.committed(ops));
         if self.commit_waiters.load(Relaxed) > 0 {
             self.reporter.waiters.notify();

@@ -12,7 +12,7 @@ use super::terms::Terms;
 /// How often a view is told of commits that did not concern it.
 const SKIP_INTERVAL: Duration = Duration::from_millis(20);
 
-/// The circumstances in which a feed is asked for more.
+/// The circumstances in which a supply is asked for more.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Request {
     pub(super) now: Instant,
@@ -22,7 +22,7 @@ pub(super) struct Request {
     pub(super) stop_at: Option<Point>,
 }
 
-/// What a feed has to offer.
+/// What a supply has to offer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Offer {
     /// It has put something in the outbox.
@@ -31,7 +31,7 @@ pub(super) enum Offer {
     TooMuch,
     /// It needs a snapshot that is no older than this.
     NeedsSnapshot(Point),
-    /// It needs [`CommitFeed::status_found`].
+    /// It needs [`CommitSupply::status_found`].
     NeedsStatus,
     /// Nothing, until an ack or this time comes.
     Later(Option<Instant>),
@@ -74,7 +74,7 @@ struct KnownStatus {
 /// For the whole model, `needed`, `told` and `examined` are all the last commit that was sent. A view
 /// is sent only some commits, and skips for the others, so there `needed <= told <= examined`.
 #[derive(Debug)]
-pub(super) struct CommitFeed {
+pub(super) struct CommitSupply {
     source: Source,
     /// The last snapshot or commit that the child was sent, and so has to acknowledge.
     needed: Option<u64>,
@@ -90,8 +90,8 @@ pub(super) struct CommitFeed {
     pub(super) verification: Verification,
 }
 
-impl CommitFeed {
-    /// A feed that starts after `resume`, or else with a snapshot.
+impl CommitSupply {
+    /// A supply that starts after `resume`, or else with a snapshot.
     pub(super) fn new(resume: Option<Point>, head: Point, now: Instant) -> Self {
         let held = resume.map(|point| point.seq);
         Self {
@@ -226,7 +226,7 @@ impl CommitFeed {
     }
 
     /// Puts what is next into `outbox`, or says why not.
-    pub(super) fn offer(
+    pub(super) fn next_commits(
         &mut self,
         Request { now, has_time, stop_at }: Request,
         terms: &Terms,
@@ -260,7 +260,7 @@ impl CommitFeed {
         }
 
         if from == until {
-            self.offer_at(from, terms, common, now, outbox)
+            self.next_at(from, terms, common, now, outbox)
         } else if !may_send {
             Offer::Later(None)
         } else if is_much && !has_time {
@@ -289,7 +289,7 @@ impl CommitFeed {
     }
 
     /// What is due at `point`, when no commit has to go before it.
-    fn offer_at(
+    fn next_at(
         &mut self,
         point: Point,
         terms: &Terms,
@@ -319,7 +319,7 @@ impl CommitFeed {
             // A snapshot has jumped past the state that was to be compared.
             Verification::Due(_) => {
                 self.verification = Verification::Answered(None);
-                self.offer_at(point, terms, common, now, outbox)
+                self.next_at(point, terms, common, now, outbox)
             }
             Verification::NotAsked | Verification::Asked(_) | Verification::Answered(_) => {
                 Offer::UpToDate

@@ -3,36 +3,36 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::commit_feed::{CommitFeed, Offer, Request};
+use super::commit_supply::{CommitSupply, Offer, Request};
 use super::common::Common;
-use super::document::DocumentFeed;
+use super::document::DocumentSupply;
 use super::log::Point;
 use super::outbox::Outbox;
 use super::snapshot::Snapshot;
 use super::terms::{Kind, Terms};
 
 #[derive(Debug)]
-pub(super) enum Feed {
+pub(super) enum Supply {
     /// For a mirror.
-    Commits(CommitFeed),
-    Documents(DocumentFeed),
+    Commits(CommitSupply),
+    Documents(DocumentSupply),
     /// For a caller, which is not a child.
     Nothing,
 }
 
-impl Feed {
-    /// A feed that starts after `resume` if there is one.
+impl Supply {
+    /// A supply that starts after `resume` if there is one.
     pub(super) fn new(kind: &Kind, resume: Option<Point>, head: Point, now: Instant) -> Self {
         match kind {
-            Kind::Mirror => Self::Commits(CommitFeed::new(resume, head, now)),
-            Kind::Documents(_) => Self::Documents(DocumentFeed::new(head)),
+            Kind::Mirror => Self::Commits(CommitSupply::new(resume, head, now)),
+            Kind::Documents(_) => Self::Documents(DocumentSupply::new(head)),
             Kind::Caller => Self::Nothing,
         }
     }
 
-    pub(super) fn commits(&mut self) -> Option<&mut CommitFeed> {
+    pub(super) fn commits(&mut self) -> Option<&mut CommitSupply> {
         match self {
-            Self::Commits(feed) => Some(feed),
+            Self::Commits(supply) => Some(supply),
             Self::Documents(_) | Self::Nothing => None,
         }
     }
@@ -40,8 +40,8 @@ impl Feed {
     /// Whether the starting point is fixed, from which on the connection counts as a child.
     pub(super) fn has_started(&self) -> bool {
         match self {
-            Self::Commits(feed) => feed.has_started(),
-            Self::Documents(feed) => feed.has_started(),
+            Self::Commits(supply) => supply.has_started(),
+            Self::Documents(supply) => supply.has_started(),
             Self::Nothing => false,
         }
     }
@@ -49,8 +49,8 @@ impl Feed {
     /// The sequence number up to which the child has applied all that concerns it.
     pub(super) fn progress(&self) -> Option<u64> {
         match self {
-            Self::Commits(feed) => feed.progress(),
-            Self::Documents(feed) => feed.progress(),
+            Self::Commits(supply) => supply.progress(),
+            Self::Documents(supply) => supply.progress(),
             Self::Nothing => None,
         }
     }
@@ -58,8 +58,8 @@ impl Feed {
     /// The oldest point of the log that it may still need.
     pub(super) fn point(&self) -> Option<Point> {
         match self {
-            Self::Commits(feed) => Some(feed.point()),
-            Self::Documents(feed) => Some(feed.point()),
+            Self::Commits(supply) => Some(supply.point()),
+            Self::Documents(supply) => Some(supply.point()),
             Self::Nothing => None,
         }
     }
@@ -67,8 +67,8 @@ impl Feed {
     /// Whether a new commit could be sent at once.
     pub(super) fn is_clear(&self, terms: &Terms) -> bool {
         match self {
-            Self::Commits(feed) => feed.is_clear(terms),
-            Self::Documents(feed) => feed.is_clear(),
+            Self::Commits(supply) => supply.is_clear(terms),
+            Self::Documents(supply) => supply.is_clear(),
             Self::Nothing => false,
         }
     }
@@ -76,13 +76,13 @@ impl Feed {
     /// Whether something that is sent now arrives after commit `seq`.
     pub(super) fn has_passed(&self, seq: u64) -> bool {
         match self {
-            Self::Commits(feed) => feed.has_told(seq),
+            Self::Commits(supply) => supply.has_told(seq),
             Self::Documents(_) | Self::Nothing => true,
         }
     }
 
     /// Puts what is next into `outbox`, or says why not.
-    pub(super) fn offer(
+    pub(super) fn next_state(
         &mut self,
         request: Request,
         terms: &Terms,
@@ -90,10 +90,10 @@ impl Feed {
         outbox: &mut Outbox,
     ) -> Offer {
         match self {
-            Self::Commits(feed) => feed.offer(request, terms, common, outbox),
-            Self::Documents(feed) => match feed.due(common.log.head()) {
+            Self::Commits(supply) => supply.next_commits(request, terms, common, outbox),
+            Self::Documents(supply) => match supply.due(common.log.head()) {
                 Some(oldest) => Offer::NeedsSnapshot(oldest),
-                None if feed.is_clear() => Offer::UpToDate,
+                None if supply.is_clear() => Offer::UpToDate,
                 None => Offer::Later(None),
             },
             Self::Nothing => Offer::UpToDate,
@@ -103,14 +103,14 @@ impl Feed {
     /// Answers [`Offer::NeedsSnapshot`].
     pub(super) fn send_snapshot(&mut self, snapshot: Arc<Snapshot>, outbox: &mut Outbox) {
         match self {
-            Self::Commits(feed) => {
+            Self::Commits(supply) => {
                 if let Some(status) = &snapshot.status {
-                    feed.status_found(status.clone(), snapshot.stamp);
-                    feed.send_status(outbox);
+                    supply.status_found(status.clone(), snapshot.stamp);
+                    supply.send_status(outbox);
                 }
-                feed.snapshot_sent(snapshot.stamp.point);
+                supply.snapshot_sent(snapshot.stamp.point);
             }
-            Self::Documents(feed) => feed.sent(snapshot.stamp.point),
+            Self::Documents(supply) => supply.sent(snapshot.stamp.point),
             Self::Nothing => return,
         }
         outbox.snapshot = Some(snapshot);

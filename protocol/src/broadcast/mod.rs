@@ -1,5 +1,7 @@
 //! Receivers for users, which never block their sender and never grow without bound.
 
+mod tap;
+
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
@@ -7,7 +9,9 @@ use std::sync::{Arc, Weak};
 use crossbeam_channel::{Receiver, Sender};
 use parking_lot::Mutex;
 
-use crate::wait::Notifier;
+#[cfg(feature = "async")]
+pub use self::tap::Incoming;
+pub use self::tap::Tap;
 
 /// What an item costs besides its own bytes.
 const OVERHEAD: usize = 128;
@@ -25,11 +29,32 @@ struct BoundedSender<T> {
     sizes: VecDeque<usize>,
     bytes: usize,
     is_full: bool,
-    /// For a stream, which holds the other end of this.
-    stream: Option<Weak<Notifier>>,
+    /// Unless its receiver is a plain channel's.
+    tap: Option<Weak<Tap<T>>>,
 }
 
 impl<T> BoundedSender<T> {
+    fn new(sender: Sender<T>, tap: Option<Weak<Tap<T>>>) -> Self {
+        Self { sender, sizes: VecDeque::new(), bytes: 0, is_full: false, tap }
+    }
+
+    fn unread_bytes(&mut self) -> usize {
+        // The channel tells how many items are left, and so which have been read.
+        let read = self.sizes.len().saturating_sub(self.sender.len());
+        self.bytes -= self.sizes.drain(..read).sum::<usize>();
+        self.bytes
+    }
+
+    /// Sends `item` in place of all that a tap has not read. Returns false if that has gone.
+    fn start_over(&mut self, item: impl FnOnce() -> T) -> bool {
+        let Some(tap) = self.tap.as_ref().and_then(Weak::upgrade) else { return false };
+        tap.clear();
+        // It counts as nothing, since there is at most one such item.
+        self.sizes = [0].into();
+        self.bytes = 0;
+        self.sender.send(item()).is_ok()
+    }
+
     /// Sends an item of `size` bytes. A receiver that holds more than `room` gets `missed` instead,
     /// once, and then nothing until it has been half emptied. Returns false if it has gone.
     fn send(
@@ -39,13 +64,11 @@ impl<T> BoundedSender<T> {
         missed: &dyn Fn() -> T,
         room: usize,
     ) -> bool {
-        // The channel tells how many items are left, and so which have been read.
-        let read = self.sizes.len().saturating_sub(self.sender.len());
-        self.bytes -= self.sizes.drain(..read).sum::<usize>();
-        if self.is_full && self.bytes > room / 2 {
+        let unread = self.unread_bytes();
+        if self.is_full && unread > room / 2 {
             return true;
         }
-        self.is_full = self.bytes > room;
+        self.is_full = unread > room;
         let (item, size) =
             if self.is_full { (missed(), OVERHEAD) } else { (item(), size + OVERHEAD) };
         self.sizes.push_back(size);
@@ -66,7 +89,7 @@ struct Senders<T> {
 impl<T> Senders<T> {
     /// Frees the senders whose receivers have been dropped since something was last sent.
     ///
-    /// A stream tells whether it is there. A channel does not, except by refusing an item, so the only
+    /// A tap tells whether it is there. A channel does not, except by refusing an item, so the only
     /// way to ask is to send `missed`, which is untrue for one that is still in use. So that is done only
     /// when there are very many, and it stops as soon as most of those asked turn out to be in use.
     fn sweep(&mut self, missed: &dyn Fn() -> T) {
@@ -76,8 +99,8 @@ impl<T> Senders<T> {
         let mut in_use = 0;
         self.all.retain_mut(|sender| {
             index += 1;
-            if let Some(stream) = &sender.stream {
-                return stream.strong_count() > 0;
+            if let Some(tap) = &sender.tap {
+                return tap.strong_count() > 0;
             }
             if in_use > dropped || !suspects.contains(&(index - 1)) {
                 return true;
@@ -108,8 +131,8 @@ pub struct Broadcast<T> {
     /// `None` once closed.
     senders: Mutex<Option<Senders<T>>>,
     is_wanted: AtomicBool,
-    /// The streams that have been sent something, and have not been woken yet.
-    to_wake: Mutex<Vec<Arc<Notifier>>>,
+    /// The taps that have been sent something, and have not been woken yet.
+    to_wake: Mutex<Vec<Arc<Tap<T>>>>,
 }
 
 impl<T> Default for Broadcast<T> {
@@ -126,27 +149,37 @@ impl<T> Default for Broadcast<T> {
 impl<T> Broadcast<T> {
     /// A receiver for the items from now on. `missed` is as in [`Sending`].
     pub fn subscribe(&self, missed: impl Fn() -> T) -> Receiver<T> {
-        self.add(None, &missed)
+        let (sender, receiver) = crossbeam_channel::unbounded();
+        self.add(BoundedSender::new(sender, None), &missed);
+        receiver
     }
 
     /// Like [`subscribe`](Self::subscribe), as a stream.
     #[cfg(feature = "async")]
     pub fn stream(&self, missed: impl Fn() -> T) -> Incoming<T> {
-        let notifier = Arc::default();
-        Incoming::__new(self.add(Some(Arc::downgrade(&notifier)), &missed), notifier)
+        Incoming::__new(self.tap(None, &missed))
     }
 
-    fn add(&self, stream: Option<Weak<Notifier>>, missed: &dyn Fn() -> T) -> Receiver<T> {
+    /// Like [`subscribe`](Self::subscribe), with an item that only this receiver gets, before all others.
+    pub(crate) fn tap(&self, first: Option<T>, missed: &dyn Fn() -> T) -> Arc<Tap<T>> {
         let (sender, receiver) = crossbeam_channel::unbounded();
+        let tap = Arc::new(Tap::new(receiver));
+        let mut sender = BoundedSender::new(sender, Some(Arc::downgrade(&tap)));
+        if let Some(first) = first {
+            sender.start_over(|| first);
+        }
+        self.add(sender, missed);
+        tap
+    }
+
+    fn add(&self, sender: BoundedSender<T>, missed: &dyn Fn() -> T) {
         if let Some(senders) = &mut *self.senders.lock() {
-            let sizes = VecDeque::new();
-            senders.all.push(BoundedSender { sender, sizes, bytes: 0, is_full: false, stream });
+            senders.all.push(sender);
             if senders.all.len() >= senders.next_sweep {
                 senders.sweep(missed);
             }
             self.is_wanted.store(true, Relaxed);
         }
-        receiver
     }
 
     /// Whether there is a receiver.
@@ -161,28 +194,50 @@ impl<T> Broadcast<T> {
         self.wake();
     }
 
-    /// Like [`send`](Self::send), and leaves it to the caller to [`wake`](Self::wake) the streams.
+    /// Like [`send`](Self::send), and leaves it to the caller to [`wake`](Self::wake) the taps.
     pub fn queue(&self, sending: Sending<impl Fn() -> T, impl Fn() -> T>) {
         let Sending { item, size, room, missed } = sending;
+        self.each(|sender| sender.send(&item, size, &missed, room));
+    }
+
+    /// Like [`queue`](Self::queue), for taps. One that is full gets `missed` in place of all that it holds.
+    pub(crate) fn queue_or_start_over(&self, sending: Sending<impl Fn() -> T, impl Fn() -> T>) {
+        let Sending { item, size, room, missed } = sending;
+        self.each(|sender| {
+            if sender.unread_bytes() > room {
+                sender.start_over(&missed)
+            } else {
+                sender.send(&item, size, &missed, room)
+            }
+        });
+    }
+
+    /// Gives each tap an item in place of all that it holds.
+    pub(crate) fn start_over(&self, item: impl Fn() -> T) {
+        self.each(|sender| sender.start_over(&item));
+    }
+
+    /// Calls `send` for each receiver, and forgets those for which it returns false.
+    fn each(&self, send: impl FnMut(&mut BoundedSender<T>) -> bool) {
         let Some(senders) = &mut *self.senders.lock() else { return };
-        senders.all.retain_mut(|sender| sender.send(&item, size, &missed, room));
+        senders.all.retain_mut(send);
         senders.known_alive = senders.all.len();
         senders.next_sweep = senders.all.len() + MANY_QUIET;
         self.is_wanted.store(!senders.all.is_empty(), Relaxed);
-        self.note_streams(&senders.all);
+        self.note_taps(&senders.all);
     }
 
-    fn note_streams(&self, senders: &[BoundedSender<T>]) {
-        for stream in senders.iter().filter_map(|sender| sender.stream.as_ref()?.upgrade()) {
-            self.to_wake.lock().push(stream);
+    fn note_taps(&self, senders: &[BoundedSender<T>]) {
+        for tap in senders.iter().filter_map(|sender| sender.tap.as_ref()?.upgrade()) {
+            self.to_wake.lock().push(tap);
         }
     }
 
-    /// Wakes the streams that have been sent something. This calls the user's wakers.
+    /// Wakes the taps that have been sent something. This calls the user's wakers.
     pub fn wake(&self) {
-        let streams = std::mem::take(&mut *self.to_wake.lock());
-        for stream in streams {
-            stream.notify();
+        let taps = std::mem::take(&mut *self.to_wake.lock());
+        for tap in taps {
+            tap.notifier.notify();
         }
     }
 
@@ -190,68 +245,16 @@ impl<T> Broadcast<T> {
     pub fn close(&self) {
         let senders = self.senders.lock().take();
         if let Some(senders) = senders {
-            self.note_streams(&senders.all);
+            self.note_taps(&senders.all);
         }
         self.wake();
     }
 }
 
-/// Streams have to be told that they have ended.
+/// Taps have to be told that they have ended.
 impl<T> Drop for Broadcast<T> {
     fn drop(&mut self) {
         self.close();
-    }
-}
-
-#[cfg(feature = "async")]
-pub use stream::Incoming;
-
-#[cfg(feature = "async")]
-mod stream {
-    use std::pin::Pin;
-    use std::sync::Arc;
-    use std::task::{Context, Poll, ready};
-
-    use crossbeam_channel::{Receiver, TryRecvError};
-    use event_listener::EventListener;
-
-    use crate::wait::Notifier;
-
-    /// A `Stream` of changes, events or signals, for any runtime. Dropping a `next()` future loses nothing.
-    #[derive(Debug)]
-    #[must_use = "streams do nothing unless polled"]
-    pub struct Incoming<T> {
-        receiver: Receiver<T>,
-        notifier: Arc<Notifier>,
-        listener: Option<EventListener>,
-    }
-
-    impl<T> Incoming<T> {
-        /// `notifier` is notified after each send, and when the sender goes.
-        #[doc(hidden)]
-        pub fn __new(receiver: Receiver<T>, notifier: Arc<Notifier>) -> Self {
-            Self { receiver, notifier, listener: None }
-        }
-    }
-
-    impl<T> Unpin for Incoming<T> {}
-
-    impl<T> futures_core::Stream for Incoming<T> {
-        type Item = T;
-
-        fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<T>> {
-            loop {
-                match (self.receiver.try_recv(), self.listener.as_mut()) {
-                    (Ok(item), _) => return Poll::Ready(Some(item)),
-                    (Err(TryRecvError::Disconnected), _) => return Poll::Ready(None),
-                    (_, None) => self.listener = Some(self.notifier.event.listen()),
-                    (_, Some(listener)) => {
-                        ready!(Pin::new(listener).poll(context));
-                        self.listener = None;
-                    }
-                }
-            }
-        }
     }
 }
 
