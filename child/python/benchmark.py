@@ -1,10 +1,16 @@
-"""What a commit costs a mirror, from its line of XML to its ack, as the model grows.
+"""What a commit costs a mirror as the model grows, and what a call costs as more tasks wait.
 
-There is no pipe in this, so the figures are the child's own work. It needs the package installed.
+The commits go through no pipe, so their figures are the child's own work. It needs Unix, and the
+package installed.
 """
 
 from __future__ import annotations
 
+import asyncio
+import os
+import socket
+import tempfile
+import threading
 import time
 from collections.abc import Callable
 
@@ -78,6 +84,48 @@ def print_many_keys() -> None:
             print(f"| {verb}, {name} | {few:.2f} s | {many:.2f} s | {many / few:.1f} |")
 
 
+def answer_calls(listener: socket.socket) -> None:
+    """Plays a parent that makes a commit for each call, and then replies."""
+    link, _ = listener.accept()
+    with link, link.makefile("rb") as lines:
+        link.sendall(b'<welcome version="2" format="xml" epoch="1"/>\n')
+        link.sendall(b'<snapshot seq="0"><null/></snapshot>\n')
+        # A mirror numbers its calls from 0.
+        for call, _ in enumerate(line for line in lines if line.startswith(b"<call")):
+            seq = call + 1
+            link.sendall(f'<commit seq="{seq}"/>\n<reply id="{call}" at="{seq}"/>\n'.encode())
+
+
+async def microseconds_for_call(pipe: str, together: int, idle: int) -> float:
+    """With this many calls in flight, and this many tasks that wait for a signal."""
+    calls = 2_000
+    async with Mirror(pipe) as mirror:
+        waiters = [asyncio.create_task(mirror.signals("none").get_async()) for _ in range(idle)]
+        await asyncio.sleep(0)
+        began = time.process_time()
+        for _ in range(calls // together):
+            await asyncio.gather(*(mirror.call_async("m", timeout=None) for _ in range(together)))
+        spent = time.process_time() - began
+        for waiter in waiters:
+            waiter.cancel()
+    return spent / calls * 1e6
+
+
+def print_calls() -> None:
+    print("| Calls in flight | Idle tasks | A call and its commit |")
+    print("|---|---|---|")
+    for together, idle in [(10, 0), (1_000, 0), (10, 1_000)]:
+        with tempfile.TemporaryDirectory() as directory, socket.socket(socket.AF_UNIX) as listener:
+            pipe = os.path.join(directory, "pipe")
+            listener.bind(pipe)
+            listener.listen()
+            parent = threading.Thread(target=answer_calls, args=[listener])
+            parent.start()
+            cost = asyncio.run(microseconds_for_call(pipe, together, idle))
+            parent.join()
+        print(f"| {together:,} | {idle:,} | {cost:,.0f} µs |")
+
+
 def print_one_key() -> None:
     print(f"| Commit | Watcher | {SIZES[0]:,} keys | {SIZES[1]:,} keys | Ratio |")
     print("|---|---|---|---|---|")
@@ -94,3 +142,5 @@ if __name__ == "__main__":
     print_one_key()
     print()
     print_many_keys()
+    print()
+    print_calls()
