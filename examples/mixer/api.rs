@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use pipemirror::{Method, Model, Signal};
+use pipemirror::{Feed, Interface, Method, Model, Signal};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub(crate) const TIMEOUT: Duration = Duration::from_secs(10);
@@ -15,9 +16,10 @@ pub(crate) struct Mixer {
     pub(crate) volumes: BTreeMap<String, u8>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 pub(crate) struct SetVolume {
     pub(crate) channel: String,
+    /// From 0 to 100.
     pub(crate) volume: u8,
 }
 
@@ -27,6 +29,22 @@ pub(crate) const QUIT: Method<(), ()> = Method::new("quit");
 
 /// A channel has been turned up too far. That is an event, and not state.
 pub(crate) const TOO_LOUD: Signal<String> = Signal::new("too-loud");
+
+pub(crate) const METERS: Feed<(), BTreeMap<String, f32>> = Feed::new("meters");
+
+/// What clients in other languages are generated from. `mixer.json` is its document.
+pub(crate) fn interface() -> Interface {
+    Interface::new("mixer")
+        .derived_model::<Mixer>()
+        .method(SET_VOLUME)
+        .doc("Sets a channel's volume, and gives the one that it had before.")
+        .method(QUIT)
+        .doc("Ends the daemon.")
+        .feed(METERS)
+        .doc("Each channel's level, for as long as the feed is open.")
+        .signal(TOO_LOUD)
+        .doc("The name of a channel that has been turned up too far.")
+}
 
 /// `MIXER_PIPE` lets several mixers run side by side.
 pub(crate) fn pipe() -> String {

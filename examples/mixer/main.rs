@@ -6,6 +6,8 @@
 //! cargo run --example mixer set music 95
 //! cargo run --example mixer quit
 //! ```
+//!
+//! `cargo run --example mixer interface` prints `mixer.json`, from which other languages get their types.
 
 mod api;
 mod control;
@@ -23,7 +25,11 @@ fn main() -> ExitCode {
         ["view"] => view::run(),
         ["set", channel, volume] => control::set(channel, volume),
         ["quit"] => control::quit(),
-        _ => Err("usage: mixer daemon | view | set CHANNEL VOLUME | quit".into()),
+        ["interface"] => {
+            print!("{}", api::interface());
+            Ok(())
+        }
+        _ => Err("usage: mixer daemon | view | set CHANNEL VOLUME | quit | interface".into()),
     };
     if let Err(error) = outcome {
         eprintln!("{error}");

@@ -1,5 +1,7 @@
 //! Descriptions of types. A parent sends its own, so that a child can make sense of the encoding.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use crate::codec::Encoder;
@@ -14,6 +16,8 @@ pub type Id = usize;
 pub struct Schema {
     /// The types.
     pub types: Vec<Type>,
+    /// The doc comments of derived structs and enums. No doc comment is sent.
+    pub docs: BTreeMap<Id, &'static str>,
     pub(crate) validates: bool,
     pub(crate) computes: bool,
     pub(crate) skips: bool,
@@ -76,6 +80,9 @@ pub struct Record {
     pub tuple: bool,
     /// Its fields, without the skipped ones.
     pub fields: Vec<Field>,
+    /// A variant's doc comment.
+    #[serde(skip)]
+    pub doc: &'static str,
     /// In an adapted schema: the parent has a map here, which need not hold every field.
     #[serde(skip)]
     pub(crate) dynamic: bool,
@@ -94,6 +101,9 @@ pub struct Field {
     pub aliases: Vec<String>,
     /// Its type.
     pub of: Id,
+    /// Its doc comment.
+    #[serde(skip)]
+    pub doc: &'static str,
     /// Writes its declared default.
     #[serde(skip)]
     pub default: Option<fn(&mut Encoder)>,
@@ -143,6 +153,7 @@ impl Record {
             aliases: Vec::new(),
             tuple,
             fields,
+            doc: "",
             dynamic: false,
             is_other: false,
         }
@@ -151,6 +162,11 @@ impl Record {
     /// Adds aliases.
     pub fn aliases(self, aliases: &[&str]) -> Self {
         Self { aliases: owned(aliases), ..self }
+    }
+
+    /// Adds a doc comment.
+    pub fn doc(self, doc: &'static str) -> Self {
+        Self { doc, ..self }
     }
 
     /// Says whether it has `#[model(other)]`.
@@ -178,12 +194,24 @@ impl Record {
 impl Field {
     /// A field without aliases or a default.
     pub fn new(name: &str, of: Id) -> Self {
-        Self { name: name.to_owned(), aliases: Vec::new(), of, default: None, unshared: false }
+        Self {
+            name: name.to_owned(),
+            aliases: Vec::new(),
+            of,
+            doc: "",
+            default: None,
+            unshared: false,
+        }
     }
 
     /// Adds aliases.
     pub fn aliases(self, aliases: &[&str]) -> Self {
         Self { aliases: owned(aliases), ..self }
+    }
+
+    /// Adds a doc comment.
+    pub fn doc(self, doc: &'static str) -> Self {
+        Self { doc, ..self }
     }
 
     /// Declares a default.

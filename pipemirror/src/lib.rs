@@ -75,6 +75,7 @@
 //! | `parent` (default) | [`Parent`] and the module [`parent`] |
 //! | `child` (default) | [`Mirror`], [`Caller`] and the module [`child`] |
 //! | `async` | every method whose name ends in `_async`: futures and streams, for any runtime |
+//! | `schemars` | `Interface`, from which TypeScript, Python and C# get their types |
 //! | `chrono`, `indexmap`, `uuid` | those crates' types as fields of a derived model |
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
@@ -99,5 +100,8 @@ pub use pipemirror_parent as parent;
 #[cfg(feature = "parent")]
 #[doc(inline)]
 pub use pipemirror_parent::{Call, Parent};
+#[cfg(feature = "schemars")]
 #[doc(inline)]
-pub use pipemirror_protocol::{Method, Signal};
+pub use pipemirror_protocol::Interface;
+#[doc(inline)]
+pub use pipemirror_protocol::{Feed, Method, Signal};

@@ -20,6 +20,8 @@ mod format;
 mod handshake;
 mod heartbeat;
 mod inbox;
+#[doc(hidden)]
+pub mod interface;
 mod json;
 mod message;
 mod patches;
@@ -32,8 +34,11 @@ mod xml;
 
 #[cfg(feature = "async")]
 pub use crate::broadcast::Incoming;
-pub use crate::call::{Method, NotRun, Signal};
+pub use crate::call::{Feed, Method, NotRun, Signal};
 pub use crate::format::{Format, UnknownFormat};
+#[cfg(feature = "schemars")]
+#[doc(inline)]
+pub use crate::interface::Interface;
 pub use crate::message::Refusal;
 pub use crate::patches::{JsonUpdate, Patches};
 pub use crate::pipe::Peer;

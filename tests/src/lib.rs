@@ -10,6 +10,7 @@ mod manual;
 pub mod messages;
 pub mod process;
 pub mod raw;
+pub mod shapes;
 pub mod state;
 pub mod versions;
 pub mod world;

@@ -12,7 +12,7 @@ use syn::{
     Data, DeriveInput, Error, Expr, Generics, Ident, Member, Result, Token, Visibility, parse_quote,
 };
 
-use crate::attributes::{options, serde_skip, text};
+use crate::attributes::{doc, options, serde_skip, text};
 use crate::case::Case;
 
 pub(crate) struct Model<'a> {
@@ -30,6 +30,8 @@ pub(crate) struct Variant {
     /// `None` for a struct.
     pub(crate) ident: Option<Ident>,
     pub(crate) names: Names,
+    /// Empty for a struct.
+    pub(crate) doc: TokenStream,
     pub(crate) tuple: bool,
     /// Whether it has `#[model(other)]`.
     pub(crate) is_other: bool,
@@ -50,6 +52,7 @@ pub(crate) struct Field {
     pub(crate) member: Member,
     pub(crate) vis: Visibility,
     pub(crate) names: Names,
+    pub(crate) doc: TokenStream,
     /// Its position among the fields of all variants.
     pub(crate) number: usize,
     /// Its type as a model, which wraps a foreign one.
@@ -158,6 +161,7 @@ impl<'a> Model<'a> {
         let mut variant = Variant {
             ident: declaration.map(|variant| variant.ident.clone()),
             names,
+            doc: doc(declaration.map_or(&[], |variant| &variant.attrs)),
             tuple: !matches!(fields, syn::Fields::Named(_)),
             is_other: false,
             fields: Vec::new(),
@@ -292,6 +296,7 @@ impl Field {
             names: Names::new(name, member.span()),
             member,
             vis: declared.vis.clone(),
+            doc: doc(&declared.attrs),
             number: base + position,
             ty: quote!(#ty),
             serde: false,

@@ -2,9 +2,17 @@
 
 use std::collections::HashSet;
 
-use proc_macro2::{Span, TokenTree};
+use proc_macro2::{Span, TokenStream, TokenTree};
+use quote::quote;
 use syn::meta::ParseNestedMeta;
 use syn::{Attribute, Ident, LitStr, Meta, Result};
+
+/// An expression for the doc comment, each line of which may itself be a macro such as `include_str!`.
+pub(crate) fn doc(attributes: &[Attribute]) -> TokenStream {
+    let docs = attributes.iter().filter(|attribute| attribute.path().is_ident("doc"));
+    let lines = docs.filter_map(|attribute| Some(&attribute.meta.require_name_value().ok()?.value));
+    quote!(::core::concat!(#(#lines, "\n"),*))
+}
 
 /// Gives each option of `#[model(…)]` to `read`, which says whether it knows it.
 pub(crate) fn options(

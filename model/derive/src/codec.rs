@@ -4,6 +4,7 @@ use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
 use crate::ast::{Field, Model, Variant};
+use crate::attributes::doc;
 
 pub(crate) fn expand(model: &Model<'_>) -> TokenStream {
     let (generics, _, bounds) = model.generics.split_for_impl();
@@ -34,10 +35,13 @@ pub(crate) fn expand(model: &Model<'_>) -> TokenStream {
         || model.fields().any(|(_, field)| !field.validators.is_empty());
     let computes = model.fields().any(|(_, field)| field.compute.is_some());
     let skips = model.variants.iter().any(|variant| !variant.skipped.is_empty());
+    let doc = doc(&model.input.attrs);
     quote! {
         #[automatically_derived]
         impl #generics __p::Codec for #ty #bounds {
             type Node = Self;
+
+            const DOC: &'static ::core::primitive::str = #doc;
 
             #[inline]
             fn node(__this: &Self) -> &Self { __this }
@@ -96,19 +100,19 @@ fn decode(model: &Model<'_>, variant: &Variant) -> TokenStream {
 fn record(variant: &Variant) -> TokenStream {
     let name = &variant.names.name;
     let aliases = &variant.names.aliases;
-    let tuple = variant.tuple;
+    let (tuple, doc) = (variant.tuple, &variant.doc);
     let fields = variant.fields.iter().map(field);
     let other = variant.is_other.then(|| quote!(.other(true)));
-    quote!(__p::Record::new(#name, #tuple, ::std::vec![#(#fields),*]).aliases(&[#(#aliases),*]) #other)
+    quote!(__p::Record::new(#name, #tuple, ::std::vec![#(#fields),*]).aliases(&[#(#aliases),*]).doc(#doc) #other)
 }
 
 fn field(field: &Field) -> TokenStream {
     let name = &field.names.name;
     let aliases = &field.names.aliases;
-    let ty = &field.ty;
+    let (ty, doc) = (&field.ty, &field.doc);
     let codec = field.codec();
     let default = field.default.clone().map(|value| field.owned(value));
     let default = default.map(|value| quote!(.default(|__out| #codec::encode(&#value, __out))));
     let id = field.with_one_error(quote!(__schema.add::<#ty>()));
-    quote!(__p::Field::new(#name, #id).aliases(&[#(#aliases),*]) #default)
+    quote!(__p::Field::new(#name, #id).aliases(&[#(#aliases),*]).doc(#doc) #default)
 }

@@ -26,6 +26,9 @@ pub trait Codec: Sized + Send + Sync + 'static {
     /// Whether the encoding holds everything, so that a replaced value need not be kept.
     const PLAIN: bool = false;
 
+    /// A derived type's doc comment.
+    const DOC: &'static str = "";
+
     /// Appends the value.
     fn encode(this: &Self, out: &mut Encoder);
     /// Reads a value.
@@ -109,6 +112,9 @@ impl SchemaBuilder {
             // The id is taken first, with a stand-in, because the type may refer to itself.
             self.schema.types.push(Type::Any);
             self.schema.types[id] = T::describe(self);
+            if !T::DOC.is_empty() {
+                self.schema.docs.insert(id, T::DOC);
+            }
         }
         id
     }

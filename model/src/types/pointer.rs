@@ -14,6 +14,8 @@ macro_rules! pointer {
         impl<T: $($bound)+> Codec for $pointer<T> {
             type Node = T::Node;
 
+            const DOC: &'static str = T::DOC;
+
             fn encode(this: &Self, out: &mut Encoder) {
                 T::encode(this, out);
             }

@@ -5,6 +5,8 @@ mod de;
 pub(crate) mod depth;
 mod int;
 pub(crate) mod json_read;
+#[cfg(feature = "schemars")]
+mod json_schema;
 pub(crate) mod json_write;
 pub(crate) mod key;
 mod keys;

@@ -10,6 +10,8 @@ use pipemirror_child::{Format, PIPE_VARIABLE, Pointer, Value};
 use pipemirror_cli::{Command, Edit, seconds};
 use pipemirror_protocol::__private::DEFAULT_PIPE;
 
+use crate::generate::Language;
+
 const EXAMPLES: &str = "\
 Examples:
   Follow a running parent:
@@ -99,8 +101,16 @@ pub(crate) struct Args {
     pub(crate) signals: bool,
 
     /// Print the model's types and the parent's methods, and leave
-    #[arg(long, conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "call")]
+    #[arg(long, group = "about", conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "call")]
     pub(crate) describe: bool,
+
+    /// Print the parent's interface, or a source file of its types, and leave
+    #[arg(long, value_name = "LANGUAGE", value_enum, group = "about", conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "call")]
+    pub(crate) generate: Option<Language>,
+
+    /// Take the interface from FILE, in place of a running parent
+    #[arg(long, value_name = "FILE", requires = "about")]
+    pub(crate) interface: Option<PathBuf>,
 
     /// Keep FILE equal to the model, as JSON
     #[arg(long, value_name = "FILE")]

@@ -2,6 +2,8 @@
 
 mod args;
 mod describe;
+mod generate;
+mod interface;
 mod printer;
 mod tree;
 
@@ -56,6 +58,9 @@ fn main() -> ExitCode {
 fn run(args: &Args) -> Result<ExitCode, Error> {
     if let Some(method) = &args.call {
         return call(method, args);
+    }
+    if args.generate.is_some() {
+        return interface::run(args);
     }
     if args.describe {
         let mirror = connect(args, Output::None)?;

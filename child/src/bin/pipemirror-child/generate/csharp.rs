@@ -1,0 +1,5 @@
+use pipemirror_protocol::interface::Document;
+
+pub(super) fn print(_: &Document) -> String {
+    unimplemented!("the csharp printer")
+}
