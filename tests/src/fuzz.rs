@@ -14,6 +14,7 @@ use pipemirror_parent::Access;
 use pipemirror_protocol::__private::{
     Down, Hello, Inbox, Limit, Payload, Source, Up, Wanted, Welcome, memory_of,
 };
+use pipemirror_protocol::interface::Document;
 use pipemirror_protocol::{Format, Method, Signal};
 
 use crate::messages::{call_down, call_up};
@@ -21,12 +22,13 @@ use crate::world::{Dice, World, assert_same};
 
 pub type Target = fn(&[u8]) -> bool;
 
-pub const TARGETS: [(&str, Target); 5] = [
+pub const TARGETS: [(&str, Target); 6] = [
     ("hello", hello),
     ("binary", |bytes| messages(Format::Binary, bytes)),
     ("xml", xml),
     ("json", |bytes| messages(Format::Json, bytes)),
     ("command", command),
+    ("interface", interface),
 ];
 
 const ECHO: Method<Value, Value> = Method::new("echo");
@@ -207,6 +209,40 @@ fn command(line: &[u8]) -> bool {
     outcome.is_ok()
 }
 
+/// An interface's document. What is read can be written, read again, narrowed and compared.
+fn interface(bytes: &[u8]) -> bool {
+    static SHAPES: std::sync::LazyLock<Document> =
+        std::sync::LazyLock::new(|| crate::shapes::interface().__document());
+    let text = String::from_utf8_lossy(bytes);
+    if let Ok(schema) = text.parse() {
+        Document::of_schema("any", &schema).to_string().parse::<Document>().unwrap();
+    }
+    let Ok(document) = text.parse::<Document>() else { return false };
+    let again: Document = document.to_string().parse().unwrap();
+    if let Ok(check) = document.check(&again, Some(&document.view), &|_| true) {
+        assert_eq!(check.breaks, [], "a document does not fit itself");
+    }
+    let view = "/tree/children/0".parse().unwrap();
+    document.narrowed(Some(&view), &|name| name.len() > 4).to_string().parse::<Document>().unwrap();
+    let _may_be_too_complex = SHAPES.check(&document, Some(&view), &|_| true);
+    true
+}
+
+/// One small document for each of the awkward shapes, and some forms that only people write.
+fn interface_seeds() -> Vec<Vec<u8>> {
+    let shapes = crate::shapes::interface().__document();
+    let fields = ["external", "adjacent", "untagged", "placed", "flattened", "tree", "by_color", "blobs"];
+    let of_field = |field| shapes.narrowed(Some(&format!("/{field}").parse().unwrap()), &|name| name == "divide");
+    let mut seeds = Vec::from(fields.map(|field| of_field(field).to_value().to_string()));
+    seeds.push(
+        r##"{"name":"a","model":{"allOf":[{"$ref":"#/$defs/a"},{"properties":{"b":{"enum":[1,"c",null]}}}],
+        "oneOf":[{"required":["a"]},{"required":["b"]}]},"signals":{"a":{"items":[true,{"const":2}]}},
+        "$defs":{"a":{"properties":{"b":{"$ref":"#/$defs/b"}}},"b":{"anyOf":[{"$ref":"#/$defs/a"},{"type":["integer","null"]}]}}}"##
+            .into(),
+    );
+    seeds.into_iter().map(String::into_bytes).collect()
+}
+
 fn call_seeds(format: Format) -> Vec<Vec<u8>> {
     let source = Source { schema: &Schema::default(), limits: &Limits::default() };
     let (mut down, mut up) = (Encoder::default(), Encoder::default());
@@ -225,6 +261,9 @@ pub fn seeds(target: &str) -> Vec<Vec<u8>> {
         |lines: &[&str]| lines.iter().map(|line| line.as_bytes().to_vec()).collect::<Vec<_>>();
     let schema = Schema::of::<World>();
     let Ok(format) = target.parse::<Format>() else {
+        if target == "interface" {
+            return interface_seeds();
+        }
         if target == "command" {
             let patch = r#"[{"op":"copy","from":"/list/2","path":"/a b/\u00e9"},{"op":"test","path":"/list/0","value":1.0e0}]"#;
             return lines(&[

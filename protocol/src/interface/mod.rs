@@ -9,6 +9,7 @@
 //! can say one thing, and `write.rs` says each thing in one way.
 
 mod alternatives;
+mod compare;
 #[cfg(feature = "schemars")]
 mod declare;
 mod definitions;
@@ -16,10 +17,14 @@ mod definitions;
 mod derived;
 #[cfg(feature = "schemars")]
 mod from_schemars;
+mod narrow;
 mod read;
 mod tree;
 mod write;
 
+use crate::call::Method;
+
+pub use compare::{Break, Check, TooComplex};
 #[cfg(feature = "schemars")]
 pub use declare::Interface;
 pub use read::{DocumentError, LARGEST_DOCUMENT};
@@ -27,3 +32,9 @@ pub use tree::{
     Choice, Definition, Document, Enum, Field, Function, IntRange, Key, Record, SignalType, Type,
     Variant,
 };
+
+/// The built-in method that gives the document, narrowed to what the child may use, if there is one.
+pub const DESCRIBE: Method<(), Option<String>> = Method::new("pipemirror:describe");
+
+/// The built-in method that compares the child's document with the parent's.
+pub const CHECK: Method<String, Check> = Method::new("pipemirror:check");

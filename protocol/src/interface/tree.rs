@@ -2,14 +2,17 @@
 //!
 //! Every `doc` is a doc comment, or empty. Names and docs may hold any text.
 
-use pipemirror_model::Int;
+use pipemirror_model::{Int, Pointer};
 
 /// A whole interface. It parses from the JSON document, and displays as it.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Document {
     /// The daemon's name.
     pub name: String,
-    /// The type of the whole model, whatever part of it a child mirrors.
+    /// The part of the model that `model` describes. It is the whole, unless the document was asked
+    /// for by a child that mirrors less.
+    pub view: Pointer,
+    /// The type of the model.
     pub model: Type,
     /// The methods. No two have one name, and so it is in each list of this tree.
     pub methods: Vec<Function>,

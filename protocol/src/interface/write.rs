@@ -9,6 +9,8 @@ use super::alternatives::{Alternative, as_literal, split};
 use super::read::push_token;
 use super::tree::{Document, Enum, Function, IntRange, Key, Record, Type};
 
+/// Our keyword for [`Document::view`], in the model's schema.
+pub(super) const VIEW: &str = "x-view";
 pub(super) const NOT_FINITE: &str = "^(NaN|-?Infinity)$";
 /// As schemars has them.
 pub(super) const UNSIGNED_KEY: &str = r"^\d+$";
@@ -35,9 +37,13 @@ impl Document {
             self.signals.iter().map(|one| (&one.name, self.documented(&one.doc, &one.ty)));
         let definitions =
             self.definitions.iter().map(|one| (&one.name, self.documented(&one.doc, &one.ty)));
+        let mut model = self.schema(&self.model);
+        if !self.view.is_root() {
+            model.insert(VIEW, self.view.as_str());
+        }
         Value::Map(map! {
             "name": self.name.as_str(),
-            "model": self.schema(&self.model),
+            "model": model,
             "methods": self.functions(&self.methods, "result"),
             "feeds": self.functions(&self.feeds, "item"),
             "signals": Map::from_iter(signals),

@@ -18,6 +18,7 @@ mod file_owners;
 mod foreign;
 mod hangs;
 mod hostile;
+mod interface;
 mod json;
 mod key_spellings;
 mod lag;

@@ -49,7 +49,7 @@ pub(crate) enum Output {
 }
 
 /// Mirrors the model of a parent process, and prints it.
-#[derive(Debug, Parser)]
+#[derive(Clone, Debug, Parser)]
 #[command(name = "pipemirror-child", version, after_help = EXAMPLES)]
 pub(crate) struct Args {
     /// The pipe [default: $PIPEMIRROR_PIPE, else "pipemirror"]
@@ -107,6 +107,10 @@ pub(crate) struct Args {
     /// Print the parent's interface, or a source file of its types, and leave
     #[arg(long, value_name = "LANGUAGE", value_enum, group = "about", conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "call")]
     pub(crate) generate: Option<Language>,
+
+    /// List each place where a child that was generated from FILE would break, and leave
+    #[arg(long, value_name = "FILE", group = "about", conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "call")]
+    pub(crate) check: Option<PathBuf>,
 
     /// Take the interface from FILE, in place of a running parent
     #[arg(long, value_name = "FILE", requires = "about")]

@@ -10,10 +10,11 @@ use pipemirror_model::{Int, Map, Value};
 use super::{Read, Reader, Source, anything, doc_of};
 use crate::interface::alternatives::{Alternative, TEXT_PER_STEP, join, literal, split};
 use crate::interface::tree::{Field, IntRange, Key, Record, Type};
-use crate::interface::write::{NOT_FINITE, SIGNED_KEY, UNSIGNED_KEY};
+use crate::interface::write::{NOT_FINITE, SIGNED_KEY, UNSIGNED_KEY, VIEW};
 
 /// The keywords that say nothing about which values are valid.
-const ANNOTATIONS: [&str; 12] = [
+const ANNOTATIONS: [&str; 13] = [
+    VIEW,
     "$comment",
     "$defs",
     "$id",

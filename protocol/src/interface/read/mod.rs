@@ -14,6 +14,7 @@ use pipemirror_model::{Map, Pointer, Value};
 use self::references::Slot;
 use super::alternatives::{Alternative, join};
 use super::tree::{Document, Function, SignalType, Type};
+use super::write::VIEW;
 use crate::shorten::shorten;
 
 /// The most bytes in a document.
@@ -100,8 +101,10 @@ impl Document {
         reader.entries(top, "$defs", |reader, name, schema| {
             Ok(reader.slot(Pointer::root().child("$defs").child(name), schema))
         })?;
+        let view = json["model"][VIEW].as_str().unwrap_or_default().parse::<Pointer>();
         Ok(Self {
             name: name.to_owned(),
+            view: view.map_err(|error| DocumentError::new(&format!("/model/{VIEW}"), error))?,
             model: reader.root_under(top, "model")?,
             methods: reader.functions(top, "methods", "result")?,
             feeds: reader.functions(top, "feeds", "item")?,

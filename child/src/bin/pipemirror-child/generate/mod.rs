@@ -9,6 +9,8 @@ mod typescript;
 use clap::ValueEnum;
 use pipemirror_protocol::interface::Document;
 
+pub(crate) use self::names::comment_lines;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub(crate) enum Language {
     /// The document itself
