@@ -7,50 +7,66 @@ use std::ffi::OsString;
 use std::time::Duration;
 
 use futures_lite::StreamExt;
-use pipemirror::{Mirror, Model, Parent};
-use tokio::time::timeout;
+use pipemirror::{Feed, Method, Mirror, Outlet, Parent, Serde, Value};
+use serde::{Deserialize, Serialize};
 
 type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
 
-const TIMEOUT: Duration = Duration::from_secs(10);
-
-#[derive(Model, Default)]
-struct Download {
-    percent: u8,
-    viewers: u32,
+#[derive(Serialize, Deserialize, Default)]
+struct Downloads {
+    queue: Vec<String>,
 }
+
+/// Adds a file to the queue, and gives the length of that.
+const ADD: Method<String, usize> = Method::new("add");
+/// How much of a file has come, in percent.
+const PROGRESS: Feed<String, u8> = Feed::new("progress");
 
 #[tokio::main]
 async fn main() -> Result<()> {
-    let parent = Parent::builder(Download::default()).writable(|it| it.viewers()).listen()?;
-    let viewer = tokio::spawn(view(parent.pipe().to_owned()));
+    let mut downloads = Downloads::default();
+    let mut builder = Parent::builder(Value::from_serde(&downloads)?);
+    let mut additions = builder.calls_async(ADD);
+    let mut watchers = builder.outlets_async(PROGRESS);
+    let parent = builder.listen()?;
 
-    // A watcher may not wait, but it can wake a task.
-    let (viewers, mut counted) = tokio::sync::watch::channel(0);
-    let _watch = parent.watch(
-        |download| download.viewers(),
-        move |count| {
-            viewers.send_replace(count.new.copied().unwrap_or_default());
-        },
-    );
-    timeout(TIMEOUT, counted.wait_for(|&count| count > 0)).await??;
-
-    for percent in [25, 50, 100] {
-        let commit = parent.edit(|download| download.percent().set(percent))?;
-        timeout(TIMEOUT, parent.wait_for_acks_async(commit.seq())).await??;
-    }
-    tokio::task::spawn_blocking(move || parent.close(TIMEOUT)).await??;
-    viewer.await?
-}
-
-async fn view(pipe: OsString) -> Result<()> {
-    let mirror = Mirror::<Download>::builder().pipe(pipe).connect_async().await?;
-    let mut changes = mirror.changes_async();
-    mirror.propose_retrying_async(|download| download.viewers().update(|count| count + 1)).await?;
-    while let Some(update) = changes.next().await {
-        for operation in update.operations().unwrap_or_default() {
-            println!("seq {}: {operation}", update.seq());
+    let mut child = tokio::spawn(run_child(parent.pipe().to_owned()));
+    loop {
+        tokio::select! {
+            Some(call) = additions.next() => {
+                let (file, call) = call.into_parts();
+                downloads.queue.push(file);
+                parent.publish(&downloads)?;
+                call.reply(&downloads.queue.len());
+            }
+            // `send_async` waits for its child, so each feed gets a task of its own.
+            Some(outlet) = watchers.next() => {
+                tokio::spawn(report_progress(outlet));
+            }
+            outcome = &mut child => break outcome??,
         }
     }
-    Ok(mirror.wait_closed_async().await?)
+    Ok(parent.close_async(Duration::from_secs(10)).await?)
+}
+
+async fn report_progress(outlet: Outlet<String, u8>) {
+    for percent in [25, 50, 100] {
+        if outlet.send_async(&percent).await.is_err() {
+            return;
+        }
+    }
+    outlet.finish();
+}
+
+async fn run_child(pipe: OsString) -> Result<()> {
+    let mirror = Mirror::<Serde<Downloads>>::builder().pipe(pipe).connect_async().await?;
+    let file = String::from("tea.iso");
+    mirror.call_async(ADD, &file).await?;
+    println!("queue: {:?}", mirror.read().queue);
+
+    let mut progress = mirror.open_async(PROGRESS, &file)?;
+    while let Some(percent) = progress.next().await {
+        println!("{file}: {}%", percent?);
+    }
+    Ok(())
 }

@@ -11,9 +11,10 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::error::{CallError, SignalError};
+use crate::feed::WINDOW;
 use crate::mirror::Mirror;
 use crate::outbox::Outbox;
-use crate::pending::ParentInfo;
+use crate::pending::{OpenFeed, ParentInfo};
 use crate::replica::{Expected, Replica};
 use crate::settings::Dialect;
 
@@ -33,8 +34,7 @@ impl<T> InFlight<'_, T> {
 
 impl<T> Drop for InFlight<'_, T> {
     fn drop(&mut self) {
-        let is_unanswered = self.replica.standing.lock().calls.give_up(self.id);
-        if is_unanswered {
+        if self.replica.give_up(self.id) {
             self.outbox.say(&Up::Cancel { id: self.id });
         }
     }
@@ -135,6 +135,17 @@ impl<T: Model> Mirror<T> {
     }
 
     fn send_call(&self, method: &str, args: &impl Serialize) -> Result<InFlight<'_, T>, CallError> {
+        let (id, outbox) = self.send_request(method, args, None)?;
+        Ok(InFlight { replica: self.replica(), outbox, id })
+    }
+
+    /// Sends a call, or opens `feed`. Returns its id, and the outbox of its link.
+    pub(crate) fn send_request(
+        &self,
+        name: &str,
+        args: &impl Serialize,
+        feed: Option<&Arc<OpenFeed>>,
+    ) -> Result<(u64, Arc<Outbox>), CallError> {
         let (follower, replica) = (&self.0.follower, self.replica());
         if follower.settings.dialect == Dialect::Documents {
             return Err(CallError::not_run(NotRun::Unsupported, "document mode has no calls"));
@@ -150,15 +161,17 @@ impl<T: Model> Mirror<T> {
         })?;
         memory_of(&args, &replica.limits).map_err(over_limit)?;
 
-        let Expected { id, link } = replica.begin_call()?;
+        let Expected { id, link } = replica.begin_call(feed.cloned())?;
         let not_sent = |error| {
-            replica.standing.lock().calls.give_up(id);
+            replica.give_up(id);
             error
         };
         let outbox = follower.outbox_of(link);
         let outbox = outbox.ok_or_else(|| not_sent(CallError::not_live(replica.state())))?;
-        let call = Up::Call(CallMessage { id, method: method.to_owned(), args });
-        outbox.try_say(&call, &replica.limits).map_err(|error| not_sent(over_limit(error)))?;
-        Ok(InFlight { replica, outbox, id })
+        let call = CallMessage { id, method: name.to_owned(), args };
+        let message =
+            if feed.is_some() { Up::Open { call, window: Some(WINDOW) } } else { Up::Call(call) };
+        outbox.try_say(&message, &replica.limits).map_err(|error| not_sent(over_limit(error)))?;
+        Ok((id, outbox))
     }
 }

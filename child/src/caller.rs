@@ -5,12 +5,13 @@ use std::fmt;
 use std::time::Duration;
 
 use pipemirror_model::Limits;
-use pipemirror_protocol::{Format, Method, Peer};
+use pipemirror_protocol::{Feed, Format, Method, Peer};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::builder::MirrorBuilder;
 use crate::error::{CallError, Error};
+use crate::feed::Items;
 use crate::mirror::Mirror;
 use crate::settings::pipe_from_env;
 use crate::state::State;
@@ -72,6 +73,33 @@ impl Caller {
         self.0.call_async(method, args).await
     }
 
+    /// Opens a feed. See [`Mirror::open`].
+    ///
+    /// # Errors
+    ///
+    /// If nothing could be sent.
+    pub fn open<A: Serialize, I: DeserializeOwned>(
+        &self,
+        feed: Feed<A, I>,
+        args: &A,
+    ) -> Result<Items<I>, CallError> {
+        self.0.open(feed, args)
+    }
+
+    /// Like [`open`](Self::open), as a `Stream`.
+    ///
+    /// # Errors
+    ///
+    /// If nothing could be sent.
+    #[cfg(feature = "async")]
+    pub fn open_async<A: Serialize, I: DeserializeOwned>(
+        &self,
+        feed: Feed<A, I>,
+        args: &A,
+    ) -> Result<crate::ItemStream<I>, CallError> {
+        self.0.open_async(feed, args)
+    }
+
     /// Whether its link is up. Calls are run only while it is [`State::Live`].
     pub fn state(&self) -> State {
         self.0.state()
@@ -80,6 +108,11 @@ impl Caller {
     /// The names of the methods that it may call.
     pub fn methods(&self) -> Vec<String> {
         self.0.methods()
+    }
+
+    /// The names of the feeds that it may open.
+    pub fn feeds(&self) -> Vec<String> {
+        self.0.feeds()
     }
 }
 

@@ -90,7 +90,7 @@ pub enum ProposeError {
     Unknown,
 }
 
-/// Why a call has no result. None of these ends the link.
+/// Why a call has no result, or a feed has not finished. None of these ends the link.
 ///
 /// ```no_run
 /// use std::time::Duration;
@@ -119,7 +119,8 @@ pub enum CallError {
     /// run once or not at all, and may still be running.
     #[error("the outcome is unknown: no reply came")]
     Unknown,
-    /// It was run and has succeeded, but its result does not fit this side's type.
+    /// It was run and has succeeded, but its result does not fit this side's type. Or an item of a
+    /// feed does not, which ends that feed.
     #[error("the call succeeded, but its result does not fit: {0}")]
     Unreadable(EditError),
 }

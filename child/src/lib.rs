@@ -30,11 +30,12 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! # Calls and signals
+//! # Calls, feeds and signals
 //!
 //! [`Mirror::call`] calls one of the parent's methods, and [`Mirror::signals`] receives what it emits.
-//! When a reply or a signal is delivered, the mirror shows every commit that was made before it. A
-//! [`Caller`] calls without mirroring.
+//! [`Mirror::open`] opens a feed, which is a method whose answer is a stream. When a reply, an item or a
+//! signal is delivered, the mirror shows every commit that was made before it. A [`Caller`] calls and
+//! opens without mirroring.
 //!
 //! # Less, or other, than the parent has
 //!
@@ -55,7 +56,7 @@
 //! # Features
 //!
 //! - `cli` (default): the `pipemirror-child` binary. A library's user turns it off.
-//! - `async`: connecting, verdicts and calls as futures, and changes and signals as streams, for any runtime.
+//! - `async`: connecting, verdicts and calls as futures, and changes, feeds and signals as streams, for any runtime.
 //! - `chrono`, `indexmap`, `uuid`: those crates' types as models.
 
 extern crate self as pipemirror_child;
@@ -64,6 +65,7 @@ mod builder;
 mod call;
 mod caller;
 mod error;
+mod feed;
 mod follower;
 mod link;
 mod mirror;
@@ -84,13 +86,16 @@ pub use pipemirror_model::*;
 #[cfg(feature = "async")]
 pub use pipemirror_protocol::Incoming;
 pub use pipemirror_protocol::{
-    Format, JsonUpdate, Method, NotRun, PIPE_VARIABLE, Patches, Peer, Refusal, Signal,
+    Feed, Format, JsonUpdate, Method, NotRun, PIPE_VARIABLE, Patches, Peer, Refusal, Signal,
     UnknownFormat,
 };
 
 pub use crate::builder::MirrorBuilder;
 pub use crate::caller::{Caller, CallerBuilder};
 pub use crate::error::{CallError, Error, ProposeError, SignalError};
+#[cfg(feature = "async")]
+pub use crate::feed::ItemStream;
+pub use crate::feed::Items;
 pub use crate::mirror::Mirror;
 pub use crate::state::State;
 pub use crate::update::{Event, Observer, Update};
@@ -98,6 +103,7 @@ pub use crate::update::{Event, Observer, Update};
 /// The session logic, for the project's simulation and fuzzing. Any release may change it.
 #[doc(hidden)]
 pub mod __session {
+    pub use crate::pending::{OpenFeed, Taken};
     pub use crate::replica::{Draft, Expected, Replica, ResumePoint};
     pub use crate::session::{Conversation, Flow, Session};
 }

@@ -12,13 +12,13 @@ use pipemirror_model::{
     Commit, CursorOf, EditError, EditErrorKind, Limits, Model, Patch, Ref, Value,
 };
 use pipemirror_protocol::__private::{
-    AsJson, Broadcast, Hello, LOCK_PATIENCE, Notifier, PatchSenders, Proposal, Sending, Status,
-    at_least,
+    AsJson, Broadcast, FIRST_WITH_CALLS, FIRST_WITH_FEEDS, Hello, LOCK_PATIENCE, Notifier,
+    PatchSenders, Proposal, Sending, Status, at_least,
 };
 use pipemirror_protocol::NotRun;
 
 use crate::error::{CallError, Error, ProposeError};
-use crate::pending::{ParentInfo, PendingCalls};
+use crate::pending::{OpenFeed, ParentInfo, PendingCalls};
 use crate::signals::SignalReceivers;
 use crate::state::State;
 use crate::turns::Turns;
@@ -275,7 +275,17 @@ impl<T> Replica<T> {
             self.signals.close();
             self.ending.notify();
         }
+        self.wake(self.standing.lock());
+    }
+
+    /// Lets go of `standing`, and wakes those who wait for it or for a feed.
+    pub(crate) fn wake(&self, mut standing: MutexGuard<'_, Standing>) {
+        let feeds = standing.calls.take_feeds_with_news();
+        drop(standing);
         self.waiters.notify();
+        for feed in feeds {
+            feed.news.notify();
+        }
     }
 
     /// How it ended, if it has.
@@ -301,25 +311,34 @@ impl<T> Replica<T> {
         self.reached(0)
     }
 
-    /// Expects the reply to a call.
-    pub fn begin_call(&self) -> Result<Expected, CallError> {
+    /// Expects the reply to a call, or the items and the end of a `feed`.
+    pub fn begin_call(&self, feed: Option<Arc<OpenFeed>>) -> Result<Expected, CallError> {
         let mut standing = self.standing.lock();
-        if !standing.parent.has_calls() {
-            let version = standing.parent.version;
-            let why = format!("the parent speaks protocol version {version}, which has no calls");
+        let version = standing.parent.version;
+        let (first, what) =
+            if feed.is_some() { (FIRST_WITH_FEEDS, "feeds") } else { (FIRST_WITH_CALLS, "calls") };
+        if version < first {
+            let why = format!(
+                "the parent is too old: it speaks protocol version {version}, which has no {what}"
+            );
             return Err(CallError::NotRun(NotRun::Unsupported, why));
         }
         if !matches!(standing.state, State::Live | State::Absent | State::Stale) {
             return Err(CallError::not_live(standing.state));
         }
         let most = self.limits.calls;
-        if standing.calls.len() >= most {
+        if feed.is_none() && standing.calls.call_count() >= most {
             return Err(CallError::NotRun(
                 NotRun::Limit,
                 format!("over the `calls` limit of {most}"),
             ));
         }
-        Ok(Expected { id: standing.calls.begin(), link: standing.link })
+        Ok(Expected { id: standing.calls.begin(feed), link: standing.link })
+    }
+
+    /// Stops expecting anything for a call or a feed. Returns whether the parent should be told.
+    pub fn give_up(&self, id: u64) -> bool {
+        self.standing.lock().calls.give_up(id)
     }
 
     /// Takes the outcome of a call, if it has come.

@@ -1,15 +1,15 @@
-//! All that the three processes share. In a real program, this is a crate of its own.
+//! All that the processes share. In a real program, this is a crate of its own.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use pipemirror::{Method, Model, Signal};
+use pipemirror::{Feed, Method, Signal};
 use serde::{Deserialize, Serialize};
 
 pub(crate) const TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The state. The daemon owns it, and each view mirrors it.
-#[derive(Model)]
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Mixer {
     /// Each channel's volume, from 0 to 100.
     pub(crate) volumes: BTreeMap<String, u8>,
@@ -24,6 +24,9 @@ pub(crate) struct SetVolume {
 /// Gives the volume that the channel had before.
 pub(crate) const SET_VOLUME: Method<SetVolume, u8> = Method::new("set-volume");
 pub(crate) const QUIT: Method<(), ()> = Method::new("quit");
+
+/// The level of each channel, from 0 to 1, twenty times a second.
+pub(crate) const METERS: Feed<(), BTreeMap<String, f32>> = Feed::new("meters");
 
 /// A channel has been turned up too far. That is an event, and not state.
 pub(crate) const TOO_LOUD: Signal<String> = Signal::new("too-loud");

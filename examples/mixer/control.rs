@@ -1,4 +1,4 @@
-//! One-shot commands. A `Caller` is sent no model, so they cost the same however large that is.
+//! Commands. A `Caller` is sent no model, so they cost the same however large that is.
 
 use std::time::Duration;
 
@@ -6,12 +6,20 @@ use pipemirror::Caller;
 use pipemirror::child::Error;
 
 use crate::Result;
-use crate::api::{self, QUIT, SET_VOLUME, SetVolume, TIMEOUT};
+use crate::api::{self, METERS, QUIT, SET_VOLUME, SetVolume, TIMEOUT};
 
 pub(crate) fn set(channel: &str, volume: &str) -> Result {
     let request = SetVolume { channel: channel.into(), volume: volume.parse()? };
     let before = connect()?.call(SET_VOLUME, &request, TIMEOUT)?;
     println!("{channel} was at {before}, and is now at {volume}");
+    Ok(())
+}
+
+/// Prints the levels until the daemon quits, or this process is stopped.
+pub(crate) fn meters() -> Result {
+    for levels in connect()?.open(METERS, &())? {
+        println!("{:.2?}", levels?);
+    }
     Ok(())
 }
 

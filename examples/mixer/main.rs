@@ -1,8 +1,9 @@
-//! A sound mixer in three processes. Run each in a terminal of its own:
+//! A sound mixer in several processes. Run each in a terminal of its own:
 //!
 //! ```text
 //! cargo run --example mixer daemon
 //! cargo run --example mixer view
+//! cargo run --example mixer meters
 //! cargo run --example mixer set music 95
 //! cargo run --example mixer quit
 //! ```
@@ -21,9 +22,10 @@ fn main() -> ExitCode {
     let outcome = match args.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["daemon"] => daemon::run(),
         ["view"] => view::run(),
+        ["meters"] => control::meters(),
         ["set", channel, volume] => control::set(channel, volume),
         ["quit"] => control::quit(),
-        _ => Err("usage: mixer daemon | view | set CHANNEL VOLUME | quit".into()),
+        _ => Err("usage: mixer daemon | view | meters | set CHANNEL VOLUME | quit".into()),
     };
     if let Err(error) = outcome {
         eprintln!("{error}");

@@ -46,6 +46,13 @@ pub struct Limits {
     /// Replies that one child has not read: 1 MiB. Beyond it, its next calls wait. One that goes on
     /// asking, until the refusals take as much again, is disconnected.
     pub reply_bytes: usize,
+    /// One child's open feeds: 64. More are not opened.
+    pub feeds: usize,
+    /// The items of one feed that have been sent, and that the child has not taken yet: 1 MiB. Beyond
+    /// it, `send` waits. A larger item goes alone.
+    pub feed_bytes: usize,
+    /// Connections that the parent's `fallback` is serving: 256. Each costs two threads.
+    pub old_clients: usize,
 }
 
 impl Default for Limits {
@@ -63,6 +70,9 @@ impl Default for Limits {
             calls: 1024,
             call_bytes: 64 << 20,
             reply_bytes: 1 << 20,
+            feeds: 64,
+            feed_bytes: 1 << 20,
+            old_clients: 256,
         }
     }
 }

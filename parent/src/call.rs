@@ -3,40 +3,20 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use pipemirror_model::Value;
 use pipemirror_protocol::__private::Failure;
 use pipemirror_protocol::Peer;
 use serde::Serialize;
 
+use crate::connection::Connection;
 use crate::server::Responder;
 
 /// One call of a method that takes an `A` and gives an `R`. See
-/// [`ParentBuilder::method`](crate::ParentBuilder::method).
+/// [`ParentBuilder::method`](crate::ParentBuilder::method) and
+/// [`ParentBuilder::calls`](crate::ParentBuilder::calls).
 ///
-/// Answer it with [`reply`](Self::reply) or [`fail`](Self::fail). Only the first answer counts, and
-/// dropping it without one fails the call. It can be sent to another thread or a task, and answered
-/// there at any time:
-///
-/// ```
-/// use pipemirror_parent::{Method, Parent};
-///
-/// const DOUBLE: Method<u32, u32> = Method::new("double");
-///
-/// let (to_main_loop, calls) = std::sync::mpsc::channel();
-/// let parent = Parent::builder(())
-///     .method(DOUBLE, move |_, call| {
-///         // If the loop has ended, the call comes back, is dropped, and so fails.
-///         let _ = to_main_loop.send(call);
-///     })
-///     .listen()?;
-/// # parent.close(std::time::Duration::ZERO)?;
-///
-/// // This ends when the parent is closed.
-/// for call in calls {
-///     call.reply(&(call.args() * 2));
-/// }
-/// # Ok::<(), pipemirror_parent::Error>(())
-/// ```
+/// Answer it with [`reply`](Self::reply), [`fail`](Self::fail) or [`answer`](Self::answer). Only the
+/// first answer counts, and dropping it without one fails the call. It can be sent to another thread
+/// or a task, and answered there at any time.
 pub struct Call<A, R> {
     args: A,
     responder: Responder,
@@ -53,15 +33,32 @@ impl<A, R> Call<A, R> {
         &self.args
     }
 
+    /// Takes the arguments out, and leaves a call without them to answer with.
+    pub fn into_parts(self) -> (A, Call<(), R>) {
+        (self.args, Call::new((), self.responder))
+    }
+
     /// Who has called.
     pub fn peer(&self) -> Peer {
-        self.responder.peer
+        self.responder.connection.peer()
+    }
+
+    /// The connection that it has come over.
+    pub fn connection(&self) -> Connection {
+        self.responder.connection.clone()
     }
 
     /// Whether the caller still waits for an answer. It does not after its timeout, once it has gone
     /// or dropped its future, or once the call has been answered.
     pub fn is_awaited(&self) -> bool {
         self.responder.is_awaited()
+    }
+
+    /// Waits until the call is no longer [awaited](Self::is_awaited). Race it against the work, to
+    /// stop that when the caller has given up.
+    #[cfg(feature = "async")]
+    pub fn wait_cancelled_async(&self) -> impl Future<Output = ()> + Send {
+        self.responder.until_unawaited()
     }
 
     /// Answers with a result. When the caller gets it, its mirror shows every commit made so far.
@@ -72,15 +69,23 @@ impl<A, R> Call<A, R> {
     where
         R: Serialize,
     {
-        let unsendable =
-            |error| Failure::failed(format_args!("the result cannot be sent: {error}"));
-        let result = Value::__from_serde(result, self.responder.nesting);
-        self.responder.answer(result.map_err(unsendable));
+        self.responder.reply(result);
     }
 
     /// Answers that the call has failed, for this reason.
     pub fn fail(&self, reason: impl fmt::Display) {
         self.responder.answer(Err(Failure::failed(reason)));
+    }
+
+    /// [Replies](Self::reply) with an `Ok`, and [fails](Self::fail) with an `Err`.
+    pub fn answer(&self, outcome: Result<R, impl fmt::Display>)
+    where
+        R: Serialize,
+    {
+        match outcome {
+            Ok(result) => self.reply(&result),
+            Err(reason) => self.fail(reason),
+        }
     }
 }
 

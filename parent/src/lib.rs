@@ -46,28 +46,33 @@
 //! # Ok::<(), pipemirror_parent::Error>(())
 //! ```
 //!
-//! # Calls and signals
+//! # Calls, feeds and signals
 //!
-//! A child can call a [method](ParentBuilder::method), and the parent can [emit](Parent::emit) a
-//! signal. Neither a reply nor a signal ever overtakes the commits that were made before it.
+//! A child can call a [method](ParentBuilder::method) and open a [feed](ParentBuilder::feed), and the
+//! parent can [emit](Parent::emit) a signal. No reply, item or signal ever overtakes the commits that
+//! were made before it. A daemon can take the [calls](ParentBuilder::calls) on its own loop, and go on
+//! serving its [old clients](ParentBuilder::fallback).
 //!
 //! A parent also does all that a [`Tracked`] does: dirty state, undo, validation and watchers.
 //!
 //! # Features
 //!
 //! - `cli` (default): the `pipemirror-parent` binary. A library's user turns it off.
-//! - `async`: waits as futures and events as a stream, for any runtime.
+//! - `async`: waits as futures and events and calls as streams, for any runtime.
 //! - `chrono`, `indexmap`, `uuid`: those crates' types as models.
 
 extern crate self as pipemirror_parent;
 
 mod builder;
 mod call;
+mod connection;
 mod error;
 mod event;
 mod hub;
 mod launch;
 mod launches;
+mod old_client;
+mod outlet;
 mod owner;
 mod parent;
 mod policy;
@@ -81,13 +86,18 @@ pub use crossbeam_channel::Receiver;
 pub use pipemirror_model::*;
 #[cfg(feature = "async")]
 pub use pipemirror_protocol::Incoming;
-pub use pipemirror_protocol::{Format, Method, PIPE_VARIABLE, Peer, Signal, UnknownFormat};
+pub use pipemirror_protocol::{
+    Feed, Format, JsonUpdate, Method, PIPE_VARIABLE, Patches, Peer, Signal, UnknownFormat,
+};
 
 pub use crate::builder::ParentBuilder;
 pub use crate::call::Call;
+pub use crate::connection::Connection;
 pub use crate::error::Error;
 pub use crate::event::{ChildInfo, Event};
 pub use crate::launch::Launch;
+pub use crate::old_client::{OldClient, OldClientWriter};
+pub use crate::outlet::{Outlet, SendError};
 pub use crate::parent::Parent;
 pub use crate::policy::{Access, LagPolicy};
 

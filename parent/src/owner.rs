@@ -3,8 +3,8 @@
 use std::time::Instant;
 
 use pipemirror_model::__private::{Shared, Writing};
-use pipemirror_model::{Commit, EditError, Model, Operation, Tracked};
-use pipemirror_protocol::__private::{LOCK_PATIENCE, deadline};
+use pipemirror_model::{Commit, EditError, Model, Operation, Patch, Tracked, Value};
+use pipemirror_protocol::__private::{AsJson, LOCK_PATIENCE, PatchSenders, deadline};
 
 use crate::hub::{Frozen, apply_proposal};
 
@@ -16,6 +16,8 @@ pub(crate) trait CommitSink {
     fn check_open(&self) -> Result<(), EditError>;
     /// Appends a commit to the log, and gets it on its way. This never waits for a child.
     fn append(&self, ops: &[u8]);
+    /// Those who follow the model as JSON.
+    fn patches(&self) -> &PatchSenders;
     /// Sends the signals and replies that were made inside a commit, or drops them after a rollback.
     fn release_held(&self, is_committed: bool);
 }
@@ -59,6 +61,9 @@ fn commit_locked<T: Model, E: From<EditError>>(
     if !commit.is_empty() {
         // Still under the lock, so that the log has the commits in order.
         sink.append(tracked.__store().journal.ops());
+        if sink.patches().is_wanted() {
+            send_patch(&tracked, sink.patches());
+        }
         if tracked.__store().is_watched() {
             tracked.then_read(|tracked| {
                 tracked.__store().notify();
@@ -67,6 +72,35 @@ fn commit_locked<T: Model, E: From<EditError>>(
         }
     }
     Ok(commit)
+}
+
+#[cold]
+fn send_patch<T: Model>(tracked: &Tracked<T>, patches: &PatchSenders) {
+    let room = tracked.__store().journal.limits().log_bytes;
+    match patches.queue_commit(&JsonView(tracked), room) {
+        Ok(()) => patches.wake(),
+        // A copy that lacked this commit would be wrong from now on.
+        Err(_) => patches.close(),
+    }
+}
+
+/// A model, as [`Parent::patches`](crate::Parent::patches) shows it.
+pub(crate) struct JsonView<'a, T>(pub(crate) &'a Tracked<T>);
+
+impl<T: Model> AsJson for JsonView<'_, T> {
+    fn seq(&self) -> u64 {
+        self.0.seq()
+    }
+
+    fn snapshot(&self) -> Result<Value, EditError> {
+        let store = self.0.__store();
+        store.schema.value_of(0, store.root())
+    }
+
+    fn patch(&self) -> Result<Patch, EditError> {
+        let store = self.0.__store();
+        store.schema.patch(store.journal.ops(), store.root())
+    }
 }
 
 /// A model of any type.

@@ -1,12 +1,11 @@
 //! `Parent<T>`: edits, children and waits.
 
 use std::borrow::BorrowMut;
-use std::collections::BTreeMap;
 use std::ffi::OsStr;
 use std::fmt;
 use std::process::Command;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crossbeam_channel::Receiver;
 use pipemirror_model::__private::{Shared, View, cannot_fail, infallible};
@@ -14,15 +13,16 @@ use pipemirror_model::{
     Commit, CursorOf, EditError, EditErrorKind, Model, Ref, Tracked, TryEditError, Value,
 };
 use pipemirror_protocol::__private::{Address, LOCK_PATIENCE, at_least, deadline};
-use pipemirror_protocol::Signal;
+use pipemirror_protocol::{Patches, Signal};
 use serde::Serialize;
 
+use crate::builder::{UserFallback, UserHandler};
 use crate::error::Error;
 use crate::event::{ChildInfo, Event};
 use crate::hub::Config;
 use crate::launch::Launch;
-use crate::owner::{CommitSink, commit};
-use crate::server::{self, Admission, Handler, Responder, Server};
+use crate::owner::{CommitSink, JsonView, commit};
+use crate::server::{self, Admission, Fallback, Handler, QueuedCalls, Responder, Server};
 
 /// How long children get for their goodbye when a parent is dropped without `close`.
 const DROP_TIMEOUT: Duration = Duration::from_secs(1);
@@ -30,7 +30,8 @@ const DROP_TIMEOUT: Duration = Duration::from_secs(1);
 /// The owner of a model that other processes mirror.
 ///
 /// Clones are handles to the same parent, for any thread. Dropping the last is a
-/// [`close`](Self::close) with a timeout of one second.
+/// [`close`](Self::close) with a timeout of one second, which does not wait for the calls that are
+/// still in a [receiver](crate::ParentBuilder::calls).
 ///
 /// ```
 /// let counter = pipemirror_parent::Parent::builder(0_u32).listen()?;
@@ -48,8 +49,21 @@ pub(crate) struct Inner<T> {
     closes_on_drop: bool,
 }
 
-/// A method's handler, with its arguments and its result as `Value`s.
-pub(crate) type DynamicHandler<T> = Box<dyn Fn(&Parent<T>, Value, Responder) + Send + Sync>;
+/// A handler of the user's, with what it takes to lend that a parent.
+struct Lending<T> {
+    model: Arc<Shared<Tracked<T>>>,
+    handler: UserHandler<T>,
+}
+
+impl<T: Model> Handler for Lending<T> {
+    fn handle(&self, server: &Arc<Server>, args: Value, responder: Responder) {
+        (self.handler.handle)(&Parent::lent(&self.model, server), args, responder);
+    }
+
+    fn has_queued_calls(&self) -> bool {
+        (self.handler.has_queued_calls)()
+    }
+}
 
 impl<T: Model> Parent<T> {
     pub(crate) fn listen(
@@ -57,27 +71,26 @@ impl<T: Model> Parent<T> {
         pipe: &OsStr,
         config: Config,
         admission: Admission,
-        handlers: BTreeMap<&'static str, DynamicHandler<T>>,
+        handlers: Vec<UserHandler<T>>,
+        fallback: Option<UserFallback<T>>,
     ) -> Result<Self, Error> {
         let seq = tracked.seq();
         let model = Arc::new(Shared::new(tracked));
-        let lend_parent = |(name, handler): (_, DynamicHandler<T>)| {
+        let lend = |handler| Arc::new(Lending { model: Arc::clone(&model), handler }) as _;
+        let handlers = handlers.into_iter().map(lend).collect();
+        let fallback = fallback.map(|fallback| -> Fallback {
             let model = Arc::clone(&model);
-            let handler: Handler = Arc::new(move |server, args, responder| {
-                let (model, server) = (Arc::clone(&model), Arc::clone(server));
-                handler(
-                    &Self(Arc::new(Inner { model, server, closes_on_drop: false })),
-                    args,
-                    responder,
-                );
-            });
-            (name, handler)
-        };
-        let handlers = handlers.into_iter().map(lend_parent).collect();
-        let server =
-            server::listen(pipe, config, admission, Arc::clone(&model) as _, handlers, seq)
-                .map_err(|cause| Error::Listen { pipe: Address::describe(pipe), cause })?;
+            Arc::new(move |server, client| fallback(&Self::lent(&model, server), client))
+        });
+        let owner = Arc::clone(&model);
+        let server = server::listen(pipe, config, admission, owner, handlers, fallback, seq)
+            .map_err(|cause| Error::Listen { pipe: Address::describe(pipe), cause })?;
         Ok(Self(Arc::new(Inner { model, server, closes_on_drop: true })))
+    }
+
+    fn lent(model: &Arc<Shared<Tracked<T>>>, server: &Arc<Server>) -> Self {
+        let (model, server) = (Arc::clone(model), Arc::clone(server));
+        Self(Arc::new(Inner { model, server, closes_on_drop: false }))
     }
 
     /// The pipe's full path, to which a child can connect.
@@ -173,6 +186,27 @@ impl<T: Model> Parent<T> {
     pub fn emit<V: Serialize>(&self, signal: Signal<V>, value: &V) -> Result<(), EditError> {
         let server = &self.0.server;
         server.emit(signal.name(), Value::__from_serde(value, server.config.limits.nesting)?)
+    }
+
+    /// The model as JSON: a snapshot of it now, and then an RFC 6902 patch for each commit. With it,
+    /// a [fallback](crate::ParentBuilder::fallback) can tell an old client of changes.
+    ///
+    /// Each commit builds its patch, for as long as the result is kept. Patches that have been left
+    /// unread beyond the `log_bytes` limit are replaced by another snapshot. They end when the parent
+    /// closes.
+    ///
+    /// # Errors
+    ///
+    /// If a foreign value in the model does not serialize.
+    ///
+    /// ```
+    /// let parent = pipemirror_parent::Parent::builder(1_u32).listen()?;
+    /// let mut patches = parent.patches()?;
+    /// assert_eq!(patches.next().unwrap().to_string(), r#"{"seq":0,"snapshot":1}"#);
+    /// # Ok::<(), pipemirror_parent::Error>(())
+    /// ```
+    pub fn patches(&self) -> Result<Patches, Error> {
+        Ok(self.0.server.patches().subscribe(&JsonView(&self.0.model.read()))?)
     }
 
     /// Starts `command` with the pipe in [`PIPE_VARIABLE`](crate::PIPE_VARIABLE), and returns its
@@ -288,16 +322,22 @@ impl<T: Model> Parent<T> {
         if self.0.model.is_held_here() {
             return Err(Error::Model(EditErrorKind::Reentrant.into()));
         }
-        let server = &self.0.server;
         let end = deadline(timeout);
         let lock_end = at_least(LOCK_PATIENCE, end);
-        let check = || {
-            // Asked first: a parent that was closed by then has made its last commit.
-            let closed = server.check_open().err().map(|error| Err(error.into()));
-            let model = self.0.model.read_part_until(lock_end, |tracked| (tracked.read(), 0))?;
-            condition(&model).then_some(Ok(())).or(closed)
-        };
-        server.wait_for_commits(end, check).unwrap_or(Err(Error::Timeout))
+        let check = || self.check_condition(lock_end, &mut condition);
+        self.0.server.wait_for_commits(end, check).unwrap_or(Err(Error::Timeout))
+    }
+
+    /// The outcome of a wait for `condition`, if that is over.
+    fn check_condition(
+        &self,
+        lock_end: Option<Instant>,
+        condition: impl FnOnce(&T) -> bool,
+    ) -> Option<Result<(), Error>> {
+        // Asked first: a parent that was closed by then has made its last commit.
+        let closed = self.0.server.check_open().err().map(|error| Err(error.into()));
+        let model = self.0.model.read_part_until(lock_end, |tracked| (tracked.read(), 0))?;
+        condition(&model).then_some(Ok(())).or(closed)
     }
 
     /// Compares each mirror with the model by a digest, and returns how many were compared. A child
@@ -320,6 +360,7 @@ impl<T: Model> Parent<T> {
     ///
     /// Calls that have not started are not run. Those that have get until the timeout, and their
     /// callers are then told that the outcome is unknown. A handler may call this, after it has replied.
+    /// Feeds end at once, after the items that have been sent, and old clients are disconnected.
     ///
     /// A thread that is stuck in your own code, such as a handler, is left behind.
     ///
@@ -341,7 +382,7 @@ impl<T: Model> Parent<T> {
         if self.0.model.is_held_here() {
             return Err(EditError::from(EditErrorKind::Reentrant).into());
         }
-        self.0.server.close(deadline(timeout))
+        self.0.server.close(deadline(timeout), QueuedCalls::Await)
     }
 
     fn check_may_wait(&self) -> Result<(), EditError> {
@@ -353,7 +394,7 @@ impl<T: Model> Parent<T> {
     }
 }
 
-/// The futures have no timeout: wrap them in your runtime's. Each is safe to drop at any time.
+/// The waits have no timeout: wrap them in your runtime's. Each is safe to drop at any time.
 #[cfg(feature = "async")]
 impl<T: Model> Parent<T> {
     /// Like [`wait_for_children`](Self::wait_for_children).
@@ -364,6 +405,41 @@ impl<T: Model> Parent<T> {
     /// Like [`wait_for_acks`](Self::wait_for_acks).
     pub async fn wait_for_acks_async(&self, seq: u64) -> Result<(), Error> {
         self.0.server.reporter.waiters.until(|| self.0.server.with_hub(|hub| hub.acks(seq))).await
+    }
+
+    /// Like [`wait_until`](Self::wait_until).
+    pub async fn wait_until_async(
+        &self,
+        mut condition: impl FnMut(&T) -> bool,
+    ) -> Result<(), Error> {
+        let check = || {
+            if self.0.model.is_held_here() {
+                return Some(Err(Error::Model(EditErrorKind::Reentrant.into())));
+            }
+            self.check_condition(None, &mut condition)
+        };
+        self.0.server.until_commits(check).await
+    }
+
+    /// Like [`close`](Self::close), on a thread of its own, so that the tasks which answer the last
+    /// calls go on meanwhile. Once the future has been polled, dropping it does not stop the closing.
+    pub async fn close_async(&self, timeout: Duration) -> Result<(), Error> {
+        let (server, end) = (Arc::clone(&self.0.server), deadline(timeout));
+        let (sender, receiver) = crossbeam_channel::bounded(1);
+        let builder = std::thread::Builder::new().name("pipemirror-close".into());
+        let closing = builder.spawn(move || {
+            let _nobody_waits = sender.send(server.close(end, QueuedCalls::Await));
+            server.reporter.waiters.notify();
+        });
+        if closing.is_err() {
+            return self.close(timeout);
+        }
+        self.0.server.reporter.waiters.until(|| receiver.try_recv().ok()).await
+    }
+
+    /// Like [`patches`](Self::patches).
+    pub fn patches_async(&self) -> Result<crate::Incoming<crate::JsonUpdate>, Error> {
+        self.patches().map(Patches::__into_stream)
     }
 
     /// Like [`events`](Self::events).
@@ -380,7 +456,7 @@ impl<T> Drop for Inner<T> {
         let server = Arc::clone(&self.server);
         server.refuse_edits();
         let close = move || {
-            if let Err(error) = server.close(deadline(DROP_TIMEOUT)) {
+            if let Err(error) = server.close(deadline(DROP_TIMEOUT), QueuedCalls::GiveUp) {
                 tracing::debug!(%error, "while dropping");
             }
         };

@@ -98,6 +98,6 @@ pub use pipemirror_model::{Model, Serde, Value};
 pub use pipemirror_parent as parent;
 #[cfg(feature = "parent")]
 #[doc(inline)]
-pub use pipemirror_parent::{Call, Parent};
+pub use pipemirror_parent::{Call, Outlet, Parent};
 #[doc(inline)]
-pub use pipemirror_protocol::{Method, Signal};
+pub use pipemirror_protocol::{Feed, Method, Signal};

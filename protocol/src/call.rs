@@ -1,4 +1,4 @@
-//! Methods and signals: their typed names, and why a call has no result.
+//! Methods, feeds and signals: their typed names, and why a call has no result.
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -18,6 +18,19 @@ use pipemirror_model::{EditError, Limits, Value};
 /// assert_eq!(SET_VOLUME.name(), "set-volume");
 /// ```
 pub struct Method<A, R>(&'static str, PhantomData<fn(A) -> R>);
+
+/// Names a feed that takes an `A` and gives a stream of `T`s. Both are serde types.
+///
+/// A feed is a method whose answer is a stream, for the one child that has opened it: a log that is
+/// followed, progress, or meters that run only while somebody watches.
+///
+/// ```
+/// use pipemirror_protocol::Feed;
+///
+/// const TAIL: Feed<String, String> = Feed::new("tail");
+/// assert_eq!(TAIL.name(), "tail");
+/// ```
+pub struct Feed<A, T>(&'static str, PhantomData<fn(A) -> T>);
 
 /// Names a signal that carries a `T`, which is any serde type.
 ///
@@ -63,16 +76,17 @@ macro_rules! typed_name {
 }
 
 typed_name!(Method<A, R>);
+typed_name!(Feed<A, T>);
 typed_name!(Signal<T>);
 
-/// A method, as a welcome lists it.
+/// A method or a feed, as a welcome lists it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct MethodInfo {
     /// Its name on the pipe.
     pub name: String,
     /// The name of its arguments' type, for people.
     pub args: String,
-    /// The name of its result's type, for people.
+    /// The name of its result's type, or of its items', for people.
     pub result: String,
 }
 
@@ -84,6 +98,13 @@ impl<A, R> From<Method<A, R>> for MethodInfo {
             args: short_type_name::<A>(),
             result: short_type_name::<R>(),
         }
+    }
+}
+
+#[doc(hidden)]
+impl<A, T> From<Feed<A, T>> for MethodInfo {
+    fn from(feed: Feed<A, T>) -> Self {
+        Method::<A, T>::new(feed.0).into()
     }
 }
 
@@ -104,7 +125,7 @@ fn short_type_name<T>() -> String {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum NotRun {
-    /// The parent has no method of that name.
+    /// The parent has no method of that name, or no feed.
     NoSuchMethod,
     /// This child is confined, and has not been granted the method.
     NotAllowed,
@@ -118,7 +139,7 @@ pub enum NotRun {
     Cancelled,
     /// The link is down.
     NotLive,
-    /// The other side has no calls: it is an older parent, or sends documents.
+    /// The other side has no calls, or no feeds: it is an older parent, or sends documents.
     Unsupported,
     /// It would wait for its own thread: it was made from a watcher or an observer, or under the
     /// mirror's `read()` guard.

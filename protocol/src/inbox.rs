@@ -67,6 +67,11 @@ impl Inbox {
         self.seen = 0;
     }
 
+    /// All that has not been taken.
+    pub fn unread(&self) -> &[u8] {
+        &self.buffer[self.start..self.end]
+    }
+
     /// Takes everything, whole message or not.
     pub fn drain(&mut self) -> &[u8] {
         let start = std::mem::replace(&mut self.start, self.end);

@@ -32,7 +32,7 @@ mod xml;
 
 #[cfg(feature = "async")]
 pub use crate::broadcast::Incoming;
-pub use crate::call::{Method, NotRun, Signal};
+pub use crate::call::{Feed, Method, NotRun, Signal};
 pub use crate::format::{Format, UnknownFormat};
 pub use crate::message::Refusal;
 pub use crate::patches::{JsonUpdate, Patches};
@@ -44,18 +44,23 @@ pub const PIPE_VARIABLE: &str = "PIPEMIRROR_PIPE";
 /// For our other crates. Any release may change it.
 #[doc(hidden)]
 pub mod __private {
+    #[cfg(feature = "async")]
+    pub use futures_core::Stream as FuturesStream;
+
     pub use crate::broadcast::{Broadcast, Sending, Tap};
     pub use crate::call::{Failure, FailureKind, MethodInfo, memory_of};
     pub use crate::digest::digest;
     pub use crate::format::binary::{commits, take_commits, write_commit_header};
     pub use crate::format::lines::{PlainSet, take_plain_sets};
     pub use crate::format::{Limit, Source, Wire};
-    pub use crate::handshake::{Answer, Hello, LAUNCH_VARIABLE, Wanted, Welcome, refusal_line};
+    pub use crate::handshake::{
+        Answer, Hello, LAUNCH_VARIABLE, Opening, Wanted, Welcome, refusal_line,
+    };
     pub use crate::heartbeat::{Due, Heartbeat};
     pub use crate::inbox::Inbox;
     pub use crate::message::{
-        CallMessage, Down, FIRST_WITH_CALLS, FIRST_WITH_ORDERED_MAPS, Payload, Proposal, RequestId,
-        Status, Up, VERSION,
+        CallMessage, Down, FIRST_WITH_CALLS, FIRST_WITH_FEEDS, FIRST_WITH_ORDERED_MAPS, Payload,
+        Proposal, RequestId, Status, Up, VERSION,
     };
     pub use crate::patches::{AsJson, PatchSenders};
     pub use crate::pipe::{

@@ -8,10 +8,13 @@ use pipemirror_model::{EditError, Operation, Pointer, Value, Violation};
 use crate::call::Failure;
 
 /// The protocol's version. Each side states the newest that it speaks, and the lower one counts.
-pub const VERSION: u64 = 2;
+pub const VERSION: u64 = 3;
 
 /// The version that has calls and signals.
 pub const FIRST_WITH_CALLS: u64 = 2;
+
+/// The version that has feeds.
+pub const FIRST_WITH_FEEDS: u64 = 3;
 
 /// The version whose maps can have an order of their own.
 pub const FIRST_WITH_ORDERED_MAPS: u64 = 2;
@@ -62,6 +65,12 @@ pub enum Down<'a> {
         seq: u64,
         outcome: Result<Value, Failure>,
     },
+    /// From version 3. One item of a feed. Counts once the mirror has reached `seq`.
+    Item {
+        id: u64,
+        seq: u64,
+        value: Value,
+    },
     /// From version 2. Counts once the mirror has reached `seq`.
     Signal {
         number: u64,
@@ -94,7 +103,17 @@ pub enum Up {
     },
     Propose(Proposal),
     Call(CallMessage),
-    /// Nobody waits for this call any more.
+    /// Opens a feed, which may send `window` items before it needs `More`.
+    Open {
+        call: CallMessage,
+        window: Option<u64>,
+    },
+    /// A feed may send this many more items.
+    More {
+        id: u64,
+        items: u64,
+    },
+    /// Nobody waits for this call or feed any more.
     Cancel {
         id: u64,
     },
@@ -116,6 +135,7 @@ impl Up {
     pub fn check_version(&self, version: u64) -> Result<(), EditError> {
         let first = match self {
             Self::Call(_) | Self::Cancel { .. } => FIRST_WITH_CALLS,
+            Self::Open { .. } | Self::More { .. } => FIRST_WITH_FEEDS,
             Self::Ack { .. }
             | Self::Propose(_)
             | Self::Resync(_)
@@ -132,6 +152,11 @@ impl Up {
         }
         Ok(())
     }
+}
+
+/// A count of items, as a text format has it. More than 64 bits hold is as good as no end.
+pub(crate) fn credit(items: u128) -> u64 {
+    items.try_into().unwrap_or(u64::MAX)
 }
 
 /// Which of a child's calls or proposals a message is.
@@ -154,12 +179,12 @@ pub struct Proposal {
     pub operations: Vec<Operation>,
 }
 
-/// A call of one of the parent's methods.
+/// A call of one of the parent's methods, or the opening of one of its feeds.
 #[derive(Clone, Debug, PartialEq)]
 pub struct CallMessage {
     /// Chosen by the child, and repeated in the reply.
     pub id: u64,
-    /// The method's name.
+    /// The name of the method or the feed.
     pub method: String,
     /// Its arguments.
     pub args: Value,

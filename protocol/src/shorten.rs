@@ -44,6 +44,7 @@ impl Down<'_> {
                 Refusal::ReadOnly(path) | Refusal::Conflict(path) => fit_path(path, room),
             },
             Self::Reply { .. }
+            | Self::Item { .. }
             | Self::Verdict { .. }
             | Self::Snapshot { .. }
             | Self::Chunk(_)

@@ -3,20 +3,21 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use pipemirror_child::__session::{Conversation, Replica, Session};
+use pipemirror_child::__session::{Conversation, OpenFeed, Replica, Session};
 use pipemirror_cli::{Command, Medium};
 use pipemirror_model::__private::{Encoder, Schema};
 use pipemirror_model::{Limits, Model, Tracked, Value};
 use pipemirror_parent::__hub::{
-    Arrival, CallJob, Config, ConnectionId, Hub, Job, ProposalCheck, Terms, Worker, apply_proposal,
+    self as hub, Arrival, CallJob, Config, ConnectionId, Errand, Hub, Job, ProposalCheck, Route,
+    RouteKind, RunsOn, Sending, Started, Terms, Worker, apply_proposal,
 };
 use pipemirror_parent::Access;
 use pipemirror_protocol::__private::{
-    Down, Hello, Inbox, Limit, Payload, Source, Up, Wanted, Welcome, memory_of,
+    Down, Hello, Inbox, Limit, Opening, Payload, Source, Up, Wanted, Welcome, memory_of,
 };
-use pipemirror_protocol::{Format, Method, Signal};
+use pipemirror_protocol::{Feed, Format, Method, Signal};
 
-use crate::messages::{call_down, call_up};
+use crate::messages::{call_down, call_up, feed_down, feed_up};
 use crate::world::{Dice, World, assert_same};
 
 pub type Target = fn(&[u8]) -> bool;
@@ -30,6 +31,7 @@ pub const TARGETS: [(&str, Target); 5] = [
 ];
 
 const ECHO: Method<Value, Value> = Method::new("echo");
+const REPEAT: Feed<Value, Value> = Feed::new("repeat");
 const RING: Signal<(String, u8)> = Signal::new("ring");
 
 fn world() -> World {
@@ -44,14 +46,30 @@ fn hello(line: &[u8]) -> bool {
             (schema.adapt(&welcome.schema, true), welcome.schema.lift_bytes(0, line, 128));
         return true;
     }
+    check_opening(line);
     Hello::read(line).is_ok_and(|hello| Terms::agree(&config(), arrival(Some(hello))).is_ok())
+}
+
+/// However the bytes are split on their way, a hello never goes to the fallback, and a choice that
+/// has been made is the one that more bytes would have led to.
+fn check_opening(bytes: &[u8]) {
+    let whole = Opening::of(bytes);
+    let line = bytes.split(|&byte| byte == b'\n').next().unwrap_or_default();
+    assert!(whole == Opening::Hello || Hello::read(line).is_err(), "a hello is {whole:?}");
+    for length in (0..bytes.len()).step_by(1 + bytes.len() / 32) {
+        let early = Opening::of(&bytes[..length]);
+        assert!(early == Opening::Undecided || early == whole, "{early:?}, and then {whole:?}");
+    }
 }
 
 fn config() -> Config {
     Config {
         schema: Schema::of::<World>(),
         writes: vec![Box::new(|_, _| true)],
-        methods: vec![ECHO.into()],
+        routes: vec![
+            Route { info: ECHO.into(), kind: RouteKind::Method, runs_on: RunsOn::Runner },
+            Route { info: REPEAT.into(), kind: RouteKind::Feed, runs_on: RunsOn::Reader },
+        ],
         ..Config::default()
     }
 }
@@ -102,7 +120,9 @@ fn down<T: Model>(format: Format, bytes: &[u8]) -> bool {
     inbox.push(bytes);
     let (signals, mut observer) = (replica.signals.subscribe(RING), None);
     let mut session = session(&replica, &mut observer, format);
-    let call = replica.begin_call().unwrap().id;
+    let call = replica.begin_call(None).unwrap().id;
+    let feed = Arc::new(OpenFeed::new(4));
+    replica.begin_call(Some(Arc::clone(&feed))).unwrap();
     let outcome = session.receive(&mut inbox);
     session.announce();
     assert!(
@@ -110,10 +130,12 @@ fn down<T: Model>(format: Format, bytes: &[u8]) -> bool {
         "a panic was caught: {outcome:?}"
     );
     let has_moved_on = replica.resume_point().is_some_and(|point| point.seq > 0);
-    outcome.is_ok() && (has_moved_on || !signals.is_empty() || replica.call_outcome(call).is_some())
+    let has_answer = replica.call_outcome(call).is_some() || feed.take().is_some();
+    outcome.is_ok() && (has_moved_on || !signals.is_empty() || has_answer)
 }
 
-/// As a caller's messages. Each call is answered with its own arguments, which must be readable.
+/// As a caller's messages. Each call is answered with its own arguments, and each feed repeats its own.
+/// All of that must be readable.
 fn calls(format: Format, bytes: &[u8]) -> Option<()> {
     let (config, now) = (Arc::new(config()), Instant::now());
     let mut hub = Hub::new(Arc::clone(&config), 0);
@@ -125,10 +147,20 @@ fn calls(format: Format, bytes: &[u8]) -> Option<()> {
     let (mut inbox, mut has_run) = (Inbox::default(), false);
     inbox.push(bytes);
     while let Some(content) = terms.split(&mut inbox).ok()? {
-        hub.received(id, terms.decode(content).ok()??, now);
+        let echo = |call: &Started| hub::Payload {
+            size: memory_of(&call.args, &config.limits).unwrap(),
+            value: call.args.clone(),
+        };
+        if let Some(Errand::Start(feed)) = hub.received(id, terms.decode(content).ok()??, now) {
+            for needs_credit in [true, true, false] {
+                let sending = Sending { is_in_commit: false, needs_credit };
+                let _may_be_full = hub.take_item(id, feed.ticket, echo(&feed), sending);
+            }
+            hub.answered(id, feed.ticket, Ok(hub::Payload { value: Value::Null, size: 0 }));
+            has_run = true;
+        }
         while let CallJob::Run(call) = hub.next_call(id, now) {
-            let size = memory_of(&call.args, &config.limits).unwrap();
-            hub.answered(id, call.ticket, Ok((call.args, size)));
+            hub.answered(id, call.ticket, Ok(echo(&call)));
             hub.handler_returned(id, call.ticket, now);
             has_run = true;
         }
@@ -209,14 +241,18 @@ fn command(line: &[u8]) -> bool {
 
 fn call_seeds(format: Format) -> Vec<Vec<u8>> {
     let source = Source { schema: &Schema::default(), limits: &Limits::default() };
-    let (mut down, mut up) = (Encoder::default(), Encoder::default());
-    for message in call_down() {
-        format.wire().write_down(&message, source, &mut down).unwrap();
+    let mut seeds = Vec::new();
+    for (downs, ups) in [(call_down(), call_up()), (feed_down(), feed_up())] {
+        let (mut down, mut up) = (Encoder::default(), Encoder::default());
+        for message in downs {
+            format.wire().write_down(&message, source, &mut down).unwrap();
+        }
+        for message in ups {
+            format.wire().write_up(&message, &mut up);
+        }
+        seeds.extend([down.bytes, up.bytes]);
     }
-    for message in call_up() {
-        format.wire().write_up(&message, &mut up);
-    }
-    vec![down.bytes, up.bytes]
+    seeds
 }
 
 /// Valid inputs for a target to start from.
@@ -238,15 +274,22 @@ pub fn seeds(target: &str) -> Vec<Vec<u8>> {
         }
         let mut welcome = Vec::new();
         let fresh = Welcome::new(Format::Xml, 1, (*schema).clone());
-        Welcome { resumed: Some(1), methods: config().methods, ..fresh }
-            .write(Format::Xml, &mut welcome)
-            .unwrap();
+        Welcome {
+            resumed: Some(1),
+            methods: vec![ECHO.into()],
+            feeds: vec![REPEAT.into()],
+            ..fresh
+        }
+        .write(Format::Xml, &mut welcome)
+        .unwrap();
         let hellos = lines(&[
             "<hello/>",
             r#"<hello version="1" format="any" acks="true" only="/rooms/a~1b" epoch="1" resume="2"/>"#,
             r#"{"type":"hello","acks":true,"only":"/rooms","epoch":"1","resume":2,"signals":3}"#,
             r#"{"type":"welcome","version":2,"epoch":1,"schema":[{"list":1},"any"],"methods":[{"name":"a"}]}"#,
             r#"<hello version="2" model="false" epoch="1" signals="3"/>"#,
+            r#"<?xml version="1.0"?><!-- a --><hello version="3"/>"#,
+            r#"{"a":[{"type":"b"},"\""],"type":"hello","version":3}"#,
         ]);
         return [hellos, vec![welcome]].concat();
     };

@@ -104,3 +104,25 @@ pub fn call_up() -> Vec<Up> {
         Up::Cancel { id: 1 },
     ]
 }
+
+/// The parent's messages that version 3 adds.
+pub fn feed_down() -> Vec<Down<'static>> {
+    vec![
+        Down::Item { id: 2, seq: 0, value: json(r#"{"line": ["é", 2.5]}"#) },
+        Down::Item { id: u64::MAX, seq: 300, value: Value::Null },
+    ]
+}
+
+/// The child's messages that version 3 adds.
+pub fn feed_up() -> Vec<Up> {
+    let open = |id, name: &str, args, window| Up::Open {
+        call: CallMessage { id, method: name.into(), args },
+        window,
+    };
+    vec![
+        open(2, "repeat", json(r#"{"file": "<a>"}"#), Some(1)),
+        open(3, "repeat", Value::Null, None),
+        open(u64::MAX, "<\0>", Value::Null, Some(u64::MAX)),
+        Up::More { id: 2, items: 300 },
+    ]
+}

@@ -1,4 +1,4 @@
-//! A link over which no model comes: only replies.
+//! A link over which no model comes: only replies and items.
 
 use pipemirror_model::__private::Encoder;
 use pipemirror_protocol::__private::{Down, Inbox, Limit, Source, Up, Welcome};
@@ -48,6 +48,9 @@ impl<T> Conversation for CallSession<'_, T> {
                 Down::Reply { id, outcome, .. } => {
                     self.replica.standing.lock().calls.replied(id, outcome);
                 }
+                Down::Item { id, value, .. } => {
+                    self.replica.standing.lock().calls.item_came(id, value);
+                }
                 Down::Ping => self.say(&Up::Pong),
                 Down::Goodbye { .. } => {
                     self.replica.standing.lock().has_heard_goodbye = true;
@@ -77,8 +80,9 @@ impl<T> Conversation for CallSession<'_, T> {
 
     fn announce(&mut self) {
         // The welcome is all that `connect` waits for here.
-        self.replica.standing.lock().applied = Some(0);
-        self.replica.waiters.notify();
+        let mut standing = self.replica.standing.lock();
+        standing.applied = Some(0);
+        self.replica.wake(standing);
     }
 
     fn awaits_model(&self) -> bool {

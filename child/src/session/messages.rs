@@ -23,6 +23,7 @@ use crate::replica::{LastSignal, Replica};
 enum Answer {
     Verdict(Result<bool, Refusal>),
     Reply(Result<Value, Failure>),
+    Item(Value),
 }
 
 enum SignalNews {
@@ -30,7 +31,7 @@ enum SignalNews {
     Missed(Vec<String>),
 }
 
-/// What is held back until the mirror has reached `seq`. A parent sends replies and signals after
+/// What is held back until the mirror has reached `seq`. A parent sends replies, items and signals after
 /// their commits, but those are ignored while a snapshot is owed, and a verdict can come early.
 struct Early<N> {
     seq: u64,
@@ -161,6 +162,9 @@ impl<'a, T: Model> Session<'a, T> {
             Down::Reply { id, seq, outcome } => {
                 self.answers.push(Early { seq, number: id, news: Answer::Reply(outcome) });
             }
+            Down::Item { id, seq, value } => {
+                self.answers.push(Early { seq, number: id, news: Answer::Item(value) });
+            }
             Down::Signal { number, seq, name, value } => {
                 self.signals.push_back(Early {
                     seq,
@@ -275,6 +279,7 @@ impl<T: Model> Conversation for Session<'_, T> {
         {
             match news {
                 Answer::Reply(outcome) => standing.calls.replied(number, outcome),
+                Answer::Item(item) => standing.calls.item_came(number, item),
                 Answer::Verdict(outcome) => {
                     // Nobody is waiting for it if its proposer has timed out.
                     if let Some(slot) = standing.verdicts.get_mut(&number) {
@@ -285,8 +290,7 @@ impl<T: Model> Conversation for Session<'_, T> {
                 }
             }
         }
-        drop(standing);
-        self.replica.waiters.notify();
+        self.replica.wake(standing);
     }
 
     fn awaits_model(&self) -> bool {

@@ -2,7 +2,7 @@
 //!
 //! Each goes on costing memory, and maybe a thread. If they counted against their caller, it could get
 //! round its limits by connecting again. If they counted against everybody, one method that keeps its
-//! calls would stop all the others. So each method has limits of its own for them.
+//! calls would stop all the others. So each method and each feed has limits of its own for them.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -10,8 +10,9 @@ use pipemirror_model::Limits;
 use pipemirror_protocol::__private::Failure;
 use pipemirror_protocol::NotRun;
 
-use super::calls::{MethodId, Ticket};
+use super::calls::Ticket;
 use super::common::ConnectionId;
+use super::routes::RouteId;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct AbandonedCall {
@@ -24,12 +25,12 @@ pub(super) struct AbandonedCall {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Abandoned(BTreeMap<MethodId, BTreeMap<Ticket, AbandonedCall>>);
+pub(super) struct Abandoned(BTreeMap<RouteId, BTreeMap<Ticket, AbandonedCall>>);
 
 impl Abandoned {
     /// Counts a call, in place of what was known of it.
-    pub(super) fn add(&mut self, method: MethodId, ticket: Ticket, call: AbandonedCall) {
-        self.0.entry(method).or_default().insert(ticket, call);
+    pub(super) fn add(&mut self, route: RouteId, ticket: Ticket, call: AbandonedCall) {
+        self.0.entry(route).or_default().insert(ticket, call);
     }
 
     pub(super) fn answered(&mut self, ticket: Ticket) {
@@ -50,9 +51,9 @@ impl Abandoned {
         }
     }
 
-    /// Fails if no other call of `method` may start.
-    pub(super) fn check_room(&self, method: MethodId, limits: &Limits) -> Result<(), Failure> {
-        let Some(calls) = self.0.get(&method) else { return Ok(()) };
+    /// Fails if no other call of `route` may start.
+    pub(super) fn check_room(&self, route: RouteId, limits: &Limits) -> Result<(), Failure> {
+        let Some(calls) = self.0.get(&route) else { return Ok(()) };
         let callers = || BTreeSet::from_iter(calls.values().filter_map(|call| call.gone)).len();
         let (name, limit) = if calls.len() >= limits.calls {
             ("calls", limits.calls)

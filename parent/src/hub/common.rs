@@ -6,13 +6,13 @@ use std::time::Duration;
 
 use pipemirror_model::__private::Schema;
 use pipemirror_model::{Limits, Operation};
-use pipemirror_protocol::__private::MethodInfo;
 use pipemirror_protocol::{Format, Peer};
 
 use super::abandoned::Abandoned;
 use super::calls::Ticket;
 use super::document::Documents;
 use super::log::{Log, Point};
+use super::routes::Route;
 use super::signals::{Audience, SignalLog};
 use crate::event::Event;
 use crate::policy::LagPolicy;
@@ -48,9 +48,9 @@ pub struct Config {
     pub documents: Option<Documents>,
     /// An operation is allowed if any of these says so.
     pub writes: Vec<WriteRule>,
-    /// The methods that have handlers.
-    pub methods: Vec<MethodInfo>,
-    /// The methods and signals that every confined child has.
+    /// The methods and the feeds.
+    pub routes: Vec<Route>,
+    /// The methods, feeds and signals that every confined child has.
     pub grants: BTreeSet<String>,
 }
 
@@ -65,6 +65,8 @@ pub enum Action {
     WakeReader(ConnectionId),
     /// Have this connection's runner ask for a call, after starting one if there is none.
     WakeRunner(ConnectionId),
+    /// Wake whoever waits for this call to be cancelled, or for room in this feed.
+    WakeHandler(Ticket),
     /// End this connection's pipe, which also ends any read or write on it.
     ShutDown(ConnectionId),
     /// Tell the user.

@@ -5,10 +5,12 @@ use std::time::Instant;
 
 use pipemirror_model::{Commit, EditError, EditErrorKind, Pointer, Violation};
 use pipemirror_protocol::__private::{
-    CallMessage, Down, Due, Failure, Heartbeat, LONGEST_REASON, Proposal, RequestId, Up, shorten,
+    Down, Due, Failure, Heartbeat, LONGEST_REASON, Proposal, RequestId, Up, shorten,
 };
 use pipemirror_protocol::{NotRun, Refusal};
 
+use super::Errand;
+use super::calls;
 use super::commit_supply::{Offer, Request};
 use super::common::{Action, Common};
 use super::log::BLOCK;
@@ -16,6 +18,7 @@ use super::ordered::InOrder;
 use super::outbox::Outbox;
 use super::replies::Replies;
 use super::roster::Roster;
+use super::routes::RouteKind;
 use super::supply::Supply;
 use super::terms::{Incoming, Kind, Terms};
 use crate::event::{ChildInfo, Event};
@@ -154,13 +157,13 @@ impl Connection {
         }
     }
 
-    /// Takes in what the child has said. Returns a proposal that is to be judged.
+    /// Takes in what the child has said.
     pub(super) fn receive(
         &mut self,
         incoming: Incoming,
         common: &mut Common,
         now: Instant,
-    ) -> Option<Proposal> {
+    ) -> Option<Errand> {
         if self.has_stopped_reading() {
             return None;
         }
@@ -184,7 +187,9 @@ impl Connection {
                     self.end(End::Dismissed(reason), common);
                 }
             }
-            (Up::Propose(proposal), Some(_)) => return self.begin_judging(proposal),
+            (Up::Propose(proposal), Some(_)) => {
+                return self.begin_judging(proposal).map(Errand::Judge);
+            }
             (Up::Resync(reason), Some(_)) => {
                 self.resync(common);
                 common.report(Event::Resyncing {
@@ -197,10 +202,21 @@ impl Connection {
                 let reason = "it asked for no model, and then sent a message about one";
                 self.end(End::Dismissed(reason.into()), common);
             }
-            (Up::Call(call), _) => self.receive_call(call.id, Ok(call), common),
+            (Up::Call(call), _) => {
+                let request = calls::Request { call, kind: RouteKind::Method, window: None };
+                return self.receive_call(request.call.id, Ok(request), common);
+            }
+            (Up::Open { call, window }, _) => {
+                let request = calls::Request { call, kind: RouteKind::Feed, window };
+                return self.receive_call(request.call.id, Ok(request), common);
+            }
+            (Up::More { id, items }, _) => {
+                let place = self.in_order.place(&self.terms, common);
+                self.in_order.calls.credit_returned(id, items, place, common);
+            }
             (Up::Cancel { id }, _) => {
                 let place = self.in_order.place(&self.terms, common);
-                self.in_order.calls.cancel(id, place, &mut common.abandoned);
+                self.in_order.calls.cancel(id, place, common);
             }
             (Up::Ping, _) => self.reply(Down::Pong, 0, common),
             (Up::Pong, _) => {}
@@ -237,10 +253,15 @@ impl Connection {
         }
     }
 
-    fn receive_call(&mut self, id: u64, call: Result<CallMessage, Failure>, common: &mut Common) {
+    fn receive_call(
+        &mut self,
+        id: u64,
+        call: Result<calls::Request, Failure>,
+        common: &mut Common,
+    ) -> Option<Errand> {
         let admitted = match self.stage {
             // The goodbye has told the child that what is unanswered was not run.
-            Stage::Leaving => return,
+            Stage::Leaving => return None,
             // If it has ended, that is by a failed write: the child has sent this, and then left.
             Stage::Open | Stage::Judging | Stage::Ended { .. } if common.is_closing() => {
                 Err(closing())
@@ -250,19 +271,22 @@ impl Connection {
             }
         };
         match admitted {
-            Ok(()) => common.act(Action::WakeRunner(self.terms.id)),
+            Ok(Some(started)) => return Some(Errand::Start(started)),
+            Ok(None) => common.act(Action::WakeRunner(self.terms.id)),
             // Nothing has happened, so there is no commit that this has to follow.
             Err(failure) => {
                 let size = failure.message.len();
                 self.reply(Down::Reply { id, seq: 0, outcome: Err(failure) }, size, common);
             }
         }
+        None
     }
 
-    /// Calls that have not started never will.
-    pub(super) fn begin_closing(&mut self, common: &Common) {
+    /// Calls that have not started never will, and feeds end.
+    pub(super) fn begin_closing(&mut self, common: &mut Common) {
         let place = self.in_order.place(&self.terms, common);
         self.in_order.calls.refuse_waiting(|_| true, &closing(), place);
+        self.in_order.calls.close_feeds(place, common);
     }
 
     fn begin_judging(&mut self, proposal: Proposal) -> Option<Proposal> {
@@ -368,6 +392,7 @@ impl Connection {
         if !could_start && self.in_order.calls.can_start(&self.terms.limits) {
             common.act(Action::WakeRunner(self.terms.id));
         }
+        self.in_order.calls.wake_unblocked(common);
         // A caller that can send no more calls has no other reason to stay.
         let is_done = self.terms.is_caller() && self.reading == Reading::InputEnded;
         if offer == Offer::UpToDate
@@ -444,6 +469,7 @@ impl Connection {
         }
         common.act(Action::WakeWriter(self.terms.id));
         common.act(Action::WakeReader(self.terms.id));
+        self.in_order.calls.wake_handlers(common);
     }
 
     /// Dismisses a child that may have stopped reading.

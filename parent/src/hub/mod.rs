@@ -17,6 +17,7 @@ mod common;
 mod conflict;
 mod connection;
 mod document;
+mod feed;
 mod jobs;
 mod log;
 mod ordered;
@@ -24,6 +25,7 @@ mod outbox;
 mod proposal;
 mod replies;
 mod roster;
+mod routes;
 mod runner;
 mod signals;
 mod snapshot;
@@ -43,16 +45,18 @@ use pipemirror_protocol::__private::{Proposal, Status};
 use pipemirror_protocol::Refusal;
 
 use self::calls::Calls;
-pub use self::calls::{Answer, Started, Ticket};
+pub use self::calls::{Answer, Payload, Started, Ticket};
 pub use self::common::{Action, Config, ConnectionId, EPOCHS, Stamp};
 use self::common::{Common, Phase};
 use self::connection::{Connection, End};
 pub use self::document::Documents;
+pub use self::feed::{NotTaken, Sending};
 pub(crate) use self::jobs::LAST_WORDS;
 pub use self::jobs::{Job, Read, Worker, WriteError};
 pub use self::outbox::{Narrowed, Outbox};
 pub use self::proposal::{ProposalCheck, apply_proposal};
 use self::roster::Roster;
+pub use self::routes::{Route, RouteId, RouteKind, RunsOn};
 pub use self::runner::CallJob;
 pub use self::signals::Emitted;
 use self::snapshot::Shelf;
@@ -74,6 +78,15 @@ pub enum Rejection {
     Dropped,
 }
 
+/// What the thread that has read a message does about it, before it reads the next.
+#[derive(Debug, PartialEq)]
+pub enum Errand {
+    /// Judge this, and call [`Hub::judged`].
+    Judge(Proposal),
+    /// Give this to its handler, where its route says. It does not wait for the runner.
+    Start(Started),
+}
+
 /// The log, and where each child stands in it.
 pub struct Hub {
     common: Common,
@@ -81,6 +94,8 @@ pub struct Hub {
     /// Connections that have not said hello yet. Ids rise, so the first is the oldest.
     greeting: BTreeSet<ConnectionId>,
     connections: BTreeMap<ConnectionId, Connection>,
+    /// Connections that the fallback has. The hub only counts them, and ends them.
+    old_clients: BTreeSet<ConnectionId>,
     /// The calls of the connections that have closed, while their runners still have some to finish.
     departed: BTreeMap<ConnectionId, Calls>,
     /// The children that have all there is, and so should get the next commit at once. Nobody is
@@ -104,6 +119,7 @@ impl Hub {
             last_id: ConnectionId::default(),
             greeting: BTreeSet::new(),
             connections: BTreeMap::new(),
+            old_clients: BTreeSet::new(),
             departed: BTreeMap::new(),
             ready: Vec::new(),
             to_wake: Vec::new(),
@@ -171,26 +187,38 @@ impl Hub {
         Ok(())
     }
 
+    /// A connection has said no hello, and is to go to the fallback.
+    pub fn fell_back(&mut self, id: ConnectionId) -> Result<(), Rejection> {
+        if !self.greeting.remove(&id) || self.common.is_closing() {
+            return Err(Rejection::Dropped);
+        }
+        let most = self.common.config.limits.old_clients;
+        if self.old_clients.len() >= most {
+            return Err(Rejection::Refused(format!("over the `old_clients` limit of {most}")));
+        }
+        self.old_clients.insert(id);
+        Ok(())
+    }
+
     fn report_join(&mut self, id: ConnectionId) {
         let child = self.connections[&id].info(&self.common);
         self.roster.joined(&child, self.headcount());
         self.common.report(Event::Joined(child));
     }
 
-    /// A child has said something. Returns a proposal for the caller to judge, after which it calls
-    /// [`judged`](Self::judged). Nothing more is read from that child in between.
+    /// A child has said something. Nothing more is read from it until the errand, if any, is done.
     pub fn received(
         &mut self,
         id: ConnectionId,
         incoming: Incoming,
         now: Instant,
-    ) -> Option<Proposal> {
+    ) -> Option<Errand> {
         let connection = self.connections.get_mut(&id)?;
-        let proposal = connection.receive(incoming, &mut self.common, now);
-        if proposal.is_none() {
+        let errand = connection.receive(incoming, &mut self.common, now);
+        if errand.is_none() {
             self.common.act(Action::WriteNow(id));
         }
-        proposal
+        errand
     }
 
     /// A proposal has been committed or refused.
@@ -258,6 +286,7 @@ impl Hub {
     /// Nobody reads or writes this connection any more. Its runner, if it has one, is to be woken.
     pub fn closed(&mut self, id: ConnectionId) {
         self.greeting.remove(&id);
+        self.old_clients.remove(&id);
         let Some(mut connection) = self.connections.remove(&id) else { return };
         self.ready.retain(|&other| other != id);
         self.paused.retain(|&other| other != id);
@@ -376,7 +405,7 @@ impl Hub {
             self.common.phase = Phase::Closing;
             self.ready.clear();
             for connection in self.connections.values_mut() {
-                connection.begin_closing(&self.common);
+                connection.begin_closing(&mut self.common);
             }
             for calls in self.departed.values_mut() {
                 calls.drop_waiting();

@@ -1,13 +1,15 @@
-//! What the thread that runs a connection's calls does next, and what comes of it.
+//! What the thread that runs a connection's calls does next, and what comes of each handler.
 
 use std::time::{Duration, Instant};
 
 use pipemirror_protocol::__private::{Failure, FailureKind, earliest};
 
 use super::Hub;
-use super::calls::{Answer, Started, Ticket};
+use super::calls::{Answer, Payload, Started, Ticket};
 use super::common::{Action, ConnectionId};
 use super::connection::{Reading, Runner};
+use super::feed::{NotTaken, Sending};
+use super::routes::RouteId;
 
 /// How long after a call its runner goes on reading the pipe, in case another call follows.
 const READING_WINDOW: Duration = Duration::from_millis(2);
@@ -60,11 +62,12 @@ impl Hub {
         call.map_or(CallJob::Stop, CallJob::Run)
     }
 
-    /// A handler has returned. Its runner calls this before it asks for the next call.
+    /// A handler has returned, on a thread of its own or on the runner, which then asks for the next call.
     pub fn handler_returned(&mut self, id: ConnectionId, ticket: Ticket, now: Instant) {
         self.common.abandoned.handler_returned(ticket);
-        if let Some(connection) = self.connections.get_mut(&id) {
-            connection.in_order.calls.handler_returned();
+        if let Some(connection) = self.connections.get_mut(&id)
+            && connection.in_order.calls.handler_returned(ticket)
+        {
             connection.runner = Runner::ReadingUntil(now + READING_WINDOW);
         }
     }
@@ -88,8 +91,39 @@ impl Hub {
         let Some(connection) = self.connections.get_mut(&id) else { return };
         let place = connection.in_order.place(&connection.terms, &self.common);
         let calls = &mut connection.in_order.calls;
-        calls.answer(ticket, calls.within_limit(answer, &connection.terms.limits), place);
+        let answer = calls.within_limit(ticket, answer, &connection.terms.limits);
+        calls.answer(ticket, answer, place, &mut self.common.abandoned);
         self.common.act(Action::WriteNow(id));
+    }
+
+    /// A feed's handler sends an item. It follows every commit and signal so far.
+    pub fn take_item(
+        &mut self,
+        id: ConnectionId,
+        ticket: Ticket,
+        item: Payload,
+        sending: Sending,
+    ) -> Result<(), NotTaken> {
+        let connection = self.connections.get_mut(&id).filter(|it| it.ending().is_none());
+        let connection = connection.ok_or(NotTaken::Closed)?;
+        let place = connection.in_order.place(&connection.terms, &self.common);
+        let calls = &mut connection.in_order.calls;
+        // If there are some already, a thread is on its way for those, and takes this one too.
+        let had_replies = calls.has_replies();
+        calls.take_item(ticket, item, sending, place, &self.common)?;
+        // It is left to the writer, so that the items of a fast sender share their writes.
+        if !had_replies && calls.has_replies() {
+            self.common.act(Action::WakeWriter(id));
+        }
+        Ok(())
+    }
+
+    /// The commit in which an item was sent is over. This is called once for each such item.
+    pub fn release_item(&mut self, id: ConnectionId, ticket: Ticket, is_committed: bool) {
+        let Some(connection) = self.connections.get_mut(&id) else { return };
+        let place = connection.in_order.place(&connection.terms, &self.common);
+        connection.in_order.calls.release_item(ticket, is_committed, place, &mut self.common);
+        self.common.act(Action::WakeWriter(id));
     }
 
     /// Whether a call's caller is still there, and still waits for it.
@@ -99,15 +133,16 @@ impl Hub {
         connection.is_some_and(|connection| connection.in_order.calls.is_awaited(ticket))
     }
 
-    /// While closing: stops waiting for the calls that are still running, so that their callers can
-    /// be told goodbye. Returns how many there were.
-    pub fn give_up_calls(&mut self) -> usize {
+    /// While closing: stops waiting for the running calls of the routes that `is_meant` accepts, so
+    /// that their callers can be told goodbye. Returns how many there were.
+    pub fn give_up_calls(&mut self, is_meant: impl Fn(RouteId) -> bool) -> usize {
         let message = "the parent closed before the method had answered".into();
         let failure = Failure { kind: FailureKind::Unknown, message };
         let mut count = 0;
         for connection in self.connections.values_mut() {
             let place = connection.in_order.place(&connection.terms, &self.common);
-            count += connection.in_order.calls.fail_running(&failure, place);
+            let calls = &mut connection.in_order.calls;
+            count += calls.fail_running(&is_meant, &failure, place, &mut self.common);
         }
         self.wake_all_writers();
         count

@@ -6,13 +6,14 @@ use std::sync::Arc;
 use pipemirror_model::__private::View;
 use pipemirror_model::{EditError, Limits, Pointer, Value};
 use pipemirror_protocol::__private::{
-    FIRST_WITH_CALLS, FIRST_WITH_ORDERED_MAPS, Hello, Inbox, Limit, MethodInfo, RequestId, Source,
-    Up, VERSION, Wanted, Welcome, digest,
+    FIRST_WITH_CALLS, FIRST_WITH_FEEDS, FIRST_WITH_ORDERED_MAPS, Hello, Inbox, Limit, MethodInfo,
+    RequestId, Source, Up, VERSION, Wanted, Welcome, digest,
 };
 use pipemirror_protocol::{Format, Peer, trace};
 
 use super::common::{Config, ConnectionId, EPOCHS};
 use super::document::{self, Documents};
+use super::routes::RouteKind;
 use super::signals::Audience;
 use crate::policy::Access;
 
@@ -86,6 +87,8 @@ pub struct Terms {
     pub(super) audience: Audience,
     /// Those that it may call.
     pub(super) methods: Vec<MethodInfo>,
+    /// Those that it may open.
+    pub(super) feeds: Vec<MethodInfo>,
     pub(super) epoch: u64,
     /// The sequence number of the model that it holds from this epoch.
     pub(super) resume: Option<u64>,
@@ -127,6 +130,7 @@ impl Terms {
             view: Arc::new(view),
             audience,
             methods: Vec::new(),
+            feeds: Vec::new(),
             resume: None,
             last_signal: None,
             limits: config.limits,
@@ -156,17 +160,18 @@ impl Terms {
             // A child of an earlier run has had none of this run's signals.
             self.last_signal = hello.last_signal.map(|_| 0);
         }
-        if self.has_calls() {
-            let allowed =
-                config.methods.iter().filter(|method| self.audience.includes(&method.name));
-            self.methods = allowed.cloned().collect();
+        let allowed = |kind: RouteKind| {
+            let routes = config.routes.iter().filter(|route| route.kind == kind);
+            let infos = routes.map(|route| &route.info);
+            infos.filter(|info| self.audience.includes(&info.name)).cloned().collect()
+        };
+        if self.version >= FIRST_WITH_CALLS {
+            self.methods = allowed(RouteKind::Method);
+        }
+        if self.version >= FIRST_WITH_FEEDS {
+            self.feeds = allowed(RouteKind::Feed);
         }
         Ok(())
-    }
-
-    /// Who it is.
-    pub fn peer(&self) -> Peer {
-        self.peer
     }
 
     /// Whether it only calls methods, and so does not count as a child.
@@ -193,6 +198,7 @@ impl Terms {
             schema: (*self.view.schema).clone(),
             last_signal,
             methods: self.methods.clone(),
+            feeds: self.feeds.clone(),
         }
     }
 

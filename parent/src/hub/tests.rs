@@ -61,7 +61,7 @@ impl Bench {
         id
     }
 
-    pub(super) fn say(&mut self, id: ConnectionId, line: &str) -> Option<Proposal> {
+    pub(super) fn say(&mut self, id: ConnectionId, line: &str) -> Option<Errand> {
         let mut inbox = Inbox::default();
         inbox.push(format!("{line}\n").as_bytes());
         let terms = &self.terms[&id];
@@ -351,7 +351,9 @@ fn a_wrong_digest_brings_a_snapshot() {
 fn the_goodbye_waits_for_the_verdict_on_a_proposal() {
     let mut bench = Bench::new(|_| ());
     let id = bench.child(ACKING);
-    let proposal = bench.say(id, r#"<propose id="5" base="0"/>"#).unwrap();
+    let Some(Errand::Judge(proposal)) = bench.say(id, r#"<propose id="5" base="0"/>"#) else {
+        panic!("it is not judged")
+    };
     let commit = bench.model.edit(|_| ()).unwrap();
     bench.hub.begin_closing();
     assert!(bench.sent(id, Worker::Writer).is_empty());

@@ -107,6 +107,7 @@ impl Hub {
                 && child.ending().is_none()
                 && self.common.config.writes.is_empty()
                 && child.terms.methods.is_empty()
+                && child.terms.feeds.is_empty()
         };
         let lone = self.lone_child().filter(is_readable).map(|child| child.terms.id);
         let Some(connection) = lone.and_then(|id| self.connections.get_mut(&id)) else {
@@ -219,13 +220,18 @@ impl Hub {
         self.connections.is_empty()
     }
 
+    /// While closing: whether the fallback has no connection left.
+    pub fn old_clients_have_gone(&self) -> bool {
+        self.old_clients.is_empty()
+    }
+
     /// The time for goodbyes is over. Ends every connection, and names the children that were left.
     pub fn close(&mut self) -> Result<(), Error> {
         let seq = self.seq();
         let behind = self.children_that(Connection::is_awaited);
         let lost = self.roster.report_losses(seq, Losses::New);
         self.common.phase = Phase::Closed;
-        for &id in &self.greeting {
+        for &id in self.greeting.iter().chain(&self.old_clients) {
             self.common.act(Action::ShutDown(id));
         }
         for connection in self.connections.values_mut() {

@@ -5,22 +5,23 @@ use std::ffi::OsStr;
 use std::io::{self, ErrorKind};
 use std::sync::{Arc, Weak};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use pipemirror_protocol::__private::{
-    Address, Hello, Limit, Listener, Stream, deadline, refusal_line, remaining,
+    Address, Listener, PatchSenders, Stream, deadline, refusal_line,
 };
-use pipemirror_protocol::{Format, Peer, trace};
+use pipemirror_protocol::Format;
 
 use super::admission::Admission;
+use super::fallback::{self, Fallback};
+use super::handshake::{Admitted, shake_hands};
 use super::held::Held;
 use super::runner::Handler;
 use super::state::{Locked, Pipe, Server};
 use super::{reader, writer};
 use crate::event::Event;
-use crate::hub::{Arrival, Config, Hub, LAST_WORDS, Rejection, Terms};
-use crate::launches::Forgotten;
+use crate::hub::{Config, Hub, LAST_WORDS, Rejection};
 use crate::owner::Owner;
 use crate::reporter::{self, Reporter};
 use crate::supervisor::{CutLinks, Supervisor};
@@ -39,7 +40,8 @@ pub(crate) fn listen(
     config: Config,
     mut admission: Admission,
     owner: Arc<dyn Owner>,
-    handlers: BTreeMap<&'static str, Handler>,
+    handlers: Vec<Arc<dyn Handler>>,
+    fallback: Option<Fallback>,
     seq: u64,
 ) -> io::Result<Arc<Server>> {
     let address = Address::resolve(pipe)?;
@@ -55,10 +57,13 @@ pub(crate) fn listen(
         )),
         this: this.clone(),
         handlers: handlers.into(),
+        fallback: fallback.into(),
+        patches: PatchSenders::default(),
         held: Held::default(),
         locked: Mutex::new(Locked {
             hub: Hub::new(Arc::clone(&config), seq),
             pipes: BTreeMap::new(),
+            waiting_handlers: BTreeMap::new(),
         }),
         address,
         config,
@@ -71,6 +76,7 @@ pub(crate) fn listen(
         verifying: Mutex::default(),
         decoding: Mutex::default(),
         threads: Threads::default(),
+        handler_threads: Threads::default(),
         log_thread: Threads::default(),
     });
     let events = server.reporter.subscribe();
@@ -118,9 +124,10 @@ fn accept(server: &Arc<Server>, listener: &Listener) {
 }
 
 fn start_serving(server: &Arc<Server>, stream: Stream) -> io::Result<()> {
+    let peer = stream.peer().unwrap_or_default();
     let mut guard = server.locked.lock();
     let Some(id) = guard.hub.connected() else { return Ok(()) };
-    let pipe = Arc::new(Pipe::new(id, stream));
+    let pipe = Arc::new(Pipe::new(id, peer, stream));
     guard.pipes.insert(id, Arc::clone(&pipe));
     server.carry_out(&mut guard);
     drop(guard);
@@ -135,11 +142,12 @@ fn start_serving(server: &Arc<Server>, stream: Stream) -> io::Result<()> {
 
 /// The connection's first thread, which becomes its reader.
 fn serve(server: &Arc<Server>, pipe: &Arc<Pipe>) {
-    let peer = pipe.stream.peer().unwrap_or_default();
+    let peer = pipe.connection.peer();
     // Until the hello shows otherwise, a refusal is in XML.
     let mut greeting = Format::Xml;
     match shake_hands(server, pipe, peer, &mut greeting) {
-        Ok(()) => thread::scope(|scope| {
+        Ok(Admitted::OldClient(fallback)) => return fallback::serve(server, pipe, fallback),
+        Ok(Admitted::Child) => thread::scope(|scope| {
             let builder = thread::Builder::new().name("pipemirror-write".into());
             match builder.spawn_scoped(scope, || writer::run(server, pipe)) {
                 Ok(_) => reader::run(server, pipe),
@@ -162,75 +170,14 @@ fn serve(server: &Arc<Server>, pipe: &Arc<Pipe>) {
 }
 
 fn finish(server: &Server, pipe: &Pipe) {
-    let mut guard = server.locked.lock();
-    guard.hub.closed(pipe.id);
-    let has_calls_left = guard.hub.has_calls_left(pipe.id);
-    guard.pipes.remove(&pipe.id);
-    server.carry_out(&mut guard);
-    drop(guard);
-    // A caller goes without an event, and `close` may be waiting for it.
-    server.reporter.waiters.notify();
+    let has_calls_left = server.forget(pipe);
     pipe.stream.shut_down();
+    pipe.runner_wake_up.notify_one();
+    pipe.connection.end();
 
     // A runner that has calls to finish is left to end by itself, if it ever does.
-    pipe.runner_wake_up.notify_one();
     let runner = pipe.runner.lock().take().filter(|_| !has_calls_left);
     if let Some(runner) = runner {
         let _panic_was_reported = runner.join();
-    }
-}
-
-fn shake_hands(
-    server: &Server,
-    pipe: &Pipe,
-    peer: Peer,
-    greeting: &mut Format,
-) -> Result<(), Rejection> {
-    server.admission.check_user(&peer).map_err(Rejection::Refused)?;
-    let says_hello = server.config.documents.is_none();
-    let hello = says_hello.then(|| read_hello(server, pipe, greeting)).transpose()?;
-    let claimed = hello.as_ref().and_then(|hello| hello.launch);
-    let origin = server.supervisor.origin(peer.pid(), claimed).map_err(|Forgotten| {
-        Rejection::Refused("it comes from a confined command that ended long ago".into())
-    })?;
-    if !server.with_hub(|hub| hub.takes(&origin)) {
-        return Err(Rejection::Dropped);
-    }
-    let access = server.admission.access(&peer);
-    let launch = origin.launch;
-    let arrival = Arrival { id: pipe.id, peer, access, origin, hello };
-    let terms = Terms::agree(&server.config, arrival).map_err(Rejection::Refused)?;
-    let terms = pipe.terms.get_or_init(|| Arc::new(terms));
-    server.with_hub(|hub| hub.greeted(terms, Instant::now()))?;
-    if let Some(launch) = launch.filter(|_| !terms.is_caller()) {
-        server.supervisor.connected(launch);
-    }
-    Ok(())
-}
-
-fn read_hello(server: &Server, pipe: &Pipe, greeting: &mut Format) -> Result<Hello, Rejection> {
-    let limits = &server.config.limits;
-    let end = deadline(limits.hello_timeout);
-    let mut inbox = pipe.inbox.lock();
-    loop {
-        let line = inbox.next(Format::Xml.wire(), Limit::hello(limits));
-        if let Some(line) =
-            line.map_err(|error| Rejection::Refused(format!("the hello is {error}")))?
-        {
-            trace::line("child", line);
-            *greeting = Format::of_greeting(line);
-            let refused =
-                |error| Rejection::Refused(format!("the first line must be a hello: {error}"));
-            return Hello::read(line).map_err(refused);
-        }
-        match inbox.fill(|room| pipe.stream.read(room, remaining(end))) {
-            Err(error) if error.kind() == ErrorKind::TimedOut => {
-                let limit = limits.hello_timeout;
-                let reason = format!("no hello line within the `hello_timeout` limit of {limit:?}");
-                return Err(Rejection::Refused(reason));
-            }
-            Ok(0) | Err(_) => return Err(Rejection::Dropped),
-            Ok(_) => {}
-        }
     }
 }

@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use pipemirror_model::{EditError, EditErrorKind, Value};
-use pipemirror_protocol::__private::deadline;
+use pipemirror_protocol::__private::{PatchSenders, deadline};
 
 use super::held::{Outgoing, sendable_size};
 use super::state::Server;
@@ -21,11 +21,16 @@ impl Server {
 
     /// Gives a signal or an answer to the hub, after the commit that this thread is making, if any.
     pub(super) fn send(&self, outgoing: Outgoing) -> bool {
-        if self.owner.is_committing_here() && !self.held.is_releasing() {
+        if self.must_hold() {
             self.held.push(outgoing);
             return true;
         }
         self.with_hub(|hub| outgoing.send(hub))
+    }
+
+    /// Whether what this thread sends has to wait for a commit that it is making.
+    pub(super) fn must_hold(&self) -> bool {
+        self.owner.is_committing_here() && !self.held.is_releasing()
     }
 
     #[cold]
@@ -33,9 +38,10 @@ impl Server {
         self.held.release(|all| {
             self.with_hub(|hub| {
                 for outgoing in all {
-                    let left = if is_committed { Some(outgoing) } else { outgoing.rolled_back() };
-                    if let Some(outgoing) = left {
+                    if is_committed {
                         outgoing.send(hub);
+                    } else {
+                        outgoing.roll_back(hub);
                     }
                 }
             });
@@ -50,6 +56,13 @@ impl Server {
     ) -> Option<R> {
         let _counted = CommitWaiter::new(self);
         self.reporter.waiters.wait(end, check)
+    }
+
+    /// Like [`wait_for_commits`](Self::wait_for_commits).
+    #[cfg(feature = "async")]
+    pub(crate) async fn until_commits<R>(&self, check: impl FnMut() -> Option<R>) -> R {
+        let _counted = CommitWaiter::new(self);
+        self.reporter.waiters.until(check).await
     }
 }
 
@@ -93,6 +106,11 @@ impl CommitSink for Server {
         if self.commit_waiters.load(Relaxed) > 0 {
             self.reporter.waiters.notify();
         }
+    }
+
+    #[inline]
+    fn patches(&self) -> &PatchSenders {
+        &self.patches
     }
 
     #[inline]

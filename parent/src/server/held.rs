@@ -1,4 +1,4 @@
-//! Signals and replies on their way to the hub. One that is made inside a commit waits here for that
+//! Signals, replies and items on their way to the hub. One that is made inside a commit waits here for that
 //! commit, which it would otherwise overtake.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -12,25 +12,32 @@ use crate::hub::{Answer, ConnectionId, Emitted, Hub, Ticket};
 pub(super) enum Outgoing {
     Signal(Emitted),
     Answer(ConnectionId, Ticket, Answer),
+    /// The hub has the item itself, since that counts against its feed's limits at once.
+    Item(ConnectionId, Ticket),
 }
 
 impl Outgoing {
     /// Returns false for a signal that comes too late, because the parent is closing.
     pub(super) fn send(self, hub: &mut Hub) -> bool {
         match self {
-            Self::Signal(signal) => hub.emitted(&signal),
-            Self::Answer(id, ticket, answer) => {
-                hub.answered(id, ticket, answer);
-                true
-            }
+            Self::Signal(signal) => return hub.emitted(&signal),
+            Self::Answer(id, ticket, answer) => hub.answered(id, ticket, answer),
+            Self::Item(id, ticket) => hub.release_item(id, ticket, true),
         }
+        true
     }
 
-    /// What is left of it when the commit that it was made in is rolled back.
-    pub(super) fn rolled_back(self) -> Option<Self> {
-        let Self::Answer(id, ticket, answer) = self else { return None };
-        let untrue = Failure::failed("the edit in which the method replied was rolled back");
-        Some(Self::Answer(id, ticket, answer.and(Err(untrue))))
+    /// In place of [`send`](Self::send), when the commit that it was made in is rolled back.
+    pub(super) fn roll_back(self, hub: &mut Hub) {
+        match self {
+            Self::Signal(_) => {}
+            Self::Answer(id, ticket, answer) => {
+                let untrue =
+                    Failure::failed("the edit in which the method replied was rolled back");
+                hub.answered(id, ticket, answer.and(Err(untrue)));
+            }
+            Self::Item(id, ticket) => hub.release_item(id, ticket, false),
+        }
     }
 }
 

@@ -2,14 +2,17 @@
 //! happened, and do what it says.
 //!
 //! One thread accepts, and each connection has a reader, a writer and, from its first call on, a
-//! runner. docs/architecture.md has the
+//! runner. A feed's handler and the fallback get threads of their own. docs/architecture.md has the
 //! order in which locks are taken.
 
 mod accept;
 mod admission;
 mod commits;
+mod fallback;
+mod handshake;
 mod held;
 mod reader;
+mod responder;
 mod runner;
 mod state;
 mod waits;
@@ -17,5 +20,8 @@ mod writer;
 
 pub(crate) use self::accept::listen;
 pub(crate) use self::admission::Admission;
-pub(crate) use self::runner::{Handler, Responder};
+pub(crate) use self::fallback::{Fallback, OldPipe};
+pub(crate) use self::responder::Responder;
+pub(crate) use self::runner::Handler;
 pub(crate) use self::state::Server;
+pub(crate) use self::waits::QueuedCalls;

@@ -9,8 +9,9 @@ use pipemirror_model::{Commit, EditError};
 use pipemirror_protocol::__private::{Inbox, LOCK_PATIENCE, Proposal, deadline, remaining};
 use pipemirror_protocol::Refusal;
 
+use super::runner;
 use super::state::{Pipe, Server};
-use crate::hub::{ProposalCheck, Read};
+use crate::hub::{Errand, ProposalCheck, Read};
 use crate::owner::CommitSink;
 
 /// A message can take 32 times its size once decoded, so those over this size take turns.
@@ -83,10 +84,11 @@ fn pass_on_messages(server: &Server, pipe: &Pipe, inbox: &mut Inbox) {
         while let Some(content) = pipe.terms().split(inbox)? {
             let _turn = (content.len() > LARGE_MESSAGE).then(|| server.decoding.lock());
             let Some(incoming) = pipe.terms().decode(content)? else { continue };
-            let proposal = server.with_hub(|hub| hub.received(pipe.id, incoming, Instant::now()));
-            // Judged on this thread, so that the proposing child waits and nobody else does.
-            if let Some(proposal) = proposal {
-                answer(server, pipe, proposal);
+            match server.with_hub(|hub| hub.received(pipe.id, incoming, Instant::now())) {
+                // Judged on this thread, so that the proposing child waits and nobody else does.
+                Some(Errand::Judge(proposal)) => answer(server, pipe, proposal),
+                Some(Errand::Start(call)) => runner::start_at_once(server, pipe, call),
+                None => {}
             }
         }
         Ok(())

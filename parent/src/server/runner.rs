@@ -1,69 +1,25 @@
-//! A connection's runner: the thread that gives its calls to their handlers, one after another.
+//! Gives calls to their handlers. A connection's runner is the thread that does so for its methods,
+//! one call after another.
 
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Weak};
-use std::thread;
+use std::sync::Arc;
 use std::time::Instant;
 
 use parking_lot::MutexGuard;
 use pipemirror_model::__private::panic_text;
 use pipemirror_model::Value;
-use pipemirror_protocol::__private::Failure;
-use pipemirror_protocol::Peer;
 
-use super::held::{Outgoing, sendable_size};
 use super::reader::{self, Waiting};
+use super::responder::Responder;
 use super::state::{Guard, Pipe, Server};
-use crate::hub::{CallJob, ConnectionId, Started, Ticket};
+use crate::hub::{CallJob, RouteId, RunsOn, Started};
 
-/// A method's handler, whatever its types.
-pub(crate) type Handler = Arc<dyn Fn(&Arc<Server>, Value, Responder) + Send + Sync>;
+/// The handler of a method or a feed, whatever its types.
+pub(crate) trait Handler: Send + Sync {
+    fn handle(&self, server: &Arc<Server>, args: Value, responder: Responder);
 
-/// Answers one call, exactly once.
-pub(crate) struct Responder {
-    /// Weak, because a handler, which the server owns, may keep its calls.
-    server: Weak<Server>,
-    connection: ConnectionId,
-    ticket: Ticket,
-    pub(crate) peer: Peer,
-    /// The `nesting` limit.
-    pub(crate) nesting: usize,
-    is_answered: AtomicBool,
-}
-
-impl Responder {
-    pub(crate) fn answer(&self, outcome: Result<Value, Failure>) {
-        let Some(server) = self.server.upgrade() else { return };
-        if self.is_answered.swap(true, Relaxed) {
-            return;
-        }
-        let answer =
-            outcome.and_then(|result| match sendable_size(&result, "", &server.config.limits) {
-                Ok(size) => Ok((result, size)),
-                Err(error) => {
-                    Err(Failure::failed(format_args!("the result cannot be sent: {error}")))
-                }
-            });
-        server.send(Outgoing::Answer(self.connection, self.ticket, answer));
-    }
-
-    pub(crate) fn is_awaited(&self) -> bool {
-        let server = self.server.upgrade().filter(|_| !self.is_answered.load(Relaxed));
-        server.is_some_and(|server| {
-            server.with_hub(|hub| hub.is_call_awaited(self.connection, self.ticket))
-        })
-    }
-}
-
-impl Drop for Responder {
-    fn drop(&mut self) {
-        if !*self.is_answered.get_mut() {
-            let why =
-                if thread::panicking() { "panicked" } else { "dropped the call without answering" };
-            self.answer(Err(Failure::failed(format_args!("the method's handler {why}"))));
-        }
-    }
+    /// Whether it passes its calls to a receiver, and some are still in that.
+    fn has_queued_calls(&self) -> bool;
 }
 
 pub(super) fn run(server: &Arc<Server>, pipe: &Pipe) {
@@ -73,7 +29,10 @@ pub(super) fn run(server: &Arc<Server>, pipe: &Pipe) {
             CallJob::Run(call) => {
                 let ticket = call.ticket;
                 server.carry_out(&mut guard);
-                MutexGuard::unlocked(&mut guard, || handle(server, pipe, call));
+                MutexGuard::unlocked(&mut guard, || {
+                    let responder = responder_for(server, pipe, &call);
+                    handle(server, call.route, call.args, responder);
+                });
                 guard.hub.handler_returned(pipe.id, ticket, Instant::now());
             }
             CallJob::ReadYourself(until) => read_or_sleep(server, pipe, until, &mut guard),
@@ -95,18 +54,41 @@ fn read_or_sleep(server: &Server, pipe: &Pipe, until: Instant, guard: &mut Guard
     });
 }
 
-fn handle(server: &Arc<Server>, pipe: &Pipe, Started { ticket, method, args }: Started) {
-    let responder = Responder {
-        server: Arc::downgrade(server),
-        connection: pipe.id,
-        ticket,
-        peer: pipe.terms().peer(),
-        nesting: server.config.limits.nesting,
-        is_answered: false.into(),
+/// Starts a call that does not wait for the runner. This never waits for a handler of the user's.
+pub(super) fn start_at_once(server: &Server, pipe: &Pipe, call: Started) {
+    let Some(owned) = server.this.upgrade() else { return };
+    let responder = responder_for(server, pipe, &call);
+    let Started { ticket, route, args } = call;
+    if server.config.routes[route.0].runs_on != RunsOn::OwnThread {
+        return handle(&owned, route, args, responder);
+    }
+    let id = pipe.id;
+    let returned = move |server: &Server| {
+        server.with_hub(|hub| hub.handler_returned(id, ticket, Instant::now()));
     };
+    let started = server.handler_threads.spawn("feed", move || {
+        handle(&owned, route, args, responder);
+        returned(&owned);
+    });
+    if let Err(error) = started {
+        // The responder has been dropped, which has failed the feed.
+        tracing::error!(%error, "cannot start a thread for a feed");
+        returned(server);
+    }
+}
+
+fn responder_for(server: &Server, pipe: &Pipe, call: &Started) -> Responder {
+    let kind = server.config.routes[call.route.0].kind;
+    Responder::new(server, pipe.connection.clone(), call.ticket, kind)
+}
+
+fn handle(server: &Arc<Server>, route: RouteId, args: Value, responder: Responder) {
     // There is none only after `close`, when dropping the responder is answer enough.
-    let Some(handler) = server.handlers.read().get(&*method).cloned() else { return };
-    if let Err(panic) = panic::catch_unwind(AssertUnwindSafe(|| handler(server, args, responder))) {
-        tracing::error!(method, panic = panic_text(&*panic), "a method's handler panicked");
+    let Some(handler) = server.handlers.read().get(route.0).cloned() else { return };
+    let run = || handler.handle(server, args, responder);
+    if let Err(panic) = panic::catch_unwind(AssertUnwindSafe(run)) {
+        let route = &server.config.routes[route.0];
+        let (method, noun) = (&route.info.name, route.kind.noun());
+        tracing::error!(method, panic = panic_text(&*panic), "a {noun}'s handler panicked");
     }
 }

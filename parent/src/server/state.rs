@@ -11,13 +11,19 @@ use std::time::{Duration, Instant};
 use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
 use pipemirror_model::__private::panic_text;
 use pipemirror_model::{EditError, EditErrorKind};
-use pipemirror_protocol::__private::{Address, Inbox, Listener, Spinner, Stream};
+use pipemirror_protocol::__private::{
+    Address, Inbox, Listener, Notifier, PatchSenders, Spinner, Stream,
+};
+use pipemirror_protocol::Peer;
 
 use super::admission::Admission;
+use super::fallback::Fallback;
 use super::held::Held;
 use super::runner::{self, Handler};
+use crate::connection::Connection;
 use crate::hub::{
-    Action, Config, ConnectionId, Frozen, Hub, Job, Outbox, Stamp, Terms, Worker, WriteError,
+    Action, Config, ConnectionId, Frozen, Hub, Job, Outbox, Stamp, Terms, Ticket, Worker,
+    WriteError,
 };
 use crate::owner::Owner;
 use crate::reporter::Reporter;
@@ -31,6 +37,8 @@ const MOST_PASSING_WRITES: usize = 8;
 pub(super) struct Pipe {
     pub(super) id: ConnectionId,
     pub(super) stream: Stream,
+    /// What handlers see of it.
+    pub(super) connection: Connection,
     /// Set in the handshake, before the hub can have a job for it.
     pub(super) terms: OnceLock<Arc<Terms>>,
     /// Whoever holds this is the one who reads the stream.
@@ -46,9 +54,10 @@ pub(super) struct Pipe {
 }
 
 impl Pipe {
-    pub(super) fn new(id: ConnectionId, stream: Stream) -> Self {
+    pub(super) fn new(id: ConnectionId, peer: Peer, stream: Stream) -> Self {
         Self {
             id,
+            connection: Connection::new(id, peer),
             stream,
             terms: OnceLock::new(),
             inbox: Mutex::default(),
@@ -65,10 +74,11 @@ impl Pipe {
     }
 }
 
-/// The hub, with the pipes that its actions name.
+/// The hub, with the pipes and the handlers that its actions name.
 pub(super) struct Locked {
     pub(super) hub: Hub,
     pub(super) pipes: BTreeMap<ConnectionId, Arc<Pipe>>,
+    pub(super) waiting_handlers: BTreeMap<Ticket, Arc<Notifier>>,
 }
 
 pub(super) type Guard<'a> = MutexGuard<'a, Locked>;
@@ -82,8 +92,12 @@ pub(crate) struct Server {
     pub(crate) supervisor: Arc<Supervisor>,
     pub(super) admission: Admission,
     pub(super) owner: Arc<dyn Owner>,
-    /// Emptied at the end, so that what the handlers own, such as a channel, ends with the parent.
-    pub(super) handlers: RwLock<BTreeMap<&'static str, Handler>>,
+    /// One for each route. Emptied at the end, so that what the handlers own, such as a channel, ends
+    /// with the parent.
+    pub(super) handlers: RwLock<Vec<Arc<dyn Handler>>>,
+    /// Taken away at the end too.
+    pub(super) fallback: Mutex<Option<Fallback>>,
+    pub(super) patches: PatchSenders,
     pub(super) held: Held,
     pub(super) locked: Mutex<Locked>,
     /// Taken away at the end, so that no descriptor outlives `close`.
@@ -97,6 +111,8 @@ pub(crate) struct Server {
     /// Held from the decoding of a child's large message until it is dropped.
     pub(super) decoding: Mutex<()>,
     pub(super) threads: Threads,
+    /// Those of feeds and of the fallback, for which `close` waits only a moment.
+    pub(super) handler_threads: Threads,
     /// The one that passes events to `tracing`. It ends last.
     pub(super) log_thread: Threads,
 }
@@ -132,6 +148,11 @@ impl Server {
             Action::WakeWriter(id) => with_pipe(id, |pipe| wake(&pipe.writer_wake_up)),
             Action::WakeReader(id) => with_pipe(id, |pipe| wake(&pipe.reader_wake_up)),
             Action::WakeRunner(id) => self.wake_runner(id, guard),
+            Action::WakeHandler(ticket) => {
+                if let Some(changes) = guard.waiting_handlers.get(&ticket).cloned() {
+                    MutexGuard::unlocked(guard, || changes.notify());
+                }
+            }
             Action::ShutDown(id) => with_pipe(id, |pipe| pipe.stream.shut_down()),
             Action::Report(event) => {
                 self.reporter.record(&event);
@@ -155,6 +176,19 @@ impl Server {
             Ok(thread) => *runner = Some(thread),
             Err(error) => guard.hub.has_no_runner(id, format!("cannot start a thread: {error}")),
         }
+    }
+
+    /// Tells the hub that a connection has closed. Returns whether its runner has calls to finish.
+    pub(super) fn forget(&self, pipe: &Pipe) -> bool {
+        let mut guard = self.locked.lock();
+        guard.hub.closed(pipe.id);
+        let has_calls_left = guard.hub.has_calls_left(pipe.id);
+        guard.pipes.remove(&pipe.id);
+        self.carry_out(&mut guard);
+        drop(guard);
+        // A caller goes without an event, and `close` may be waiting for it.
+        self.reporter.waiters.notify();
+        has_calls_left
     }
 
     /// Carries out the hub's actions, and sleeps until a wake-up or the time `until`.

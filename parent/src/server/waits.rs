@@ -15,7 +15,19 @@ use crate::owner::CommitSink;
 /// How long a child that never acknowledges gets to read the rest, when the parent closes.
 const GRACE: Duration = Duration::from_millis(500);
 
+/// How long closing waits for old clients to be told the last changes, and then for the threads of feeds
+/// and of the fallback. They have been told to end, but may be asleep in the user's code.
+const MOMENT: Duration = Duration::from_millis(100);
+
 const COMMIT_POLL: Duration = Duration::from_millis(1);
+
+/// What closing does about the calls that are still in the user's receivers.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum QueuedCalls {
+    Await,
+    /// The thread that closes may be the one that would have answered them.
+    GiveUp,
+}
 
 /// Why a thread that waits for acks has stopped sleeping.
 enum AckStep {
@@ -107,7 +119,7 @@ impl Server {
     }
 
     /// The calling thread must not hold the model.
-    pub(crate) fn close(&self, end: Option<Instant>) -> Result<(), Error> {
+    pub(crate) fn close(&self, end: Option<Instant>, queued: QueuedCalls) -> Result<(), Error> {
         self.refuse_edits();
         // The goodbye must follow the last commit, and the signals and replies that were held for it.
         // This polls because no commit pays for a notification, and a handler may be stuck in one.
@@ -116,6 +128,12 @@ impl Server {
             std::thread::sleep(COMMIT_POLL);
         }
         self.with_hub(Hub::begin_closing);
+        self.patches.close();
+        if queued == QueuedCalls::GiveUp {
+            let has_queue =
+                Vec::from_iter(self.handlers.read().iter().map(|it| it.has_queued_calls()));
+            self.with_hub(|hub| hub.give_up_calls(|route| has_queue.get(route.0) == Some(&true)));
+        }
         self.reporter.waiters.notify();
 
         let wait = |end: Option<Instant>, have_gone: fn(&Hub) -> bool| {
@@ -124,13 +142,14 @@ impl Server {
             self.reporter.waiters.wait(end, || is_over().then_some(()));
         };
         wait(end, Hub::awaited_have_gone);
-        let unanswered = self.with_hub(Hub::give_up_calls);
+        let unanswered = self.with_hub(|hub| hub.give_up_calls(|_| true));
         if unanswered > 0 {
             tracing::warn!(abandoned = unanswered, "closing without the answers to some calls");
             // Their goodbyes could not be said before, so these get a moment beyond the timeout.
             wait(deadline(GRACE), Hub::all_have_gone);
         }
         wait(earliest(end, deadline(GRACE)), Hub::all_have_gone);
+        wait(earliest(end, deadline(MOMENT)), Hub::old_clients_have_gone);
 
         let listener = self.listener.lock().take();
         if let Some(listener) = listener {
@@ -141,8 +160,10 @@ impl Server {
         self.threads.join(at_least(GRACE, end));
         self.with_hub(Hub::forget_losses);
         let handlers = std::mem::take(&mut *self.handlers.write());
-        // Dropped without the lock, since a handler may own calls, and anything else.
-        drop(handlers);
+        let fallback = self.fallback.lock().take();
+        // Dropped without the locks, since a handler may own calls, and anything else.
+        drop((handlers, fallback));
+        self.handler_threads.join(deadline(MOMENT));
         self.reporter.events.close();
         self.log_thread.join(at_least(GRACE, end));
         outcome?;

@@ -53,8 +53,10 @@ pub use stream::Incoming;
 #[cfg(feature = "async")]
 mod stream {
     use std::pin::Pin;
-    use std::sync::Arc;
+    use std::sync::{Arc, Weak};
     use std::task::{Context, Poll};
+
+    use crossbeam_channel::Receiver;
 
     use super::Tap;
     use crate::wait::Listening;
@@ -72,6 +74,35 @@ mod stream {
         #[doc(hidden)]
         pub fn __new(tap: Arc<Tap<T>>) -> Self {
             Self { tap, listening: Listening::default() }
+        }
+
+        /// A stream of what `receiver` gets, and a function to call after each send. Dropping that
+        /// wakes the stream too, so it must outlive the sender.
+        #[doc(hidden)]
+        pub fn __reading(receiver: Receiver<T>) -> (Self, impl Fn() + Send + Sync + 'static)
+        where
+            T: Send + 'static,
+        {
+            let tap = Arc::new(Tap::new(receiver));
+            let alarm = Alarm(Arc::downgrade(&tap));
+            (Self::__new(tap), move || alarm.ring())
+        }
+    }
+
+    /// Weak, so that dropping the stream drops its receiver.
+    struct Alarm<T>(Weak<Tap<T>>);
+
+    impl<T> Alarm<T> {
+        fn ring(&self) {
+            if let Some(tap) = self.0.upgrade() {
+                tap.notifier.notify();
+            }
+        }
+    }
+
+    impl<T> Drop for Alarm<T> {
+        fn drop(&mut self) {
+            self.ring();
         }
     }
 

@@ -34,6 +34,9 @@ mod tag {
     pub(super) const CANCEL: usize = 17;
     pub(super) const SIGNAL: usize = 18;
     pub(super) const MISSED: usize = 19;
+    pub(super) const OPEN: usize = 20;
+    pub(super) const ITEM: usize = 21;
+    pub(super) const MORE: usize = 22;
 }
 
 /// More than a tag and a sequence number can take.
@@ -146,6 +149,10 @@ impl Wire for Binary {
                 out.scalar((*id, *seq));
                 write_outcome(outcome, out);
             }),
+            Down::Item { id, seq, value } => frame(tag::ITEM, out, |out| {
+                out.scalar((*id, *seq));
+                Value::encode(value, out);
+            }),
             Down::Signal { number, seq, name, value } => frame(tag::SIGNAL, out, |out| {
                 out.scalar((*number, *seq));
                 String::encode(name, out);
@@ -194,6 +201,10 @@ impl Wire for Binary {
                 let (id, seq) = input.scalar()?;
                 Down::Reply { id, seq, outcome: read_outcome(&mut input)? }
             }
+            tag::ITEM => {
+                let (id, seq) = input.scalar()?;
+                Down::Item { id, seq, value: Value::decode(&mut input)? }
+            }
             tag::SIGNAL => {
                 let (number, seq) = input.scalar()?;
                 let name = String::decode(&mut input)?;
@@ -221,11 +232,12 @@ impl Wire for Binary {
                     write_operation(operation, out);
                 }
             }),
-            Up::Call(CallMessage { id, method, args }) => frame(tag::CALL, out, |out| {
-                out.scalar(*id);
-                String::encode(method, out);
-                Value::encode(args, out);
+            Up::Call(call) => frame(tag::CALL, out, |out| write_call(call, out)),
+            Up::Open { call, window } => frame(tag::OPEN, out, |out| {
+                write_call(call, out);
+                out.scalar(*window);
             }),
+            Up::More { id, items } => frame(tag::MORE, out, |out| out.scalar((*id, *items))),
             Up::Cancel { id } => frame(tag::CANCEL, out, |out| out.scalar(*id)),
             Up::Resync(reason) => frame(tag::RESYNC, out, |out| out.blob(reason.as_bytes())),
             Up::Digest { seq, digest } => {
@@ -250,11 +262,9 @@ impl Wire for Binary {
                         operations: input.items(count, read_operation)?,
                     })
                 }
-                tag::CALL => Up::Call(CallMessage {
-                    id: input.scalar()?,
-                    method: String::decode(input)?,
-                    args: Value::decode(input)?,
-                }),
+                tag::CALL => Up::Call(read_call(input)?),
+                tag::OPEN => Up::Open { call: read_call(input)?, window: input.scalar()? },
+                tag::MORE => input.scalar().map(|(id, items)| Up::More { id, items })?,
                 tag::CANCEL => Up::Cancel { id: input.scalar()? },
                 tag::RESYNC => Up::Resync(String::decode(input)?),
                 tag::DIGEST => input.scalar().map(|(seq, digest)| Up::Digest { seq, digest })?,
@@ -269,7 +279,7 @@ impl Wire for Binary {
 
     fn unreadable_request(&self, content: &[u8], nesting: usize) -> Option<RequestId> {
         let mut input = Decoder::new(content, named_nesting(nesting));
-        if input.number().ok()? != tag::CALL {
+        if !matches!(input.number().ok()?, tag::CALL | tag::OPEN) {
             return None;
         }
         let id = input.scalar().ok()?;
@@ -311,6 +321,20 @@ impl Wire for Binary {
         }
         Ok(bytes)
     }
+}
+
+fn write_call(CallMessage { id, method, args }: &CallMessage, out: &mut Encoder) {
+    out.scalar(*id);
+    String::encode(method, out);
+    Value::encode(args, out);
+}
+
+fn read_call(input: &mut Decoder<'_>) -> Result<CallMessage> {
+    Ok(CallMessage {
+        id: input.scalar()?,
+        method: String::decode(input)?,
+        args: Value::decode(input)?,
+    })
 }
 
 fn write_outcome(outcome: &std::result::Result<Value, Failure>, out: &mut Encoder) {

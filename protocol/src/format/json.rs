@@ -11,8 +11,8 @@ use crate::call::{Failure, FailureKind, MethodInfo};
 use crate::handshake::{Answer, Hello, Wanted, Welcome, check_welcome_version};
 use crate::json::{Fields, Object, outline, plain_set, read_model};
 use crate::message::{
-    CallMessage, Down, OUTCOMES, Payload, Proposal, RequestId, Status, Up, outcome_from_parts,
-    outcome_to_parts,
+    CallMessage, Down, FIRST_WITH_FEEDS, OUTCOMES, Payload, Proposal, RequestId, Status, Up,
+    outcome_from_parts, outcome_to_parts,
 };
 
 const FIRST_VERSION: u64 = 2;
@@ -86,6 +86,10 @@ impl Wire for Json {
                     Err(failure) => write_failure(failure, reply.field("error")),
                 }
             }
+            Down::Item { id, seq, value } => {
+                let item = message("item", out).number("id", *id).number("at", *seq);
+                item.value("value", value).end();
+            }
             Down::Signal { number, seq, name, value } => {
                 let signal = message("signal", out).number("n", *number).number("at", *seq);
                 signal.text("name", name).value("value", value).end();
@@ -142,6 +146,11 @@ impl Wire for Json {
                     None => Ok(fields.value("value")?.unwrap_or_default()),
                 },
             },
+            "item" => Down::Item {
+                id: fields.required("id", Fields::number)?,
+                seq: fields.required("at", Fields::number)?,
+                value: fields.value("value")?.unwrap_or_default(),
+            },
             "signal" => Down::Signal {
                 number: fields.required("n", Fields::number)?,
                 seq: fields.required("at", Fields::number)?,
@@ -191,6 +200,13 @@ impl Wire for Json {
                     .value("args", args)
                     .end();
             }
+            Up::Open { call: CallMessage { id, method, args }, window } => {
+                let open = message("open", out).number("id", *id).text("feed", method);
+                open.value("args", args).optional("window", *window, Object::number).end();
+            }
+            Up::More { id, items } => {
+                message("more", out).number("id", *id).number("items", *items).end();
+            }
             Up::Cancel { id } => message("cancel", out).number("id", *id).end(),
             Up::Resync(reason) => message("resync", out).text("message", reason).end(),
             Up::Digest { seq, digest } => {
@@ -216,11 +232,14 @@ impl Wire for Json {
                 base: fields.required("base", Fields::number)?,
                 operations: fields.objects("ops", read_operation)?,
             }),
-            "call" => Up::Call(CallMessage {
+            "call" => Up::Call(read_call(&mut fields, "method")?),
+            "open" => {
+                Up::Open { call: read_call(&mut fields, "feed")?, window: fields.credit("window")? }
+            }
+            "more" => Up::More {
                 id: fields.required("id", Fields::number)?,
-                method: fields.required("method", Fields::text)?,
-                args: fields.value("args")?.unwrap_or_default(),
-            }),
+                items: fields.required("items", Fields::credit)?,
+            },
             "cancel" => Up::Cancel { id: fields.required("id", Fields::number)? },
             "resync" => Up::Resync(fields.text("message")?.unwrap_or_default()),
             "digest" => Up::Digest {
@@ -246,7 +265,7 @@ impl Wire for Json {
             .retain(|&(key, value)| !(matches!(key, r#""args""# | r#""ops""#) && is_unfit(value)));
         let fields = Vec::from_iter(fields.iter().map(|(key, value)| format!("{key}:{value}")));
         match self.read_up(format!("{{{}}}", fields.join(",")).as_bytes(), nesting) {
-            Ok(Up::Call(call)) => Some(RequestId::Call(call.id)),
+            Ok(Up::Call(call) | Up::Open { call, .. }) => Some(RequestId::Call(call.id)),
             Ok(Up::Propose(proposal)) => Some(RequestId::Proposal(proposal.id)),
             Ok(_) | Err(_) => None,
         }
@@ -295,10 +314,13 @@ impl Wire for Json {
     }
 
     fn write_welcome(&self, welcome: &Welcome, out: &mut Vec<u8>) -> Result<()> {
-        let write_method = |MethodInfo { name, args, result }: &MethodInfo, out: &mut Vec<u8>| {
-            Object::new(out).text("name", name).text("args", args).text("result", result).end();
+        let write_info = |result_key| {
+            move |MethodInfo { name, args, result }: &MethodInfo, out: &mut Vec<u8>| {
+                let info = Object::new(out).text("name", name).text("args", args);
+                info.text(result_key, result).end();
+            }
         };
-        message("welcome", out)
+        let mut line = message("welcome", out)
             .number("version", welcome.version)
             .text("format", &welcome.format.to_string())
             .number("epoch", welcome.epoch)
@@ -306,8 +328,11 @@ impl Wire for Json {
             .optional("only", Some(welcome.only.as_str()).filter(|it| !it.is_empty()), Object::text)
             .optional("signals", welcome.last_signal, Object::number)
             .value("schema", &welcome.schema.to_value()?)
-            .list("methods", &welcome.methods, write_method)
-            .end();
+            .list("methods", &welcome.methods, write_info("result"));
+        if welcome.version >= FIRST_WITH_FEEDS {
+            line = line.list("feeds", &welcome.feeds, write_info("item"));
+        }
+        line.end();
         Ok(())
     }
 
@@ -318,9 +343,9 @@ impl Wire for Json {
             "welcome" => {}
             _ => return Err(unexpected("a welcome", &name)),
         }
-        let read_method = |method: &mut Fields| {
-            let mut text = |name| method.text(name).map(Option::unwrap_or_default);
-            Ok(MethodInfo { name: text("name")?, args: text("args")?, result: text("result")? })
+        let read_info = |info: &mut Fields, result_key| {
+            let mut text = |name| info.text(name).map(Option::unwrap_or_default);
+            Ok(MethodInfo { name: text("name")?, args: text("args")?, result: text(result_key)? })
         };
         Ok(Ok(Welcome {
             version: check_welcome_version(fields.required("version", Fields::number)?)?,
@@ -330,7 +355,8 @@ impl Wire for Json {
             only: fields.text("only")?.unwrap_or_default().parse()?,
             schema: Schema::from_value(&fields.required("schema", Fields::value)?)?,
             last_signal: fields.number("signals")?,
-            methods: fields.objects("methods", read_method)?,
+            methods: fields.objects("methods", |method| read_info(method, "result"))?,
+            feeds: fields.objects("feeds", |feed| read_info(feed, "item"))?,
         }))
     }
 
@@ -341,6 +367,14 @@ impl Wire for Json {
 
 fn unexpected(expected: &str, name: &str) -> EditError {
     EditError::mismatch(expected, format_args!("{name:.40?}"))
+}
+
+fn read_call(fields: &mut Fields, name_key: &str) -> Result<CallMessage> {
+    Ok(CallMessage {
+        id: fields.required("id", Fields::number)?,
+        method: fields.required(name_key, Fields::text)?,
+        args: fields.value("args")?.unwrap_or_default(),
+    })
 }
 
 fn write_commit(

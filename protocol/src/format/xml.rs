@@ -9,8 +9,8 @@ use super::lines::PlainSet;
 use super::{Format, Limit, Result, Source, Wire, lines, unknown_action};
 use crate::call::{Failure, FailureKind};
 use crate::message::{
-    CallMessage, Down, OUTCOMES, Payload, Proposal, RequestId, Status, Up, outcome_from_parts,
-    outcome_to_parts,
+    CallMessage, Down, OUTCOMES, Payload, Proposal, RequestId, Status, Up, credit,
+    outcome_from_parts, outcome_to_parts,
 };
 use crate::xml::{Element, Reader, Tag, plain_set, typed_snapshot};
 
@@ -84,6 +84,9 @@ impl Wire for Xml {
                     }
                 }
             }
+            Down::Item { id, seq, value } => {
+                Element::new("item", out).number("id", *id).number("at", *seq).value(value);
+            }
             Down::Signal { number, seq, name, value } => {
                 let signal = Element::new("signal", out).number("n", *number).number("at", *seq);
                 signal.attribute("name", name).value(value);
@@ -146,6 +149,11 @@ impl Wire for Xml {
                     };
                     Down::Reply { id: tag.parse("id")?, seq: tag.parse("at")?, outcome }
                 }
+                "item" => Down::Item {
+                    id: tag.parse("id")?,
+                    seq: tag.parse("at")?,
+                    value: xml.optional_value(tag)?.unwrap_or_default(),
+                },
                 "signal" => Down::Signal {
                     number: tag.parse("n")?,
                     seq: tag.parse("at")?,
@@ -196,6 +204,13 @@ impl Wire for Xml {
             Up::Call(CallMessage { id, method, args }) => {
                 Element::new("call", out).number("id", *id).attribute("method", method).value(args);
             }
+            Up::Open { call: CallMessage { id, method, args }, window } => {
+                let open = Element::new("open", out).number("id", *id).attribute("feed", method);
+                open.optional("window", *window).value(args);
+            }
+            Up::More { id, items } => {
+                Element::new("more", out).number("id", *id).number("items", *items).end();
+            }
             Up::Cancel { id } => {
                 Element::new("cancel", out).number("id", *id).end();
             }
@@ -222,17 +237,20 @@ impl Wire for Xml {
                         operations,
                     })
                 }
-                "call" => Up::Call(CallMessage {
-                    id: tag.parse("id")?,
-                    method: tag.required("method")?.into_owned(),
-                    args: xml.optional_value(tag)?.unwrap_or_default(),
-                }),
+                "call" => Up::Call(read_call(xml, tag, "method")?),
+                "open" => Up::Open {
+                    call: read_call(xml, tag, "feed")?,
+                    window: tag.parse_optional("window")?.map(credit),
+                },
                 "resync" => Up::Resync(xml.text(tag)?.into_owned()),
                 "error" => Up::Error(xml.text(tag)?.into_owned()),
                 name => {
                     xml.skip(tag)?;
                     match name {
                         "ack" => Up::Ack { seq: tag.parse("seq")? },
+                        "more" => {
+                            Up::More { id: tag.parse("id")?, items: credit(tag.parse("items")?) }
+                        }
                         "cancel" => Up::Cancel { id: tag.parse("id")? },
                         "digest" => Up::Digest {
                             seq: tag.parse("at")?,
@@ -251,11 +269,26 @@ impl Wire for Xml {
     fn unreadable_request(&self, content: &[u8], _: usize) -> Option<RequestId> {
         let call = Reader::message(content, usize::MAX, |xml, tag| {
             xml.skip(tag)?;
-            tag.required("method")?;
-            Ok((tag.name() == "call").then_some(RequestId::Call(tag.parse("id")?)))
+            match tag.name() {
+                "call" => drop(tag.required("method")?),
+                "open" => {
+                    tag.required("feed")?;
+                    tag.parse_optional::<u128>("window")?;
+                }
+                _ => return Ok(None),
+            }
+            Ok(Some(RequestId::Call(tag.parse("id")?)))
         });
         call.ok().flatten()
     }
+}
+
+fn read_call<'a>(xml: &mut Reader<'a>, tag: &Tag<'a>, name_key: &str) -> Result<CallMessage> {
+    Ok(CallMessage {
+        id: tag.parse("id")?,
+        method: tag.required(name_key)?.into_owned(),
+        args: xml.optional_value(tag)?.unwrap_or_default(),
+    })
 }
 
 fn write_faults(faults: &[Violation], mut outer: Element<'_>) {

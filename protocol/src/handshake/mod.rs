@@ -1,10 +1,12 @@
 //! The first line in each direction.
 
+mod opening;
 pub(crate) mod xml;
 
 use pipemirror_model::__private::Schema;
 use pipemirror_model::{EditError, Pointer};
 
+pub use self::opening::Opening;
 use crate::Format;
 use crate::call::MethodInfo;
 use crate::format::Result;
@@ -101,6 +103,8 @@ pub struct Welcome {
     pub last_signal: Option<u64>,
     /// The methods that this child may call. From version 2.
     pub methods: Vec<MethodInfo>,
+    /// The feeds that it may open. From version 3.
+    pub feeds: Vec<MethodInfo>,
 }
 
 impl Welcome {
@@ -115,6 +119,7 @@ impl Welcome {
             schema,
             last_signal: Some(0),
             methods: Vec::new(),
+            feeds: Vec::new(),
         }
     }
 

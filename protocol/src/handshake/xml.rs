@@ -68,9 +68,13 @@ pub(crate) fn write_welcome(welcome: &Welcome, out: &mut Vec<u8>) -> Result<()> 
         .optional_text("only", Some(welcome.only.as_str()).filter(|only| !only.is_empty()))
         .optional("signals", welcome.last_signal);
     element.value(&schema);
-    for MethodInfo { name, args, result } in &welcome.methods {
-        let method = element.child("method").attribute("name", name);
-        method.attribute("args", args).attribute("result", result).end();
+    for (kind, result_key, list) in
+        [("method", "result", &welcome.methods), ("feed", "item", &welcome.feeds)]
+    {
+        for MethodInfo { name, args, result } in list {
+            let info = element.child(kind).attribute("name", name);
+            info.attribute("args", args).attribute(result_key, result).end();
+        }
     }
     element.end();
     Ok(())
@@ -88,16 +92,21 @@ fn read_welcome_element<'a>(xml: &mut Reader<'a>, tag: &Tag<'a>) -> Result<Welco
     let version = check_welcome_version(tag.parse("version")?)?;
     let mut schema = Value::Null;
     let mut methods = Vec::new();
+    let mut feeds = Vec::new();
     xml.children(tag, |xml, part| {
-        if part.name() != "method" {
-            schema = xml.value(part, 0)?;
-            return Ok(());
-        }
+        let (list, result_key) = match part.name() {
+            "method" => (&mut methods, "result"),
+            "feed" => (&mut feeds, "item"),
+            _ => {
+                schema = xml.value(part, 0)?;
+                return Ok(());
+            }
+        };
         let text = |name| part.attribute(name).map(|text| text.unwrap_or_default().into_owned());
-        methods.push(MethodInfo {
+        list.push(MethodInfo {
             name: text("name")?,
             args: text("args")?,
-            result: text("result")?,
+            result: text(result_key)?,
         });
         xml.skip(part)
     })?;
@@ -110,6 +119,7 @@ fn read_welcome_element<'a>(xml: &mut Reader<'a>, tag: &Tag<'a>) -> Result<Welco
         schema: Schema::from_value(&schema)?,
         last_signal: tag.parse_optional("signals")?,
         methods,
+        feeds,
     })
 }
 

@@ -74,6 +74,13 @@ impl Fields {
         })
     }
 
+    pub(crate) fn credit(&mut self, name: &str) -> Result<Option<u64>> {
+        self.typed(name, "a whole number from 0 up", |value| {
+            let items = value.to_serde().ok().or_else(|| value.as_str()?.parse().ok());
+            items.map(crate::message::credit)
+        })
+    }
+
     pub(crate) fn flag(&mut self, name: &str) -> Result<Option<bool>> {
         self.typed(name, "true or false", |value| value.as_bool())
     }
@@ -111,7 +118,7 @@ impl Fields {
     pub(crate) fn objects<T>(
         &mut self,
         name: &str,
-        read: fn(&mut Self) -> Result<T>,
+        read: impl Fn(&mut Self) -> Result<T>,
     ) -> Result<Vec<T>> {
         let objects = self.typed(name, "a list", into_list)?.unwrap_or_default();
         objects.into_iter().map(|object| read(&mut Self::new(object, self.nesting)?)).collect()

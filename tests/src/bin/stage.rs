@@ -1,4 +1,4 @@
-//! A parent with methods and signals, for the scenarios in `tests/children`.
+//! A parent with methods, feeds and signals, for the scenarios in `tests/children`.
 //!
 //! `stage PIPE MODEL.json` serves that model, writable. It obeys these lines, and answers each:
 //!
@@ -11,7 +11,7 @@ use std::error::Error;
 use std::time::Duration;
 use std::{env, fs, io};
 
-use pipemirror_parent::{Method, Parent, Signal, Value};
+use pipemirror_parent::{Feed, Method, Outlet, Parent, Signal, Value};
 
 const PATIENCE: Duration = Duration::from_secs(20);
 
@@ -22,6 +22,29 @@ const FILL: Method<usize, String> = Method::new("fill");
 /// Takes that many from `/n`, emits `sold` with what is left, and returns that too.
 const SELL: Method<u64, u64> = Method::new("sell");
 const SOLD: Signal<u64> = Signal::new("sold");
+
+/// For each number below its argument, sets `/count` to that, and then sends it.
+const COUNT: Feed<u64, u64> = Feed::new("count");
+/// Sends 1, and fails.
+const FAIL: Feed<Value, u64> = Feed::new("fail");
+/// Counts until it is closed, and then sets `/closed` to true.
+const FOREVER: Feed<Value, u64> = Feed::new("forever");
+
+fn count(parent: &Parent<Value>, outlet: &Outlet<u64, u64>) -> Result<(), Box<dyn Error>> {
+    for number in 0..*outlet.args() {
+        parent.edit(|model| model.insert_key("count", Value::from(number)))?;
+        outlet.send(&number)?;
+    }
+    Ok(())
+}
+
+fn forever(parent: &Parent<Value>, outlet: Outlet<Value, u64>) {
+    let mut number = 0;
+    while outlet.send(&number).is_ok() {
+        number += 1;
+    }
+    let _may_be_closing = parent.edit(|model| model.insert_key("closed", Value::from(true)));
+}
 
 fn sell(parent: &Parent<Value>, count: u64) -> Result<u64, Box<dyn Error>> {
     let stock = parent.read()["n"].as_u64().ok_or("/n is not a count")?;
@@ -45,6 +68,15 @@ fn main() -> Result<(), Box<dyn Error>> {
             Ok(left) => call.reply(&left),
             Err(why) => call.fail(why),
         })
+        .feed(COUNT, |parent, outlet| match count(parent, &outlet) {
+            Ok(()) => outlet.finish(),
+            Err(why) => outlet.fail(why),
+        })
+        .feed(FAIL, |_, outlet| {
+            let _may_have_left = outlet.send(&1);
+            outlet.fail("it broke");
+        })
+        .feed(FOREVER, forever)
         .listen()?;
 
     for line in io::stdin().lines() {

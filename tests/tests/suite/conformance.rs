@@ -7,7 +7,7 @@ use pipemirror_model::__private::{Encoder, Schema};
 use pipemirror_model::{Limits, Model, Tracked, Value};
 use pipemirror_protocol::__private::{Down, Inbox, Limit, Payload, Source, Up, Welcome};
 use pipemirror_protocol::Format;
-use pipemirror_tests::messages::{call_down, call_up, first_down, first_up};
+use pipemirror_tests::messages::{call_down, call_up, feed_down, feed_up, first_down, first_up};
 use pipemirror_tests::world::{Dice, FLOATS, SINGLES, Shape, TEXTS, World, assert_same};
 
 /// Another parser accepts each line, and it has nothing that could drive a terminal.
@@ -149,11 +149,11 @@ fn typed_and_dynamic_mirrors_equal_the_parent_after_any_operations() {
 }
 
 fn every_down() -> Vec<Down<'static>> {
-    [first_down(), call_down()].concat()
+    [first_down(), call_down(), feed_down()].concat()
 }
 
 fn every_up() -> Vec<Up> {
-    [first_up(), call_up()].concat()
+    [first_up(), call_up(), feed_up()].concat()
 }
 
 #[test]

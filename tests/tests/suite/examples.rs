@@ -21,10 +21,10 @@ fn the_form_asks_only_about_real_changes() {
 }
 
 #[test]
-fn tokio_sees_every_commit() {
+fn tokio_answers_a_call_and_a_feed() {
     assert_eq!(
         run("tokio", ""),
-        "seq 1: set /viewers 1\nseq 2: set /percent 25\nseq 3: set /percent 50\nseq 4: set /percent 100\n"
+        "queue: [\"tea.iso\"]\ntea.iso: 25%\ntea.iso: 50%\ntea.iso: 100%\n"
     );
 }
 
@@ -51,11 +51,20 @@ fn the_mixer_is_controlled_and_viewed_from_other_processes() {
 
     let set = control(&["set", "music", "95"]).expect_code(0);
     assert_eq!(set.out, "music was at 50, and is now at 95\n");
-    assert_contains(control(&["set", "drums", "5"]).expect_code(1).err, "/volumes/drums");
+    assert_contains(control(&["set", "drums", "5"]).expect_code(1).err, r#"no channel "drums""#);
     assert_contains(control(&["set", "voice", "101"]).expect_code(1).err, "at most 100");
+    control(&["set", "voice", "0"]).expect_code(0);
+    let mut meters = Running::start(&mut mixer(&["meters"]));
+    for _ in 0..3 {
+        assert_contains(meters.line(), r#""voice": 0.00}"#);
+    }
     control(&["quit"]).expect_code(0);
+    assert_contains(meters.wait().expect_code(1).err, "the parent is closing");
 
     daemon.wait().expect_code(0);
     let seen = view.wait().expect_code(0).out;
-    assert_eq!(seen, "{\"music\": 95, \"voice\": 70}\nmusic is too loud\n");
+    assert_eq!(
+        seen,
+        "{\"music\": 95, \"voice\": 70}\nmusic is too loud\n{\"music\": 95, \"voice\": 0}\n"
+    );
 }

@@ -7,9 +7,9 @@ use std::thread;
 use pipemirror_child::Mirror;
 use pipemirror_model::__private::{Encoder, Schema};
 use pipemirror_model::{Limits, Model, Serde, Value};
-use pipemirror_parent::{Call, Format, Method, Parent, Signal};
+use pipemirror_parent::{Call, Feed, Format, Method, Parent, Signal};
 use pipemirror_protocol::__private::{CallMessage, Down, Payload, Source, Up, VERSION, Welcome};
-use pipemirror_tests::messages::{call_down, call_up, first_down, first_up};
+use pipemirror_tests::messages::{call_down, call_up, feed_down, feed_up, first_down, first_up};
 use pipemirror_tests::world::assert_same;
 use pipemirror_tests::{PATIENCE, Raw, json, pipe_name};
 
@@ -160,8 +160,11 @@ fn a_conversation() {
 /// The conformance suite shows that these same bytes are read back.
 #[test]
 fn the_other_messages() {
-    let lists =
-        [(1, "messages", first_down(), first_up()), (2, "call-messages", call_down(), call_up())];
+    let lists = [
+        (1, "messages", first_down(), first_up()),
+        (2, "call-messages", call_down(), call_up()),
+        (3, "feed-messages", feed_down(), feed_up()),
+    ];
     for (version, name, down, up) in &lists {
         for format in Format::all() {
             let version = format.wire().first_version().max(*version);
@@ -217,6 +220,54 @@ fn a_conversation_with_a_call() {
         let mirror = connecting.join().unwrap();
         assert_eq!(Vec::from_iter(added), [Ok(5)]);
         assert_eq!((*mirror.read(), mirror.methods()), (5, vec!["add".into()]));
+    }
+}
+
+const TAIL: Feed<String, String> = Feed::new("tail");
+
+/// What a parent says to a child that opens a feed with a window of 1, and then gives 1 more.
+fn feed_conversation(format: Format) -> Vec<u8> {
+    let mut builder = Parent::builder(0_u8);
+    let outlets = builder.outlets(TAIL);
+    let parent = builder.listen().unwrap();
+    let mut child = Raw::connect(parent.pipe());
+    child.send(&viewer_hello(3, format));
+    let welcome = child.line();
+    parent.wait_for_children(1, PATIENCE).unwrap();
+    let say = |message: Up| {
+        let mut out = Encoder::default();
+        format.wire().write_up(&message, &mut out);
+        child.try_send(&out.bytes);
+    };
+    let call = CallMessage { id: 1, method: "tail".into(), args: "build".into() };
+    say(Up::Open { call, window: Some(1) });
+    let outlet = outlets.recv_timeout(PATIENCE).unwrap();
+    outlet.send(outlet.args()).unwrap();
+    parent.edit(|count| count.set(1)).unwrap();
+    say(Up::More { id: 1, items: 1 });
+    outlet.send(&"done".into()).unwrap();
+    outlet.finish();
+    until_goodbye(&parent, &welcome, child)
+}
+
+#[test]
+fn a_conversation_with_a_feed() {
+    for format in Format::all() {
+        let conversation = recorded(&format!("v3/feed.{format}"), &feed_conversation(format));
+        let pipe = pipe_name();
+        let listener = Raw::listen(&pipe);
+        let builder = pipemirror_child::Caller::builder().pipe(&pipe).timeout(PATIENCE);
+        let connecting = thread::spawn(move || builder.format(format).connect().unwrap());
+        let mut parent = Raw::accept(&listener);
+        parent.line();
+        let welcome_len = conversation.iter().position(|&byte| byte == b'\n').unwrap() + 1;
+        let (welcome, rest) = conversation.split_at(welcome_len);
+        parent.try_send(welcome);
+        let caller = connecting.join().unwrap();
+        let items = caller.open(TAIL, &"build".into()).unwrap();
+        parent.try_send(rest);
+        assert_eq!(Vec::from_iter(items), [Ok("build".into()), Ok("done".into())]);
+        assert_eq!(caller.feeds(), ["tail"]);
     }
 }
 

@@ -25,10 +25,12 @@ Examples:
   See what a parent has, and call one of its methods:
     pipemirror-child --pipe shop --describe
     pipemirror-child --pipe shop --call sell --args '{\"item\": \"tea\"}'
+  Print the items of a feed:
+    pipemirror-child --pipe shop --open sales
 
-Exit codes: 0 after a goodbye, 1 on an error, a refused proposal or a failed call, 2 usage, 3 the parent vanished.";
+Exit codes: 0 after a goodbye, 1 on an error, a refused proposal or a failed call or feed, 2 usage, 3 the parent vanished.";
 
-/// The flags that mean nothing beside `--call` or `--describe`.
+/// The flags that mean nothing beside `--call`, `--open` or `--describe`.
 const NOT_WITH_A_QUESTION: [&str; 6] =
     ["once", "reconnect", "propose", "signals", "out", "document"];
 
@@ -87,11 +89,15 @@ pub(crate) struct Args {
     pub(crate) propose: Vec<Edit>,
 
     /// Call a method, print its result as one line of JSON and leave
-    #[arg(long, value_name = "NAME", conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "only")]
+    #[arg(long, value_name = "NAME", group = "request", conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "only")]
     pub(crate) call: Option<String>,
 
-    /// The call's arguments [default: null]
-    #[arg(long, value_name = "JSON", requires = "call", allow_hyphen_values = true, value_parser = json)]
+    /// Open a feed, and print each item as one line of JSON until it ends
+    #[arg(long, value_name = "NAME", group = "request", conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "only")]
+    pub(crate) open: Option<String>,
+
+    /// The arguments of the call or the feed [default: null]
+    #[arg(long, value_name = "JSON", requires = "request", allow_hyphen_values = true, value_parser = json)]
     pub(crate) args: Option<Value>,
 
     /// Also print signals
@@ -99,7 +105,7 @@ pub(crate) struct Args {
     pub(crate) signals: bool,
 
     /// Print the model's types and the parent's methods, and leave
-    #[arg(long, conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "call")]
+    #[arg(long, conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "request")]
     pub(crate) describe: bool,
 
     /// Keep FILE equal to the model, as JSON

@@ -8,7 +8,7 @@ use pipemirror_protocol::__private::MethodInfo;
 /// A peer's schema may nest types without end, so the name of one is cut off after this many parts.
 const MOST_PARTS: usize = 64;
 
-pub(crate) fn describe(schema: &Schema, methods: &[MethodInfo]) -> String {
+pub(crate) fn describe(schema: &Schema, methods: &[MethodInfo], feeds: &[MethodInfo]) -> String {
     let mut lines = vec![format!("model: {}", name_of(schema, 0))];
     for ty in &schema.types {
         lines.extend(declaration(schema, ty).into_iter().flatten());
@@ -17,6 +17,12 @@ pub(crate) fn describe(schema: &Schema, methods: &[MethodInfo]) -> String {
     lines.push(if methods.is_empty() { "methods: none" } else { "methods:" }.to_owned());
     for MethodInfo { name, args, result } in methods {
         lines.push(format!("    {name}({args}) -> {result}"));
+    }
+    if !feeds.is_empty() {
+        lines.extend([String::new(), "feeds:".to_owned()]);
+    }
+    for MethodInfo { name, args, result } in feeds {
+        lines.push(format!("    {name}({args}) -> stream of {result}"));
     }
 
     let mut text = String::new();

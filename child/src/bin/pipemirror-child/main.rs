@@ -11,7 +11,8 @@ use std::sync::OnceLock;
 
 use clap::Parser;
 use pipemirror_child::{
-    Caller, Error, Event, Method, Mirror, Peer, Pointer, ProposeError, State, Value,
+    CallError, Caller, Error, Event, Feed, Method, Mirror, Peer, Pointer, ProposeError, State,
+    Value,
 };
 use pipemirror_cli::{Medium, complain, explain, inherited, print_completions, trace_wire};
 use pipemirror_protocol::__private::UserOf;
@@ -57,11 +58,14 @@ fn run(args: &Args) -> Result<ExitCode, Error> {
     if let Some(method) = &args.call {
         return call(method, args);
     }
+    if let Some(feed) = &args.open {
+        return open(feed, args);
+    }
     if args.describe {
         let mirror = connect(args, Output::None)?;
         mirror.close();
         let parent = mirror.__parent();
-        return print(&describe(&parent.schema, &parent.methods));
+        return print(&describe(&parent.schema, &parent.methods, &parent.feeds));
     }
     let leaves = args.once || !args.propose.is_empty();
     if args.output == Output::Tree && !leaves {
@@ -106,7 +110,7 @@ fn print(result: &str) -> Result<ExitCode, Error> {
     Ok(ExitCode::SUCCESS)
 }
 
-fn call(name: &str, args: &Args) -> Result<ExitCode, Error> {
+fn connect_caller(args: &Args) -> Result<Caller, Error> {
     let mut builder = Caller::builder().timeout(args.timeout).trust(is_own_user);
     for user in &args.trust {
         builder = builder.trust_user(user);
@@ -117,15 +121,46 @@ fn call(name: &str, args: &Args) -> Result<ExitCode, Error> {
     if let Some(format) = args.format {
         builder = builder.format(format);
     }
+    builder.connect()
+}
+
+fn call(name: &str, args: &Args) -> Result<ExitCode, Error> {
     let method = Method::<Value, Value>::new(name.to_owned().leak());
     let arguments = args.args.as_ref().unwrap_or(&Value::Null);
-    match builder.connect()?.call(method, arguments, args.timeout) {
+    match connect_caller(args)?.call(method, arguments, args.timeout) {
         Ok(result) => print(&format!("{result}\n")),
-        Err(error) => {
-            complain(format_args!("error: {error}"));
-            Ok(ExitCode::FAILURE)
+        Err(error) => Ok(failed(&error)),
+    }
+}
+
+fn open(name: &str, args: &Args) -> Result<ExitCode, Error> {
+    let feed = Feed::<Value, Value>::new(name.to_owned().leak());
+    let caller = connect_caller(args)?;
+    let items = match caller.open(feed, args.args.as_ref().unwrap_or(&Value::Null)) {
+        Ok(items) => items,
+        Err(error) => return Ok(failed(&error)),
+    };
+    // A quiet feed would otherwise outlive `head`.
+    std::thread::spawn(|| {
+        if inherited::wait_for_reader_to_go() {
+            std::process::exit(0);
+        }
+    });
+    for item in items {
+        match item {
+            Ok(item) => drop(print(&format!("{item}\n"))?),
+            Err(CallError::Unknown) if caller.state() == State::Lost => {
+                return Err(Error::Vanished);
+            }
+            Err(error) => return Ok(failed(&error)),
         }
     }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn failed(error: &CallError) -> ExitCode {
+    complain(format_args!("error: {error}"));
+    ExitCode::FAILURE
 }
 
 fn browse(args: &Args) -> Result<ExitCode, Error> {

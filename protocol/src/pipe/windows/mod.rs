@@ -427,8 +427,24 @@ impl Stream {
         written
     }
 
-    /// A Windows pipe closes in both directions at once, so there is nothing to wait for.
-    pub fn wait_for_hang_up(&self) {}
+    /// Waits until the peer has closed the pipe, or this end is shut down. Windows has no event for the
+    /// first, short of reading, so this asks now and then.
+    pub fn wait_for_hang_up(&self) {
+        use windows_sys::Win32::System::Pipes::PeekNamedPipe;
+
+        const POLL_MILLIS: u32 = 100;
+        let is_open = |pipe: &OwnedHandle| {
+            let (no_buffer, no_count) = (null_mut(), null_mut());
+            // SAFETY: the handle is open, and each of the pointers may be null.
+            unsafe {
+                PeekNamedPipe(pipe.as_raw_handle(), no_buffer, 0, no_count, no_count, no_count) != 0
+            }
+        };
+        while self.pipe.read().as_ref().is_some_and(is_open) {
+            // SAFETY: the handle is open.
+            unsafe { WaitForSingleObject(self.stopped.0.as_raw_handle(), POLL_MILLIS) };
+        }
+    }
 
     /// Ends the connection. The peer can still read what was written.
     pub fn shut_down(&self) {

@@ -1,5 +1,6 @@
 //! The Rust child's driver for the scenarios in `tests/children`, whose README has the commands.
 
+mod feeds;
 mod forms;
 
 use std::sync::OnceLock;
@@ -46,6 +47,10 @@ fn obey(command: &Value) -> Result<Value, Failure> {
         "read" => return Ok(read()),
         "propose" => return propose(command),
         "call" => return call(command),
+        "take" => return feeds::take(command),
+        "feeds" => return Ok(feeds::names()),
+        "open" => feeds::open(command),
+        "cancel" => feeds::cancel(command),
         "methods" => return Ok(mirror().methods().into_iter().collect()),
         "connect" if command["caller"] == Value::Bool(true) => {
             let caller = Caller::connect(text(command, "pipe"))?;

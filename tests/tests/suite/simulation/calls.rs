@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use pipemirror_model::{Model, Value};
-use pipemirror_parent::__hub::{CallJob, ConnectionId, Emitted, Incoming, Started, Ticket};
+use pipemirror_parent::__hub::{
+    CallJob, ConnectionId, Emitted, Incoming, Payload, Started, Ticket,
+};
 use pipemirror_parent::{Method, Signal};
 use pipemirror_protocol::__private::Up;
 use serde::{Deserialize, Serialize};
@@ -15,7 +17,7 @@ use super::parent::{Pipe, Run, Thread};
 pub(super) const WORK: Method<u64, Moment> = Method::new("work");
 pub(super) const RING: Signal<Moment> = Signal::new("ring");
 
-/// When a reply or a signal was sent.
+/// When a reply, an item or a signal was sent.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct Moment {
     pub(super) epoch: u64,
@@ -34,7 +36,7 @@ pub(super) struct Deferred {
 }
 
 impl<P: Model> Run<P> {
-    fn moment(&self, token: u64) -> Value {
+    pub(super) fn moment(&self, token: u64) -> Value {
         let moment = Moment { epoch: self.epoch(), seq: self.seq(), signals: self.signals, token };
         Value::from_serde(&moment).unwrap()
     }
@@ -137,7 +139,7 @@ impl<P: Model> Run<P> {
         }
         let Deferred { id, ticket, token } =
             self.deferred.swap_remove(scene.dice.below(self.deferred.len()));
-        self.hub.answered(id, ticket, Ok((self.moment(token), 100)));
+        self.hub.answered(id, ticket, Ok(Payload { value: self.moment(token), size: 100 }));
         self.carry_out(scene);
         true
     }

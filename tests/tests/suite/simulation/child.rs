@@ -7,6 +7,7 @@ use pipemirror_parent::__hub::ConnectionId;
 use pipemirror_protocol::__private::{Hello, Inbox, Limit, Up, Wanted, Welcome};
 use pipemirror_protocol::Format;
 
+use super::feeds::Readers;
 use super::ledger::Ledger;
 use super::parent::Run;
 use super::{Edit, Scene};
@@ -20,7 +21,7 @@ pub(super) trait Actor<P: Model> {
     fn call_and_go_on(&mut self, run: &mut Run<P>, scene: &mut Scene<'_>);
     /// Drops the link, without a word.
     fn cut(&mut self, run: &mut Run<P>, scene: &mut Scene<'_>);
-    fn assert_is_current(&self, run: &Run<P>);
+    fn assert_is_current(&self, run: &Run<P>, scene: &Scene<'_>);
     fn assert_has_heard_goodbye(&self, run: &Run<P>);
 }
 
@@ -44,6 +45,7 @@ pub(super) struct Child<'a, T: Model> {
     epochs: Vec<(u64, u64)>,
     proposals: Vec<u64>,
     ledger: Ledger,
+    readers: Readers,
     /// Without an observer, commits take a shorter way.
     is_observed: Option<bool>,
     has_heard_goodbye: bool,
@@ -64,6 +66,7 @@ impl<'a, T: Model> Child<'a, T> {
             epochs: Vec::new(),
             proposals: Vec::new(),
             ledger: Ledger::new(replica),
+            readers: Readers::default(),
             is_observed: None,
             has_heard_goodbye: false,
         })
@@ -112,8 +115,11 @@ impl<'a, T: Model> Child<'a, T> {
         }
         let session = link.session.as_mut().unwrap();
         let flow = session.receive(&mut link.inbox);
-        pipe.up.extend(session.replies.bytes.drain(..));
         session.announce();
+        for credit in self.readers.take(self.replica.resume_point().map(|it| it.seq), scene) {
+            session.say(&credit);
+        }
+        pipe.up.extend(session.replies.bytes.drain(..));
         self.ledger.check(self.replica, &self.only, run, scene);
         match flow {
             Ok(Flow::Open) => return count > 0,
@@ -156,6 +162,19 @@ impl<'a, T: Model> Child<'a, T> {
             if let (Up::Call(call), 0) = (&call, scene.dice.below(5)) {
                 session.say(&Up::Cancel { id: call.id });
             }
+        }
+    }
+
+    fn open_or_cancel(&mut self, scene: &mut Scene<'_>) {
+        let Some(session) = self.link.as_mut().and_then(|link| link.session.as_mut()) else {
+            return;
+        };
+        let message = match scene.dice.below(5) {
+            0 => self.readers.cancel_one(self.replica),
+            _ => self.readers.open(self.replica, scene),
+        };
+        if let Some(message) = message {
+            session.say(&message);
         }
     }
 
@@ -208,7 +227,7 @@ impl<T: Model, P: Model> Actor<P> for Child<'_, T> {
     fn act_at_random(&mut self, run: &mut Run<P>, scene: &mut Scene<'_>) {
         let id = self.connection(run, scene);
         let some_bytes = if scene.dice.0.bool() { usize::MAX } else { scene.dice.below(200) };
-        match scene.dice.below(31) {
+        match scene.dice.below(35) {
             0..10 => while self.exchange_all(id, run, scene) {},
             10..13 => drop(run.run_writer(id, scene)),
             13..16 => drop(self.read(some_bytes, run, scene)),
@@ -216,6 +235,7 @@ impl<T: Model, P: Model> Actor<P> for Child<'_, T> {
             18..23 => self.propose(scene),
             23..27 => self.call(scene),
             27..30 => drop(run.run_runner(id, some_bytes, scene)),
+            30..34 => self.open_or_cancel(scene),
             _ => self.cut(run, scene),
         }
         self.check(run);
@@ -235,6 +255,7 @@ impl<T: Model, P: Model> Actor<P> for Child<'_, T> {
     fn call_and_go_on(&mut self, run: &mut Run<P>, scene: &mut Scene<'_>) {
         let id = self.connection(run, scene);
         self.call(scene);
+        self.open_or_cancel(scene);
         for _ in 0..scene.dice.below(3) {
             self.exchange_all(id, run, scene);
         }
@@ -250,6 +271,7 @@ impl<T: Model, P: Model> Actor<P> for Child<'_, T> {
             run.lose(id, scene);
         }
         self.replica.link_ended(State::Reconnecting, None);
+        self.readers.take_the_rest(self.replica.resume_point().map(|it| it.seq), scene);
         for id in self.proposals.drain(..) {
             assert!(self.replica.verdict(id).is_some(), "every proposal ends");
         }
@@ -257,13 +279,15 @@ impl<T: Model, P: Model> Actor<P> for Child<'_, T> {
         self.ledger.assert_every_call_has_ended();
     }
 
-    fn assert_is_current(&self, run: &Run<P>) {
+    fn assert_is_current(&self, run: &Run<P>, scene: &Scene<'_>) {
         let id = self.link.as_ref().unwrap().id;
         assert_eq!(
             (Ref::seq(&self.replica.read()), run.progress(id)),
             (run.seq(), Some(run.seq()))
         );
         assert!(self.proposals.is_empty());
+        // All this holds although the stalled readers' windows are full.
+        self.readers.assert_none_is_stuck(run, scene);
         self.ledger.assert_every_call_has_ended();
         self.ledger.assert_knows_of(run.signals);
         if let Some(status) = run.status(id) {

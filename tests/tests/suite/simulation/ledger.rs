@@ -81,7 +81,7 @@ impl Ledger {
     }
 
     pub(super) fn begin_call<T>(&mut self, replica: &Replica<T>, token: u64) -> Option<Up> {
-        let id = replica.begin_call().ok()?.id;
+        let id = replica.begin_call(None).ok()?.id;
         self.calls.insert(id, token);
         Some(Up::Call(CallMessage { id, method: WORK.name().into(), args: token.into() }))
     }

@@ -1,8 +1,10 @@
 //! The real hub and the real mirrors' sessions, in virtual time, under random edits, proposals, calls,
-//! signals, stalls, full pipes, cuts at any byte and restarts. `PIPEMIRROR_SCHEDULES` sets how many run.
+//! feeds, signals, stalls, full pipes, cuts at any byte and restarts. `PIPEMIRROR_SCHEDULES` sets how
+//! many run.
 
 mod calls;
 mod child;
+mod feeds;
 mod ledger;
 mod parent;
 
@@ -35,6 +37,9 @@ struct Scene<'t> {
     calls_not_run: BTreeSet<u64>,
     /// Those whose cancellation reached the parent before they had started.
     calls_cancelled: BTreeSet<u64>,
+    /// Each feed that has started, by its token.
+    feeds: BTreeMap<u64, feeds::Record>,
+    is_closing: bool,
     tally: &'t mut Tally,
 }
 
@@ -48,6 +53,8 @@ impl<'t> Scene<'t> {
             calls_run,
             calls_not_run,
             calls_cancelled: BTreeSet::new(),
+            feeds: BTreeMap::new(),
+            is_closing: false,
             tally,
         }
     }
@@ -80,6 +87,7 @@ fn schedule<P: Model>(
             4..24 => run.edit(scene),
             24..30 => run.emit(scene),
             30..33 => drop(run.answer_one(scene)),
+            33..41 => run.run_senders(scene),
             _ => children[scene.dice.below(children.len())].act_at_random(&mut run, scene),
         }
         run.finish_verify(scene);
@@ -90,13 +98,17 @@ fn schedule<P: Model>(
             for step in 0..STEADY_STEPS {
                 scene.now += Duration::from_millis(3);
                 while run.answer_one(scene) {}
+                // The last steps leave time for what has been sent to arrive.
+                if step < STEADY_STEPS - 12 {
+                    run.run_senders(scene);
+                }
                 children[step % children.len()].act_steadily(run, scene);
                 run.finish_verify(scene);
             }
         };
     settle(&mut run, scene, children);
     for child in children.iter_mut() {
-        child.assert_is_current(&run);
+        child.assert_is_current(&run, scene);
     }
     run.assert_nothing_is_awaited();
 
@@ -181,6 +193,12 @@ fn every_mirror_equals_the_parent_at_its_sequence_number() {
         "calls cut off",
         "calls cancelled in time",
         "calls run after their caller left",
+        "items",
+        "full feeds",
+        "feeds finished",
+        "feeds not opened",
+        "feeds cut off",
+        "feeds ended by closing",
         "signals",
         "signals missed",
         "signals after a snapshot",

@@ -10,14 +10,16 @@ use std::time::{Duration, Instant};
 use pipemirror_model::__private::{Schema, ViewKey};
 use pipemirror_model::{Commit, Limits, Model, Operation, Tracked, Value};
 use pipemirror_parent::__hub::{
-    Action, Arrival, Capture, Config, ConnectionId, Digests, Frozen, Hub, Job, Outbox,
-    ProposalCheck, Read, Started, Terms, Worker, WriteError, apply_proposal,
+    Action, Arrival, Capture, Config, ConnectionId, Digests, Errand, Frozen, Hub, Job, Outbox,
+    ProposalCheck, Read, Route, RouteKind, RunsOn, Started, Terms, Worker, WriteError,
+    apply_proposal,
 };
 use pipemirror_parent::{Access, Event};
 use pipemirror_protocol::__private::{Hello, Inbox, Proposal, Status};
 use pipemirror_protocol::Refusal;
 
 use super::calls::{Deferred, WORK};
+use super::feeds::{FLOW, Sender};
 use super::{Edit, Scene};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -83,6 +85,7 @@ pub(super) struct Run<P: Model> {
     /// How many it has emitted.
     pub(super) signals: u64,
     pub(super) deferred: Vec<Deferred>,
+    pub(super) senders: Vec<Sender>,
     pub(super) pipes: BTreeMap<ConnectionId, Pipe>,
     /// The model at each epoch and sequence number, of this run and those before it.
     history: HashMap<(u64, u64), Value>,
@@ -95,6 +98,8 @@ impl<P: Model> Run<P> {
         let mut limits = Limits::default();
         limits.log_bytes = scene.dice.pick(&[64, 1000, 1 << 16]);
         limits.calls = scene.dice.pick(&[2, 100]);
+        limits.feeds = scene.dice.pick(&[2, 100]);
+        limits.feed_bytes = scene.dice.pick(&[1, 600, 1 << 20]);
         let config = Arc::new(Config {
             schema: Schema::of::<P>(),
             epoch,
@@ -102,7 +107,10 @@ impl<P: Model> Run<P> {
             heartbeat: scene.dice.pick(&[None, Some(Duration::from_millis(40))]),
             shares_status: scene.dice.0.bool(),
             writes: vec![Box::new(|_, _| true)],
-            methods: vec![WORK.into()],
+            routes: vec![
+                Route { info: WORK.into(), kind: RouteKind::Method, runs_on: RunsOn::Runner },
+                Route { info: FLOW.into(), kind: RouteKind::Feed, runs_on: RunsOn::OwnThread },
+            ],
             ..Config::default()
         });
         let hub = Hub::new(Arc::clone(&config), 0);
@@ -115,6 +123,7 @@ impl<P: Model> Run<P> {
             is_closing: false,
             signals: 0,
             deferred: Vec::new(),
+            senders: Vec::new(),
             pipes: BTreeMap::new(),
             history,
             verifying: None,
@@ -200,6 +209,7 @@ impl<P: Model> Run<P> {
         assert_eq!([pipe.reader, pipe.writer], [Thread::Stopped; 2], "a thread outlives its pipe");
         assert!(!self.hub.has_calls_left(id), "calls outlive their runner");
         self.assert_calls_have_run(&pipe, scene);
+        self.assert_senders_are_awake(id);
     }
 
     pub(super) fn edit(&mut self, scene: &mut Scene<'_>) {
@@ -246,6 +256,7 @@ impl<P: Model> Run<P> {
 
     pub(super) fn begin_closing(&mut self, scene: &mut Scene<'_>) {
         self.is_closing = true;
+        scene.is_closing = true;
         self.hub.begin_closing();
         self.carry_out(scene);
     }
@@ -267,6 +278,7 @@ impl<P: Model> Run<P> {
                 Action::WakeWriter(id) => self.with_pipe(id, |pipe| pipe.writer.wake()),
                 Action::WakeReader(id) => self.with_pipe(id, |pipe| pipe.reader.wake()),
                 Action::WakeRunner(id) => self.with_pipe(id, |pipe| pipe.runner.wake()),
+                Action::WakeHandler(ticket) => self.wake_sender(ticket),
                 Action::ShutDown(id) => self.with_pipe(id, |pipe| pipe.is_closed = true),
                 Action::Report(event) => match *event {
                     Event::Lagged(_) => scene.count("falls off the log"),
@@ -406,10 +418,14 @@ impl<P: Model> Run<P> {
         while let Some(content) = terms.split(&mut self.pipe(id).inbox).unwrap() {
             let incoming = terms.decode(content).unwrap().unwrap();
             self.note(id, &incoming, scene);
-            if let Some(proposal) = self.hub.received(id, incoming, scene.now) {
-                let number = proposal.id;
-                let outcome = self.judge(proposal, &terms, scene);
-                self.hub.judged(id, number, outcome, scene.now);
+            match self.hub.received(id, incoming, scene.now) {
+                Some(Errand::Judge(proposal)) => {
+                    let number = proposal.id;
+                    let outcome = self.judge(proposal, &terms, scene);
+                    self.hub.judged(id, number, outcome, scene.now);
+                }
+                Some(Errand::Start(feed)) => self.start_feed(id, &feed, scene),
+                None => {}
             }
             self.carry_out(scene);
         }

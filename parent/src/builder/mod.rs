@@ -1,23 +1,20 @@
 //! A parent's settings.
 
-use std::collections::BTreeMap;
+mod handlers;
+
 use std::ffi::{OsStr, OsString};
 use std::fmt;
 use std::time::Duration;
 
 use pipemirror_model::__private::{Schema, select};
-use pipemirror_model::{
-    EditError, EditErrorKind, Limits, Model, Operation, Selector, SelectorOf, Tracked, Value,
-};
-use pipemirror_protocol::__private::{Failure, LONGEST_REASON, MethodInfo, random, shorten};
-use pipemirror_protocol::{Format, Method, NotRun, Peer};
-use serde::Serialize;
-use serde::de::DeserializeOwned;
+use pipemirror_model::{EditError, Limits, Model, Operation, Selector, SelectorOf, Tracked, Value};
+use pipemirror_protocol::__private::random;
+use pipemirror_protocol::{Format, Peer};
 
-use crate::call::Call;
+pub(crate) use self::handlers::{UserFallback, UserHandler};
 use crate::error::Error;
 use crate::hub::{Config, Documents, EPOCHS};
-use crate::parent::{DynamicHandler, Parent};
+use crate::parent::Parent;
 use crate::policy::{Access, LagPolicy};
 use crate::server::Admission;
 
@@ -44,7 +41,8 @@ pub struct ParentBuilder<T> {
     pipe: Option<OsString>,
     config: Config,
     admission: Admission,
-    handlers: BTreeMap<&'static str, DynamicHandler<T>>,
+    handlers: Vec<UserHandler<T>>,
+    fallback: Option<UserFallback<T>>,
     /// Kept apart from whether documents are on, since the two can be set in either order.
     documents: Documents,
 }
@@ -80,7 +78,8 @@ impl<T: Model> ParentBuilder<T> {
                 ..Config::default()
             },
             admission: Admission::default(),
-            handlers: BTreeMap::new(),
+            handlers: Vec::new(),
+            fallback: None,
             documents: Documents::default(),
         }
     }
@@ -236,54 +235,7 @@ impl<T: Model> ParentBuilder<T> {
         self
     }
 
-    /// Lets children call `method`, which `handler` answers through its [`Call`].
-    ///
-    /// The handler may edit, emit and wait for acks. Each child's calls are handled one after another,
-    /// on a thread of their own, so a slow handler holds up only that child's later calls. A handler
-    /// that panics fails its call, and harms nothing else.
-    ///
-    /// The handle that it is lent, and its clones, do not keep the parent open.
-    ///
-    /// ```
-    /// use pipemirror_parent::{Method, Parent};
-    ///
-    /// const ADD: Method<u32, u32> = Method::new("add");
-    ///
-    /// let total = Parent::builder(0_u32)
-    ///     .method(ADD, |parent, call| {
-    ///         match parent.edit(|total| total.update(|total| total + call.args())) {
-    ///             Ok(_) => call.reply(&{ *parent.read() }),
-    ///             Err(error) => call.fail(error),
-    ///         }
-    ///     })
-    ///     .listen()?;
-    /// # Ok::<(), pipemirror_parent::Error>(())
-    /// ```
-    pub fn method<A, R>(
-        mut self,
-        method: Method<A, R>,
-        handler: impl Fn(&Parent<T>, Call<A, R>) + Send + Sync + 'static,
-    ) -> Self
-    where
-        A: DeserializeOwned + 'static,
-        R: Serialize + 'static,
-    {
-        let info = MethodInfo::from(method);
-        let expected = info.args.clone();
-        self.config.methods.push(info);
-        let dynamic: DynamicHandler<T> =
-            Box::new(move |parent, form, responder| match form.to_serde() {
-                Ok(args) => {
-                    drop(form);
-                    handler(parent, Call::new(args, responder));
-                }
-                Err(error) => responder.answer(Err(unfit_arguments(&error, &expected))),
-            });
-        self.handlers.insert(method.name(), dynamic);
-        self
-    }
-
-    /// Lets every confined child have the method or the signal of this name. Otherwise it has none.
+    /// Lets every confined child have the method, the feed or the signal of this name. Otherwise it has none.
     /// [`Launch::grant`](crate::Launch::grant) does this for one child.
     ///
     /// ```
@@ -322,14 +274,17 @@ impl<T: Model> ParentBuilder<T> {
 
     /// Creates the pipe, and starts accepting children.
     pub fn listen(mut self) -> Result<Parent<T>, Error> {
-        self.config.methods.sort_by(|a, b| a.name.cmp(&b.name));
-        if let Some(pair) = self.config.methods.windows(2).find(|pair| pair[0].name == pair[1].name)
-        {
-            let name = &pair[0].name;
-            return Err(EditError::unsupported(format_args!(
-                "the method {name:?} has two handlers"
-            ))
-            .into());
+        self.handlers.sort_by(|a, b| a.route.info.name.cmp(&b.route.info.name));
+        self.config.routes = self.handlers.iter().map(|handler| handler.route.clone()).collect();
+        let mut pairs = self.config.routes.windows(2);
+        if let Some([route, _]) = pairs.find(|pair| pair[0].info.name == pair[1].info.name) {
+            let (noun, name) = (route.kind.noun(), &route.info.name);
+            let why = format!("the {noun} {name:?} has two handlers");
+            return Err(EditError::unsupported(why).into());
+        }
+        if self.fallback.is_some() && self.config.documents.is_some() {
+            let why = "a parent that serves documents takes no hello, so it can have no fallback";
+            return Err(EditError::unsupported(why).into());
         }
         let tracked = match self.start {
             Start::Plain(model) => Tracked::with_limits(model, self.config.limits)?,
@@ -345,21 +300,8 @@ impl<T: Model> ParentBuilder<T> {
         let pipe = self
             .pipe
             .unwrap_or_else(|| format!("{}-{:08x}", std::process::id(), random() as u32).into());
-        Parent::listen(tracked, &pipe, self.config, self.admission, self.handlers)
+        Parent::listen(tracked, &pipe, self.config, self.admission, self.handlers, self.fallback)
     }
-}
-
-fn unfit_arguments(error: &EditError, expected: &str) -> Failure {
-    let place = if error.path().is_root() { String::new() } else { format!("{}: ", error.path()) };
-    let cause = if let EditErrorKind::Foreign(cause) = error.kind() {
-        cause.clone()
-    } else {
-        error.kind().to_string()
-    };
-    let mut message = format!("the arguments do not fit {expected}: {place}{cause}");
-    // The cause quotes what it has found, which may be of any length.
-    shorten(&mut message, LONGEST_REASON);
-    Failure::not_run(NotRun::BadArguments, message)
 }
 
 impl<T> fmt::Debug for ParentBuilder<T> {
