@@ -5,12 +5,13 @@ use std::fmt;
 use std::time::Duration;
 
 use pipemirror_model::Limits;
-use pipemirror_protocol::{Format, Method, Peer};
+use pipemirror_protocol::{Feed, Format, Method, Peer};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::builder::MirrorBuilder;
 use crate::error::{CallError, Error};
+use crate::feed::Items;
 use crate::mirror::Mirror;
 use crate::settings::pipe_from_env;
 use crate::state::State;
@@ -72,14 +73,51 @@ impl Caller {
         self.0.call_async(method, args).await
     }
 
+    /// Opens a feed. See [`Mirror::open`].
+    ///
+    /// # Errors
+    ///
+    /// If nothing could be sent.
+    pub fn open<A: Serialize, I: DeserializeOwned>(
+        &self,
+        feed: Feed<A, I>,
+        args: &A,
+    ) -> Result<Items<I>, CallError> {
+        self.0.open(feed, args)
+    }
+
+    /// Like [`open`](Self::open), as a `Stream`.
+    ///
+    /// # Errors
+    ///
+    /// If nothing could be sent.
+    #[cfg(feature = "async")]
+    pub fn open_async<A: Serialize, I: DeserializeOwned>(
+        &self,
+        feed: Feed<A, I>,
+        args: &A,
+    ) -> Result<crate::ItemStream<I>, CallError> {
+        self.0.open_async(feed, args)
+    }
+
     /// Whether its link is up. Calls are run only while it is [`State::Live`].
     pub fn state(&self) -> State {
         self.0.state()
     }
 
+    /// See [`Mirror::check`].
+    pub fn check(&self) -> Option<crate::Check> {
+        self.0.check()
+    }
+
     /// The names of the methods that it may call.
     pub fn methods(&self) -> Vec<String> {
         self.0.methods()
+    }
+
+    /// The names of the feeds that it may open.
+    pub fn feeds(&self) -> Vec<String> {
+        self.0.feeds()
     }
 }
 
@@ -144,6 +182,18 @@ impl CallerBuilder {
     /// See [`MirrorBuilder::trust_user`].
     pub fn trust_user(self, name_or_id: &str) -> Self {
         Self(self.0.trust_user(name_or_id))
+    }
+
+    /// See [`MirrorBuilder::interface`]. No model is compared.
+    #[cfg(feature = "schemars")]
+    pub fn interface(self, interface: crate::Interface) -> Self {
+        Self(self.0.interface(interface))
+    }
+
+    /// See [`MirrorBuilder::outlive_breaks`].
+    #[cfg(feature = "schemars")]
+    pub fn outlive_breaks(self, outlive: bool) -> Self {
+        Self(self.0.outlive_breaks(outlive))
     }
 
     /// Connects, and returns once the parent has answered.

@@ -5,6 +5,7 @@ use std::{fmt, io};
 
 use pipemirror_model::__private::Printable;
 use pipemirror_model::{EditError, Pointer};
+use pipemirror_protocol::interface::Break;
 use pipemirror_protocol::{NotRun, PIPE_VARIABLE, Refusal};
 
 use crate::state::State;
@@ -45,6 +46,9 @@ pub enum Error {
     /// The parent's model does not fit the mirror's type.
     #[error("the parent's model does not fit this mirror: {0}")]
     Incompatible(EditError),
+    /// The parent's interface differs from this child's in a way that would break it, at these places.
+    #[error("the parent's interface does not fit this child's: {}", listed(.0))]
+    Interface(Vec<Break>),
     /// The subtree to mirror is not there.
     #[error("the parent has nothing at {0}, or it lies inside a list")]
     Absent(Pointer),
@@ -71,6 +75,10 @@ pub enum Error {
     Model(#[from] EditError),
 }
 
+fn listed(breaks: &[Break]) -> String {
+    Vec::from_iter(breaks.iter().map(Break::to_string)).join("; ")
+}
+
 /// Why a proposal was not committed, or is not known to be.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
@@ -90,7 +98,7 @@ pub enum ProposeError {
     Unknown,
 }
 
-/// Why a call has no result. None of these ends the link.
+/// Why a call has no result, or a feed has not finished. None of these ends the link.
 ///
 /// ```no_run
 /// use std::time::Duration;
@@ -119,7 +127,8 @@ pub enum CallError {
     /// run once or not at all, and may still be running.
     #[error("the outcome is unknown: no reply came")]
     Unknown,
-    /// It was run and has succeeded, but its result does not fit this side's type.
+    /// It was run and has succeeded, but its result does not fit this side's type. Or an item of a
+    /// feed does not, which ends that feed.
     #[error("the call succeeded, but its result does not fit: {0}")]
     Unreadable(EditError),
 }
@@ -145,4 +154,7 @@ pub enum SignalError {
     /// A signal came, but its value does not fit this side's type.
     #[error("a signal's value does not fit: {0}")]
     Unreadable(EditError),
+    /// This child's interface has no signal of this name, so none is likely to come.
+    #[error("the interface has no such signal")]
+    Undeclared,
 }

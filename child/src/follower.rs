@@ -4,14 +4,16 @@
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use pipemirror_model::Model;
 use pipemirror_protocol::__private::{
     Inbox, LONGEST_REASON, Spinner, Up, deadline, remaining, shorten,
 };
+use pipemirror_protocol::interface::Check;
 
+use crate::check::check;
 use crate::error::Error;
 use crate::link::{self, LEAST_PATIENCE};
 use crate::outbox::Outbox;
@@ -66,6 +68,24 @@ impl<T> Follower<T> {
     /// The outbox of this link, if that is still up.
     pub(crate) fn outbox_of(&self, link: LinkId) -> Option<Arc<Outbox>> {
         self.outbox.lock().clone().filter(|outbox| outbox.link == link)
+    }
+
+    fn snapshot_patience(&self) -> Duration {
+        self.settings.timeout.max(LEAST_PATIENCE).saturating_mul(SNAPSHOT_PATIENCE)
+    }
+
+    /// Keeps the outcome of a check, and fails if it ends the mirror.
+    fn accept(&self, check: Check) -> Result<(), Error> {
+        let breaks = check.breaks.clone();
+        self.replica.standing.lock().check = Some(check);
+        if breaks.is_empty() {
+            return Ok(());
+        }
+        if !self.settings.outlives_breaks {
+            return Err(Error::Interface(breaks));
+        }
+        self.replica.report(&Event::Interrupted(Error::Interface(breaks)));
+        Ok(())
     }
 
     fn is_stopping(&self) -> bool {
@@ -153,6 +173,11 @@ impl<T: Model> Follower<T> {
         let mut inbox = Inbox::default();
         let hello = self.replica.resuming(link::hello(settings));
         let welcome = link::shake_hands(settings, &hello, outbox, &mut inbox, answer_by)?;
+        if let Some(document) = &settings.interface {
+            // A snapshot may come before the reply.
+            let answer_by = deadline(self.snapshot_patience());
+            self.accept(check(document, settings, &welcome, outbox, &mut inbox, answer_by)?)?;
+        }
         if hello.wants_model {
             self.converse(Session::new(&self.replica, observer, welcome)?, outbox, inbox)
         } else {
@@ -167,8 +192,8 @@ impl<T: Model> Follower<T> {
         mut inbox: Inbox,
     ) -> Result<(), Error> {
         let settings = &self.settings;
-        let patience = settings.timeout.max(LEAST_PATIENCE).saturating_mul(SNAPSHOT_PATIENCE);
-        let mut silence = SilenceWatch::new(settings.heartbeat, patience, Instant::now());
+        let mut silence =
+            SilenceWatch::new(settings.heartbeat, self.snapshot_patience(), Instant::now());
         let spinner = Spinner::default();
         let mut has_heard = true;
         loop {
@@ -236,7 +261,11 @@ impl<T: Model> Follower<T> {
 fn last_words(error: &Error) -> Option<Up> {
     match error {
         Error::Observer(cause) if cause.kind() == ErrorKind::BrokenPipe => Some(Up::Goodbye),
-        Error::Incompatible(_) | Error::Absent(_) | Error::Protocol(_) | Error::Observer(_) => {
+        Error::Incompatible(_)
+        | Error::Interface(_)
+        | Error::Absent(_)
+        | Error::Protocol(_)
+        | Error::Observer(_) => {
             let mut reason = error.to_string();
             shorten(&mut reason, LONGEST_REASON);
             Some(Up::Error(reason))

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use pipemirror_model::{Limits, Pointer};
 use pipemirror_protocol::__private::DEFAULT_PIPE;
+use pipemirror_protocol::interface::Document;
 use pipemirror_protocol::{Format, PIPE_VARIABLE, Peer};
 
 type TrustHook = Box<dyn Fn(&Peer) -> bool + Send + Sync>;
@@ -27,6 +28,9 @@ pub(crate) struct Settings {
     pub(crate) timeout: Duration,
     pub(crate) reconnects: bool,
     pub(crate) outlives_misfits: bool,
+    /// What is compared with each parent's, before any value is taken from it.
+    pub(crate) interface: Option<Document>,
+    pub(crate) outlives_breaks: bool,
     pub(crate) dialect: Dialect,
     pub(crate) heartbeat: Option<Duration>,
     pub(crate) limits: Limits,
@@ -44,6 +48,8 @@ impl Default for Settings {
             timeout: Duration::from_secs(5),
             reconnects: false,
             outlives_misfits: false,
+            interface: None,
+            outlives_breaks: false,
             dialect: Dialect::Messages,
             heartbeat: None,
             limits: Limits::default(),

@@ -1,6 +1,7 @@
 //! The user's receivers for signals, each of one name and one type.
 
 use std::any::Any;
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use crossbeam_channel::Receiver;
@@ -19,6 +20,7 @@ type Typed<T> = Broadcast<Result<T, SignalError>>;
 trait Sink: Any + Send + Sync {
     fn deliver(&self, value: &Value, size: usize, room: usize);
     fn missed(&self, room: usize);
+    fn undeclared(&self);
     fn end(&self);
 }
 
@@ -36,6 +38,15 @@ impl<T: DeserializeOwned + Send + 'static> Sink for Typed<T> {
         self.send(Sending { item: missed, size: 0, room, missed });
     }
 
+    fn undeclared(&self) {
+        self.send(Sending {
+            item: || Err(SignalError::Undeclared),
+            size: 0,
+            room: usize::MAX,
+            missed,
+        });
+    }
+
     fn end(&self) {
         self.close();
     }
@@ -47,11 +58,13 @@ type Sinks = Vec<(&'static str, Arc<dyn Sink>)>;
 pub struct SignalReceivers {
     /// `None` once the mirror has ended. It is shared, so that delivering needs no lock.
     sinks: Mutex<Option<Arc<Sinks>>>,
+    /// The signals of the child's interface, if it has one.
+    declared: Mutex<Option<HashSet<String>>>,
 }
 
 impl Default for SignalReceivers {
     fn default() -> Self {
-        Self { sinks: Mutex::new(Some(Arc::default())) }
+        Self { sinks: Mutex::new(Some(Arc::default())), declared: Mutex::default() }
     }
 }
 
@@ -61,7 +74,9 @@ impl SignalReceivers {
     where
         T: DeserializeOwned + Send + 'static,
     {
-        self.typed(signal).subscribe(missed)
+        let receiver = self.typed(signal).subscribe(missed);
+        self.tell_if_undeclared(|name| name == signal.name());
+        receiver
     }
 
     #[cfg(feature = "async")]
@@ -69,7 +84,22 @@ impl SignalReceivers {
     where
         T: DeserializeOwned + Send + 'static,
     {
-        self.typed(signal).stream(missed)
+        let stream = self.typed(signal).stream(missed);
+        self.tell_if_undeclared(|name| name == signal.name());
+        stream
+    }
+
+    /// From now on, the receivers of any other signal are told that it is not declared.
+    #[cfg(feature = "schemars")]
+    pub(crate) fn declare(&self, names: HashSet<String>) {
+        *self.declared.lock() = Some(names);
+        self.tell_if_undeclared(|_| true);
+    }
+
+    fn tell_if_undeclared(&self, is_meant: impl Fn(&str) -> bool) {
+        let lacks =
+            |name: &str| self.declared.lock().as_ref().is_some_and(|all| !all.contains(name));
+        self.each(|name| is_meant(name) && lacks(name), |sink| sink.undeclared());
     }
 
     /// After the end, this is a new one that is dropped at once, which ends its receiver.

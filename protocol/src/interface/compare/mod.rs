@@ -132,7 +132,9 @@ impl Roots {
                 self.add_break(place, message);
             }
             (None, _) => self.check.uncompared.push(place),
-            (Some(Type::Null), Some(childs)) if !view.is_root() && !matches!(childs, Type::Null | Type::Any(_)) => {
+            (Some(Type::Null), Some(childs))
+                if !view.is_root() && !matches!(childs, Type::Null | Type::Any(_)) =>
+            {
                 self.add_break(place, "the parent has no such field");
             }
             (Some(parents), Some(childs)) => self.add(place, Direction::ToChild, &parents, &childs),
@@ -155,7 +157,12 @@ impl Roots {
                 continue;
             };
             self.add(format!("{place}/args"), Direction::ToParent, &parents.args, &childs.args);
-            self.add(format!("{place}/{output}"), Direction::ToChild, &parents.output, &childs.output);
+            self.add(
+                format!("{place}/{output}"),
+                Direction::ToChild,
+                &parents.output,
+                &childs.output,
+            );
         }
     }
 
@@ -166,7 +173,9 @@ impl Roots {
         let changed = changed.into_iter().map(|(place, message)| Break { place, message });
         let unknown = places::list(&mut pairs, &self.pairs, |findings| &findings.uncompared)?;
         let mut seen = HashSet::new();
-        uncompared.extend(unknown.into_iter().map(|(place, _)| place).filter(|place| seen.insert(place.clone())));
+        uncompared.extend(
+            unknown.into_iter().map(|(place, _)| place).filter(|place| seen.insert(place.clone())),
+        );
         Ok(Check { breaks: changed.chain(missing).take(MOST_PLACES).collect(), uncompared })
     }
 }

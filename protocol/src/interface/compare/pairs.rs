@@ -81,12 +81,16 @@ impl<'a> Pairs<'a> {
     }
 
     /// Each case that can be sent needs a case that expects it.
-    fn compare(&mut self, Pair { direction, sent, expected }: Pair) -> Result<Findings, TooComplex> {
+    fn compare(
+        &mut self,
+        Pair { direction, sent, expected }: Pair,
+    ) -> Result<Findings, TooComplex> {
         let (sender, receiver) = match direction {
             Direction::ToChild => (self.parent, self.child),
             Direction::ToParent => (self.child, self.parent),
         };
-        let ((sent, sent_steps), (expected, steps)) = (sender.cases(sent), receiver.cases(expected));
+        let ((sent, sent_steps), (expected, steps)) =
+            (sender.cases(sent), receiver.cases(expected));
         let text = sent.iter().chain(&expected).flat_map(|case| &case.variant).map(String::len);
         self.spend(sent_steps + steps + text.sum::<usize>() / TEXT_PER_STEP)?;
         if sent.iter().chain(&expected).any(|case| matches!(case.ty, Type::Any(_))) {
@@ -128,10 +132,16 @@ impl<'a> Pairs<'a> {
         Ok(findings)
     }
 
-    fn compare_cases(&mut self, direction: Direction, sent: &Case, expected: &Case) -> Result<Findings, TooComplex> {
+    fn compare_cases(
+        &mut self,
+        direction: Direction,
+        sent: &Case,
+        expected: &Case,
+    ) -> Result<Findings, TooComplex> {
         self.spend(weight(&sent.ty) + weight(&expected.ty))?;
         let outcome = rules::compare(direction, &sent.ty, &expected.ty);
-        let variant = sent.variant.as_deref().filter(|_| sent.is_tagged || sent.ty.parts().is_empty());
+        let variant =
+            sent.variant.as_deref().filter(|_| sent.is_tagged || sent.ty.parts().is_empty());
         let variant: Option<Rc<str>> = variant.map(Rc::from);
         let breaks = outcome.breaks.into_iter();
         let parts = outcome.parts.into_iter().map(|(token, sent, expected)| Inside {
@@ -140,7 +150,9 @@ impl<'a> Pairs<'a> {
             what: Pair { direction, sent, expected },
         });
         Ok(Findings {
-            breaks: breaks.map(|(token, what)| Inside { token, variant: variant.clone(), what }).collect(),
+            breaks: breaks
+                .map(|(token, what)| Inside { token, variant: variant.clone(), what })
+                .collect(),
             uncompared: Vec::new(),
             parts: parts.collect(),
         })
@@ -196,14 +208,18 @@ fn no_match(direction: Direction, sent: &Case, expected: &[&Case]) -> String {
 
     let (sender, receiver) = (direction.sender(), direction.receiver());
     let first = &expected[..expected.len().min(MOST_NAMED)];
-    let name = |case: &Case| case.variant.as_ref().map_or_else(|| name_of(&case.ty), |_| "an enum".into());
+    let name =
+        |case: &Case| case.variant.as_ref().map_or_else(|| name_of(&case.ty), |_| "an enum".into());
     if let Some(variant) = &sent.variant
         && first.iter().any(|case| case.variant.is_some())
     {
         return format!("{sender} can send the variant {variant:?}, which {receiver} lacks");
     }
     if first.iter().any(|case| case.variant.is_none() && is_same_kind(&sent.ty, &case.ty)) {
-        return format!("{sender} can send {} that fits none of the types that {receiver} expects", name(sent));
+        return format!(
+            "{sender} can send {} that fits none of the types that {receiver} expects",
+            name(sent)
+        );
     }
     let mut names = Vec::from_iter(first.iter().map(|case| name(case)));
     names.dedup();

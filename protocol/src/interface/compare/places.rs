@@ -31,7 +31,8 @@ pub(super) fn list(
     let affected = affected(pairs, roots, &pick)?;
     let mut listed = Vec::new();
     for (place, pair) in roots.iter().filter(|(_, pair)| affected.contains(pair)) {
-        let mut visits = vec![Visit { pair: *pair, place: place.clone(), variant: None, outer: None }];
+        let mut visits =
+            vec![Visit { pair: *pair, place: place.clone(), variant: None, outer: None }];
         let mut counts = HashMap::from([(*pair, 1)]);
         let mut next = 0;
         while let Some(visit) = visits.get(next) {
@@ -49,14 +50,24 @@ pub(super) fn list(
             pairs.spend(findings.parts.len())?;
             for part in findings.parts.iter().filter(|part| affected.contains(&part.what)) {
                 let count = counts.entry(part.what).or_insert(0);
-                if *count == MOST_VISITS || (*count > 0 && is_inside(pairs, &visits, next, part.what)?) {
+                if *count == MOST_VISITS
+                    || (*count > 0 && is_inside(pairs, &visits, next, part.what)?)
+                {
                     continue;
                 }
                 *count += 1;
                 let outer = &visits[next];
-                pairs.spend((outer.place.len() + part.token.as_ref().map_or(0, String::len)) / TEXT_PER_STEP)?;
+                pairs.spend(
+                    (outer.place.len() + part.token.as_ref().map_or(0, String::len))
+                        / TEXT_PER_STEP,
+                )?;
                 let variant = part.variant.clone().or_else(|| outer.variant.clone());
-                visits.push(Visit { pair: part.what, place: place_of(outer, part), variant, outer: Some(next) });
+                visits.push(Visit {
+                    pair: part.what,
+                    place: place_of(outer, part),
+                    variant,
+                    outer: Some(next),
+                });
             }
             next += 1;
         }
@@ -73,7 +84,12 @@ fn place_of<T>(visit: &Visit, inside: &Inside<T>) -> String {
 }
 
 /// Whether the way to a visit already passes `pair`. A recursive type is listed at its top only.
-fn is_inside(pairs: &mut Pairs<'_>, visits: &[Visit], at: usize, pair: Pair) -> Result<bool, TooComplex> {
+fn is_inside(
+    pairs: &mut Pairs<'_>,
+    visits: &[Visit],
+    at: usize,
+    pair: Pair,
+) -> Result<bool, TooComplex> {
     for at in std::iter::successors(Some(at), |&at| visits[at].outer) {
         pairs.spend(1)?;
         if visits[at].pair == pair {
@@ -89,7 +105,8 @@ fn affected(
     roots: &[(String, Pair)],
     pick: impl Fn(&Findings) -> &[Inside<String>],
 ) -> Result<HashSet<Pair>, TooComplex> {
-    let mut holders: HashMap<Pair, Vec<Pair>> = roots.iter().map(|(_, pair)| (*pair, Vec::new())).collect();
+    let mut holders: HashMap<Pair, Vec<Pair>> =
+        roots.iter().map(|(_, pair)| (*pair, Vec::new())).collect();
     let mut waiting = Vec::from_iter(roots.iter().map(|(_, pair)| *pair));
     let mut found = Vec::new();
     while let Some(pair) = waiting.pop() {

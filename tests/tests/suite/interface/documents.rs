@@ -33,28 +33,43 @@ fn bad_documents() -> Vec<(String, &'static str)> {
     };
     let copying = with_definitions(31, |n| {
         let part = format!(r#"{{"allOf": [{{"properties": {{}}}}, {}]}}"#, reference(n + 1));
-        if n == 30 { r#"{"properties": {}}"#.into() } else { format!(r#"{{"properties": {{"a": {part}, "b": {part}}}}}"#) }
+        if n == 30 {
+            r#"{"properties": {}}"#.into()
+        } else {
+            format!(r#"{{"properties": {{"a": {part}, "b": {part}}}}}"#)
+        }
     });
     vec![
         ("{\"name\": \"a\",\n \"model\": tru}".into(), "line 2, column 11: "),
         ("[]".into(), "the document: expected a map, found a list"),
         (r#"{"name": "a package"}"#.into(), "the document: an interface has the keys name, model"),
         (r#"{"name": "a", "methods": []}"#.into(), "/methods: expected a map, found a list"),
-        (r#"{"name": "a", "feeds": {"a/b": {"item": 1}}}"#.into(), "/feeds/a~1b/item: expected a schema"),
+        (
+            r#"{"name": "a", "feeds": {"a/b": {"item": 1}}}"#.into(),
+            "/feeds/a~1b/item: expected a schema",
+        ),
         (with_model(r#"{"required": [1]}"#), "/model/required/0: expected text, found an integer"),
         (with_model(&reference(7)), r##"/model/$ref: "#/$defs/T7" refers to nothing"##),
         (with_definitions(2, |n| reference(1 - n)), "/$defs/T0: its references lead back to it"),
         (
-            with_definitions(1, |_| format!(r#"{{"anyOf": [{}, {{"type": "null"}}]}}"#, reference(0))),
+            with_definitions(1, |_| {
+                format!(r#"{{"anyOf": [{}, {{"type": "null"}}]}}"#, reference(0))
+            }),
             "/$defs/T0: its references lead back to it",
         ),
-        (with_definitions(5000, |n| if n < 4999 { reference(n + 1) } else { "true".into() }), "or on and on"),
+        (
+            with_definitions(5000, |n| if n < 4999 { reference(n + 1) } else { "true".into() }),
+            "or on and on",
+        ),
         (doubling("anyOf", 15), "it is a union of too many types"),
         (doubling("allOf", 200), "schemas are nested more than 96 deep"),
         (copying, "the types have more than 400000 parts"),
         (nested(r#"{"items":"#, "}", 40), "/model: a type is nested more than 32 deep"),
         (nested("[", "]", 100_000), "line 1, column "),
-        (with_model("true") + &" ".repeat(LARGEST_DOCUMENT), "the document: it is larger than 8 MiB"),
+        (
+            with_model("true") + &" ".repeat(LARGEST_DOCUMENT),
+            "the document: it is larger than 8 MiB",
+        ),
     ]
 }
 
@@ -62,7 +77,8 @@ fn bad_documents() -> Vec<(String, &'static str)> {
 fn a_bad_document_is_an_error_with_its_place_from_a_file_and_from_a_child() {
     let directory = tempfile::tempdir().unwrap();
     let parent = shapes::parent(0).listen().unwrap();
-    let caller = pipemirror::Caller::builder().pipe(parent.pipe()).timeout(PATIENCE).connect().unwrap();
+    let caller =
+        pipemirror::Caller::builder().pipe(parent.pipe()).timeout(PATIENCE).connect().unwrap();
     for (text, expected) in bad_documents() {
         let file = save(&directory, "bad.json", &text);
         let finished = run(&["--interface", &file, "--generate", "json"]).expect_code(1);
@@ -81,7 +97,9 @@ fn a_check_ends_whatever_the_types_are() {
             format!(r#"{{"properties": {{"a": {next}, "b": {other}, "c": {{"type": "{leaf}"}}}}}}"#)
         }))
     };
-    let check = |parent: &Document, child: &Document| parent.check(child, Some(&Default::default()), &|_| true);
+    let check = |parent: &Document, child: &Document| {
+        parent.check(child, Some(&Default::default()), &|_| true)
+    };
     // Far deeper than a stack, and with more ways through it than could be listed.
     let (long, changed) = (ring(3000, "string"), ring(3000, "null"));
     assert_eq!(check(&long, &long).unwrap().breaks, []);
@@ -128,7 +146,9 @@ fn a_users_schema_keeps_every_valid_value() {
     let model = super::validator(&document, "/model");
     let valid = r#"{"port": 65535, "free": {"a": 1}, "pair": ["a", 2], "env": {"Y": 1}, "child": {"level": 3}}"#;
     assert!(model.is_valid(&super::shown(&valid)));
-    for invalid in [r#"{"port": 65536}"#, r#"{"level": "high"}"#, "{}", r#"{"port": 1, "child": 1}"#] {
+    for invalid in
+        [r#"{"port": 65536}"#, r#"{"level": "high"}"#, "{}", r#"{"port": 1, "child": 1}"#]
+    {
         assert!(!model.is_valid(&super::shown(&invalid)), "{invalid}");
     }
 }
@@ -140,7 +160,9 @@ fn hostile_names_survive_and_never_reach_a_terminal_raw() {
     let written = run(&["--interface", path, "--generate", "json"]).expect_code(0).out;
     let original: Value = json(&std::fs::read_to_string(path).unwrap());
     for key in ["methods", "feeds", "signals", "$defs"] {
-        assert!(json(&written)[key].as_map().unwrap().keys().eq(original[key].as_map().unwrap().keys()));
+        assert!(
+            json(&written)[key].as_map().unwrap().keys().eq(original[key].as_map().unwrap().keys())
+        );
     }
     assert_eq!(parse(&written), parse(&original));
     assert_eq!(run(&["--interface", path, "--check", path]).expect_code(0).out, "");

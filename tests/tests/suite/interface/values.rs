@@ -79,23 +79,34 @@ fn arguments_are_valid_exactly_if_the_handler_takes_them() {
         ("meters", r#""far""#, false),
     ];
     for (seed, (field, text, is_valid)) in (0..).zip(cases) {
-        let Value::Map(mut value) = Value::from_serde(&Shapes::of_seed(seed)).unwrap() else { panic!() };
+        let Value::Map(mut value) = Value::from_serde(&Shapes::of_seed(seed)).unwrap() else {
+            panic!()
+        };
         value.insert(field, json(text));
         let value = Value::Map(value);
-        let is_taken = mirror.call(Method::<Value, Value>::new(ECHO.name()), &value, PATIENCE).is_ok();
-        assert_eq!((args.is_valid(&shown(&value)), is_taken), (is_valid, is_valid), "{field}: {text}");
+        let is_taken =
+            mirror.call(Method::<Value, Value>::new(ECHO.name()), &value, PATIENCE).is_ok();
+        assert_eq!(
+            (args.is_valid(&shown(&value)), is_taken),
+            (is_valid, is_valid),
+            "{field}: {text}"
+        );
     }
 }
 
 #[test]
 fn a_derived_model_is_described_without_being_declared() {
-    let parent = Parent::builder(Dice::new(0).world()).interface(Interface::new("world")).listen().unwrap();
+    let parent =
+        Parent::builder(Dice::new(0).world()).interface(Interface::new("world")).listen().unwrap();
     let mirror: Mirror<Value> = follow(&parent, Format::Binary);
     let document = mirror.call(DESCRIBE, &(), PATIENCE).unwrap().unwrap();
     let model = validator(&document, "/model");
     assert!(!model.is_valid(&shown(&"{}")));
     for seed in 0..100 {
-        assert_valid(&model, &Value::from_model(Tracked::new(Dice::new(seed).world()).read()).unwrap());
+        assert_valid(
+            &model,
+            &Value::from_model(Tracked::new(Dice::new(seed).world()).read()).unwrap(),
+        );
         let _may_fail = parent.edit(|world| Dice::new(seed).edit(world));
         sync(&parent);
         assert_valid(&model, &mirror.read());

@@ -10,6 +10,7 @@ use std::process::ExitCode;
 use pipemirror_child::{CallError, Error, Method, Mirror, NotRun, Pointer, Value};
 use pipemirror_cli::complain;
 use pipemirror_model::__private::Printable;
+use pipemirror_protocol::__private::FIRST_WITH_FEEDS;
 use pipemirror_protocol::interface::{CHECK, Check, DESCRIBE, Document, LARGEST_DOCUMENT};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -61,15 +62,22 @@ fn show(args: &Args) -> Result<ExitCode, Failure> {
     } else {
         let mirror = connect(args, Output::None)?;
         match ask(&mirror, DESCRIBE, &(), args)?.flatten() {
-            Some(text) => text.parse().map_err(|error| other(format_args!("the parent's interface: {error}")))?,
+            Some(text) => text
+                .parse()
+                .map_err(|error| other(format_args!("the parent's interface: {error}")))?,
             None if args.describe => {
                 let parent = mirror.__parent();
-                return Ok(print(&describe(&parent.schema, &parent.methods))?);
+                return Ok(print(&describe(&parent.schema, &parent.methods, &parent.feeds))?);
             }
-            None => return Err(other("the parent declares no interface; `--describe` shows what it has")),
+            None => {
+                return Err(other(
+                    "the parent declares no interface; `--describe` shows what it has",
+                ));
+            }
         }
     };
-    let text = args.generate.map_or_else(|| outline(&document), |language| generate(&document, language));
+    let text =
+        args.generate.map_or_else(|| outline(&document), |language| generate(&document, language));
     Ok(print(&text)?)
 }
 
@@ -80,13 +88,17 @@ fn check(path: &Path, args: &Args) -> Result<ExitCode, Failure> {
         read(path)?.check(&child, Some(view), &|_| true).map_err(other)?
     } else {
         // A document that was made for a view is checked by a mirror of that view.
-        let only = args.only.clone().or_else(|| Some(child.view.clone()).filter(|view| !view.is_root()));
+        let only =
+            args.only.clone().or_else(|| Some(child.view.clone()).filter(|view| !view.is_root()));
         let mirror = connect(&Args { only, ..args.clone() }, Output::None)?;
         let answer = ask(&mirror, CHECK, &child.to_value().to_string(), args)?;
         answer.unwrap_or_else(|| child.unchecked(true))
     };
     for place in uncompared {
-        complain(format_args!("note: {}: not compared, since one side has no type for it", Printable(&place)));
+        complain(format_args!(
+            "note: {}: not compared, since one side has no type for it",
+            Printable(&place)
+        ));
     }
     print(&String::from_iter(breaks.iter().map(|one| format!("{one}\n"))))?;
     if breaks.is_empty() {
@@ -102,9 +114,13 @@ fn ask<A: Serialize, R: DeserializeOwned>(
     arguments: &A,
     args: &Args,
 ) -> Result<Option<R>, Failure> {
-    let answer = mirror.__built_in(method, arguments, args.timeout);
+    let has_it = mirror.__parent().version >= FIRST_WITH_FEEDS;
+    let answer = has_it.then(|| mirror.call(method, arguments, args.timeout));
     mirror.close();
-    answer.map_err(other)
+    match answer {
+        None | Some(Err(CallError::NotRun(NotRun::NoSuchMethod, _))) => Ok(None),
+        answer => answer.transpose().map_err(other),
+    }
 }
 
 fn read(path: &Path) -> Result<Document, Failure> {
