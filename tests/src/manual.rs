@@ -27,6 +27,7 @@ pages! {
     existing: "docs/existing.md",
     files: "docs/files.md",
     guarantees: "docs/guarantees.md",
+    interface: "docs/interface.md",
     model: "docs/model.md",
     node: "docs/node.md",
     performance: "docs/performance.md",

@@ -4,6 +4,7 @@ mod binaries;
 mod bytes;
 mod editing;
 pub(crate) mod idle;
+mod interface;
 mod many_keys;
 pub(crate) mod memory;
 mod publish;
@@ -32,6 +33,7 @@ pub(crate) enum Section {
     Tracking,
     Publish,
     ManyKeys,
+    Interface,
     FanOut,
     Memory,
     Idle,
@@ -53,6 +55,7 @@ impl Section {
             Self::Tracking => tracking::run,
             Self::Publish => publish::run,
             Self::ManyKeys => many_keys::run,
+            Self::Interface => interface::run,
             Self::FanOut => editing::fan_out,
             Self::Memory => memory::run,
             Self::Idle => idle::run,

@@ -7,6 +7,7 @@ use super::TooComplex;
 use super::graph::{Case, Graph};
 use super::rules::{self, Direction, is_same_kind, mismatch, name_of};
 use crate::interface::alternatives::{TEXT_PER_STEP, weight};
+use crate::interface::read::short;
 use crate::interface::tree::Type;
 
 /// Bounds the work that a child's document can cause. 300 types of ten fields take about 30,000.
@@ -142,7 +143,7 @@ impl<'a> Pairs<'a> {
         let outcome = rules::compare(direction, &sent.ty, &expected.ty);
         let variant =
             sent.variant.as_deref().filter(|_| sent.is_tagged || sent.ty.parts().is_empty());
-        let variant: Option<Rc<str>> = variant.map(Rc::from);
+        let variant: Option<Rc<str>> = variant.map(|name| short(name).into());
         let breaks = outcome.breaks.into_iter();
         let parts = outcome.parts.into_iter().map(|(token, sent, expected)| Inside {
             token: Some(token),

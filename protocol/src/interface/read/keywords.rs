@@ -204,7 +204,6 @@ impl<'a> Reader<'a> {
         let required = self.names(schema, "required")?;
         let mut unmet: HashSet<_> = required.iter().copied().collect();
         let mut fields = self.entries(schema, "properties", |reader, name, value| {
-            reader.spend(name.len() / TEXT_PER_STEP)?;
             let (doc, ty) = (doc_of(value), reader.ty(value)?);
             Ok(Field { name: name.to_owned(), doc, ty, required: unmet.remove(name) })
         })?;

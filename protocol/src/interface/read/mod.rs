@@ -12,7 +12,7 @@ use pipemirror_model::__private::{JsonReader, Printable};
 use pipemirror_model::{Map, Pointer, Value};
 
 use self::references::Slot;
-use super::alternatives::{Alternative, join};
+use super::alternatives::{Alternative, TEXT_PER_STEP, join};
 use super::tree::{Document, Function, SignalType, Type};
 use super::write::VIEW;
 use crate::shorten::shorten;
@@ -207,7 +207,10 @@ impl<'a> Reader<'a> {
     ) -> Read<Vec<T>> {
         let Some(entries) = map.get(key) else { return Ok(Vec::new()) };
         self.at(key, |reader| {
-            let entries = reader.map(entries)?.iter();
+            let entries = reader.map(entries)?;
+            let text = entries.keys().map(String::len);
+            reader.spend(text.sum::<usize>() / TEXT_PER_STEP)?;
+            let entries = entries.iter();
             entries
                 .map(|(name, entry)| reader.at(name, |reader| read(reader, name, entry)))
                 .collect()

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use pipemirror_model::{Pointer, Value};
 
-use super::{DEEPEST_TYPE, DocumentError, Read, Reader, anything, doc_of};
+use super::{DEEPEST_TYPE, DocumentError, Read, Reader, anything, doc_of, short};
 use crate::interface::alternatives::Alternative;
 use crate::interface::definitions::unused_name;
 use crate::interface::tree::{Definition, Type};
@@ -73,7 +73,8 @@ impl<'a> Reader<'a> {
         for Slot { place, schema, state } in &mut self.slots {
             let State::Read(ty) = state else { unreachable!("each has just been read") };
             let name = place.tokens().last().unwrap_or("Model".into());
-            let name = unused_name(&name, &mut names);
+            // Each use of a type repeats its name, in a document and in generated code.
+            let name = unused_name(&short(name), &mut names);
             definitions.push(Definition { name, doc: doc_of(schema), ty: std::mem::take(ty) });
         }
 

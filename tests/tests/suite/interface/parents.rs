@@ -65,6 +65,15 @@ fn a_running_parent_is_described_generated_and_checked() {
     ask(&["--check", &save(&directory, "c", of_view)]).expect_code(0);
 }
 
+// The run under Wine builds no examples.
+#[cfg(unix)]
+#[test]
+fn the_mixers_committed_document_is_that_of_its_types() {
+    let mut mixer = std::process::Command::new(pipemirror_tests::binary("examples/mixer"));
+    let printed = pipemirror_tests::Finished::run(mixer.arg("interface"), "").expect_code(0).out;
+    assert_eq!(printed, std::fs::read_to_string(committed("examples/mixer/mixer.json")).unwrap());
+}
+
 #[test]
 fn the_mixer_is_described_to_a_person() {
     let path = committed("examples/mixer/mixer.json");
@@ -239,8 +248,7 @@ fn the_parent_binary_is_described_by_its_schema() {
     let (schema, file) =
         (save(&directory, "s.json", schema), save(&directory, "server.json", r#"{"port": 80}"#));
     let pipe = pipe_name();
-    let mut running =
-        Running::start(&mut parent(&["--pipe", &pipe, "--schema", &schema, "--file", &file]));
+    let mut running = Running::start(&mut parent(&["--pipe", &pipe, "--schema", &schema, &file]));
     let described = run(&["--pipe", &pipe, "--timeout", "60", "--describe"]).expect_code(0).out;
     assert!(described.starts_with("interface: server\nmodel: Model\n"), "{described}");
     assert_contains(described, "Model = {\n    // Where to listen.\n    \"port\": u16\n}");

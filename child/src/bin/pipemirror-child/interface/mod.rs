@@ -61,7 +61,12 @@ fn show(args: &Args) -> Result<ExitCode, Failure> {
         }
     } else {
         let mirror = connect(args, Output::None)?;
-        match ask(&mirror, DESCRIBE, &(), args)?.flatten() {
+        let text = match ask(&mirror, DESCRIBE, &(), args) {
+            // A parent that closes at once has still said what it has, in its welcome.
+            Err(CallError::NotRun(NotRun::Closing | NotRun::NotLive, _)) if args.describe => None,
+            answer => answer.map_err(other)?.flatten(),
+        };
+        match text {
             Some(text) => text
                 .parse()
                 .map_err(|error| other(format_args!("the parent's interface: {error}")))?,
@@ -91,7 +96,7 @@ fn check(path: &Path, args: &Args) -> Result<ExitCode, Failure> {
         let only =
             args.only.clone().or_else(|| Some(child.view.clone()).filter(|view| !view.is_root()));
         let mirror = connect(&Args { only, ..args.clone() }, Output::None)?;
-        let answer = ask(&mirror, CHECK, &child.to_value().to_string(), args)?;
+        let answer = ask(&mirror, CHECK, &child.to_value().to_string(), args).map_err(other)?;
         answer.unwrap_or_else(|| child.unchecked(true))
     };
     for place in uncompared {
@@ -113,13 +118,13 @@ fn ask<A: Serialize, R: DeserializeOwned>(
     method: Method<A, R>,
     arguments: &A,
     args: &Args,
-) -> Result<Option<R>, Failure> {
+) -> Result<Option<R>, CallError> {
     let has_it = mirror.__parent().version >= FIRST_WITH_FEEDS;
     let answer = has_it.then(|| mirror.call(method, arguments, args.timeout));
     mirror.close();
     match answer {
         None | Some(Err(CallError::NotRun(NotRun::NoSuchMethod, _))) => Ok(None),
-        answer => answer.transpose().map_err(other),
+        answer => answer.transpose(),
     }
 }
 
