@@ -1,8 +1,8 @@
 //! State, calls and signals between local processes: on one pipe, in order, from your own types.
 //!
 //! A [`Parent`] owns some state, and sends each change of it over a named pipe. Each child keeps a
-//! [`Mirror`] of that state, calls the parent's [`Method`]s, and receives its [`Signal`]s. No reply or
-//! signal overtakes the change that it is about.
+//! [`Mirror`] of that state, calls the parent's [`Method`]s, opens its [`Feed`]s, and receives its
+//! [`Signal`]s. No reply, item or signal overtakes the change that it is about.
 //!
 //! # With your own serde types
 //!
@@ -39,7 +39,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! A control command that needs no state uses a [`Caller`] in place of a mirror.
+//! A control command that needs no state uses a [`Caller`] in place of a mirror. A daemon with a main
+//! loop takes its calls from [a receiver](parent::ParentBuilder::calls), and needs no `Mutex`.
 //!
 //! # With the derive
 //!

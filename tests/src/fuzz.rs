@@ -55,7 +55,11 @@ fn hello(line: &[u8]) -> bool {
 fn check_opening(bytes: &[u8]) {
     let whole = Opening::of(bytes);
     let line = bytes.split(|&byte| byte == b'\n').next().unwrap_or_default();
-    assert!(whole == Opening::Hello || Hello::read(line).is_err(), "a hello is {whole:?}");
+    // Our reader lets control characters pass in a comment, but XML has none, and a length prefix has.
+    let is_text = line.iter().all(|&byte| byte >= b' ' || byte.is_ascii_whitespace());
+    if is_text && Hello::read(line).is_ok() {
+        assert_eq!(whole, Opening::Hello, "{}", line.escape_ascii());
+    }
     for length in (0..bytes.len()).step_by(1 + bytes.len() / 32) {
         let early = Opening::of(&bytes[..length]);
         assert!(early == Opening::Undecided || early == whole, "{early:?}, and then {whole:?}");

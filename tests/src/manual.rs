@@ -25,6 +25,7 @@ pages! {
     children: "docs/children.md",
     dotnet: "docs/dotnet.md",
     existing: "docs/existing.md",
+    feeds: "docs/feeds.md",
     files: "docs/files.md",
     guarantees: "docs/guarantees.md",
     model: "docs/model.md",

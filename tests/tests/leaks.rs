@@ -4,9 +4,11 @@
 
 use std::fs;
 
-use pipemirror_child::Mirror;
+use pipemirror_child::{Caller, Feed, Mirror};
 use pipemirror_parent::Parent;
 use pipemirror_tests::{PATIENCE, Raw, child, eventually};
+
+const WAIT: Feed<(), ()> = Feed::new("wait");
 
 fn threads_and_descriptors() -> [usize; 2] {
     ["/proc/self/task", "/proc/self/fd"].map(|directory| fs::read_dir(directory).unwrap().count())
@@ -43,4 +45,30 @@ fn no_threads_descriptors_zombies_or_files() {
         eventually("everything is cleaned up", || threads_and_descriptors() == start);
         drop(kept);
     }
+
+    let parent = Parent::builder(0_u32)
+        .feed(WAIT, |_, outlet| {
+            outlet.send(&()).unwrap();
+            outlet.wait_closed();
+        })
+        .fallback(|_, mut client| {
+            let mut writer = client.writer();
+            std::io::copy(&mut client, &mut writer).map(drop)
+        });
+    let parent = parent.listen().unwrap();
+    let idle = threads_and_descriptors();
+    let open_both = || {
+        let mut items = Caller::connect(parent.pipe()).unwrap().open(WAIT, &()).unwrap();
+        let mut old_client = Raw::connect(parent.pipe());
+        old_client.send("echo");
+        assert_eq!((items.next(), old_client.line()), (Some(Ok(())), "echo".into()));
+        (items, old_client)
+    };
+    for _ in 0..100 {
+        drop(open_both());
+    }
+    eventually("feeds and old clients are cleaned up", || threads_and_descriptors() == idle);
+    let (items, _old_client) = open_both();
+    drop((parent, items));
+    eventually("only our end is left", || threads_and_descriptors() == [start[0], start[1] + 1]);
 }

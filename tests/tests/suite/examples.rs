@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use pipemirror_tests::{Finished, Running, assert_contains, binary, pipe_name};
+use pipemirror_tests::{Finished, Running, assert_contains, binary, child, eventually, pipe_name};
 
 fn run(name: &str, input: &str) -> String {
     Finished::run(&mut Command::new(binary(&format!("examples/{name}"))), input).expect_code(0).out
@@ -67,4 +67,57 @@ fn the_mixer_is_controlled_and_viewed_from_other_processes() {
         seen,
         "{\"music\": 95, \"voice\": 70}\nmusic is too loud\n{\"music\": 95, \"voice\": 0}\n"
     );
+}
+
+#[test]
+fn the_old_client_works_unchanged_at_each_step_that_keeps_it() {
+    // With each step: the end of its new pipe's path, and whether it serves old clients and calls.
+    let steps = [
+        ("before", None, true, false),
+        ("beside", Some(".mirror"), true, false),
+        ("fallback", Some(""), true, true),
+        ("after", Some(""), false, true),
+    ];
+    for (step, suffix, keeps_old_clients, takes_calls) in steps {
+        let directory = tempfile::tempdir().unwrap();
+        let socket = directory.path().join("mixer.sock").display().to_string();
+        let migration = |role: &str, volume: Option<&str>| {
+            let mut command = Command::new(binary("examples/migration"));
+            command.args([role, &socket]).args(volume);
+            command
+        };
+        let _daemon = Running::start(&mut migration(step, None));
+        eventually("it listens", || std::os::unix::net::UnixStream::connect(&socket).is_ok());
+
+        let old = Finished::run(&mut migration("old-client", Some("7")), "");
+        if keeps_old_clients {
+            assert_eq!(old.expect_code(0).out, "\"Done\"\n{\"State\":{\"masterVolume\":7}}\n");
+        } else {
+            assert!(!old.out.contains("Done"), "{old:?}");
+        }
+        if let Some(suffix) = suffix {
+            let mut once = child(&["--pipe", &format!("{socket}{suffix}"), "--once"]);
+            let volume = if keeps_old_clients { 7 } else { 0 };
+            assert_eq!(
+                Finished::run(&mut once, "").out,
+                format!("{{\"masterVolume\":{volume}}}\n")
+            );
+        }
+        if takes_calls {
+            assert_eq!(Finished::run(&mut migration("new-client", Some("8")), "").out, "8\n");
+        }
+    }
+}
+
+#[test]
+fn the_manual_quotes_the_migration_as_it_is() {
+    let files = std::fs::read_dir("../examples/migration/steps").unwrap();
+    let sources =
+        String::from_iter(files.map(|file| std::fs::read_to_string(file.unwrap().path()).unwrap()));
+    let page = std::fs::read_to_string("../docs/existing.md").unwrap();
+    let blocks = Vec::from_iter(page.split("```rust,ignore\n").skip(1));
+    assert!(blocks.len() >= 4);
+    for block in blocks {
+        assert_contains(&sources, block.split("```").next().unwrap());
+    }
 }

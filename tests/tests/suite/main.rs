@@ -12,6 +12,7 @@ mod derive;
 #[cfg(unix)]
 mod examples;
 mod faults;
+mod feeds;
 mod field_types;
 #[cfg(unix)]
 mod file_owners;
@@ -25,7 +26,9 @@ mod limits;
 mod long_lists;
 mod mirroring;
 mod misfits;
+mod old_clients;
 mod oracle;
+mod own_loop;
 mod proposals;
 mod publish_cost;
 mod publishing;
