@@ -91,11 +91,11 @@ mod edit;
 mod types;
 
 // Models with an owner.
+mod owner;
 mod publish;
 mod shared;
 mod store;
 mod track;
-mod tracked;
 
 pub use pipemirror_derive::Model;
 
@@ -105,12 +105,12 @@ pub use crate::edit::selector::{Selector, SelectorOf};
 pub use crate::error::{EditError, EditErrorKind, TryEditError, Violation};
 pub use crate::limits::Limits;
 pub use crate::operation::{Action, Operation, Patch, Position};
+pub use crate::owner::{Commit, Tracked};
 pub use crate::pointer::Pointer;
 pub use crate::shared::Ref;
 pub use crate::track::dirty::ChangedPath;
 pub use crate::track::watch::{Change, Watch, WatchAny, WatchGroup};
 pub use crate::track::watchers::{Scope, Subscription};
-pub use crate::tracked::{Commit, Tracked};
 pub use crate::types::foreign::Serde;
 pub use crate::value::{Int, JsonError, Map, Value};
 
@@ -137,6 +137,7 @@ pub mod __private {
     pub use crate::codec::{Decoder, Encoder};
     pub use crate::edit::selector::select;
     pub use crate::operation::{Kind, Op, Shift};
+    pub use crate::owner::Revision;
     pub use crate::path::EncodedPath;
     pub use crate::pointer::parse_index;
     pub use crate::printable::Printable;
@@ -146,10 +147,9 @@ pub mod __private {
     pub use crate::store::{Store, cannot_fail, infallible};
     pub use crate::track::watch::Host;
     pub use crate::track::watchers::{Request, panic_text};
-    pub use crate::tracked::Revision;
     pub use crate::translate::{Leniency, ParentForm, ValueReader, ValueWriter, View, ViewKey};
     pub use crate::types::foreign::track_forms;
-    pub use crate::value::json_read::{JsonReader, exact_float, line_and_column, nearest_float};
+    pub use crate::value::json_read::{JsonReader, LineColumn, exact_float, nearest_float};
     pub use crate::value::json_write::{AsDisplayed, JsonText};
 }
 

@@ -10,6 +10,9 @@ use crate::value::{Map, Value};
 pub type Id = usize;
 
 /// A table of types that refer to each other.
+///
+/// This file knows no models. So [`Schema::of`] is in `reflect/codec.rs`, and the translations that a
+/// schema drives are listed in `translate/methods.rs`.
 #[derive(Clone, Debug, Default)]
 pub struct Schema {
     /// The types.

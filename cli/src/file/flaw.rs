@@ -2,7 +2,7 @@
 
 use std::fmt::Display;
 
-use pipemirror_model::__private::line_and_column;
+use pipemirror_model::__private::LineColumn;
 
 pub(super) const HALF_A_PAIR: &str = "half of a surrogate pair, which is not a character";
 
@@ -17,7 +17,7 @@ pub struct Flaw {
 
 impl Flaw {
     pub(super) fn at(text: &str, offset: usize, cause: impl Display) -> Self {
-        let (line, column) = line_and_column(text, offset);
+        let LineColumn { line, column } = LineColumn::of(text, offset);
         Self { line, column, cause: cause.to_string() }
     }
 }

@@ -66,15 +66,18 @@ pub(super) struct Node {
 
 /// A range of bytes or slots. The limit on a file's size keeps both within 32 bits.
 #[derive(Clone, Copy, Default)]
-struct Span(u32, u32);
+struct Span {
+    start: u32,
+    end: u32,
+}
 
 impl Span {
     fn of(range: Range<usize>) -> Self {
-        Self(range.start as u32, range.end as u32)
+        Self { start: range.start as u32, end: range.end as u32 }
     }
 
     fn range(self) -> Range<usize> {
-        self.0 as usize..self.1 as usize
+        self.start as usize..self.end as usize
     }
 }
 

@@ -364,24 +364,28 @@ fn heaviest_in_order(slots: impl Iterator<Item = (Option<usize>, usize)> + Clone
     if slots.clone().filter_map(|(slot, _)| slot).is_sorted_by(|a, b| a < b) {
         return slots.map(|(slot, _)| slot.is_some()).collect();
     }
-    // By its last slot: the weight of each rising run that no run with a lower end outweighs, and
-    // the index of that slot.
-    let mut ends = BTreeMap::<usize, (usize, usize)>::new();
+    #[derive(Clone, Copy)]
+    struct RisingRun {
+        weight: usize,
+        last_index: usize,
+    }
+    // By its last slot: each rising run that no run with a lower end outweighs.
+    let mut ends = BTreeMap::<usize, RisingRun>::new();
     let mut previous = Vec::new();
     for (index, (slot, weight)) in slots.enumerate() {
         let before = slot.and_then(|slot| ends.range(..slot).next_back()).map(|(_, &end)| end);
-        previous.push(before.map(|(_, index)| index));
+        previous.push(before.map(|run| run.last_index));
         let Some(slot) = slot else { continue };
-        let total = before.map_or(0, |(total, _)| total) + weight;
-        while let Some((&later, &(lighter, _))) = ends.range(slot..).next()
-            && lighter <= total
+        let total = before.map_or(0, |run| run.weight) + weight;
+        while let Some((&later, run)) = ends.range(slot..).next()
+            && run.weight <= total
         {
             ends.remove(&later);
         }
-        ends.entry(slot).or_insert((total, index));
+        ends.entry(slot).or_insert(RisingRun { weight: total, last_index: index });
     }
     let mut stays = vec![false; previous.len()];
-    let last = ends.last_key_value().map(|(_, &(_, index))| index);
+    let last = ends.last_key_value().map(|(_, run)| run.last_index);
     for index in std::iter::successors(last, |&index| previous[index]) {
         stays[index] = true;
     }

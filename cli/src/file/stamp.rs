@@ -30,12 +30,17 @@ impl Stamp {
 }
 
 /// Tells a file from another that takes its name.
-pub(super) type FileId = (u64, u64);
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(not(unix), allow(dead_code, reason = "only Unix has such ids"))]
+pub(super) struct FileId {
+    device: u64,
+    inode: u64,
+}
 
 #[cfg(unix)]
 pub(super) fn file_id(path: &Path) -> Option<FileId> {
     use std::os::unix::fs::MetadataExt;
-    fs::metadata(path).ok().map(|file| (file.dev(), file.ino()))
+    fs::metadata(path).ok().map(|file| FileId { device: file.dev(), inode: file.ino() })
 }
 
 #[cfg(not(unix))]

@@ -39,15 +39,22 @@ fn check_depth(root: &Element<'_>, model: &Value, nesting: usize) -> Result<(), 
             _ => 0,
         }
     }
-    fn deepest(element: &Element<'_>) -> (usize, usize) {
-        let inner = element.children.iter().map(deepest).max();
-        inner.map_or((0, element.at), |(depth, at)| (depth + 1, at))
+    struct Deepest {
+        levels_down: usize,
+        at: usize,
+    }
+    fn deepest(element: &Element<'_>) -> Deepest {
+        match element.children.iter().map(deepest).max_by_key(|inner| (inner.levels_down, inner.at))
+        {
+            Some(inner) => Deepest { levels_down: inner.levels_down + 1, ..inner },
+            None => Deepest { levels_down: 0, at: element.at },
+        }
     }
     if depth(model) <= nesting {
         return Ok(());
     }
     let cause = format!("over the `nesting` limit of {nesting}: a repeated element is two levels");
-    Err(Fault { at: deepest(root).1, cause })
+    Err(Fault { at: deepest(root).at, cause })
 }
 
 /// The text of a file that holds `model`, in the manner of the `original` that it replaces. Each

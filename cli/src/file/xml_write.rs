@@ -6,7 +6,7 @@ use std::fmt::Write;
 use std::mem;
 use std::ops::Range;
 
-use pipemirror_model::__private::line_and_column;
+use pipemirror_model::__private::LineColumn;
 use pipemirror_protocol::document::{
     Document, Element, WrittenAttribute, escape, unix_lines, written_attributes,
 };
@@ -255,7 +255,8 @@ impl<'a> Printer<'a> {
     }
 
     fn refusal(&self, new: &Element<'_>, cause: &str) -> String {
-        let line = new.replaces.map(|at| format!(" on line {}", line_and_column(self.text, at).0));
+        let line =
+            new.replaces.map(|at| format!(" on line {}", LineColumn::of(self.text, at).line));
         format!("in <{}>{}, {cause}", new.name, line.unwrap_or_default())
     }
 

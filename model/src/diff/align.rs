@@ -4,19 +4,32 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::overlap::shared_runs;
+use crate::operation::Move;
 
 /// Looking for insertions and removals among repeated items costs up to this many passes.
 const MOST_SHIFTS: usize = 256;
 
-/// For each new item, the old one that it came from, if any.
-type Origins = Vec<Option<usize>>;
+/// How a new list continues an old one. Both fields have an element for each new item.
+pub(super) struct Alignment {
+    /// The old position that the item came from, if any. No position is here twice.
+    pub(super) origins: Vec<Option<usize>>,
+    /// The same, for only the items that need not move. These positions rise.
+    pub(super) staying: Vec<Option<usize>>,
+}
 
-/// Returns all origins, and those of the items that need not move.
-pub(super) fn align(old: &[u64], new: &[u64], most_moves: usize) -> (Origins, Origins) {
+/// The positions of one item in the two lists.
+#[derive(Clone, Copy)]
+struct Match {
+    old: usize,
+    new: usize,
+}
+
+/// If more than `most_moves` items would move, none does: they count as removed and added.
+pub(super) fn align(old: &[u64], new: &[u64], most_moves: usize) -> Alignment {
     // An item whose hash occurs once on each side is the same item.
     let old_unique = unique(old);
     let new_unique = unique(new);
-    let mut origins: Origins =
+    let mut origins: Vec<_> =
         new.iter().map(|hash| new_unique[hash].and(*old_unique.get(hash)?)).collect();
     let mut staying = longest_rising(&origins);
     let moves = origins.iter().zip(&staying).filter(|(origin, stays)| origin != stays).count();
@@ -25,28 +38,35 @@ pub(super) fn align(old: &[u64], new: &[u64], most_moves: usize) -> (Origins, Or
     }
 
     pair_between_staying(old, new, &mut origins, &mut staying);
-    (origins, staying)
+    Alignment { origins, staying }
 }
 
 /// Between two items that stay, the unmatched ones pair up in order: they were edited in place.
-fn pair_between_staying(old: &[u64], new: &[u64], origins: &mut Origins, staying: &mut Origins) {
+fn pair_between_staying(
+    old: &[u64],
+    new: &[u64],
+    origins: &mut [Option<usize>],
+    staying: &mut [Option<usize>],
+) {
     let mut used = vec![false; old.len()];
     for &origin in origins.iter().flatten() {
         used[origin] = true;
     }
-    let anchors =
-        staying.iter().enumerate().filter_map(|(index, origin)| Some(((*origin)?, index)));
-    let anchors: Vec<_> = anchors.chain([(old.len(), new.len())]).collect();
+    let anchors = staying
+        .iter()
+        .enumerate()
+        .filter_map(|(index, origin)| Some(Match { old: (*origin)?, new: index }));
+    let anchors: Vec<_> = anchors.chain([Match { old: old.len(), new: new.len() }]).collect();
     let mut old_start = 0;
     let mut new_start = 0;
-    for (old_end, new_end) in anchors {
+    for Match { old: old_end, new: new_end } in anchors {
         let olds: Vec<_> = (old_start..old_end).filter(|&i| !used[i]).collect();
         let news: Vec<_> = (new_start..new_end).filter(|&i| origins[i].is_none()).collect();
         let hashes =
             |all: &[u64], chosen: &[usize]| chosen.iter().map(|&i| all[i]).collect::<Vec<_>>();
-        for (origin, index) in pair_up(&hashes(old, &olds), &hashes(new, &news)) {
-            origins[news[index]] = Some(olds[origin]);
-            staying[news[index]] = Some(olds[origin]);
+        for pair in pair_up(&hashes(old, &olds), &hashes(new, &news)) {
+            origins[news[pair.new]] = Some(olds[pair.old]);
+            staying[news[pair.new]] = Some(olds[pair.old]);
         }
         old_start = old_end + 1;
         new_start = new_end + 1;
@@ -54,7 +74,7 @@ fn pair_between_staying(old: &[u64], new: &[u64], origins: &mut Origins, staying
 }
 
 /// Pairs items that have no unique match: by position, unless a shift explains much more.
-fn pair_up(old: &[u64], new: &[u64]) -> Vec<(usize, usize)> {
+fn pair_up(old: &[u64], new: &[u64]) -> Vec<Match> {
     let tail = old.iter().rev().zip(new.iter().rev()).take_while(|(a, b)| a == b).count();
     let (old, new) = (&old[..old.len() - tail], &new[..new.len() - tail]);
     let unequal = old.iter().zip(new).filter(|(a, b)| a != b).count();
@@ -64,24 +84,33 @@ fn pair_up(old: &[u64], new: &[u64]) -> Vec<(usize, usize)> {
 
     // Each equal pair, and before it, by position, the items since the last such pair.
     let mut pairs = Vec::new();
-    let mut next = (0, 0);
-    for (x, y) in equal.into_iter().chain((0..tail).map(|i| (old.len() + i, new.len() + i))) {
-        pairs.extend((next.0..x).zip(next.1..y).chain([(x, y)]));
-        next = (x + 1, y + 1);
+    let mut next = Match { old: 0, new: 0 };
+    let in_tail = by_position(old.len()..old.len() + tail, new.len()..new.len() + tail);
+    for pair in equal.into_iter().chain(in_tail) {
+        pairs.extend(by_position(next.old..pair.old, next.new..pair.new));
+        pairs.push(pair);
+        next = Match { old: pair.old + 1, new: pair.new + 1 };
     }
-    pairs.extend((next.0..old.len()).zip(next.1..new.len()));
+    pairs.extend(by_position(next.old..old.len(), next.new..new.len()));
     pairs
 }
 
+/// The first of `old` with the first of `new`, and so on, until either ends.
+fn by_position(old: Range<usize>, new: Range<usize>) -> impl Iterator<Item = Match> {
+    old.zip(new).map(|(old, new)| Match { old, new })
+}
+
 /// The pairs in long runs of equal items, if those are more than the `equal_in_place` items.
-fn far_shifted(old: &[u64], new: &[u64], equal_in_place: usize) -> Option<Vec<(usize, usize)>> {
+fn far_shifted(old: &[u64], new: &[u64], equal_in_place: usize) -> Option<Vec<Match>> {
     let runs = shared_runs(old, new);
-    let pairs = runs.iter().flat_map(|run| (run.old..).zip(run.new..).take(run.len));
+    let pairs = runs
+        .iter()
+        .flat_map(|run| by_position(run.old..run.old + run.len, run.new..run.new + run.len));
     (runs.iter().map(|run| run.len).sum::<usize>() > equal_in_place).then(|| pairs.collect())
 }
 
 /// A longest common subsequence, by Myers's algorithm, if it leaves out fewer than `most` items.
-fn common(old: &[u64], new: &[u64], most: usize) -> Option<Vec<(usize, usize)>> {
+fn common(old: &[u64], new: &[u64], most: usize) -> Option<Vec<Match>> {
     // After d steps of which r were removals, `rows[d][r]` is the furthest run of equal items, as a
     // range of `old`, and the r of the step before. Position x there is `x + d - 2 * r` in `new`.
     let mut rows: Vec<Vec<(Range<usize>, usize)>> = Vec::new();
@@ -101,7 +130,7 @@ fn common(old: &[u64], new: &[u64], most: usize) -> Option<Vec<(usize, usize)>> 
         if let Some(mut r) = end {
             let mut pairs = Vec::new();
             for (d, row) in rows.iter().enumerate().rev() {
-                pairs.extend(row[r].0.clone().rev().map(|x| (x, x + d - 2 * r)));
+                pairs.extend(row[r].0.clone().rev().map(|x| Match { old: x, new: x + d - 2 * r }));
                 r = row[r].1;
             }
             pairs.reverse();
@@ -124,7 +153,7 @@ fn unique(hashes: &[u64]) -> HashMap<u64, Option<usize>> {
 }
 
 /// Keeps a longest rising run of origins: the most items that are already in order.
-pub(crate) fn longest_rising(origins: &[Option<usize>]) -> Origins {
+pub(crate) fn longest_rising(origins: &[Option<usize>]) -> Vec<Option<usize>> {
     // `ends[n]` is the last item of the rising run of n + 1 items that ends lowest.
     let mut ends: Vec<usize> = Vec::new();
     let mut previous = vec![None; origins.len()];
@@ -144,7 +173,7 @@ pub(crate) fn longest_rising(origins: &[Option<usize>]) -> Origins {
 }
 
 /// The moves that put the surviving items in their new order.
-pub(super) fn moves(origins: &[Option<usize>], staying: &[Option<usize>]) -> Vec<(usize, usize)> {
+pub(super) fn moves(origins: &[Option<usize>], staying: &[Option<usize>]) -> Vec<Move> {
     let mut order: Vec<usize> = origins.iter().flatten().copied().collect();
     order.sort_unstable();
     let position = |order: &[usize], item| order.iter().take_while(|&&other| other != item).count();
@@ -158,7 +187,7 @@ pub(super) fn moves(origins: &[Option<usize>], staying: &[Option<usize>]) -> Vec
             order.remove(from);
             let to = before.map_or(0, |before| position(&order, before) + 1);
             order.insert(to, item);
-            moves.push((from, to));
+            moves.push(Move { from, to });
         }
         before = Some(item);
     }

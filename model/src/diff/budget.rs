@@ -48,12 +48,12 @@ impl Budget {
     #[inline]
     pub(crate) fn check(&mut self, subtree: &dyn Node, site: &Site<'_>) -> Result<()> {
         let Some(start) = self.start else { return Ok(()) };
-        let (count, bytes) = site.journal.since(start);
-        if count < FEW_OPERATIONS || bytes < self.next_check {
+        let growth = site.journal.since(start);
+        if growth.operations < FEW_OPERATIONS || growth.bytes < self.next_check {
             return Ok(());
         }
-        self.next_check = bytes.saturating_mul(2);
-        if is_smaller_than(subtree, bytes / MOST_OVERHEAD) {
+        self.next_check = growth.bytes.saturating_mul(2);
+        if is_smaller_than(subtree, growth.bytes / MOST_OVERHEAD) {
             // The same error as for a commit that is too large, since it has the same remedy.
             return Err(EditError::limit("commit_bytes", site.journal.limits.commit_bytes));
         }

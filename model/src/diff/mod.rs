@@ -9,7 +9,7 @@ use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hasher};
 use std::ops::{ControlFlow, Range};
 
-use self::align::{align, moves, unused};
+use self::align::{Alignment, align, moves, unused};
 use self::leaves::diff_leaf;
 use crate::codec::Encoder;
 use crate::error::{EditError, Result};
@@ -141,7 +141,7 @@ pub(crate) fn diff_items(
     let (head, source_head) = (old.start, new.start);
     let (old, new) = (hashes(target, old), hashes(source, new));
     let most_moves = if site.is_proposal() { usize::MAX } else { MOST_MOVES };
-    let (mut origins, mut staying) = align(&old, &new, most_moves);
+    let Alignment { mut origins, mut staying } = align(&old, &new, most_moves);
     if target.is_ordered_set() {
         // A member is never edited: it goes, and another comes.
         for (index, hash) in new.iter().enumerate() {
@@ -167,7 +167,7 @@ pub(crate) fn diff_items(
         copy_items(target, splice, source, 0..0, site.reborrow())?;
         budget.check(target, &site)?;
     }
-    for (from, to) in moves(&origins, &staying) {
+    for Move { from, to } in moves(&origins, &staying) {
         let mut payload = Encoder::default();
         Move { from: head + from, to: head + to }.write(&mut payload);
         site.perform(target, Kind::Move, None, &payload.bytes)?;

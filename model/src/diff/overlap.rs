@@ -84,18 +84,28 @@ fn long_run<T: Eq>(old: &[T], new: &[T]) -> Option<Run> {
 /// A long run that has position `at` of `new`.
 fn run_through<T: Eq>(old: &[T], new: &[T], at: usize) -> Run {
     let probe = &new[at..new.len().min(at + LONGEST_PROBE)];
-    let [longest, last] = find_prefixes(probe, old, at).map(|found| {
+    let run_at = |found: usize| {
         let before = count_equal(old[..found].iter().rev(), new[..at].iter().rev());
         let after = count_equal(old[found..].iter(), new[at..].iter());
         Run { old: found - before, new: at - before, len: before + after }
-    });
+    };
+    let starts = find_prefixes(probe, old, at);
+    let longest = run_at(starts.longest);
+    let last = run_at(starts.last);
     // In a log that repeats itself, the true match may be cut short by the end, while a false one is not.
     if last.len > longest.len { last } else { longest }
 }
 
-/// Where `text` has the longest start of `probe`, and where it has one that reaches its own end. Of
-/// equally long matches, the first is the nearest to `near`. This is Knuth, Morris and Pratt's search.
-fn find_prefixes<T: Eq>(probe: &[T], text: &[T], near: usize) -> [usize; 2] {
+/// Where in a text two matches of a probe's beginning start.
+struct PrefixStarts {
+    /// The longest match.
+    longest: usize,
+    /// The match that reaches the end of the text.
+    last: usize,
+}
+
+/// Of equally long matches, the nearest to `near` wins. This is Knuth, Morris and Pratt's search.
+fn find_prefixes<T: Eq>(probe: &[T], text: &[T], near: usize) -> PrefixStarts {
     // If a match of `n` items cannot go on, one of `fallback[n]` items ends in the same place.
     let mut fallback = vec![0; probe.len() + 1];
     let advance = |fallback: &[usize], mut matched: usize, item: &T| {
@@ -120,7 +130,7 @@ fn find_prefixes<T: Eq>(probe: &[T], text: &[T], near: usize) -> [usize; 2] {
             best_len = matched;
         }
     }
-    [best_start, text.len() - matched]
+    PrefixStarts { longest: best_start, last: text.len() - matched }
 }
 
 fn count_equal<T: Eq>(a: impl Iterator<Item = T>, b: impl Iterator<Item = T>) -> usize {

@@ -15,7 +15,7 @@ use serde::Serialize;
 use self::apply::apply;
 use self::compare::compare;
 use crate::error::{EditError, Result};
-use crate::tracked::{Commit, Tracked};
+use crate::owner::{Commit, Tracked};
 use crate::types::dynamic::ValueCursor;
 use crate::value::Value;
 use crate::value::depth::Depth;

@@ -66,6 +66,13 @@ pub struct Journal {
     pub(crate) failure: Option<(EncodedPathBuf, EditError)>,
 }
 
+/// How much a journal has grown.
+pub(crate) struct Growth {
+    pub(crate) operations: usize,
+    /// What those operations take, without their inverses.
+    pub(crate) bytes: usize,
+}
+
 impl Journal {
     pub(crate) fn new(mode: Mode, limits: Limits) -> Self {
         Self {
@@ -188,10 +195,13 @@ impl Journal {
         }
     }
 
-    /// How many operations have been recorded since `mark`, and how many bytes they take.
+    /// What has been recorded since `mark`.
     #[inline]
-    pub(crate) fn since(&self, mark: Mark) -> (usize, usize) {
-        (self.count() - mark.operations, self.forward.bytes.len() - mark.forward_bytes)
+    pub(crate) fn since(&self, mark: Mark) -> Growth {
+        Growth {
+            operations: self.count() - mark.operations,
+            bytes: self.forward.bytes.len() - mark.forward_bytes,
+        }
     }
 
     /// Undoes and forgets the operations since `mark`. They were all on `node`, whose path ends at `end`.

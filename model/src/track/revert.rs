@@ -199,13 +199,13 @@ fn revert_list(
     let staying = staying(runs, len, original_len);
     revert_parts(list, original, trail, site.reborrow(), |step| {
         let Step::Index(index) = step else { return None };
-        let (now, then) = staying.iter().find(|(now, _)| now.contains(&index))?;
+        let Stay { now, then } = staying.iter().find(|stay| stay.now.contains(&index))?;
         Some(Step::Index(then.start + (index - now.start)))
     })?;
     // The gaps between those runs, from the back, so that the positions of the rest stay valid.
     let mut end = len;
     let mut original_end = original_len;
-    for (now, then) in staying.into_iter().rev().chain([(0..0, 0..0)]) {
+    for Stay { now, then } in staying.into_iter().rev().chain([Stay { now: 0..0, then: 0..0 }]) {
         let (gap, original_gap) = (now.end..end, then.end..original_end);
         diff_items(list, gap, original, original_gap, &mut Budget::unlimited(), site.reborrow())?;
         end = now.start;
@@ -223,17 +223,25 @@ fn moves_changed_nothing(list: &dyn Node, original: &dyn Node, runs: &[Run]) -> 
     })
 }
 
-/// The runs that need not move, each with its positions now and in the original.
-fn staying(runs: Vec<Run>, len: usize, original_len: usize) -> Vec<(Range<usize>, Range<usize>)> {
+/// A run of items that need not move.
+struct Stay {
+    /// Its positions in the list.
+    now: Range<usize>,
+    /// Its positions in the original.
+    then: Range<usize>,
+}
+
+/// The runs that need not move. They are in the same order in both lists.
+fn staying(runs: Vec<Run>, len: usize, original_len: usize) -> Vec<Stay> {
     let known = |Run { positions, origin }| {
         let origin: usize = origin?;
         let then = origin..origin + Range::<usize>::len(&positions);
-        Some((positions, then))
+        Some(Stay { now: positions, then })
     };
     let mut staying: Vec<_> = runs.into_iter().filter_map(known).collect();
-    if !staying.is_sorted_by_key(|(_, then)| then.start) {
+    if !staying.is_sorted_by_key(|stay| stay.then.start) {
         // Items have moved past each other. All between the two ends is left to a comparison.
-        staying.retain(|(now, then)| {
+        staying.retain(|Stay { now, then }| {
             (now.start == 0 && then.start == 0) || (now.end == len && then.end == original_len)
         });
     }

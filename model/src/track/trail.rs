@@ -1,7 +1,7 @@
 //! Where a value has been written since a copy of it was made.
 //!
 //! A place that a trail does not mention is known to be as in the copy. Items are numbered as they
-//! are now, and a list's [`Origins`] tell where each was in the copy.
+//! are now, and a list's [`Lineage`] tells where each was in the copy.
 
 use std::ops::Range;
 
@@ -21,7 +21,7 @@ pub(crate) enum Write {
     /// Like `Replaced`, for a key that the copy lacks. If it goes again, it leaves no trace.
     Added,
     /// A list whose items have come, gone or moved.
-    Shifted(Origins),
+    Shifted(Lineage),
 }
 
 impl Trail {
@@ -49,27 +49,27 @@ impl Trail {
             _ if tree.is_replaced() => {}
             None => *tree = Self::everything(),
             Some(shift) => {
-                let mut origins = tree.take_origins();
-                origins.follow(shift);
+                let mut lineage = tree.take_lineage();
+                lineage.follow(shift);
                 tree.follow(shift);
-                tree.value = Some(Write::Shifted(origins));
+                tree.value = Some(Write::Shifted(lineage));
             }
         }
     }
 
-    fn take_origins(&mut self) -> Origins {
+    fn take_lineage(&mut self) -> Lineage {
         match self.value.take() {
-            Some(Write::Shifted(origins)) => origins,
-            Some(Write::Replaced | Write::Added) | None => Origins::unmoved(),
+            Some(Write::Shifted(lineage)) => lineage,
+            Some(Write::Replaced | Write::Added) | None => Lineage::unmoved(),
         }
     }
 
     /// The first `len` items of the list here, as runs.
     pub(crate) fn runs(&self, len: usize) -> Vec<Run> {
         match &self.value {
-            None => Origins::unmoved().within(len),
+            None => Lineage::unmoved().within(len),
             Some(Write::Replaced | Write::Added) => vec![Run { positions: 0..len, origin: None }],
-            Some(Write::Shifted(origins)) => origins.within(len),
+            Some(Write::Shifted(lineage)) => lineage.within(len),
         }
     }
 
@@ -78,8 +78,8 @@ impl Trail {
     pub(crate) fn keeps_in_place(&self, step: Step<'_>) -> bool {
         match (&self.value, step) {
             (None, _) => true,
-            (Some(Write::Shifted(origins)), Step::Index(index)) => {
-                origins.within(index.saturating_add(1)).last().is_some_and(Run::is_in_place)
+            (Some(Write::Shifted(lineage)), Step::Index(index)) => {
+                lineage.within(index.saturating_add(1)).last().is_some_and(Run::is_in_place)
             }
             (Some(_), _) => false,
         }
@@ -103,7 +103,7 @@ impl Run {
 
 /// Where a list's items were in the copy.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Origins(
+pub(crate) struct Lineage(
     /// In order. An operation does not tell the list's length, so the last is endless.
     Vec<Piece>,
 );
@@ -115,7 +115,7 @@ struct Piece {
     origin: Option<usize>,
 }
 
-impl Origins {
+impl Lineage {
     fn unmoved() -> Self {
         Self(vec![Piece { len: LAST_INDEX, origin: Some(0) }])
     }

@@ -5,28 +5,20 @@ use std::collections::HashMap;
 use crate::error::{EditError, Result};
 use crate::schema::{Field, Id, Named, Record, Schema, Type};
 
-impl Schema {
-    /// This schema under the parent's names, with which to lower what the parent sends and lift what
-    /// is proposed. `None` if the encodings are the same, and nothing needs translating.
-    ///
-    /// With `optional`, the mirror may wrap the parent's root in an `Option`, as a view's can.
-    pub fn adapt(&self, parent: &Schema, optional: bool) -> Result<Option<Schema>> {
-        let mut fit = Fit::new(self, parent);
-        match (&self.types[0], &parent.types[0]) {
-            (Type::Option { of, .. }, theirs)
-                if optional && !matches!(theirs, Type::Option { .. }) =>
-            {
-                fit.types.push(Type::Any);
-                fit.types[0] = Type::Option { of: fit.pair(*of, Some(0))?, wrapped: false };
-                fit.differs = true;
-            }
-            _ => {
-                fit.pair(0, Some(0))?;
-            }
+pub(super) fn adapt(schema: &Schema, parent: &Schema, optional: bool) -> Result<Option<Schema>> {
+    let mut fit = Fit::new(schema, parent);
+    match (&schema.types[0], &parent.types[0]) {
+        (Type::Option { of, .. }, theirs) if optional && !matches!(theirs, Type::Option { .. }) => {
+            fit.types.push(Type::Any);
+            fit.types[0] = Type::Option { of: fit.pair(*of, Some(0))?, wrapped: false };
+            fit.differs = true;
         }
-        let Fit { types, differs, needs_parent_form, .. } = fit;
-        Ok(differs.then(|| Schema { types, needs_parent_form, ..Schema::default() }))
+        _ => {
+            fit.pair(0, Some(0))?;
+        }
     }
+    let Fit { types, differs, needs_parent_form, .. } = fit;
+    Ok(differs.then(|| Schema { types, needs_parent_form, ..Schema::default() }))
 }
 
 /// Builds the adapted schema, with one type for each pair of the mirror's and the parent's.

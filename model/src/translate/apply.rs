@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 
+use super::lift::pointer;
 use super::locate::Walk;
-use super::lower::Leniency;
+use super::lower::{Leniency, lower, lower_bytes};
 use crate::codec::Encoder;
 use crate::diff::diff;
 use crate::error::{EditError, Result};
@@ -24,190 +25,187 @@ struct Lowered {
     payload: Vec<u8>,
 }
 
-impl Schema {
-    /// Performs `operation` on `root`, which this schema describes.
-    pub fn apply(
-        &self,
-        root: &mut dyn Node,
-        operation: Operation,
-        leniency: Leniency,
-        mut site: Site<'_>,
-    ) -> Result<()> {
-        let Operation { path, action } = &operation;
-        let at_path = |error: EditError| error.under(path);
-        // An entry that comes or goes need not exist, so the walk ends at its map.
-        let entry = map_and_key(&operation)?;
-        let target = entry.as_ref().map_or(path, |(map, _)| map);
-        let key = entry.as_ref().map(|(_, key)| key.as_ref());
-        let Some(mut walk) = Walk::follow(self, Some(root), target, leniency)? else {
-            return Ok(());
-        };
-        if !matches!(action, Action::Set(_) | Action::Claim) {
-            walk.enter_wrappers().map_err(at_path)?;
-        }
-
-        // The commonest action writes its payload after its path, and so needs no second buffer.
-        if let Action::Set(value) = action
-            && walk.rest.is_root()
-        {
-            let path_len = walk.path.as_bytes().len();
-            let mut buffer = Encoder::from(walk.path.into_bytes());
-            self.lower(walk.id, value, leniency, &mut buffer).map_err(at_path)?;
-            let (path, payload) = buffer.bytes.split_at(path_len);
-            let set = Op { kind: Kind::Set, path: EncodedPath::from_bytes(path), payload };
-            return site.apply(root, set).map_err(at_path);
-        }
-
-        if let Some(actions) = substitutes(&walk, action, leniency).map_err(at_path)? {
-            for action in actions {
-                self.apply(root, Operation::new(path.clone(), action), leniency, site.reborrow())?;
-            }
-            return Ok(());
-        }
-
-        if let Some(Lowered { kind, key, payload }) =
-            self.lower_action(&walk, key, action, leniency).map_err(at_path)?
-        {
-            let mut path = walk.path;
-            if let Some(key) = key {
-                path.push(Step::Key(&key));
-            }
-            return site.apply(root, Op { kind, path: &path, payload: &payload }).map_err(at_path);
-        }
-
-        let mut inner = walk.rest.clone();
-        if let Some(key) = key {
-            inner.push(key);
-        }
-        let inner = Operation::new(inner, operation.action);
-        let (path, bytes) = self.edit_as_value(walk, inner, leniency, &site)?;
-        site.rewrite(root, &path, &bytes).map_err(|error| error.under(&self.pointer(&path)))
+pub(super) fn apply(
+    schema: &Schema,
+    root: &mut dyn Node,
+    operation: Operation,
+    leniency: Leniency,
+    mut site: Site<'_>,
+) -> Result<()> {
+    let Operation { path, action } = &operation;
+    let at_path = |error: EditError| error.under(path);
+    // An entry that comes or goes need not exist, so the walk ends at its map.
+    let entry = map_and_key(&operation)?;
+    let target = entry.as_ref().map_or(path, |(map, _)| map);
+    let key = entry.as_ref().map(|(_, key)| key.as_ref());
+    let Some(mut walk) = Walk::follow(schema, Some(root), target, leniency)? else {
+        return Ok(());
+    };
+    if !matches!(action, Action::Set(_) | Action::Claim) {
+        walk.enter_wrappers().map_err(at_path)?;
     }
 
-    /// The action as one encoded operation, if the type has one for it. `key` is the last token of
-    /// an insert or a remove.
-    fn lower_action(
-        &self,
-        walk: &Walk<'_>,
-        key: Option<&str>,
-        action: &Action,
-        leniency: Leniency,
-    ) -> Result<Option<Lowered>> {
-        let node = walk.node.ok_or_else(EditError::missing)?;
-        let mut out = Encoder::default();
-        let (kind, key) = match (walk.ty(), action, key) {
-            (_, Action::Claim, _) => (Kind::Claim, None),
-            _ if !walk.rest.is_root() => return Ok(None),
-            (Type::Any | Type::Map { .. }, Action::Insert(value, position), Some(token)) => {
-                let (key, of) = walk.key(token)?;
-                let key = walk.respell(key);
-                if node.part(Step::Key(&key)).is_some() {
-                    self.lower(of, value, leniency, &mut out)?;
-                    (Kind::Set, Some(key))
-                } else {
-                    Insert(*position)
-                        .write(&mut out, |out| self.lower(of, value, leniency, out))?;
+    // The commonest action writes its payload after its path, and so needs no second buffer.
+    if let Action::Set(value) = action
+        && walk.rest.is_root()
+    {
+        let path_len = walk.path.as_bytes().len();
+        let mut buffer = Encoder::from(walk.path.into_bytes());
+        lower(schema, walk.id, value, leniency, &mut buffer).map_err(at_path)?;
+        let (path, payload) = buffer.bytes.split_at(path_len);
+        let set = Op { kind: Kind::Set, path: EncodedPath::from_bytes(path), payload };
+        return site.apply(root, set).map_err(at_path);
+    }
+
+    if let Some(actions) = substitutes(&walk, action, leniency).map_err(at_path)? {
+        for action in actions {
+            apply(schema, root, Operation::new(path.clone(), action), leniency, site.reborrow())?;
+        }
+        return Ok(());
+    }
+
+    if let Some(Lowered { kind, key, payload }) =
+        lower_action(schema, &walk, key, action, leniency).map_err(at_path)?
+    {
+        let mut path = walk.path;
+        if let Some(key) = key {
+            path.push(Step::Key(&key));
+        }
+        return site.apply(root, Op { kind, path: &path, payload: &payload }).map_err(at_path);
+    }
+
+    let mut inner = walk.rest.clone();
+    if let Some(key) = key {
+        inner.push(key);
+    }
+    let inner = Operation::new(inner, operation.action);
+    let (path, bytes) = edit_as_value(schema, walk, inner, leniency, &site)?;
+    site.rewrite(root, &path, &bytes).map_err(|error| error.under(&pointer(schema, &path)))
+}
+
+/// The action as one encoded operation, if the type has one for it. `key` is the last token of
+/// an insert or a remove.
+fn lower_action(
+    schema: &Schema,
+    walk: &Walk<'_>,
+    key: Option<&str>,
+    action: &Action,
+    leniency: Leniency,
+) -> Result<Option<Lowered>> {
+    let node = walk.node.ok_or_else(EditError::missing)?;
+    let mut out = Encoder::default();
+    let (kind, key) = match (walk.ty(), action, key) {
+        (_, Action::Claim, _) => (Kind::Claim, None),
+        _ if !walk.rest.is_root() => return Ok(None),
+        (Type::Any | Type::Map { .. }, Action::Insert(value, position), Some(token)) => {
+            let (key, of) = walk.key(token)?;
+            let key = walk.respell(key);
+            if node.part(Step::Key(&key)).is_some() {
+                lower(schema, of, value, leniency, &mut out)?;
+                (Kind::Set, Some(key))
+            } else {
+                Insert(*position).write(&mut out, |out| lower(schema, of, value, leniency, out))?;
+                (Kind::Insert, Some(key))
+            }
+        }
+        (Type::Any | Type::Map { .. }, Action::Remove, Some(token)) => {
+            (Kind::Remove, Some(walk.respell(walk.key(token)?.0)))
+        }
+        (Type::Any | Type::List(_), &Action::Move { from, to }, _) => {
+            Move { from, to }.write(&mut out);
+            (Kind::Move, None)
+        }
+        (Type::List(of), Action::Splice { insert: Value::Text(_), .. }, _)
+            if schema.is_byte(*of) =>
+        {
+            return Ok(None);
+        }
+        (Type::Any | Type::List(_) | Type::Text, &Action::Splice { at, delete, ref insert }, _) => {
+            let new = |out: &mut Encoder| lower_spliced(schema, walk.id, insert, leniency, out);
+            (Splice { at, delete }.write(&mut out, new)?, None)
+        }
+        (Type::Set(of), Action::Include(member) | Action::Exclude(member), _) => {
+            let key = walk.respell(lower_member(schema, *of, member, leniency)?);
+            match (action, node.part(Step::Key(&key))) {
+                (Action::Include(_), None) => {
+                    Insert(Position::Sorted).write(&mut out, |out| <()>::encode(&(), out));
                     (Kind::Insert, Some(key))
                 }
-            }
-            (Type::Any | Type::Map { .. }, Action::Remove, Some(token)) => {
-                (Kind::Remove, Some(walk.respell(walk.key(token)?.0)))
-            }
-            (Type::Any | Type::List(_), &Action::Move { from, to }, _) => {
-                Move { from, to }.write(&mut out);
-                (Kind::Move, None)
-            }
-            (Type::List(of), Action::Splice { insert: Value::Text(_), .. }, _)
-                if self.is_byte(*of) =>
-            {
-                return Ok(None);
-            }
-            (
-                Type::Any | Type::List(_) | Type::Text,
-                &Action::Splice { at, delete, ref insert },
-                _,
-            ) => {
-                let new = |out: &mut Encoder| self.lower_spliced(walk.id, insert, leniency, out);
-                (Splice { at, delete }.write(&mut out, new)?, None)
-            }
-            (Type::Set(of), Action::Include(member) | Action::Exclude(member), _) => {
-                let key = walk.respell(self.lower_member(*of, member, leniency)?);
-                match (action, node.part(Step::Key(&key))) {
-                    (Action::Include(_), None) => {
-                        Insert(Position::Sorted).write(&mut out, |out| <()>::encode(&(), out));
-                        (Kind::Insert, Some(key))
-                    }
-                    (Action::Exclude(_), Some(_)) => (Kind::Remove, Some(key)),
-                    _ => (Kind::Claim, None),
-                }
-            }
-            _ => return Ok(None),
-        };
-        Ok(Some(Lowered { kind, key, payload: out.bytes }))
-    }
-
-    /// Writes what a splice inserts into a value of type `id`. Returns which kind of splice that is.
-    fn lower_spliced(
-        &self,
-        id: Id,
-        insert: &Value,
-        leniency: Leniency,
-        out: &mut Encoder,
-    ) -> Result<Kind> {
-        if let Type::List(_) = self.types[id] {
-            self.lower(id, insert, leniency, out)?;
-            return Ok(Kind::Splice);
-        }
-        match insert {
-            Value::Text(text) => {
-                String::encode(text, out);
-                Ok(Kind::SpliceText)
-            }
-            Value::Bytes(bytes) => {
-                Vec::encode(bytes, out);
-                Ok(Kind::SpliceBytes)
-            }
-            Value::List(items) => {
-                Vec::encode(items, out);
-                Ok(Kind::Splice)
-            }
-            Value::Null | Value::Bool(_) | Value::Int(_) | Value::Float(_) | Value::Map(_) => {
-                Err(EditError::mismatch("a list, text or bytes to insert", insert.kind_name()))
+                (Action::Exclude(_), Some(_)) => (Kind::Remove, Some(key)),
+                _ => (Kind::Claim, None),
             }
         }
-    }
+        _ => return Ok(None),
+    };
+    Ok(Some(Lowered { kind, key, payload: out.bytes }))
+}
 
-    fn lower_member(&self, id: Id, member: &Value, leniency: Leniency) -> Result<EncodedKeyBuf> {
-        let mut out = Encoder::default();
-        self.lower(id, member, leniency, &mut out)?;
-        out.check()?;
-        Ok(out.into())
+/// Writes what a splice inserts into a value of type `id`. Returns which kind of splice that is.
+fn lower_spliced(
+    schema: &Schema,
+    id: Id,
+    insert: &Value,
+    leniency: Leniency,
+    out: &mut Encoder,
+) -> Result<Kind> {
+    if let Type::List(_) = schema.types[id] {
+        lower(schema, id, insert, leniency, out)?;
+        return Ok(Kind::Splice);
     }
+    match insert {
+        Value::Text(text) => {
+            String::encode(text, out);
+            Ok(Kind::SpliceText)
+        }
+        Value::Bytes(bytes) => {
+            Vec::encode(bytes, out);
+            Ok(Kind::SpliceBytes)
+        }
+        Value::List(items) => {
+            Vec::encode(items, out);
+            Ok(Kind::Splice)
+        }
+        Value::Null | Value::Bool(_) | Value::Int(_) | Value::Float(_) | Value::Map(_) => {
+            Err(EditError::mismatch("a list, text or bytes to insert", insert.kind_name()))
+        }
+    }
+}
 
-    /// Performs `inner` on the dynamic form of the value that `walk` reached, for parts that have no
-    /// encoded path: inside a foreign value, a set by position, a variant as a whole. Returns the
-    /// value's path and its new encoding.
-    fn edit_as_value(
-        &self,
-        walk: Walk<'_>,
-        inner: Operation,
-        leniency: Leniency,
-        site: &Site<'_>,
-    ) -> Result<(EncodedPathBuf, Vec<u8>)> {
-        let outer: Pointer = self.pointer(&walk.path);
-        let edit = || {
-            let mut value = walk.value()?;
-            if let (Value::Bytes(_), Action::Splice { .. }) = (&value, &inner.action) {
-                // Text spliced into bytes counts in their base64.
-                value = value.to_string().trim_matches('"').into();
-            }
-            let mut silent = Journal::new(Mode::Silent, site.journal.limits);
-            Schema::of::<Value>().apply(&mut value, inner, leniency, silent.root())?;
-            self.lower_bytes(walk.id, &value, leniency)
-        };
-        let bytes = edit().map_err(|error| error.under(&outer))?;
-        Ok((walk.path, bytes))
-    }
+fn lower_member(
+    schema: &Schema,
+    id: Id,
+    member: &Value,
+    leniency: Leniency,
+) -> Result<EncodedKeyBuf> {
+    let mut out = Encoder::default();
+    lower(schema, id, member, leniency, &mut out)?;
+    out.check()?;
+    Ok(out.into())
+}
+
+/// Performs `inner` on the dynamic form of the value that `walk` reached, for parts that have no
+/// encoded path: inside a foreign value, a set by position, a variant as a whole. Returns the
+/// value's path and its new encoding.
+fn edit_as_value(
+    schema: &Schema,
+    walk: Walk<'_>,
+    inner: Operation,
+    leniency: Leniency,
+    site: &Site<'_>,
+) -> Result<(EncodedPathBuf, Vec<u8>)> {
+    let outer: Pointer = pointer(schema, &walk.path);
+    let edit = || {
+        let mut value = walk.value()?;
+        if let (Value::Bytes(_), Action::Splice { .. }) = (&value, &inner.action) {
+            // Text spliced into bytes counts in their base64.
+            value = value.to_string().trim_matches('"').into();
+        }
+        let mut silent = Journal::new(Mode::Silent, site.journal.limits);
+        Schema::of::<Value>().apply(&mut value, inner, leniency, silent.root())?;
+        lower_bytes(schema, walk.id, &value, leniency)
+    };
+    let bytes = edit().map_err(|error| error.under(&outer))?;
+    Ok((walk.path, bytes))
 }
 
 /// The two halves of an insert's or a remove's path.

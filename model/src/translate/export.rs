@@ -1,5 +1,7 @@
 //! A commit as an RFC 6902 patch.
 
+use super::lift::{lift_ops, lift_step};
+use super::locate::value_at;
 use crate::error::Result;
 use crate::operation::{Action, Kind, Op, Operation, Patch, Shift, Verb};
 use crate::pointer::Pointer;
@@ -7,32 +9,29 @@ use crate::reflect::Node;
 use crate::schema::{Schema, Type};
 use crate::value::Value;
 
-impl Schema {
-    /// The patch that does to a model's JSON what `ops` have done. `after` is the model as they left it.
-    pub fn patch(&self, ops: &[u8], after: &dyn Node) -> Result<Patch> {
-        let operations: Vec<Operation> = self.lift_ops(ops, usize::MAX).collect::<Result<_>>()?;
-        let mut steps = Vec::new();
-        for (index, (operation, op)) in operations.iter().zip(Op::all(ops)).enumerate() {
-            if !self.moves_a_byte(op) && push_steps(operation, &mut steps) {
-                continue;
-            }
-            // A patch cannot splice text or bytes, and knows no sets. So the last such operation on a
-            // value stands for its final state.
-            let path = &operation.path;
-            if let Some(destination) = operations[index + 1..].iter().try_fold(path.clone(), follow)
-                && let Ok(value) = self.value_at(after, &destination)
-            {
-                steps.push((path.clone(), Verb::Replace(value)));
-            }
+pub(super) fn patch(schema: &Schema, ops: &[u8], after: &dyn Node) -> Result<Patch> {
+    let operations: Vec<Operation> = lift_ops(schema, ops, usize::MAX).collect::<Result<_>>()?;
+    let mut steps = Vec::new();
+    for (index, (operation, op)) in operations.iter().zip(Op::all(ops)).enumerate() {
+        if !moves_a_byte(schema, op) && push_steps(operation, &mut steps) {
+            continue;
         }
-        Ok(Patch(steps))
+        // A patch cannot splice text or bytes, and knows no sets. So the last such operation on a
+        // value stands for its final state.
+        let path = &operation.path;
+        if let Some(destination) = operations[index + 1..].iter().try_fold(path.clone(), follow)
+            && let Ok(value) = value_at(schema, after, &destination)
+        {
+            steps.push((path.clone(), Verb::Replace(value)));
+        }
     }
+    Ok(Patch(steps))
+}
 
-    fn moves_a_byte(&self, op: Op<'_>) -> bool {
-        let next = |id, step| self.lift_step(id, step, &mut Pointer::root(), usize::MAX);
-        let is_bytes = |id: usize| matches!(self.types[id], Type::List(of) if self.is_byte(of));
-        op.kind == Kind::Move && op.path.steps().try_fold(0, next).is_ok_and(is_bytes)
-    }
+fn moves_a_byte(schema: &Schema, op: Op<'_>) -> bool {
+    let next = |id, step| lift_step(schema, id, step, &mut Pointer::root(), usize::MAX);
+    let is_bytes = |id: usize| matches!(schema.types[id], Type::List(of) if schema.is_byte(of));
+    op.kind == Kind::Move && op.path.steps().try_fold(0, next).is_ok_and(is_bytes)
 }
 
 /// Appends the steps for `operation`. Returns false if a patch has none.

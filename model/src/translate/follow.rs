@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 use std::ops::Bound;
 
 use super::locate::Walk;
-use super::lower::Leniency;
+use super::lower::{Leniency, lower, lower_field};
 use crate::codec::Encoder;
 use crate::error::{EditError, Result};
 use crate::operation::{Action, Kind, Op, Operation, Patch};
@@ -122,12 +122,12 @@ impl ParentForm {
             let value = self.form.pointer(pointer).ok_or_else(EditError::missing)?;
             let lowered = match *source {
                 Source::Value(_, id) => {
-                    schema.lower(id, value, Leniency::SkipUnknown, out)?;
+                    lower(schema, id, value, Leniency::SkipUnknown, out)?;
                     Some(value)
                 }
                 Source::Field(_, field) => {
                     let map = value.as_map().ok_or_else(EditError::missing)?;
-                    schema.lower_field(field, map, Leniency::SkipUnknown, out)?;
+                    lower_field(schema, field, map, Leniency::SkipUnknown, out)?;
                     field.key_in(map).and_then(|key| map.get(key))
                 }
             };

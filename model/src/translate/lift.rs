@@ -22,347 +22,337 @@ fn variant_field(variants: &[Record], number: usize) -> Option<(&Record, &Field)
         .nth(number)
 }
 
-impl Schema {
-    /// The dynamic form of a node of type `id`.
-    pub fn value_of(&self, id: Id, node: &dyn Node) -> Result<Value> {
-        match node.cast::<Value>() {
-            Some(value) => Ok(value.clone()),
-            None => self.lift_bytes(id, &node.to_bytes()?, usize::MAX),
+pub(super) fn value_of(schema: &Schema, id: Id, node: &dyn Node) -> Result<Value> {
+    match node.cast::<Value>() {
+        Some(value) => Ok(value.clone()),
+        None => lift_bytes(schema, id, &node.to_bytes()?, usize::MAX),
+    }
+}
+
+pub(super) fn lift_bytes(schema: &Schema, id: Id, bytes: &[u8], nesting: usize) -> Result<Value> {
+    Decoder::new(bytes, nesting).whole(|input| lift(schema, id, input))
+}
+
+pub(super) fn lift(schema: &Schema, id: Id, input: &mut Decoder<'_>) -> Result<Value> {
+    Ok(match &schema.types[id] {
+        Type::Bool => input.scalar::<bool>()?.into(),
+        Type::Int { bits: 8, signed: false } => input.scalar::<u8>()?.into(),
+        Type::Int { bits: 8, signed: true } => input.scalar::<i8>()?.into(),
+        Type::Int { signed: false, .. } => input.unsigned()?.into(),
+        Type::Int { signed: true, .. } => input.scalar::<i128>()?.into(),
+        Type::F32 => input.scalar::<f32>()?.into(),
+        Type::F64 => input.scalar::<f64>()?.into(),
+        Type::Char => input.scalar::<char>()?.into(),
+        Type::Text => input.text()?.into(),
+        Type::Any | Type::Foreign { .. } => Value::decode(input)?,
+        Type::Option { of, wrapped } => match input.scalar()? {
+            true if *wrapped => vec![input.nested(|input| lift(schema, *of, input))?].into(),
+            true => input.nested(|input| lift(schema, *of, input))?,
+            false => Value::Null,
+        },
+        Type::List(of) if schema.is_byte(*of) => Value::Bytes(input.blob()?.to_vec()),
+        Type::List(of) => {
+            input.count().and_then(|count| lift_run(schema, *of, count, input))?.into()
         }
-    }
-
-    /// The dynamic form of an encoded value.
-    pub fn lift_bytes(&self, id: Id, bytes: &[u8], nesting: usize) -> Result<Value> {
-        Decoder::new(bytes, nesting).whole(|input| self.lift(id, input))
-    }
-
-    pub(super) fn lift(&self, id: Id, input: &mut Decoder<'_>) -> Result<Value> {
-        Ok(match &self.types[id] {
-            Type::Bool => input.scalar::<bool>()?.into(),
-            Type::Int { bits: 8, signed: false } => input.scalar::<u8>()?.into(),
-            Type::Int { bits: 8, signed: true } => input.scalar::<i8>()?.into(),
-            Type::Int { signed: false, .. } => input.unsigned()?.into(),
-            Type::Int { signed: true, .. } => input.scalar::<i128>()?.into(),
-            Type::F32 => input.scalar::<f32>()?.into(),
-            Type::F64 => input.scalar::<f64>()?.into(),
-            Type::Char => input.scalar::<char>()?.into(),
-            Type::Text => input.text()?.into(),
-            Type::Any | Type::Foreign { .. } => Value::decode(input)?,
-            Type::Option { of, wrapped } => match input.scalar()? {
-                true if *wrapped => vec![input.nested(|input| self.lift(*of, input))?].into(),
-                true => input.nested(|input| self.lift(*of, input))?,
-                false => Value::Null,
-            },
-            Type::List(of) if self.is_byte(*of) => Value::Bytes(input.blob()?.to_vec()),
-            Type::List(of) => {
-                input.count().and_then(|count| self.lift_run(*of, count, input))?.into()
+        Type::Array { len: 0, .. } => <()>::decode(input).map(|()| Value::List(Vec::new()))?,
+        Type::Array { of, len } => lift_run(schema, *of, *len, input)?.into(),
+        Type::Set(of) => {
+            let mut members =
+                input.count().and_then(|count| lift_run(schema, *of, count, input))?;
+            members.sort_by(compare_members);
+            members.into()
+        }
+        Type::Map { key, value, ordered } => lift_map(schema, *key, *value, *ordered, input)?,
+        Type::Struct(record) => {
+            if record.fields.is_empty() {
+                <()>::decode(input)?;
             }
-            Type::Array { len: 0, .. } => <()>::decode(input).map(|()| Value::List(Vec::new()))?,
-            Type::Array { of, len } => self.lift_run(*of, *len, input)?.into(),
-            Type::Set(of) => {
-                let mut members =
-                    input.count().and_then(|count| self.lift_run(*of, count, input))?;
-                members.sort_by(compare_members);
-                members.into()
-            }
-            Type::Map { key, value, ordered } => self.lift_map(*key, *value, *ordered, input)?,
-            Type::Struct(record) => {
-                if record.fields.is_empty() {
-                    <()>::decode(input)?;
-                }
-                self.lift_record(record, input)?
-            }
-            Type::Enum { name, variants } => {
-                let tag = input.number()?;
-                match variants.get(tag).ok_or_else(|| Decoder::unknown_tag(tag, name))? {
-                    variant if variant.is_unit() => variant.name.as_str().into(),
-                    variant => {
-                        Map::from_iter([(&variant.name, self.lift_record(variant, input)?)]).into()
-                    }
+            lift_record(schema, record, input)?
+        }
+        Type::Enum { name, variants } => {
+            let tag = input.number()?;
+            match variants.get(tag).ok_or_else(|| Decoder::unknown_tag(tag, name))? {
+                variant if variant.is_unit() => variant.name.as_str().into(),
+                variant => {
+                    Map::from_iter([(&variant.name, lift_record(schema, variant, input)?)]).into()
                 }
             }
-        })
-    }
-
-    fn lift_run(&self, of: Id, count: usize, input: &mut Decoder<'_>) -> Result<Vec<Value>> {
-        input.nested(|input| input.items(count, |input| self.lift(of, input)))
-    }
-
-    fn lift_map(
-        &self,
-        key: Id,
-        value: Id,
-        ordered: bool,
-        input: &mut Decoder<'_>,
-    ) -> Result<Value> {
-        let count = input.count()?;
-        let entry =
-            |input: &mut Decoder<'_>| Ok((self.lift_key(key, input)?, self.lift(value, input)?));
-        let mut entries = input.nested(|input| input.items(count, entry))?;
-        if !ordered {
-            entries.sort_by(|(a, _), (b, _)| compare_keys(a, b));
         }
-        Ok(Map::from_iter(entries).into())
-    }
+    })
+}
 
-    /// How a value of this schema's own type shows as a map's key.
-    #[cfg(feature = "indexmap")]
-    pub(crate) fn key_text(&self, key: &dyn Node) -> Result<String> {
-        Decoder::trusting(&key.to_bytes()?).whole(|input| self.lift_key(0, input))
-    }
+fn lift_run(schema: &Schema, of: Id, count: usize, input: &mut Decoder<'_>) -> Result<Vec<Value>> {
+    input.nested(|input| input.items(count, |input| lift(schema, of, input)))
+}
 
-    pub(super) fn lift_key(&self, id: Id, input: &mut Decoder<'_>) -> Result<String> {
-        let key = self.lift(id, input)?;
-        if self.is_text(id)
-            && let Value::Text(text) = key
-        {
-            return Ok(text);
+fn lift_map(
+    schema: &Schema,
+    key: Id,
+    value: Id,
+    ordered: bool,
+    input: &mut Decoder<'_>,
+) -> Result<Value> {
+    let count = input.count()?;
+    let entry =
+        |input: &mut Decoder<'_>| Ok((lift_key(schema, key, input)?, lift(schema, value, input)?));
+    let mut entries = input.nested(|input| input.items(count, entry))?;
+    if !ordered {
+        entries.sort_by(|(a, _), (b, _)| compare_keys(a, b));
+    }
+    Ok(Map::from_iter(entries).into())
+}
+
+#[cfg(feature = "indexmap")]
+pub(super) fn key_text(schema: &Schema, key: &dyn Node) -> Result<String> {
+    Decoder::trusting(&key.to_bytes()?).whole(|input| lift_key(schema, 0, input))
+}
+
+pub(super) fn lift_key(schema: &Schema, id: Id, input: &mut Decoder<'_>) -> Result<String> {
+    let key = lift(schema, id, input)?;
+    if is_text(schema, id)
+        && let Value::Text(text) = key
+    {
+        return Ok(text);
+    }
+    Ok(key_to_text(key))
+}
+
+/// Whether every value of this type shows as text, so that a key needs no quotes.
+pub(super) fn is_text(schema: &Schema, id: Id) -> bool {
+    let mut through_newtypes = std::iter::successors(Some(&schema.types[id]), |ty| {
+        let Type::Struct(record) = ty else { return None };
+        Some(&schema.types[record.transparent()?.of])
+    })
+    .take(schema.types.len());
+    through_newtypes.any(|ty| matches!(ty, Type::Text | Type::Char))
+}
+
+fn lift_record(schema: &Schema, record: &Record, input: &mut Decoder<'_>) -> Result<Value> {
+    if record.fields.is_empty() {
+        return Ok(if record.tuple { Value::Null } else { Map::new().into() });
+    }
+    input.nested(|input| match record.transparent() {
+        Some(field) => lift(schema, field.of, input),
+        None if record.tuple => {
+            record.fields.iter().map(|field| lift(schema, field.of, input)).collect()
         }
-        Ok(key_to_text(key))
-    }
-
-    /// Whether every value of this type shows as text, so that a key needs no quotes.
-    pub(super) fn is_text(&self, id: Id) -> bool {
-        let mut through_newtypes = std::iter::successors(Some(&self.types[id]), |ty| {
-            let Type::Struct(record) = ty else { return None };
-            Some(&self.types[record.transparent()?.of])
-        })
-        .take(self.types.len());
-        through_newtypes.any(|ty| matches!(ty, Type::Text | Type::Char))
-    }
-
-    fn lift_record(&self, record: &Record, input: &mut Decoder<'_>) -> Result<Value> {
-        if record.fields.is_empty() {
-            return Ok(if record.tuple { Value::Null } else { Map::new().into() });
-        }
-        input.nested(|input| match record.transparent() {
-            Some(field) => self.lift(field.of, input),
-            None if record.tuple => {
-                record.fields.iter().map(|field| self.lift(field.of, input)).collect()
-            }
-            None => {
-                let mut names = Vec::with_capacity(record.fields.len());
-                let mut values = Vec::with_capacity(record.fields.len());
-                for field in &record.fields {
-                    let value = self.lift(field.of, input)?;
-                    if !field.unshared {
-                        names.push(&field.name);
-                        values.push(value);
-                    }
+        None => {
+            let mut names = Vec::with_capacity(record.fields.len());
+            let mut values = Vec::with_capacity(record.fields.len());
+            for field in &record.fields {
+                let value = lift(schema, field.of, input)?;
+                if !field.unshared {
+                    names.push(&field.name);
+                    values.push(value);
                 }
-                Ok(Map::from_parts(&names, values).into())
             }
-        })
-    }
+            Ok(Map::from_parts(&names, values).into())
+        }
+    })
+}
 
-    /// The type that `step` leads to. Its tokens, of which there can be none or two, go to `pointer`.
-    #[inline]
-    pub(super) fn lift_step(
-        &self,
-        id: Id,
-        step: Step<'_>,
-        pointer: &mut Pointer,
-        nesting: usize,
-    ) -> Result<Id> {
-        let enter = |record: &Record, field: &Field, pointer: &mut Pointer| {
-            if record.transparent().is_none() {
-                pointer.push(&field.name);
+/// The type that `step` leads to. Its tokens, of which there can be none or two, go to `pointer`.
+#[inline]
+pub(super) fn lift_step(
+    schema: &Schema,
+    id: Id,
+    step: Step<'_>,
+    pointer: &mut Pointer,
+    nesting: usize,
+) -> Result<Id> {
+    let enter = |record: &Record, field: &Field, pointer: &mut Pointer| {
+        if record.transparent().is_none() {
+            pointer.push(&field.name);
+        }
+        field.of
+    };
+    Ok(match (&schema.types[id], step) {
+        (Type::Option { of, wrapped }, Step::Field(0)) => {
+            if *wrapped {
+                pointer.push_index(0);
             }
-            field.of
-        };
-        Ok(match (&self.types[id], step) {
-            (Type::Option { of, wrapped }, Step::Field(0)) => {
-                if *wrapped {
-                    pointer.push_index(0);
-                }
-                *of
-            }
-            (Type::Struct(record), Step::Field(number)) => {
-                enter(record, record.fields.get(number).ok_or_else(EditError::missing)?, pointer)
-            }
-            (Type::Enum { variants, .. }, Step::Field(number)) => {
-                let (variant, field) =
-                    variant_field(variants, number).ok_or_else(EditError::missing)?;
-                pointer.push(&variant.name);
-                enter(variant, field, pointer)
-            }
-            (&Type::List(of) | &Type::Array { of, .. }, Step::Index(index)) => {
-                pointer.push_index(index);
-                of
-            }
-            (Type::Any, Step::Index(index)) => {
-                pointer.push_index(index);
-                id
-            }
-            (Type::Any, Step::Key(key)) => {
-                pointer.push(key.text()?);
-                id
-            }
-            (Type::Map { key, value, .. }, Step::Key(bytes)) => {
-                pointer.push(
-                    &Decoder::new(bytes.as_bytes(), nesting)
-                        .whole(|input| self.lift_key(*key, input))?,
-                );
-                *value
-            }
-            (Type::Set(of), Step::Key(member)) => {
-                pointer.push(&self.lift_bytes(*of, member.as_bytes(), nesting)?.to_token());
-                *of
-            }
-            (
-                &Type::List(of) | &Type::Array { of, .. } | &Type::Map { value: of, .. },
-                Step::Each,
-            ) => of,
-            (Type::Any, Step::Each) => id,
-            _ => return Err(EditError::missing()),
-        })
-    }
+            *of
+        }
+        (Type::Struct(record), Step::Field(number)) => {
+            enter(record, record.fields.get(number).ok_or_else(EditError::missing)?, pointer)
+        }
+        (Type::Enum { variants, .. }, Step::Field(number)) => {
+            let (variant, field) =
+                variant_field(variants, number).ok_or_else(EditError::missing)?;
+            pointer.push(&variant.name);
+            enter(variant, field, pointer)
+        }
+        (&Type::List(of) | &Type::Array { of, .. }, Step::Index(index)) => {
+            pointer.push_index(index);
+            of
+        }
+        (Type::Any, Step::Index(index)) => {
+            pointer.push_index(index);
+            id
+        }
+        (Type::Any, Step::Key(key)) => {
+            pointer.push(key.text()?);
+            id
+        }
+        (Type::Map { key, value, .. }, Step::Key(bytes)) => {
+            pointer.push(
+                &Decoder::new(bytes.as_bytes(), nesting)
+                    .whole(|input| lift_key(schema, *key, input))?,
+            );
+            *value
+        }
+        (Type::Set(of), Step::Key(member)) => {
+            pointer.push(&lift_bytes(schema, *of, member.as_bytes(), nesting)?.to_token());
+            *of
+        }
+        (&Type::List(of) | &Type::Array { of, .. } | &Type::Map { value: of, .. }, Step::Each) => {
+            of
+        }
+        (Type::Any, Step::Each) => id,
+        _ => return Err(EditError::missing()),
+    })
+}
 
-    /// The pointer for an encoded path, as far as it makes sense.
-    pub fn pointer(&self, path: &EncodedPath) -> Pointer {
+pub(super) fn pointer(schema: &Schema, path: &EncodedPath) -> Pointer {
+    let mut pointer = Pointer::root();
+    let nesting = KEY_NESTING;
+    let _partial =
+        path.steps().try_fold(0, |id, step| lift_step(schema, id, step, &mut pointer, nesting));
+    pointer
+}
+
+pub(super) fn pattern(schema: &Schema, path: &EncodedPath) -> Vec<Option<String>> {
+    let mut id = 0;
+    let mut tokens = Vec::new();
+    for step in path.steps() {
         let mut pointer = Pointer::root();
-        let nesting = KEY_NESTING;
-        let _partial =
-            path.steps().try_fold(0, |id, step| self.lift_step(id, step, &mut pointer, nesting));
-        pointer
+        id = lift_step(schema, id, step, &mut pointer, usize::MAX).unwrap_or(id);
+        tokens.extend(pointer.tokens().map(|token| Some(token.into_owned())));
+        if step == Step::Each {
+            tokens.push(None);
+        }
     }
+    tokens
+}
 
-    /// The tokens of a selector's path, with `None` for `each()`.
-    pub fn pattern(&self, path: &EncodedPath) -> Vec<Option<String>> {
-        let mut id = 0;
-        let mut tokens = Vec::new();
-        for step in path.steps() {
-            let mut pointer = Pointer::root();
-            id = self.lift_step(id, step, &mut pointer, usize::MAX).unwrap_or(id);
-            tokens.extend(pointer.tokens().map(|token| Some(token.into_owned())));
-            if step == Step::Each {
-                tokens.push(None);
+pub(super) fn value_of_part(schema: &Schema, path: &EncodedPath, node: &dyn Node) -> Result<Value> {
+    let mut outer = 0;
+    let mut id = 0;
+    for step in path.steps() {
+        outer = id;
+        id = lift_step(schema, id, step, &mut Pointer::root(), usize::MAX)?;
+    }
+    match (&schema.types[outer], path.steps().last()) {
+        (Type::Set(_), Some(Step::Key(member))) => {
+            lift_bytes(schema, id, member.as_bytes(), usize::MAX)
+        }
+        _ => value_of(schema, id, node),
+    }
+}
+
+pub(super) fn lift_ops(
+    schema: &Schema,
+    ops: &[u8],
+    nesting: usize,
+) -> impl Iterator<Item = Result<Operation>> {
+    let mut input = Decoder::trusting(ops);
+    std::iter::from_fn(move || match input.rest() {
+        [] => None,
+        _ => Some(Op::read(&mut input).and_then(|op| lift_op(schema, op, nesting))),
+    })
+}
+
+#[inline]
+pub(super) fn visit_ops(
+    schema: &Schema,
+    ops: &[u8],
+    mut visit: impl FnMut(&Operation),
+) -> Result<()> {
+    let mut operation = Operation::new(Pointer::with_capacity(USUAL_POINTER), Action::Claim);
+    for op in Op::all(ops) {
+        lift_op_into(schema, op, usize::MAX, &mut operation)?;
+        visit(&operation);
+    }
+    Ok(())
+}
+
+pub(super) fn lift_op(schema: &Schema, op: Op<'_>, nesting: usize) -> Result<Operation> {
+    let mut operation = Operation::new(Pointer::with_capacity(USUAL_POINTER), Action::Claim);
+    lift_op_into(schema, op, nesting, &mut operation).map(|()| operation)
+}
+
+fn lift_op_into(schema: &Schema, op: Op<'_>, nesting: usize, lifted: &mut Operation) -> Result<()> {
+    let Operation { path, action } = lifted;
+    path.clear();
+    let mut id = 0;
+    let mut steps = op.path;
+    let mut payload = Decoder::new(op.payload, nesting);
+    while let Some((step, rest)) = steps.split_first()? {
+        steps = rest;
+        // In some containers, the last step decides what the action is called.
+        *action = match (&schema.types[id], step, op.kind) {
+            (&Type::Set(of), Step::Key(member), Kind::Insert) => {
+                Action::Include(lift_bytes(schema, of, member.as_bytes(), nesting)?)
             }
-        }
-        tokens
-    }
-
-    /// The dynamic form of the node that is at an encoded path.
-    pub(crate) fn value_of_part(&self, path: &EncodedPath, node: &dyn Node) -> Result<Value> {
-        let mut outer = 0;
-        let mut id = 0;
-        for step in path.steps() {
-            outer = id;
-            id = self.lift_step(id, step, &mut Pointer::root(), usize::MAX)?;
-        }
-        match (&self.types[outer], path.steps().last()) {
-            (Type::Set(_), Some(Step::Key(member))) => {
-                self.lift_bytes(id, member.as_bytes(), usize::MAX)
+            (&Type::Set(of), Step::Key(member), Kind::Remove) => {
+                Action::Exclude(lift_bytes(schema, of, member.as_bytes(), nesting)?)
             }
-            _ => self.value_of(id, node),
-        }
-    }
-
-    /// The dynamic form of a commit's operations.
-    pub fn lift_ops(&self, ops: &[u8], nesting: usize) -> impl Iterator<Item = Result<Operation>> {
-        let mut input = Decoder::trusting(ops);
-        std::iter::from_fn(move || match input.rest() {
-            [] => None,
-            _ => Some(Op::read(&mut input).and_then(|op| self.lift_op(op, nesting))),
-        })
-    }
-
-    /// Like [`lift_ops`](Self::lift_ops), for a commit of this process. Lending each operation spares
-    /// moving it, which would take as long as the lifting.
-    #[inline]
-    pub fn visit_ops(&self, ops: &[u8], mut visit: impl FnMut(&Operation)) -> Result<()> {
-        let mut operation = Operation::new(Pointer::with_capacity(USUAL_POINTER), Action::Claim);
-        for op in Op::all(ops) {
-            self.lift_op_into(op, usize::MAX, &mut operation)?;
-            visit(&operation);
-        }
-        Ok(())
-    }
-
-    /// One encoded operation, by name.
-    pub fn lift_op(&self, op: Op<'_>, nesting: usize) -> Result<Operation> {
-        let mut operation = Operation::new(Pointer::with_capacity(USUAL_POINTER), Action::Claim);
-        self.lift_op_into(op, nesting, &mut operation).map(|()| operation)
-    }
-
-    fn lift_op_into(&self, op: Op<'_>, nesting: usize, lifted: &mut Operation) -> Result<()> {
-        let Operation { path, action } = lifted;
-        path.clear();
-        let mut id = 0;
-        let mut steps = op.path;
-        let mut payload = Decoder::new(op.payload, nesting);
-        while let Some((step, rest)) = steps.split_first()? {
-            steps = rest;
-            // In some containers, the last step decides what the action is called.
-            *action = match (&self.types[id], step, op.kind) {
-                (&Type::Set(of), Step::Key(member), Kind::Insert) => {
-                    Action::Include(self.lift_bytes(of, member.as_bytes(), nesting)?)
-                }
-                (&Type::Set(of), Step::Key(member), Kind::Remove) => {
-                    Action::Exclude(self.lift_bytes(of, member.as_bytes(), nesting)?)
-                }
-                (&Type::List(of), Step::Index(at), Kind::Set) if self.is_byte(of) => {
-                    Action::Splice {
-                        at,
-                        delete: 1,
-                        insert: Value::Bytes(vec![payload.whole(u8::decode)?]),
-                    }
-                }
-                (Type::Struct(record), _, Kind::Set) if record.dynamic && rest.is_root() => {
-                    id = self.lift_step(id, step, path, nesting)?;
-                    Action::Insert(payload.whole(|input| self.lift(id, input))?, Position::Last)
-                }
-                _ => {
-                    id = self
-                        .lift_step(id, step, path, nesting)
-                        .map_err(|error| error.under(path))?;
-                    payload.depth += 1;
-                    continue;
-                }
-            };
-            return Ok(());
-        }
-        payload
-            .whole(|input| self.lift_action(id, op.kind, input, action))
-            .map_err(|error| error.under(path))
-    }
-
-    #[inline]
-    fn lift_action(
-        &self,
-        id: Id,
-        kind: Kind,
-        input: &mut Decoder<'_>,
-        action: &mut Action,
-    ) -> Result<()> {
-        *action = match kind {
-            Kind::Set => Action::Set(self.lift(id, input)?),
-            Kind::Insert => {
-                let Insert(position) = Insert::read(input)?;
-                Action::Insert(self.lift(id, input)?, position)
+            (&Type::List(of), Step::Index(at), Kind::Set) if schema.is_byte(of) => Action::Splice {
+                at,
+                delete: 1,
+                insert: Value::Bytes(vec![payload.whole(u8::decode)?]),
+            },
+            (Type::Struct(record), _, Kind::Set) if record.dynamic && rest.is_root() => {
+                id = lift_step(schema, id, step, path, nesting)?;
+                Action::Insert(payload.whole(|input| lift(schema, id, input))?, Position::Last)
             }
-            Kind::Remove => Action::Remove,
-            Kind::Claim => Action::Claim,
-            Kind::Move => {
-                let Move { from, to } = Move::read(input)?;
-                Action::Move { from, to }
-            }
-            Kind::Splice => lift_splice(input, |input| {
-                if matches!(self.types[id], Type::Any) {
-                    Vec::decode(input).map(Value::List)
-                } else if matches!(self.types[id], Type::List(_)) {
-                    self.lift(id, input)
-                } else {
-                    Err(kind.unsuited())
-                }
-            })?,
-            Kind::SpliceText => lift_splice(input, |input| input.text().map(Value::from))?,
-            Kind::SpliceBytes => {
-                lift_splice(input, |input| Ok(Value::Bytes(input.blob()?.to_vec())))?
+            _ => {
+                id = lift_step(schema, id, step, path, nesting)
+                    .map_err(|error| error.under(path))?;
+                payload.depth += 1;
+                continue;
             }
         };
-        Ok(())
+        return Ok(());
     }
+    payload
+        .whole(|input| lift_action(schema, id, op.kind, input, action))
+        .map_err(|error| error.under(path))
+}
+
+#[inline]
+fn lift_action(
+    schema: &Schema,
+    id: Id,
+    kind: Kind,
+    input: &mut Decoder<'_>,
+    action: &mut Action,
+) -> Result<()> {
+    *action = match kind {
+        Kind::Set => Action::Set(lift(schema, id, input)?),
+        Kind::Insert => {
+            let Insert(position) = Insert::read(input)?;
+            Action::Insert(lift(schema, id, input)?, position)
+        }
+        Kind::Remove => Action::Remove,
+        Kind::Claim => Action::Claim,
+        Kind::Move => {
+            let Move { from, to } = Move::read(input)?;
+            Action::Move { from, to }
+        }
+        Kind::Splice => lift_splice(input, |input| {
+            if matches!(schema.types[id], Type::Any) {
+                Vec::decode(input).map(Value::List)
+            } else if matches!(schema.types[id], Type::List(_)) {
+                lift(schema, id, input)
+            } else {
+                Err(kind.unsuited())
+            }
+        })?,
+        Kind::SpliceText => lift_splice(input, |input| input.text().map(Value::from))?,
+        Kind::SpliceBytes => lift_splice(input, |input| Ok(Value::Bytes(input.blob()?.to_vec())))?,
+    };
+    Ok(())
 }
 
 fn lift_splice<'a>(

@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 
-use super::lower::{Leniency, unknown_field, unknown_variant};
+use super::lift::{is_text, lift_step};
+use super::lower::{Leniency, lower_key, unknown_field, unknown_variant};
 use crate::codec::Encoder;
 use crate::error::{EditError, Result};
 use crate::operation::{Action, Operation};
@@ -186,9 +187,9 @@ impl<'a> Walk<'a> {
             out.blob(token.as_bytes());
             return Ok((out.into(), self.id));
         };
-        self.schema.lower_key(key, token, self.leniency, &mut out)?;
+        lower_key(self.schema, key, token, self.leniency, &mut out)?;
         let encoded = EncodedKeyBuf::from(out);
-        if self.leniency == Leniency::Exact && !self.schema.is_text(key) {
+        if self.leniency == Leniency::Exact && !is_text(self.schema, key) {
             // Permissions and conflicts go by pointer, so a key must have one spelling.
             self.expect_spelling(&encoded, token)?;
         }
@@ -198,7 +199,7 @@ impl<'a> Walk<'a> {
     /// Fails unless `token` is how a pointer names `key`, in the map or the set here.
     fn expect_spelling(&self, key: &EncodedKey, token: &str) -> Result<()> {
         let mut spelled = Pointer::root();
-        self.schema.lift_step(self.id, Step::Key(key), &mut spelled, usize::MAX)?;
+        lift_step(self.schema, self.id, Step::Key(key), &mut spelled, usize::MAX)?;
         if spelled.tokens().eq([token]) {
             return Ok(());
         }
@@ -232,53 +233,57 @@ impl<'a> Walk<'a> {
     }
 }
 
-impl Schema {
-    fn walk<'a>(&'a self, root: &'a dyn Node, pointer: &Pointer) -> Result<Walk<'a>> {
-        Walk::follow(self, Some(root), pointer, Leniency::Exact)?.ok_or_else(EditError::missing)
-    }
+fn walk<'a>(schema: &'a Schema, root: &'a dyn Node, pointer: &Pointer) -> Result<Walk<'a>> {
+    Walk::follow(schema, Some(root), pointer, Leniency::Exact)?.ok_or_else(EditError::missing)
+}
 
-    /// Fails if `operation` has a key or a member that `root` writes in another way. This is for
-    /// what a child asks for, which permissions, conflicts and views all take as it is written.
-    pub fn check_spelling(&self, root: &dyn Node, operation: &Operation) -> Result<()> {
-        let Operation { path, action } = operation;
-        let mut walk = Walk::new(self, Some(root), Leniency::Exact);
-        // The path may well lead to nothing. Any other fault is for `apply` to find.
-        if walk.pass(path).and_then(|_| walk.enter_wrappers()).is_ok()
-            && let Type::Set(of) = *walk.ty()
+pub(super) fn check_spelling(
+    schema: &Schema,
+    root: &dyn Node,
+    operation: &Operation,
+) -> Result<()> {
+    let Operation { path, action } = operation;
+    let mut walk = Walk::new(schema, Some(root), Leniency::Exact);
+    // The path may well lead to nothing. Any other fault is for `apply` to find.
+    if walk.pass(path).and_then(|_| walk.enter_wrappers()).is_ok()
+        && let Type::Set(of) = *walk.ty()
+    {
+        let member = if let Action::Include(member) | Action::Exclude(member) = action {
+            Some(member.to_token())
+        } else {
+            walk.rest.tokens().next().filter(|_| *action == Action::Claim).map(Cow::into_owned)
+        };
+        let mut key = Encoder::default();
+        if let Some(token) = member
+            && lower_key(schema, of, &token, Leniency::Exact, &mut key).is_ok()
         {
-            let member = if let Action::Include(member) | Action::Exclude(member) = action {
-                Some(member.to_token())
-            } else {
-                walk.rest.tokens().next().filter(|_| *action == Action::Claim).map(Cow::into_owned)
-            };
-            let mut key = Encoder::default();
-            if let Some(token) = member
-                && self.lower_key(of, &token, Leniency::Exact, &mut key).is_ok()
-            {
-                walk.respell_token(key.into(), &token);
-            }
+            walk.respell_token(key.into(), &token);
         }
-        walk.misspelling.map_or(Ok(()), |error| Err(error.under(path)))
     }
+    walk.misspelling.map_or(Ok(()), |error| Err(error.under(path)))
+}
 
-    /// The dynamic form of what is at `pointer`.
-    pub(crate) fn value_at(&self, root: &dyn Node, pointer: &Pointer) -> Result<Value> {
-        let walk = self.walk(root, pointer)?;
-        let value = walk.value()?;
-        if walk.rest.is_root() {
-            return Ok(value);
-        }
-        value.pointer(&walk.rest).cloned().ok_or_else(|| EditError::missing().under(pointer))
+/// The dynamic form of what is at `pointer`.
+pub(super) fn value_at(schema: &Schema, root: &dyn Node, pointer: &Pointer) -> Result<Value> {
+    let walk = walk(schema, root, pointer)?;
+    let value = walk.value()?;
+    if walk.rest.is_root() {
+        return Ok(value);
     }
+    value.pointer(&walk.rest).cloned().ok_or_else(|| EditError::missing().under(pointer))
+}
 
-    /// The length of what is at `pointer`, if it shows as a list.
-    pub(crate) fn list_len(&self, root: &dyn Node, pointer: &Pointer) -> Result<Option<usize>> {
-        let mut walk = self.walk(root, pointer)?;
-        walk.enter_wrappers().map_err(|error| error.under(pointer))?;
-        Ok(match (walk.ty(), walk.node.map(Node::shape)) {
-            (_, Some(Shape::List(len))) => Some(len),
-            (Type::Any | Type::Map { .. } | Type::Struct(Record { tuple: false, .. }), _) => None,
-            _ => self.value_at(root, pointer)?.as_list().map(<[Value]>::len),
-        })
-    }
+/// The length of what is at `pointer`, if it shows as a list.
+pub(super) fn list_len(
+    schema: &Schema,
+    root: &dyn Node,
+    pointer: &Pointer,
+) -> Result<Option<usize>> {
+    let mut walk = walk(schema, root, pointer)?;
+    walk.enter_wrappers().map_err(|error| error.under(pointer))?;
+    Ok(match (walk.ty(), walk.node.map(Node::shape)) {
+        (_, Some(Shape::List(len))) => Some(len),
+        (Type::Any | Type::Map { .. } | Type::Struct(Record { tuple: false, .. }), _) => None,
+        _ => value_at(schema, root, pointer)?.as_list().map(<[Value]>::len),
+    })
 }

@@ -3,6 +3,7 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 
+use super::lift::is_text;
 use crate::codec::Encoder;
 use crate::error::{EditError, Result};
 use crate::reflect::Codec;
@@ -21,216 +22,216 @@ pub enum Leniency {
     SkipUnknown,
 }
 
-impl Schema {
-    /// The encoding of `value` as type `id`.
-    pub fn lower_bytes(&self, id: Id, value: &Value, leniency: Leniency) -> Result<Vec<u8>> {
-        let mut out = Encoder::default();
-        self.lower(id, value, leniency, &mut out)?;
-        out.check().map(|()| out.bytes)
-    }
+pub(super) fn lower_bytes(
+    schema: &Schema,
+    id: Id,
+    value: &Value,
+    leniency: Leniency,
+) -> Result<Vec<u8>> {
+    let mut out = Encoder::default();
+    lower(schema, id, value, leniency, &mut out)?;
+    out.check().map(|()| out.bytes)
+}
 
-    pub(super) fn lower(
-        &self,
-        id: Id,
-        value: &Value,
-        leniency: Leniency,
-        out: &mut Encoder,
-    ) -> Result<()> {
-        let unfit = || self.unfit(id, value);
-        match (&self.types[id], value) {
-            (Type::Any | Type::Foreign { .. }, _) => Value::encode(value, out),
-            (Type::Bool, Value::Bool(value)) => out.scalar(*value),
-            (Type::Int { bits, signed }, Value::Int(int)) => {
-                lower_int(*int, *bits, *signed, out).ok_or_else(unfit)?;
-            }
-            (Type::F32, _) => out.scalar(float(value).and_then(narrow).ok_or_else(unfit)?),
-            (Type::F64, _) => out.scalar(float(value).ok_or_else(unfit)?),
-            (Type::Char, Value::Text(text)) => {
-                out.scalar(text.parse::<char>().map_err(|_| unfit())?);
-            }
-            (Type::Text, Value::Text(text)) => out.blob(text.as_bytes()),
-            (Type::Option { .. }, Value::Null) => out.scalar(false),
-            (Type::Option { of, wrapped }, _) => {
-                let content = if *wrapped { wrapped_content(value)? } else { value };
-                out.scalar(true);
-                self.lower(*of, content, leniency, out)?;
-            }
-            (Type::List(of), Value::Bytes(bytes)) if self.is_byte(*of) => out.blob(bytes),
-            (Type::List(of), Value::Text(text)) if self.is_byte(*of) => {
-                out.blob(&from_base64(text)?);
-            }
-            (Type::List(_), Value::Bytes(bytes)) => {
-                self.lower(id, &bytes.iter().copied().collect(), leniency, out)?;
-            }
-            (Type::List(of) | Type::Set(of), Value::List(items)) => {
-                out.number(items.len());
-                self.lower_run(std::iter::repeat(*of), items, leniency, out)?;
-            }
-            (Type::Array { of, len }, Value::List(items)) if items.len() == *len => {
-                self.lower_run(std::iter::repeat(*of), items, leniency, out)?;
-                if items.is_empty() {
-                    <()>::encode(&(), out);
-                }
-            }
-            (Type::Map { key, value: of, .. }, Value::Map(map)) => {
-                self.lower_map(*key, *of, map, leniency, out)?;
-            }
-            (Type::Struct(record), _) => {
-                self.lower_record(record, value, leniency, out)?;
-                if record.fields.is_empty() {
-                    <()>::encode(&(), out);
-                }
-            }
-            (Type::Enum { name, variants }, _) => {
-                let (tag, content) = tag_and_content(value).ok_or_else(unfit)?;
-                self.lower_variant(name, variants, (tag, content), leniency, out)?;
-            }
-            _ => return Err(unfit()),
+pub(super) fn lower(
+    schema: &Schema,
+    id: Id,
+    value: &Value,
+    leniency: Leniency,
+    out: &mut Encoder,
+) -> Result<()> {
+    let unfit = || unfit(schema, id, value);
+    match (&schema.types[id], value) {
+        (Type::Any | Type::Foreign { .. }, _) => Value::encode(value, out),
+        (Type::Bool, Value::Bool(value)) => out.scalar(*value),
+        (Type::Int { bits, signed }, Value::Int(int)) => {
+            lower_int(*int, *bits, *signed, out).ok_or_else(unfit)?;
         }
-        Ok(())
+        (Type::F32, _) => out.scalar(float(value).and_then(narrow).ok_or_else(unfit)?),
+        (Type::F64, _) => out.scalar(float(value).ok_or_else(unfit)?),
+        (Type::Char, Value::Text(text)) => {
+            out.scalar(text.parse::<char>().map_err(|_| unfit())?);
+        }
+        (Type::Text, Value::Text(text)) => out.blob(text.as_bytes()),
+        (Type::Option { .. }, Value::Null) => out.scalar(false),
+        (Type::Option { of, wrapped }, _) => {
+            let content = if *wrapped { wrapped_content(value)? } else { value };
+            out.scalar(true);
+            lower(schema, *of, content, leniency, out)?;
+        }
+        (Type::List(of), Value::Bytes(bytes)) if schema.is_byte(*of) => out.blob(bytes),
+        (Type::List(of), Value::Text(text)) if schema.is_byte(*of) => {
+            out.blob(&from_base64(text)?);
+        }
+        (Type::List(_), Value::Bytes(bytes)) => {
+            lower(schema, id, &bytes.iter().copied().collect(), leniency, out)?;
+        }
+        (Type::List(of) | Type::Set(of), Value::List(items)) => {
+            out.number(items.len());
+            lower_run(schema, std::iter::repeat(*of), items, leniency, out)?;
+        }
+        (Type::Array { of, len }, Value::List(items)) if items.len() == *len => {
+            lower_run(schema, std::iter::repeat(*of), items, leniency, out)?;
+            if items.is_empty() {
+                <()>::encode(&(), out);
+            }
+        }
+        (Type::Map { key, value: of, .. }, Value::Map(map)) => {
+            lower_map(schema, *key, *of, map, leniency, out)?;
+        }
+        (Type::Struct(record), _) => {
+            lower_record(schema, record, value, leniency, out)?;
+            if record.fields.is_empty() {
+                <()>::encode(&(), out);
+            }
+        }
+        (Type::Enum { name, variants }, _) => {
+            let (tag, content) = tag_and_content(value).ok_or_else(unfit)?;
+            lower_variant(schema, name, variants, (tag, content), leniency, out)?;
+        }
+        _ => return Err(unfit()),
     }
+    Ok(())
+}
 
-    fn lower_variant(
-        &self,
-        of: &str,
-        variants: &[Record],
-        (tag, content): (&str, &Value),
-        leniency: Leniency,
-        out: &mut Encoder,
-    ) -> Result<()> {
-        let Some(index) = Record::find(variants, tag, true) else {
-            let other = Record::find_other(variants).filter(|_| leniency == Leniency::SkipUnknown);
-            out.number(other.ok_or_else(|| unknown_variant(of, variants, tag))?);
-            return Ok(());
-        };
-        out.number(index);
-        self.lower_record(&variants[index], content, leniency, out)
-            .map_err(|error| error.under_token(tag))
-    }
+fn lower_variant(
+    schema: &Schema,
+    of: &str,
+    variants: &[Record],
+    (tag, content): (&str, &Value),
+    leniency: Leniency,
+    out: &mut Encoder,
+) -> Result<()> {
+    let Some(index) = Record::find(variants, tag, true) else {
+        let other = Record::find_other(variants).filter(|_| leniency == Leniency::SkipUnknown);
+        out.number(other.ok_or_else(|| unknown_variant(of, variants, tag))?);
+        return Ok(());
+    };
+    out.number(index);
+    lower_record(schema, &variants[index], content, leniency, out)
+        .map_err(|error| error.under_token(tag))
+}
 
-    fn lower_map(
-        &self,
-        key: Id,
-        of: Id,
-        map: &Map,
-        leniency: Leniency,
-        out: &mut Encoder,
-    ) -> Result<()> {
-        out.number(map.len());
-        for (text, value) in map {
-            let in_entry = |error: EditError| error.under_token(text);
-            self.lower_key(key, text, leniency, out).map_err(in_entry)?;
-            self.lower(of, value, leniency, out).map_err(in_entry)?;
-        }
-        Ok(())
+fn lower_map(
+    schema: &Schema,
+    key: Id,
+    of: Id,
+    map: &Map,
+    leniency: Leniency,
+    out: &mut Encoder,
+) -> Result<()> {
+    out.number(map.len());
+    for (text, value) in map {
+        let in_entry = |error: EditError| error.under_token(text);
+        lower_key(schema, key, text, leniency, out).map_err(in_entry)?;
+        lower(schema, of, value, leniency, out).map_err(in_entry)?;
     }
+    Ok(())
+}
 
-    fn unfit(&self, id: Id, value: &Value) -> EditError {
-        match value {
-            Value::Int(_) | Value::Float(_) => EditError::mismatch(self.type_name(id), value),
-            Value::List(items) => {
-                EditError::mismatch(self.type_name(id), format_args!("a list of {}", items.len()))
-            }
-            Value::Null | Value::Bool(_) | Value::Text(_) | Value::Bytes(_) | Value::Map(_) => {
-                EditError::mismatch(self.type_name(id), value.kind_name())
-            }
+fn unfit(schema: &Schema, id: Id, value: &Value) -> EditError {
+    match value {
+        Value::Int(_) | Value::Float(_) => EditError::mismatch(schema.type_name(id), value),
+        Value::List(items) => {
+            EditError::mismatch(schema.type_name(id), format_args!("a list of {}", items.len()))
+        }
+        Value::Null | Value::Bool(_) | Value::Text(_) | Value::Bytes(_) | Value::Map(_) => {
+            EditError::mismatch(schema.type_name(id), value.kind_name())
         }
     }
+}
 
-    fn lower_run(
-        &self,
-        ids: impl Iterator<Item = Id>,
-        items: &[Value],
-        leniency: Leniency,
-        out: &mut Encoder,
-    ) -> Result<()> {
-        for (index, (id, item)) in ids.zip(items).enumerate() {
-            self.lower(id, item, leniency, out).map_err(|error| error.under_token(index))?;
-        }
-        Ok(())
+fn lower_run(
+    schema: &Schema,
+    ids: impl Iterator<Item = Id>,
+    items: &[Value],
+    leniency: Leniency,
+    out: &mut Encoder,
+) -> Result<()> {
+    for (index, (id, item)) in ids.zip(items).enumerate() {
+        lower(schema, id, item, leniency, out).map_err(|error| error.under_token(index))?;
     }
+    Ok(())
+}
 
-    pub(super) fn lower_key(
-        &self,
-        id: Id,
-        text: &str,
-        leniency: Leniency,
-        out: &mut Encoder,
-    ) -> Result<()> {
-        let key = if self.is_text(id) { text.into() } else { key_from_text(text) };
-        self.lower(id, &key, leniency, out)
-    }
+pub(super) fn lower_key(
+    schema: &Schema,
+    id: Id,
+    text: &str,
+    leniency: Leniency,
+    out: &mut Encoder,
+) -> Result<()> {
+    let key = if is_text(schema, id) { text.into() } else { key_from_text(text) };
+    lower(schema, id, &key, leniency, out)
+}
 
-    fn lower_record(
-        &self,
-        record: &Record,
-        value: &Value,
-        leniency: Leniency,
-        out: &mut Encoder,
-    ) -> Result<()> {
-        if let Some(field) = record.transparent() {
-            return self.lower(field.of, value, leniency, out);
-        }
-        if record.is_unit() && value.is_null() {
-            return Ok(());
-        }
-        let unfit = |expected| EditError::mismatch(expected, value.kind_name());
-        if record.tuple {
-            let len = record.fields.len();
-            let items = value.as_list().filter(|items| items.len() == len);
-            let items = items.ok_or_else(|| unfit(format!("a tuple of {len}")))?;
-            self.lower_run(record.fields.iter().map(|field| field.of), items, leniency, out)
-        } else {
-            let map =
-                value.as_map().ok_or_else(|| unfit(format!("the fields of {}", record.name)))?;
-            self.lower_fields(&record.fields, map, leniency, out)
-        }
+fn lower_record(
+    schema: &Schema,
+    record: &Record,
+    value: &Value,
+    leniency: Leniency,
+    out: &mut Encoder,
+) -> Result<()> {
+    if let Some(field) = record.transparent() {
+        return lower(schema, field.of, value, leniency, out);
     }
+    if record.is_unit() && value.is_null() {
+        return Ok(());
+    }
+    let unfit = |expected| EditError::mismatch(expected, value.kind_name());
+    if record.tuple {
+        let len = record.fields.len();
+        let items = value.as_list().filter(|items| items.len() == len);
+        let items = items.ok_or_else(|| unfit(format!("a tuple of {len}")))?;
+        lower_run(schema, record.fields.iter().map(|field| field.of), items, leniency, out)
+    } else {
+        let map = value.as_map().ok_or_else(|| unfit(format!("the fields of {}", record.name)))?;
+        lower_fields(schema, &record.fields, map, leniency, out)
+    }
+}
 
-    fn lower_fields(
-        &self,
-        fields: &[Field],
-        map: &Map,
-        leniency: Leniency,
-        out: &mut Encoder,
-    ) -> Result<()> {
-        if leniency == Leniency::Exact
-            && let Some(unknown) = map.keys().find(|key| Field::find(fields, key, true).is_none())
-        {
-            return Err(unknown_field(fields, unknown));
-        }
-        for field in fields {
-            self.lower_field(field, map, leniency, out)?;
-        }
-        Ok(())
+fn lower_fields(
+    schema: &Schema,
+    fields: &[Field],
+    map: &Map,
+    leniency: Leniency,
+    out: &mut Encoder,
+) -> Result<()> {
+    if leniency == Leniency::Exact
+        && let Some(unknown) = map.keys().find(|key| Field::find(fields, key, true).is_none())
+    {
+        return Err(unknown_field(fields, unknown));
     }
+    for field in fields {
+        lower_field(schema, field, map, leniency, out)?;
+    }
+    Ok(())
+}
 
-    /// Writes the field as `map` has it, or else its default.
-    pub(super) fn lower_field(
-        &self,
-        field: &Field,
-        map: &Map,
-        leniency: Leniency,
-        out: &mut Encoder,
-    ) -> Result<()> {
-        let given = field.names().find_map(|name| map.get(name)).filter(|_| !field.unshared);
-        match (given, field.default) {
-            (Some(value), _) => self
-                .lower(field.of, value, leniency, out)
-                .map_err(|error| error.under_token(&field.name))?,
-            (None, Some(write_default)) => write_default(out),
-            (None, None) if matches!(self.types[field.of], Type::Option { .. }) => {
-                out.scalar(false);
-            }
-            (None, None) => {
-                let found = "no such field, and it declares no #[model(default)]";
-                return Err(
-                    EditError::mismatch(self.type_name(field.of), found).under_token(&field.name)
-                );
-            }
+/// Writes the field as `map` has it, or else its default.
+pub(super) fn lower_field(
+    schema: &Schema,
+    field: &Field,
+    map: &Map,
+    leniency: Leniency,
+    out: &mut Encoder,
+) -> Result<()> {
+    let given = field.names().find_map(|name| map.get(name)).filter(|_| !field.unshared);
+    match (given, field.default) {
+        (Some(value), _) => lower(schema, field.of, value, leniency, out)
+            .map_err(|error| error.under_token(&field.name))?,
+        (None, Some(write_default)) => write_default(out),
+        (None, None) if matches!(schema.types[field.of], Type::Option { .. }) => {
+            out.scalar(false);
         }
-        Ok(())
+        (None, None) => {
+            let found = "no such field, and it declares no #[model(default)]";
+            return Err(
+                EditError::mismatch(schema.type_name(field.of), found).under_token(&field.name)
+            );
+        }
     }
+    Ok(())
 }
 
 pub(super) fn unknown_field(fields: &[Field], name: &str) -> EditError {

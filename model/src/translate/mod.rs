@@ -13,6 +13,7 @@ mod follow;
 mod lift;
 mod locate;
 mod lower;
+mod methods;
 mod patch;
 mod plain_set;
 mod read_text;

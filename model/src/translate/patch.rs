@@ -1,5 +1,6 @@
 //! Applies a JSON Patch as named operations, to typed and dynamic models alike.
 
+use super::locate::{list_len, value_at};
 use super::lower::Leniency;
 use crate::error::{EditError, EditErrorKind, Result};
 use crate::operation::{Action, Operation, Patch, Position, Verb};
@@ -51,7 +52,7 @@ impl Target<'_> {
 
     /// The patch depends on what it reads, so in a proposal this claims it.
     fn read(&mut self, path: &Pointer) -> Result<Value> {
-        let value = self.schema.value_at(self.root, path)?;
+        let value = value_at(self.schema, self.root, path)?;
         self.perform(path, Action::Claim).map(|()| value)
     }
 
@@ -59,7 +60,7 @@ impl Target<'_> {
     /// the `taken` items that will have left it.
     fn item(&self, path: &Pointer, taken: usize) -> Result<Option<Item>> {
         let Some((list, token)) = path.split_last() else { return Ok(None) };
-        let Some(len) = self.schema.list_len(self.root, &list)? else { return Ok(None) };
+        let Some(len) = list_len(self.schema, self.root, &list)? else { return Ok(None) };
         let index =
             if token == "-" { Some(len.saturating_sub(taken)) } else { parse_index(&token) };
         let index = index.ok_or_else(|| {

@@ -6,7 +6,7 @@
 
 use std::borrow::Cow;
 
-use super::lower::Leniency;
+use super::lower::{Leniency, lower, lower_key};
 use super::write_text::has_named_fields;
 use crate::codec::Encoder;
 use crate::schema::{Id, Schema, Type};
@@ -38,69 +38,70 @@ pub trait ValueReader {
     ) -> Option<()>;
 }
 
-impl Schema {
-    /// The encoding of the model that `input` has next.
-    pub fn read_model<R: ValueReader>(&self, input: &mut R, start: &R::Start) -> Option<Vec<u8>> {
-        let mut out = Encoder::default();
-        self.read(0, input, start, &mut out)?;
-        out.check().ok().map(|()| out.bytes)
-    }
+pub(super) fn read_model<R: ValueReader>(
+    schema: &Schema,
+    input: &mut R,
+    start: &R::Start,
+) -> Option<Vec<u8>> {
+    let mut out = Encoder::default();
+    read(schema, 0, input, start, &mut out)?;
+    out.check().ok().map(|()| out.bytes)
+}
 
-    fn read<R: ValueReader>(
-        &self,
-        id: Id,
-        input: &mut R,
-        start: &R::Start,
-        out: &mut Encoder,
-    ) -> Option<()> {
-        match self.types[id] {
-            Type::Text => {
-                out.blob(input.read_text(start)?.as_bytes());
-                Some(())
-            }
-            Type::Option { of, wrapped: false } if !input.is_null(start) => {
-                out.scalar(true);
-                self.read(of, input, start, out)
-            }
-            Type::List(of) if !self.is_byte(of) => out.counted(|out, count| {
-                input.read_list(start, |input, item| {
-                    *count += 1;
-                    self.read(of, input, item, out)
-                })
-            }),
-            Type::Map { key, value, .. } => out.counted(|out, count| {
-                input.read_map(start, |input, text, entry| {
-                    *count += 1;
-                    self.lower_key(key, text, Leniency::SkipUnknown, out).ok()?;
-                    self.read(value, input, entry, out)
-                })
-            }),
-            Type::Struct(ref record) if has_named_fields(record) => {
-                let mut fields = record.fields.iter();
-                input.read_map(start, |input, name, entry| {
-                    let field = fields.next().filter(|field| field.name == name)?;
-                    self.read(field.of, input, entry, out)
-                })?;
-                fields.next().is_none().then_some(())
-            }
-            Type::Struct(ref record) => match record.transparent() {
-                Some(field) => self.read(field.of, input, start, out),
-                None => self.lower(id, &input.read_value(start)?, Leniency::SkipUnknown, out).ok(),
-            },
-            Type::Bool
-            | Type::Int { .. }
-            | Type::F32
-            | Type::F64
-            | Type::Char
-            | Type::Any
-            | Type::Foreign { .. }
-            | Type::Option { .. }
-            | Type::List(_)
-            | Type::Array { .. }
-            | Type::Set(_)
-            | Type::Enum { .. } => {
-                self.lower(id, &input.read_value(start)?, Leniency::SkipUnknown, out).ok()
-            }
+fn read<R: ValueReader>(
+    schema: &Schema,
+    id: Id,
+    input: &mut R,
+    start: &R::Start,
+    out: &mut Encoder,
+) -> Option<()> {
+    match schema.types[id] {
+        Type::Text => {
+            out.blob(input.read_text(start)?.as_bytes());
+            Some(())
+        }
+        Type::Option { of, wrapped: false } if !input.is_null(start) => {
+            out.scalar(true);
+            read(schema, of, input, start, out)
+        }
+        Type::List(of) if !schema.is_byte(of) => out.counted(|out, count| {
+            input.read_list(start, |input, item| {
+                *count += 1;
+                read(schema, of, input, item, out)
+            })
+        }),
+        Type::Map { key, value, .. } => out.counted(|out, count| {
+            input.read_map(start, |input, text, entry| {
+                *count += 1;
+                lower_key(schema, key, text, Leniency::SkipUnknown, out).ok()?;
+                read(schema, value, input, entry, out)
+            })
+        }),
+        Type::Struct(ref record) if has_named_fields(record) => {
+            let mut fields = record.fields.iter();
+            input.read_map(start, |input, name, entry| {
+                let field = fields.next().filter(|field| field.name == name)?;
+                read(schema, field.of, input, entry, out)
+            })?;
+            fields.next().is_none().then_some(())
+        }
+        Type::Struct(ref record) => match record.transparent() {
+            Some(field) => read(schema, field.of, input, start, out),
+            None => lower(schema, id, &input.read_value(start)?, Leniency::SkipUnknown, out).ok(),
+        },
+        Type::Bool
+        | Type::Int { .. }
+        | Type::F32
+        | Type::F64
+        | Type::Char
+        | Type::Any
+        | Type::Foreign { .. }
+        | Type::Option { .. }
+        | Type::List(_)
+        | Type::Array { .. }
+        | Type::Set(_)
+        | Type::Enum { .. } => {
+            lower(schema, id, &input.read_value(start)?, Leniency::SkipUnknown, out).ok()
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::lift::{lift, lift_step};
 use super::locate::Walk;
 use super::lower::Leniency;
 use crate::codec::{Decoder, Encoder};
@@ -112,7 +113,7 @@ impl View {
         let (mut container, mut id) = (0, 0);
         for step in entry.steps() {
             container = id;
-            id = self.whole.lift_step(id, step, &mut Pointer::root(), usize::MAX)?;
+            id = lift_step(&self.whole, id, step, &mut Pointer::root(), usize::MAX)?;
         }
         Ok(matches!(self.whole.types[container], Type::Map { ordered: true, .. }))
     }
@@ -125,14 +126,14 @@ impl View {
         inner: &EncodedPath,
     ) -> Result<Option<Vec<u8>>> {
         let schema = &*self.whole;
-        let next = |id, step| schema.lift_step(id, step, &mut Pointer::root(), usize::MAX);
+        let next = |id, step| lift_step(schema, id, step, &mut Pointer::root(), usize::MAX);
         let mut id = outer.steps().try_fold(0, next)?;
         let mut steps = inner.steps();
         while !matches!(schema.types[id], Type::Any) {
             let Some(step) = steps.next() else {
-                return schema.read_past(id, &mut input).map(|bytes| Some(bytes.to_vec()));
+                return read_past(schema, id, &mut input).map(|bytes| Some(bytes.to_vec()));
             };
-            if !schema.seek(id, step, &mut input)? {
+            if !seek(schema, id, step, &mut input)? {
                 return Ok(None);
             }
             id = next(id, step)?;
@@ -152,42 +153,40 @@ fn sorted_insert(payload: &[u8]) -> Result<Vec<u8>> {
     Ok(out.bytes)
 }
 
-impl Schema {
-    /// Reads past one value, and returns its encoding.
-    fn read_past<'a>(&self, id: Id, input: &mut Decoder<'a>) -> Result<&'a [u8]> {
-        let start = input.rest();
-        self.lift(id, input)?;
-        Ok(&start[..start.len() - input.rest().len()])
-    }
+/// Reads past one value, and returns its encoding.
+fn read_past<'a>(schema: &Schema, id: Id, input: &mut Decoder<'a>) -> Result<&'a [u8]> {
+    let start = input.rest();
+    lift(schema, id, input)?;
+    Ok(&start[..start.len() - input.rest().len()])
+}
 
-    /// Reads up to a part of the value that starts here. Returns whether it has that part.
-    fn seek(&self, id: Id, step: Step<'_>, input: &mut Decoder<'_>) -> Result<bool> {
-        let earlier: &[Field] = match (&self.types[id], step) {
-            (Type::Option { .. }, _) => return input.scalar(),
-            (Type::Struct(record), Step::Field(number)) => &record.fields[..number],
-            (Type::Enum { variants, .. }, Step::Field(number)) => {
-                let tag = input.number()?;
-                let Some(current) = variants.get(tag) else { return Ok(false) };
-                let first: usize = variants[..tag].iter().map(|variant| variant.fields.len()).sum();
-                if !(first..first + current.fields.len()).contains(&number) {
-                    return Ok(false);
-                }
-                &current.fields[..number - first]
-            }
-            (&Type::Map { key, value, .. }, Step::Key(wanted)) => {
-                for _ in 0..input.count()? {
-                    if self.read_past(key, input)? == wanted.as_bytes() {
-                        return Ok(true);
-                    }
-                    self.read_past(value, input)?;
-                }
+/// Reads up to a part of the value that starts here. Returns whether it has that part.
+fn seek(schema: &Schema, id: Id, step: Step<'_>, input: &mut Decoder<'_>) -> Result<bool> {
+    let earlier: &[Field] = match (&schema.types[id], step) {
+        (Type::Option { .. }, _) => return input.scalar(),
+        (Type::Struct(record), Step::Field(number)) => &record.fields[..number],
+        (Type::Enum { variants, .. }, Step::Field(number)) => {
+            let tag = input.number()?;
+            let Some(current) = variants.get(tag) else { return Ok(false) };
+            let first: usize = variants[..tag].iter().map(|variant| variant.fields.len()).sum();
+            if !(first..first + current.fields.len()).contains(&number) {
                 return Ok(false);
             }
-            _ => return Ok(false),
-        };
-        for field in earlier {
-            self.read_past(field.of, input)?;
+            &current.fields[..number - first]
         }
-        Ok(true)
+        (&Type::Map { key, value, .. }, Step::Key(wanted)) => {
+            for _ in 0..input.count()? {
+                if read_past(schema, key, input)? == wanted.as_bytes() {
+                    return Ok(true);
+                }
+                read_past(schema, value, input)?;
+            }
+            return Ok(false);
+        }
+        _ => return Ok(false),
+    };
+    for field in earlier {
+        read_past(schema, field.of, input)?;
     }
+    Ok(true)
 }

@@ -2,6 +2,7 @@
 //!
 //! Only the containers that can be large are taken apart here. All else is lifted, and then written.
 
+use super::lift::{lift, lift_key};
 use crate::codec::Decoder;
 use crate::error::Result;
 use crate::reflect::Codec;
@@ -49,100 +50,101 @@ impl ValueWriter for Discard {
     }
 }
 
-impl Schema {
-    /// Writes the dynamic form of a model that this process has encoded.
-    pub fn write_model(&self, encoded: &[u8], out: &mut impl ValueWriter) -> Result<()> {
-        Decoder::trusting(encoded).whole(|input| self.write(0, None, input, out))
-    }
+pub(super) fn write_model(
+    schema: &Schema,
+    encoded: &[u8],
+    out: &mut impl ValueWriter,
+) -> Result<()> {
+    Decoder::trusting(encoded).whole(|input| write(schema, 0, None, input, out))
+}
 
-    fn write(
-        &self,
-        id: Id,
-        key: Option<&str>,
-        input: &mut Decoder<'_>,
-        out: &mut impl ValueWriter,
-    ) -> Result<()> {
-        match self.types[id] {
-            Type::Text => out.write_text(key, input.text()?),
-            Type::Any | Type::Foreign { .. } => write_dynamic(key, input, out)?,
-            Type::Option { of, wrapped: false } => {
-                let is_some: bool = input.scalar()?;
-                if is_some {
-                    self.write(of, key, input, out)?;
-                } else {
-                    out.write_value(key, &Value::Null);
-                }
+fn write(
+    schema: &Schema,
+    id: Id,
+    key: Option<&str>,
+    input: &mut Decoder<'_>,
+    out: &mut impl ValueWriter,
+) -> Result<()> {
+    match schema.types[id] {
+        Type::Text => out.write_text(key, input.text()?),
+        Type::Any | Type::Foreign { .. } => write_dynamic(key, input, out)?,
+        Type::Option { of, wrapped: false } => {
+            let is_some: bool = input.scalar()?;
+            if is_some {
+                write(schema, of, key, input, out)?;
+            } else {
+                out.write_value(key, &Value::Null);
             }
-            Type::List(of) if !self.is_byte(of) => {
-                let mut list = out.open_list(key);
-                for _ in 0..input.count()? {
-                    self.write(of, None, input, &mut list)?;
-                }
-            }
-            Type::Map { key: key_id, value, ordered } => {
-                let entries = self.find_entries(key_id, value, input)?;
-                self.write_entries(value, entries, ordered, key, out)?;
-            }
-            Type::Struct(ref record) if has_named_fields(record) => {
-                let mut map = out.open_map(key, record.fields.len());
-                for field in &record.fields {
-                    self.write(field.of, Some(&field.name), input, &mut map)?;
-                }
-            }
-            Type::Struct(ref record) => match record.transparent() {
-                Some(field) => self.write(field.of, key, input, out)?,
-                None => out.write_value(key, &self.lift(id, input)?),
-            },
-            Type::Bool
-            | Type::Int { .. }
-            | Type::F32
-            | Type::F64
-            | Type::Char
-            | Type::Option { .. }
-            | Type::List(_)
-            | Type::Array { .. }
-            | Type::Set(_)
-            | Type::Enum { .. } => out.write_value(key, &self.lift(id, input)?),
         }
-        Ok(())
+        Type::List(of) if !schema.is_byte(of) => {
+            let mut list = out.open_list(key);
+            for _ in 0..input.count()? {
+                write(schema, of, None, input, &mut list)?;
+            }
+        }
+        Type::Map { key: key_id, value, ordered } => {
+            let entries = find_entries(schema, key_id, value, input)?;
+            write_entries(schema, value, entries, ordered, key, out)?;
+        }
+        Type::Struct(ref record) if has_named_fields(record) => {
+            let mut map = out.open_map(key, record.fields.len());
+            for field in &record.fields {
+                write(schema, field.of, Some(&field.name), input, &mut map)?;
+            }
+        }
+        Type::Struct(ref record) => match record.transparent() {
+            Some(field) => write(schema, field.of, key, input, out)?,
+            None => out.write_value(key, &lift(schema, id, input)?),
+        },
+        Type::Bool
+        | Type::Int { .. }
+        | Type::F32
+        | Type::F64
+        | Type::Char
+        | Type::Option { .. }
+        | Type::List(_)
+        | Type::Array { .. }
+        | Type::Set(_)
+        | Type::Enum { .. } => out.write_value(key, &lift(schema, id, input)?),
     }
+    Ok(())
+}
 
-    /// Passes over a map, and returns each key with the place of its value.
-    fn find_entries<'a>(
-        &self,
-        key: Id,
-        value: Id,
-        input: &mut Decoder<'a>,
-    ) -> Result<Vec<(String, Decoder<'a>)>> {
-        let count = input.count()?;
-        input.items(count, |input| {
-            let entry = (self.lift_key(key, input)?, input.clone());
-            self.write(value, None, input, &mut Discard)?;
-            Ok(entry)
-        })
-    }
+/// Passes over a map, and returns each key with the place of its value.
+fn find_entries<'a>(
+    schema: &Schema,
+    key: Id,
+    value: Id,
+    input: &mut Decoder<'a>,
+) -> Result<Vec<(String, Decoder<'a>)>> {
+    let count = input.count()?;
+    input.items(count, |input| {
+        let entry = (lift_key(schema, key, input)?, input.clone());
+        write(schema, value, None, input, &mut Discard)?;
+        Ok(entry)
+    })
+}
 
-    fn write_entries<W: ValueWriter>(
-        &self,
-        value: Id,
-        mut entries: Vec<(String, Decoder<'_>)>,
-        is_ordered: bool,
-        key: Option<&str>,
-        out: &mut W,
-    ) -> Result<()> {
-        // Or else each level of maps would double the work.
-        if W::DISCARDS {
-            return Ok(());
-        }
-        if !is_ordered {
-            entries.sort_by(|(a, _), (b, _)| compare_keys(a, b));
-        }
-        let mut map = out.open_map(key, entries.len());
-        for (key, mut input) in entries {
-            self.write(value, Some(&key), &mut input, &mut map)?;
-        }
-        Ok(())
+fn write_entries<W: ValueWriter>(
+    schema: &Schema,
+    value: Id,
+    mut entries: Vec<(String, Decoder<'_>)>,
+    is_ordered: bool,
+    key: Option<&str>,
+    out: &mut W,
+) -> Result<()> {
+    // Or else each level of maps would double the work.
+    if W::DISCARDS {
+        return Ok(());
     }
+    if !is_ordered {
+        entries.sort_by(|(a, _), (b, _)| compare_keys(a, b));
+    }
+    let mut map = out.open_map(key, entries.len());
+    for (key, mut input) in entries {
+        write(schema, value, Some(&key), &mut input, &mut map)?;
+    }
+    Ok(())
 }
 
 /// Whether it shows as a map, and its encoding is just that of its fields.

@@ -141,7 +141,7 @@ impl<'a> JsonReader<'a> {
 
     #[cold]
     fn error(&self, at: usize, cause: impl ToString) -> JsonError {
-        let (line, column) = line_and_column(self.text, at);
+        let LineColumn { line, column } = LineColumn::of(self.text, at);
         JsonError { line, column, cause: cause.to_string(), malformed: true }
     }
 
@@ -481,12 +481,28 @@ fn prints_as(float: f64, literal: &str) -> bool {
     printed(format!("{float:e}")) || printed(format!("{float:.precision$e}"))
 }
 
-/// The line and the column of a byte offset, both from 1.
-pub fn line_and_column(text: &str, offset: usize) -> (usize, usize) {
-    let before = text.char_indices().take_while(|&(at, _)| at < offset);
-    before.fold((1, 1), |(line, column), (at, c)| match c {
-        '\n' => (line + 1, 1),
-        '\r' if !text[at..].starts_with("\r\n") => (line + 1, 1),
-        _ => (line, column + 1),
-    })
+/// A place in a text, as an editor shows it.
+#[derive(Clone, Copy, Debug)]
+pub struct LineColumn {
+    /// From 1.
+    pub line: usize,
+    /// From 1, in code points.
+    pub column: usize,
+}
+
+impl LineColumn {
+    /// Where the byte at `offset` is.
+    pub fn of(text: &str, offset: usize) -> Self {
+        let mut line = 1;
+        let mut column = 1;
+        for (at, c) in text.char_indices().take_while(|&(at, _)| at < offset) {
+            if c == '\n' || (c == '\r' && !text[at..].starts_with("\r\n")) {
+                line += 1;
+                column = 1;
+            } else {
+                column += 1;
+            }
+        }
+        Self { line, column }
+    }
 }

@@ -30,6 +30,20 @@ struct Chunk {
     slots: Vec<u32>,
 }
 
+/// Where a slot is listed.
+struct Home {
+    /// Its chunk's id.
+    id: usize,
+    offset: usize,
+}
+
+/// Where a position falls.
+struct Spot {
+    /// Its chunk's rank. Past the last position, this is the number of chunks.
+    rank: usize,
+    offset: usize,
+}
+
 impl Sequence {
     /// The slots in the order of `slots`.
     pub(super) fn new(slots: &[u32]) -> Self {
@@ -55,27 +69,26 @@ impl Sequence {
 
     #[inline]
     pub(super) fn slot_at(&self, position: usize) -> Option<usize> {
-        let (rank, offset) = self.lengths.locate(position);
+        let Spot { rank, offset } = self.lengths.locate(position);
         Some(self.chunks[*self.ranked.get(rank)?].slots[offset] as usize)
     }
 
     #[inline]
     pub(super) fn position_of(&self, slot: usize) -> usize {
-        let (id, offset) = self.find(slot);
+        let Home { id, offset } = self.find(slot);
         self.lengths.before(self.chunks[id].rank) + offset
     }
 
-    /// The id of a slot's chunk, and its offset there.
     #[inline]
-    fn find(&self, slot: usize) -> (usize, usize) {
+    fn find(&self, slot: usize) -> Home {
         let id = self.homes[slot] as usize;
         let offset = self.chunks[id].slots.iter().position(|&other| other as usize == slot);
-        (id, offset.expect("a slot is in its home"))
+        Home { id, offset: offset.expect("a slot is in its home") }
     }
 
     /// Puts the next slot, which has not been used yet, at `position`.
     pub(super) fn insert(&mut self, position: usize) {
-        let (mut rank, mut offset) = self.lengths.locate(position);
+        let Spot { mut rank, mut offset } = self.lengths.locate(position);
         if rank == self.ranked.len() {
             rank -= 1;
             offset = self.chunks[self.ranked[rank]].slots.len();
@@ -105,12 +118,12 @@ impl Sequence {
 
     /// Takes `slot` out. As in `Vec::swap_remove`, the last slot gets its number, and keeps its position.
     pub(super) fn swap_remove(&mut self, slot: usize) {
-        let (id, offset) = self.find(slot);
+        let Home { id, offset } = self.find(slot);
         self.chunks[id].slots.remove(offset);
         self.lengths.add(self.chunks[id].rank, -1);
         let last = self.homes.len() - 1;
         if slot != last {
-            let (id, offset) = self.find(last);
+            let Home { id, offset } = self.find(last);
             self.chunks[id].slots[offset] = slot as u32;
         }
         self.homes.swap_remove(slot);
@@ -163,7 +176,7 @@ impl Sums {
 
     /// How many lengths fit wholly before `position`, and what is left of it after those.
     #[inline]
-    fn locate(&self, mut position: usize) -> (usize, usize) {
+    fn locate(&self, mut position: usize) -> Spot {
         let mut count = 0;
         let mut step = self.0.len().next_power_of_two();
         while step > 0 {
@@ -175,7 +188,7 @@ impl Sums {
             }
             step /= 2;
         }
-        (count, position)
+        Spot { rank: count, offset: position }
     }
 }
 

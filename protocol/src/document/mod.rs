@@ -15,7 +15,7 @@ mod tree;
 mod write_dynamic;
 mod write_typed;
 
-use pipemirror_model::__private::{Printable, Schema, Type, line_and_column};
+use pipemirror_model::__private::{LineColumn, Printable, Schema, Type};
 use pipemirror_model::{EditError, Pointer, Value};
 
 pub use self::doctype::{Doctype, ELEMENT_COST};
@@ -82,7 +82,7 @@ pub fn read_line(line: &[u8], schema: &Schema, nesting: usize) -> Result<Value, 
         EditError::malformed(format_args!("bad XML: byte {} is not UTF-8", error.valid_up_to() + 1))
     })?;
     let document = Document::read(text, nesting, tree::Place::Line).map_err(|fault| {
-        let (line, column) = line_and_column(text, fault.at);
+        let LineColumn { line, column } = LineColumn::of(text, fault.at);
         let cause = Printable(fault.cause);
         EditError::malformed(format_args!("bad XML: line {line}, column {column}: {cause}"))
     })?;

@@ -56,8 +56,7 @@ impl Drop for DirectoryLock {
 #[derive(Debug)]
 struct Bound {
     socket: UnixListener,
-    /// The file's device and inode.
-    file: (u64, u64),
+    file: FileId,
     watch: Option<RemovalWatch>,
 }
 
@@ -82,8 +81,15 @@ impl Bound {
     }
 }
 
-fn file_at(path: &Path) -> io::Result<(u64, u64)> {
-    path.symlink_metadata().map(|metadata| (metadata.dev(), metadata.ino()))
+/// Tells a file from another that takes its name.
+#[derive(Debug, PartialEq, Eq)]
+struct FileId {
+    device: u64,
+    inode: u64,
+}
+
+fn file_at(path: &Path) -> io::Result<FileId> {
+    path.symlink_metadata().map(|metadata| FileId { device: metadata.dev(), inode: metadata.ino() })
 }
 
 fn remove_if_stale(path: &Path) -> io::Result<()> {
