@@ -1,4 +1,8 @@
 //! Finds which items of a new list continue which of the old one, by their hashes.
+//!
+//! From `[a, b, c, d]` to `[d, a, x, c]`: `a`, `c` and `d` each occur once on both sides, so they are
+//! the same items. `a` and `c` are still in order, so they stay and `d` moves. `x` stands between
+//! them as `b` did, so it is taken for an edit of `b`.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -213,4 +217,104 @@ pub(crate) fn runs(flags: impl Iterator<Item = bool>) -> Vec<Range<usize>> {
         }
     }
     runs
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn aligned(old: &str, new: &str, most_moves: usize) -> Alignment {
+        let hashes = |letters: &str| Vec::from_iter(letters.bytes().map(u64::from));
+        align(&hashes(old), &hashes(new), most_moves)
+    }
+
+    /// Each origin as a digit, and `+` for an item that has none.
+    fn shown(origins: &[Option<usize>]) -> String {
+        origins.iter().map(|origin| origin.map_or("+".into(), |at| at.to_string())).collect()
+    }
+
+    fn random_list(rng: &mut fastrand::Rng, kinds: u64) -> Vec<u64> {
+        (0..rng.usize(..12)).map(|_| rng.u64(..kinds)).collect()
+    }
+
+    #[test]
+    fn the_case_in_the_module_comment_has_one_move_and_one_edit() {
+        let Alignment { origins, staying } = aligned("abcd", "daxc", usize::MAX);
+        assert_eq!(shown(&origins), "3012");
+        assert_eq!(shown(&staying), "+012");
+        assert!(matches!(moves(&origins, &staying)[..], [Move { from: 3, to: 0 }]));
+    }
+
+    #[test]
+    fn beyond_the_most_moves_items_are_removed_and_added() {
+        assert_eq!(shown(&aligned("abcde", "deabc", 2).origins), "34012");
+        let origins = aligned("abcde", "deabc", 1).origins;
+        assert_eq!(shown(&origins), "++012");
+        assert_eq!(unused(&origins, 5), vec![Range { start: 3, end: 5 }]);
+    }
+
+    #[test]
+    fn repeated_items_pair_by_position_unless_a_shift_explains_more() {
+        assert_eq!(shown(&aligned("abababab", "abbbabaa", 0).origins), "01234567");
+        assert_eq!(shown(&aligned("abababab", "xabababa", 0).origins), "+0123456");
+    }
+
+    #[test]
+    fn removing_and_moving_puts_the_items_that_survive_in_their_new_order() {
+        for seed in 0..500 {
+            let mut rng = fastrand::Rng::with_seed(seed);
+            let kinds = rng.u64(1..20);
+            let old = random_list(&mut rng, kinds);
+            let new = random_list(&mut rng, kinds);
+            let Alignment { origins, staying } = align(&old, &new, rng.usize(..6));
+            assert_eq!(origins.len(), new.len(), "seed {seed}");
+            assert!(staying.iter().flatten().is_sorted_by(|a, b| a < b), "seed {seed}");
+
+            let mut positions = Vec::from_iter(0..old.len());
+            for gone in unused(&origins, old.len()).into_iter().rev() {
+                positions.drain(gone);
+            }
+            for Move { from, to } in moves(&origins, &staying) {
+                let moved = positions.remove(from);
+                positions.insert(to, moved);
+            }
+            assert_eq!(positions, Vec::from_iter(origins.into_iter().flatten()), "seed {seed}");
+        }
+    }
+
+    /// The length of a longest common subsequence, by the textbook's table.
+    fn longest_common(old: &[u64], new: &[u64]) -> usize {
+        let mut table = vec![vec![0; new.len() + 1]; old.len() + 1];
+        for (x, a) in old.iter().enumerate() {
+            for (y, b) in new.iter().enumerate() {
+                table[x + 1][y + 1] =
+                    if a == b { table[x][y] + 1 } else { table[x][y + 1].max(table[x + 1][y]) };
+            }
+        }
+        table[old.len()][new.len()]
+    }
+
+    #[test]
+    fn common_finds_a_longest_subsequence_if_it_may_leave_out_enough() {
+        for seed in 0..500 {
+            let mut rng = fastrand::Rng::with_seed(seed);
+            let old = random_list(&mut rng, 3);
+            let new = random_list(&mut rng, 3);
+            let longest = longest_common(&old, &new);
+            let left_out = old.len() + new.len() - 2 * longest;
+            assert!(common(&old, &new, left_out).is_none(), "seed {seed}");
+
+            let pairs = common(&old, &new, left_out + 1).unwrap();
+            assert_eq!(pairs.len(), longest, "seed {seed}");
+            assert!(pairs.iter().all(|pair| old[pair.old] == new[pair.new]), "seed {seed}");
+            assert!(pairs.is_sorted_by(|a, b| a.old < b.old && a.new < b.new), "seed {seed}");
+        }
+    }
+
+    #[test]
+    fn longest_rising_keeps_the_most_origins_that_are_in_order() {
+        let origins = [Some(5), Some(1), None, Some(2), Some(0), Some(6), Some(3), Some(4)];
+        assert_eq!(shown(&longest_rising(&origins)), "+1+2++34");
+        assert_eq!(longest_rising(&[]), []);
+    }
 }

@@ -117,6 +117,16 @@ mod tests {
             let position = after.iter().position(|&item| item == index);
             assert_eq!(shift.index_after(index), position, "item {index}, {action:?}");
         }
+
+        let removed = Vec::from_iter((0..LEN).filter(|item| !after.contains(item)));
+        assert_eq!(Vec::from_iter(shift.removed()), removed, "{action:?}");
+        let added = Vec::from_iter((0..after.len()).filter(|&position| after[position] == LEN));
+        assert_eq!(Vec::from_iter(shift.added()), added, "{action:?}");
+        for position in 0..LEN {
+            if after.get(position) != Some(&position) {
+                assert!(shift.positions().contains(&position), "position {position}, {action:?}");
+            }
+        }
     }
 
     #[test]
@@ -138,6 +148,33 @@ mod tests {
                 list.insert(to, from);
                 assert_follows(&Action::Move { from, to }, &list);
             }
+        }
+    }
+
+    #[test]
+    fn only_a_splice_that_changes_the_length_disturbs_the_items_after_it() {
+        assert_eq!(Shift::Splice { at: 2, removed: 3, added: 3 }.positions(), 2..5);
+        assert_eq!(Shift::Splice { at: 2, removed: 3, added: 1 }.positions(), 2..LAST_INDEX);
+        assert_eq!(Shift::Move { from: 6, to: 2 }.positions(), 2..7);
+    }
+
+    #[test]
+    fn an_encoded_operation_shifts_as_its_named_form_does() {
+        let mut list = crate::Tracked::new(vec![1_u32, 2, 3]);
+        list.edit(|list| {
+            list.remove(0);
+            list.move_item(0, 1);
+        })
+        .unwrap();
+        let store = list.__store();
+        let expected =
+            [Shift::Splice { at: 0, removed: 1, added: 0 }, Shift::Move { from: 0, to: 1 }];
+        let ops = Vec::from_iter(Op::all(store.journal.ops()));
+        assert_eq!(ops.len(), expected.len());
+        for (op, expected) in ops.into_iter().zip(expected) {
+            let named = store.schema.lift_op(op, usize::MAX).unwrap();
+            assert_eq!(op.shift(), Some(expected));
+            assert_eq!(Shift::of(&named.action), Some(expected));
         }
     }
 

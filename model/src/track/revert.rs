@@ -1,4 +1,21 @@
 //! Makes a value what its copy is, by working only along its trail.
+//!
+//! Say that the copy, here called the *original*, is `[a, b, c, d]`. Since then `b` was removed, `x`
+//! was pushed, and `c` was edited. The list is `[a, C, d, x]`. Its trail has a write in item 1, and
+//! three runs: `a` from position 0, `C, d` from position 2, and the new `x`.
+//!
+//! 1. The first two runs are in their old order, so they can stay.
+//! 2. Each item of theirs that is on the trail is reverted to the item that it came from. Item 1
+//!    came from position 2, so `C` becomes `c`. Neither `a` nor `d` needs reverting.
+//! 3. Each gap between those runs is made what the original has there, from the back: `x` is removed,
+//!    and then `b` is put in after `a`.
+//!
+//! That is three operations, however long the list is. They are an ordinary commit, which watchers and
+//! children see, and which a hook may veto.
+//!
+//! Reverting relies on one invariant, and keeps it: a place that is not on the trail is identical to
+//! the original's. This trail is the shadow's `written`, which a user's equality never prunes. Because
+//! of the veto, a place leaves it only if it needed no operation.
 
 use std::ops::{ControlFlow, Range};
 
@@ -93,6 +110,7 @@ fn revert(
     trail: &mut Trail,
     mut site: Site<'_>,
 ) -> Result<()> {
+    // What is not on the trail is identical to the original.
     if trail.is_empty() {
         return Ok(());
     }
@@ -196,6 +214,7 @@ fn revert_list(
         return revert_parts(list, original, trail, site, |step| Some(step));
     }
 
+    // The trail numbers items as they are now, so they are reverted before any splice renumbers them.
     let staying = staying(runs, len, original_len);
     revert_parts(list, original, trail, site.reborrow(), |step| {
         let Step::Index(index) = step else { return None };
@@ -246,4 +265,29 @@ fn staying(runs: Vec<Run>, len: usize, original_len: usize) -> Vec<Stay> {
         });
     }
     staying
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::Tracked;
+
+    #[test]
+    fn the_case_in_the_module_comment_takes_three_operations() {
+        let original: Vec<u32> = vec![10, 20, 30, 40];
+        let mut list = Tracked::new(original.clone());
+        list.edit(|list| {
+            list.remove(1);
+            list.push(99);
+            list.at(1).set(33_u32);
+        })
+        .unwrap();
+
+        list.revert_changes().unwrap();
+
+        let store = list.__store();
+        let operations = store.schema.lift_ops(store.journal.ops(), usize::MAX);
+        let operations = Vec::from_iter(operations.map(|operation| operation.unwrap().to_string()));
+        assert_eq!(operations, ["set /1 30", r#"splice "" 3 1 []"#, r#"splice "" 1 0 [20]"#]);
+        assert_eq!(*list.read(), original);
+    }
 }

@@ -1,7 +1,22 @@
 //! Finds where a value differs from a copy of it, by looking only along its trail.
 //!
-//! What turns out to be equal is taken off the trail, so it is not compared again. Nothing else is
-//! taken off, which keeps the trail true even if a user's equality panics half-way.
+//! Say that the copy is `{"name": "tea", "open": true, "counts": [1, 2, 3]}`. Since then, `name` was
+//! set to `"jam"` and back to `"tea"`, and `counts[1]` was set to 5. The trail has those two places.
+//!
+//! 1. At the root, the comparer has no verdict: a struct is equal if its parts are. So the survey
+//!    visits each part that is on the trail. It never looks at `open`.
+//! 2. `name` is equal to the copy's. It is taken off the trail, and is not compared again.
+//! 3. `counts` has the same length on both sides, and no item has moved. So only item 1 is compared.
+//!    It differs, and stays on the trail. A survey that lists differences notes `/counts/1` and goes
+//!    on. One that only asks whether there are any stops here.
+//!
+//! Had the first count been removed and a 4 pushed, every item would stand at a new position. Lists
+//! are compared by position, so each such item is then compared in full with the copy's item there.
+//! [`ListNotes`] keep that cheap for long lists.
+//!
+//! The survey relies on one invariant, and keeps it: a place that is not on the trail is equal to the
+//! copy's. So a place leaves the trail only after it has been found equal. That keeps the trail true
+//! even if the survey stops early, or a user's equality panics half-way.
 
 use std::collections::BTreeMap;
 use std::ops::{ControlFlow, Range};
@@ -56,6 +71,7 @@ impl Survey<'_> {
         pair: Pair<'_>,
         path: &mut EncodedPathBuf,
     ) -> ControlFlow<()> {
+        // What is not on the trail is equal to the copy.
         if trail.is_empty() {
             return ControlFlow::Continue(());
         }
@@ -66,9 +82,11 @@ impl Survey<'_> {
             }
             Some(false) => self.unequal(trail, pair, path),
             None => {
+                // A replaced place has no parts on the trail, so they have to be found first.
                 if trail.is_replaced() {
                     *trail = self.narrow(pair, path);
                 }
+                // Lists of different lengths have a verdict, so `len` is the length of both.
                 match pair.new.map(Node::shape) {
                     Some(Shape::List(len)) => self.items(trail, pair, len, path),
                     _ => trail.prune_parts_after(|step, part| self.part(step, part, pair, path)),
@@ -156,6 +174,7 @@ impl Survey<'_> {
             for run in &moved {
                 self.moved_items(run, trail, pair, path)?;
             }
+            // A survey that does not list differences has already returned if it met one.
             if self.count() == before {
                 // Each position holds an item equal to the copy's, as if none had moved.
                 for run in moved {
@@ -179,6 +198,8 @@ impl Survey<'_> {
         trail.prune_parts_after(|step, part| {
             let Step::Index(index) = step else { return ControlFlow::Continue(()) };
             match runs.get(runs.partition_point(|run| run.positions.end <= index)) {
+                // An item's trail tells how it differs from the item that it came from. Only for an
+                // item in place is that the one that it is compared with.
                 Some(run) if run.is_in_place() => self.part(step, part, pair, path),
                 _ => ControlFlow::Continue(()),
             }
@@ -207,6 +228,8 @@ impl Survey<'_> {
             && note.uniform.start <= start
             && end <= note.uniform.end
         {
+            // Each item here came from one that is identical to the one it is compared with. So only
+            // those that were written to can differ. `copy_changed` keeps `uniform` true.
             let mut written = trail.items(positions.clone());
             return written.try_for_each(|(index, _)| self.moved_item(index, pair, path));
         }

@@ -33,6 +33,8 @@ pub(super) fn lift_bytes(schema: &Schema, id: Id, bytes: &[u8], nesting: usize) 
     Decoder::new(bytes, nesting).whole(|input| lift(schema, id, input))
 }
 
+/// Reads one value of type `id`. A peer's schema is safe to index, since `Schema::from_value` has
+/// checked every id in it. It may still be circular, so each level goes through `input.nested`.
 pub(super) fn lift(schema: &Schema, id: Id, input: &mut Decoder<'_>) -> Result<Value> {
     Ok(match &schema.types[id] {
         Type::Bool => input.scalar::<bool>()?.into(),
@@ -59,6 +61,7 @@ pub(super) fn lift(schema: &Schema, id: Id, input: &mut Decoder<'_>) -> Result<V
         Type::Set(of) => {
             let mut members =
                 input.count().and_then(|count| lift_run(schema, *of, count, input))?;
+            // A hash set is encoded in any order, and equal sets must have equal forms.
             members.sort_by(compare_members);
             members.into()
         }
@@ -140,6 +143,7 @@ fn lift_record(schema: &Schema, record: &Record, input: &mut Decoder<'_>) -> Res
             let mut names = Vec::with_capacity(record.fields.len());
             let mut values = Vec::with_capacity(record.fields.len());
             for field in &record.fields {
+                // A field that the parent lacks has no name to go by, but its bytes must be passed.
                 let value = lift(schema, field.of, input)?;
                 if !field.unshared {
                     names.push(&field.name);
@@ -361,4 +365,99 @@ fn lift_splice<'a>(
 ) -> Result<Action> {
     let (Splice { at, delete }, insert) = Splice::read(input, new)?;
     Ok(Action::Splice { at, delete, insert })
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::{BTreeSet, HashMap, HashSet};
+
+    use super::*;
+    use crate::{Model, Tracked};
+
+    #[derive(Model, Default)]
+    struct Shop {
+        name: String,
+        counts: Vec<u32>,
+    }
+
+    #[derive(Model)]
+    enum Light {
+        Off,
+        Dimmed(u8),
+        Coloured { hue: u16, name: String },
+    }
+
+    fn lifted<T: Model>(value: &T) -> String {
+        value_of(&Schema::of::<T>(), 0, T::node(value)).unwrap().to_string()
+    }
+
+    fn pointer_to<T: Model>(steps: &[Step<'_>]) -> String {
+        let path = steps.iter().fold(EncodedPath::ROOT.to_owned(), |path, &step| path.child(step));
+        pointer(&Schema::of::<T>(), &path).to_string()
+    }
+
+    #[test]
+    fn the_case_in_the_module_comment_gets_its_names() {
+        let schema = Schema::of::<Shop>();
+        let value = lift_bytes(&schema, 0, b"\x03tea\x02\x05\x07", 8).unwrap();
+        assert_eq!(value.to_string(), r#"{"name":"tea","counts":[5,7]}"#);
+
+        let path = EncodedPath::ROOT.child(Step::Field(1)).child(Step::Index(0));
+        let set = Op { kind: Kind::Set, path: &path, payload: &[9] };
+        assert_eq!(lift_op(&schema, set, 8).unwrap().to_string(), "set /counts/0 9");
+    }
+
+    #[test]
+    fn a_variant_shows_as_its_name_or_as_a_map_from_its_name() {
+        assert_eq!(lifted(&Light::Off), r#""Off""#);
+        assert_eq!(lifted(&Light::Dimmed(3)), r#"{"Dimmed":3}"#);
+        let coloured = Light::Coloured { hue: 0, name: "red".into() };
+        assert_eq!(lifted(&coloured), r#"{"Coloured":{"hue":0,"name":"red"}}"#);
+    }
+
+    #[test]
+    fn an_enum_numbers_its_fields_across_its_variants() {
+        assert_eq!(pointer_to::<Light>(&[Step::Field(0)]), "/Dimmed");
+        assert_eq!(pointer_to::<Light>(&[Step::Field(2)]), "/Coloured/name");
+    }
+
+    #[test]
+    fn some_is_wrapped_only_where_its_content_could_be_null() {
+        assert_eq!(lifted(&Some(1_u32)), "1");
+        assert_eq!(lifted(&Some(None::<u32>)), "[null]");
+        assert_eq!(pointer_to::<Option<Shop>>(&[Step::Field(0), Step::Field(0)]), "/name");
+        assert_eq!(pointer_to::<Option<Option<u32>>>(&[Step::Field(0)]), "/0");
+    }
+
+    #[test]
+    fn hash_containers_are_sorted() {
+        assert_eq!(lifted(&HashSet::from([30_u32, 4, 100, 2, 51])), "[2,4,30,51,100]");
+        let map = HashMap::from(["d", "b", "a", "c"].map(|key| (key.to_owned(), 0_u32)));
+        assert_eq!(lifted(&map), r#"{"a":0,"b":0,"c":0,"d":0}"#);
+    }
+
+    #[test]
+    fn an_operation_on_a_member_is_named_for_its_set() {
+        let mut set = Tracked::new(BTreeSet::from([1_u32]));
+        set.edit(|set| {
+            set.insert(2_u32);
+            set.remove(&1);
+        })
+        .unwrap();
+        let store = set.__store();
+        let actions = lift_ops(&store.schema, store.journal.ops(), 8).map(|op| op.unwrap().action);
+        assert_eq!(Vec::from_iter(actions), [Action::Include(2.into()), Action::Exclude(1.into())]);
+    }
+
+    #[test]
+    fn bytes_that_do_not_fit_the_schema_are_refused() {
+        let shop = Schema::of::<Shop>();
+        let whole = b"\x03tea\x02\x05\x07";
+        for len in 0..whole.len() {
+            assert!(lift_bytes(&shop, 0, &whole[..len], 8).is_err(), "cut at {len}");
+        }
+        assert!(lift_bytes(&shop, 0, &[&whole[..], &[0]].concat(), 8).is_err(), "a byte too many");
+        assert!(lift_bytes(&shop, 0, whole, 1).is_err(), "too deep");
+        assert!(lift_bytes(&Schema::of::<Light>(), 0, &[3], 8).is_err(), "no such variant");
+    }
 }

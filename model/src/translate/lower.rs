@@ -33,6 +33,7 @@ pub(super) fn lower_bytes(
     out.check().map(|()| out.bytes)
 }
 
+/// Appends one value of type `id`. After an error `out` has a part of it, and must be thrown away.
 pub(super) fn lower(
     schema: &Schema,
     id: Id,
@@ -202,6 +203,7 @@ fn lower_fields(
     {
         return Err(unknown_field(fields, unknown));
     }
+    // The encoding goes by position, so the order is the schema's, whatever the map's is.
     for field in fields {
         lower_field(schema, field, map, leniency, out)?;
     }
@@ -286,4 +288,102 @@ fn lower_int(int: Int, bits: u32, signed: bool, out: &mut Encoder) -> Option<()>
         ),
     }
     Some(())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::{BTreeMap, BTreeSet};
+
+    use super::Leniency::{Exact, SkipUnknown};
+    use super::*;
+    use crate::Model;
+    use crate::reflect::Node;
+
+    #[derive(Model)]
+    struct Shop {
+        name: String,
+        #[model(default, alias = "stock")]
+        counts: Vec<u32>,
+    }
+
+    #[derive(Model)]
+    enum Light {
+        Dimmed(u8),
+        #[model(other)]
+        Unknown,
+    }
+
+    fn lowered<T: Model>(json: &str, leniency: Leniency) -> Result<Vec<u8>> {
+        lower_bytes(&Schema::of::<T>(), 0, &json.parse().unwrap(), leniency)
+    }
+
+    fn refusal<T: Model>(json: &str) -> String {
+        lowered::<T>(json, Exact).unwrap_err().to_string()
+    }
+
+    #[test]
+    fn fields_go_in_the_order_of_the_schema_under_any_of_their_names() {
+        for json in [r#"{"name":"tea","counts":[5,7]}"#, r#"{"stock":[5,7],"name":"tea"}"#] {
+            assert_eq!(lowered::<Shop>(json, Exact).unwrap(), b"\x03tea\x02\x05\x07");
+        }
+    }
+
+    #[test]
+    fn a_missing_field_needs_a_default() {
+        assert_eq!(lowered::<Shop>(r#"{"name":"tea"}"#, Exact).unwrap(), b"\x03tea\x00");
+        let refusal = refusal::<Shop>("{}");
+        assert!(refusal.starts_with("/name: ") && refusal.contains("no such field"), "{refusal}");
+    }
+
+    #[test]
+    fn leniency_decides_about_unknown_fields_and_variants() {
+        let shop = r#"{"name":"tea","open":true}"#;
+        assert_eq!(lowered::<Shop>(shop, SkipUnknown).unwrap(), b"\x03tea\x00");
+        assert!(refusal::<Shop>(shop).contains(r#"the unknown field "open""#));
+
+        let light = r#"{"Blinking":2}"#;
+        assert_eq!(lowered::<Light>(light, SkipUnknown).unwrap(), [1]);
+        assert!(refusal::<Light>(light).contains(r#"the unknown variant "Blinking""#));
+    }
+
+    #[test]
+    fn a_refusal_names_the_place() {
+        let refusal = refusal::<Vec<Shop>>(r#"[{"name":"tea","counts":[5,-1]}]"#);
+        assert!(refusal.starts_with("/0/counts/1: ") && refusal.contains("u32"), "{refusal}");
+    }
+
+    #[test]
+    fn an_integer_fits_exactly_the_range_of_its_type() {
+        fn assert_range<T: Model>(least: i128, most: i128) {
+            let fits = |number: i128| lowered::<T>(&number.to_string(), Exact).is_ok();
+            assert!(fits(least) && fits(most), "{least} to {most}");
+            assert!(!fits(least - 1) && !fits(most + 1), "{least} to {most}");
+        }
+        assert_range::<u8>(0, u8::MAX.into());
+        assert_range::<i8>(i8::MIN.into(), i8::MAX.into());
+        assert_range::<u16>(0, u16::MAX.into());
+        assert_range::<i16>(i16::MIN.into(), i16::MAX.into());
+        assert_range::<u64>(0, u64::MAX.into());
+        assert_range::<i64>(i64::MIN.into(), i64::MAX.into());
+    }
+
+    #[test]
+    fn lowering_what_was_lifted_gives_the_encoding_back() {
+        fn assert_returns<T: Model>(value: T) {
+            let schema = Schema::of::<T>();
+            let node: &dyn Node = T::node(&value);
+            let bytes = node.to_bytes().unwrap();
+            let form = schema.lift_bytes(0, &bytes, 8).unwrap();
+            assert_eq!(lower_bytes(&schema, 0, &form, Exact).unwrap(), bytes, "{form}");
+            // As text, bytes are base64 and an infinity is a word.
+            assert_eq!(lowered::<T>(&form.to_string(), Exact).unwrap(), bytes, "{form}");
+        }
+        assert_returns((true, 'é', -300_i32, 0.1_f32, f64::INFINITY));
+        assert_returns(vec![None, Some(None), Some(Some(1_u32))]);
+        assert_returns(vec![0_u8, 255]);
+        assert_returns([Light::Dimmed(3), Light::Unknown]);
+        assert_returns(BTreeSet::from([2_u32, 10]));
+        assert_returns(BTreeMap::from([(2_u32, ()), (10, ())]));
+        assert_returns(BTreeMap::from([("10".to_owned(), [0_u32; 0])]));
+    }
 }

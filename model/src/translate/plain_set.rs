@@ -31,6 +31,7 @@ pub(super) fn try_set(
         id = part;
         site.go_deeper_silently();
     }
+    // Only the last line writes to the model, so giving up before it changes nothing.
     scratch.bytes.clear();
     lower(schema, id, value, Leniency::SkipUnknown, scratch).ok()?;
     scratch.check().ok()?;

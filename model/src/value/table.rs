@@ -318,6 +318,49 @@ mod tests {
     }
 
     #[test]
+    fn every_key_is_found_at_each_size_while_a_table_grows_and_shrinks() {
+        fn assert_holds(table: &Table, keys: &[String]) {
+            assert_eq!(table.len(), keys.len());
+            for (index, key) in keys.iter().enumerate() {
+                let value = Value::from(key.as_str());
+                assert_eq!(table.position(key), Some(index));
+                assert_eq!(table.get(key), Some(&value));
+                assert_eq!(table.entry(index), Some((key, &value)));
+            }
+            assert_eq!(table.entry(keys.len()), None);
+            assert_eq!(table.get("absent"), None);
+        }
+
+        // In the middle, this passes from small to large, and from shifting to a sequence.
+        let mut keys: Vec<String> = Vec::new();
+        let mut table = Table::new(&keys, Vec::new());
+        for number in 0..MOST_SMALL + 4 * MOST_SHIFTED {
+            let key = number.to_string();
+            table.insert(keys.len() / 2, key.clone(), key.as_str().into());
+            keys.insert(keys.len() / 2, key);
+            assert_holds(&table, &keys);
+        }
+        while !keys.is_empty() {
+            let index = keys.len() / 2;
+            assert_eq!(table.remove(index), Value::from(keys.remove(index)));
+            assert_holds(&table, &keys);
+        }
+    }
+
+    #[test]
+    fn a_copy_is_shared_until_it_is_written_to() {
+        for len in [MOST_SMALL, MOST_SMALL + 1] {
+            let names = Vec::from_iter((0..len).map(|number| number.to_string()));
+            let original = Table::new(&names, vec![Value::Null; len]);
+            let mut copy = original.clone();
+            assert!(copy.is_shared_with(&original));
+            *copy.value_mut(0) = true.into();
+            assert!(!copy.is_shared_with(&original));
+            assert_eq!(original.value(0), &Value::Null);
+        }
+    }
+
+    #[test]
     fn rows_share_their_keys_however_they_were_built() {
         let parsed: Value = r#"{"id": 1, "name": "tea"}"#.parse().unwrap();
         let mut inserted = Map::new();
