@@ -72,6 +72,22 @@ def features(side: Side) -> set[str]:
     return found
 
 
+def library_crates(side: Side) -> set[str]:
+    """What a program with a parent and a mirror builds on this system, with no feature turned on."""
+    packages = ["--package=pipemirror-parent", "--package=pipemirror-child"]
+    options = ["--no-default-features", "--edges=normal,build", "--prefix=none"]
+    tree = side.cargo("tree", "--quiet", *packages, *options)
+    return {line.split()[0] for line in tree.splitlines() if line}
+
+
+def check_no_new_dependency(released: Side, today: Side) -> None:
+    crates = library_crates(today)
+    new = sorted(crates - library_crates(released))
+    if new:
+        sys.exit(f"the libraries have new dependencies, which need a feature: {', '.join(new)}")
+    print(f"the libraries build {len(crates)} crates, all of which the release built")
+
+
 @cache
 def public_api(side: Side) -> set[str]:
     # JSON output is unstable. Only rustdoc may see RUSTC_BOOTSTRAP, since build scripts watch that
@@ -108,6 +124,8 @@ def check(release: Release, today: Side) -> None:
     unpack(release.commit, released.source)
 
     check_nothing_has_gone("packages", features(released), features(today))
+    if release is RELEASES[-1]:
+        check_no_new_dependency(released, today)
     check_nothing_has_gone("API", public_api(released), public_api(today))
 
     for side in (released, today):

@@ -1,8 +1,9 @@
 //! The two binaries, as a script would use them.
 
+use std::ffi::OsString;
 use std::fs;
 use std::io::{BufRead, BufReader};
-use std::process::Stdio;
+use std::process::{Command, Stdio};
 
 use pipemirror_model::Value;
 use pipemirror_parent::Format;
@@ -40,6 +41,30 @@ fn the_demo_shows_changes_and_acks_in_both_formats() {
             assert_contains(&finished.err, part);
         }
     }
+}
+
+/// The build takes too long to repeat here, so the binaries of this test run stand in for its output.
+#[test]
+fn the_first_command_of_the_readme_runs_what_it_builds() {
+    let readme = include_str!("../../../README.md");
+    let command = readme.lines().skip_while(|&line| line != "```sh").nth(1).unwrap();
+    let (build, run) = command.split_once(" && ").unwrap();
+    let (profile, packages) =
+        build.strip_prefix("cargo build --profile ").unwrap().split_once(' ').unwrap();
+    assert_contains(include_str!("../../../Cargo.toml"), &format!("[profile.{profile}]"));
+
+    let directory = format!("target/{profile}/");
+    let mut words = run.split(' ').map(|word| match word.strip_prefix(&directory) {
+        Some(name) => {
+            assert_contains(packages, &format!("-p {name}"));
+            binary(name).into()
+        }
+        None => OsString::from(word),
+    });
+    let mut command = Command::new(words.next().unwrap());
+    let finished = Finished::run(command.args(words).current_dir(".."), "").expect_code(0);
+    assert_contains(&finished.out, "seq 1: set /name \"Corner\"");
+    assert_contains(&finished.err, "seq 3 acknowledged by 1 child");
 }
 
 #[test]
