@@ -9,7 +9,7 @@ use std::io::stdin;
 use std::time::Duration;
 
 use pipemirror_child::{Caller, Mirror};
-use pipemirror_parent::{Method, Parent, Signal};
+use pipemirror_parent::{EditError, Method, Parent, Signal, Value};
 use serde::{Deserialize, Serialize};
 
 const TIMEOUT: Duration = Duration::from_secs(50);
@@ -25,6 +25,9 @@ enum Order {
 const ORDER: Method<Order, Order> = Method::new("order");
 const FAIL: Method<(), ()> = Method::new("fail");
 const ORDERED: Signal<Order> = Signal::new("ordered");
+
+// The comparison of the API does not see bounds, and a lifetime in this one's would stop the coercion.
+const _: fn(&Value) -> Result<Order, EditError> = Value::to_serde;
 
 type Outcome = Result<(), Box<dyn Error>>;
 

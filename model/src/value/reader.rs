@@ -3,7 +3,9 @@
 use std::marker::PhantomData;
 
 use serde::de::value::{MapAccessDeserializer, MapDeserializer, SeqDeserializer};
-use serde::de::{self, Deserialize, DeserializeSeed, Deserializer, IntoDeserializer, Visitor};
+use serde::de::{
+    self, Deserialize, DeserializeOwned, DeserializeSeed, Deserializer, IntoDeserializer, Visitor,
+};
 use serde::forward_to_deserialize_any;
 
 use super::bytes_offer::BytesOffer;
@@ -17,7 +19,7 @@ use crate::error::EditError;
 type Read<T> = Result<T, SerdeError>;
 
 impl Value {
-    /// The serde type whose dynamic form this is. It may borrow text and bytes from this value.
+    /// The serde type whose dynamic form this is.
     ///
     /// Where the type asks for an integer, a whole float will do, and where it asks for a sequence,
     /// bytes will. Other languages send them so.
@@ -25,15 +27,32 @@ impl Value {
     /// ```
     /// # use pipemirror_model::Value;
     /// let value: Value = r#"["http", 80]"#.parse()?;
-    /// assert_eq!(value.to_serde::<(&str, u16)>()?, ("http", 80));
-    /// assert_eq!(*value.to_serde::<(&str, bool)>().unwrap_err().path(), "/1");
+    /// assert_eq!(value.to_serde::<(String, u16)>()?, ("http".into(), 80));
+    /// assert_eq!(*value.to_serde::<(String, bool)>().unwrap_err().path(), "/1");
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     ///
     /// # Errors
     ///
     /// If this does not fit the type. The error has the path of what does not.
-    pub fn to_serde<'a, T: Deserialize<'a>>(&'a self) -> Result<T, EditError> {
+    pub fn to_serde<T: DeserializeOwned>(&self) -> Result<T, EditError> {
+        self.to_serde_borrowed()
+    }
+
+    /// Like [`to_serde`](Self::to_serde), for a type that borrows text or bytes from this value.
+    ///
+    /// ```
+    /// # use pipemirror_model::Value;
+    /// let value: Value = r#"["http", 80]"#.parse()?;
+    /// assert_eq!(value.to_serde_borrowed::<(&str, u16)>()?, ("http", 80));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If this does not fit the type. The error has the path of what does not.
+    // With this signature, `to_serde` could no longer be passed as an `impl Fn(&Value)`.
+    pub fn to_serde_borrowed<'a, T: Deserialize<'a>>(&'a self) -> Result<T, EditError> {
         BytesOffer::default().read_either_way(self)
     }
 }

@@ -52,6 +52,7 @@ pub use stream::Incoming;
 
 #[cfg(feature = "async")]
 mod stream {
+    use std::panic::{RefUnwindSafe, UnwindSafe};
     use std::pin::Pin;
     use std::sync::Arc;
     use std::task::{Context, Poll};
@@ -76,6 +77,10 @@ mod stream {
     }
 
     impl<T> Unpin for Incoming<T> {}
+
+    // The tap's lock hides these from the compiler. It guards only a receiver, which has both.
+    impl<T> UnwindSafe for Incoming<T> {}
+    impl<T> RefUnwindSafe for Incoming<T> {}
 
     impl<T> futures_core::Stream for Incoming<T> {
         type Item = T;

@@ -167,7 +167,7 @@ fn a_type_may_borrow_text_and_bytes() {
     }
     let upload =
         pipemirror_model::Map::from_iter([("name", "a".into()), ("data", Value::Bytes(vec![1]))]);
-    assert_eq!(Value::from(upload).to_serde(), Ok(Upload { name: "a", data: &[1] }));
+    assert_eq!(Value::from(upload).to_serde_borrowed(), Ok(Upload { name: "a", data: &[1] }));
 }
 
 #[test]
