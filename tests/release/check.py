@@ -73,7 +73,7 @@ def features(side: Side) -> set[str]:
 
 
 def library_crates(side: Side) -> set[str]:
-    """What a program with a parent and a mirror builds on this system, with no feature turned on."""
+    """What a program with a parent and a mirror builds on this system, without any feature."""
     packages = ["--package=pipemirror-parent", "--package=pipemirror-child"]
     options = ["--no-default-features", "--edges=normal,build", "--prefix=none"]
     tree = side.cargo("tree", "--quiet", *packages, *options)
