@@ -20,6 +20,11 @@ pub(super) struct Point {
     offset: u64,
 }
 
+impl Point {
+    /// No commit comes before it.
+    pub(super) const START: Self = Self { seq: 0, offset: 0 };
+}
+
 /// A ring of binary commit messages. It keeps at least its limit, so that the newest commit is
 /// there however large it is, and at most one block more.
 #[derive(Debug)]

@@ -6,10 +6,11 @@ use std::time::{Duration, Instant};
 use pipemirror_protocol::__private::{Failure, FailureKind, earliest};
 
 use super::Hub;
-use super::calls::{Answer, Payload, Started, Ticket};
+use super::calls::{Answer, Payload, Place, Started, Ticket};
 use super::common::{Action, ConnectionId};
 use super::connection::{Reading, Runner};
 use super::feed::{NotTaken, Sending};
+use super::log::Point;
 use super::routes::RouteId;
 use super::terms::Terms;
 
@@ -91,7 +92,15 @@ impl Hub {
     pub fn answered(&mut self, id: ConnectionId, ticket: Ticket, answer: Answer) {
         self.common.abandoned.answered(ticket);
         let Some(connection) = self.connections.get_mut(&id) else { return };
-        let place = connection.in_order.place(&connection.terms, &self.common);
+        // A built-in method says nothing of the state, so its reply waits for no commit. It must not:
+        // a child acknowledges nothing until its check is answered, and one that has meanwhile fallen
+        // off the log is sent no more of the state until it does.
+        let route = connection.in_order.calls.route_of(ticket);
+        let place = if route.is_some_and(|route| self.common.config.routes[route.0].is_built_in) {
+            Place { point: Point::START, last_signal: 0 }
+        } else {
+            connection.in_order.place(&connection.terms, &self.common)
+        };
         let calls = &mut connection.in_order.calls;
         let answer = calls.within_limit(ticket, answer, &connection.terms.limits);
         calls.answer(ticket, answer, place, &mut self.common.abandoned);

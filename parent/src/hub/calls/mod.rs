@@ -375,6 +375,11 @@ impl Calls {
         self.replies.push_back(Reply { place, size, message, feed });
     }
 
+    /// The route of a call that has been given to its handler.
+    pub(super) fn route_of(&self, ticket: Ticket) -> Option<RouteId> {
+        self.running.get(&ticket).map(|call| call.route)
+    }
+
     pub(super) fn has_replies(&self) -> bool {
         !self.replies.is_empty()
     }

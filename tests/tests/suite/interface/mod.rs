@@ -3,6 +3,7 @@
 mod changes;
 mod documents;
 mod parents;
+mod random_schemas;
 mod values;
 
 use std::path::{Path, PathBuf};

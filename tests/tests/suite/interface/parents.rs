@@ -6,7 +6,7 @@ use pipemirror::{Caller, Feed, Interface, Method, Mirror, Parent, Signal, Value}
 use pipemirror_child::{CallError, Error, Event, NotRun, SignalError, State};
 use pipemirror_parent::{Access, Format, ParentBuilder};
 use pipemirror_protocol::interface::{CHECK, DESCRIBE};
-use pipemirror_tests::{PATIENCE, Running, assert_contains, json, parent, pipe_name, shapes};
+use pipemirror_tests::{PATIENCE, Raw, Running, assert_contains, json, parent, pipe_name, shapes};
 use schemars::JsonSchema;
 
 use super::{committed, parse, run, save};
@@ -189,6 +189,28 @@ fn a_check_keeps_what_comes_before_its_reply() {
         mirror.wait_for_seq(parent.seq(), PATIENCE).unwrap();
         assert_eq!(*mirror.read(), *parent.read());
     }
+}
+
+#[test]
+fn a_child_that_has_fallen_off_the_log_without_an_ack_still_gets_its_answer() {
+    let mut limits = pipemirror::model::Limits::default();
+    limits.log_bytes = 1;
+    let parent = Parent::builder(String::new()).limits(limits).listen().unwrap();
+    let events = parent.events();
+    let mut raw = Raw::connect(parent.pipe());
+    raw.send(r#"{"type":"hello","version":3,"acks":true}"#);
+    assert_contains(raw.line(), "welcome");
+    assert_contains(raw.line(), "snapshot");
+    // It reads nothing, so the pipe fills up.
+    for letter in ('a'..='z').cycle() {
+        parent.edit(|text| text.set(letter.to_string().repeat(100_000))).unwrap();
+        if events.try_iter().any(|event| matches!(event, pipemirror_parent::Event::Lagged(_))) {
+            break;
+        }
+    }
+    raw.send(r#"{"type":"call","id":1,"method":"pipemirror:describe","args":null}"#);
+    let reply = std::iter::repeat_with(|| raw.line()).find(|line| !line.contains("commit"));
+    assert_eq!(json(&reply.unwrap()), json(r#"{"type":"reply","id":1,"at":0,"value":null}"#));
 }
 
 #[test]
