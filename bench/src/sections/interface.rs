@@ -80,7 +80,11 @@ pub(super) fn run(options: &Options, report: &mut Report) -> Result<()> {
         ),
     );
     let results = Results::measure(&["pipemirror"], options.runs(), |_| measure().map(Some))?;
-    report.table(&results, ["listen, ms", "describe, ms", "check, ms", "describe and check, ms"], None);
+    report.table(
+        &results,
+        ["listen, ms", "describe, ms", "check, ms", "describe and check, ms"],
+        None,
+    );
     let both = results.get("pipemirror", 3).map(|figure| figure.median());
     report.target("describing and checking an interface, ms", both, AtMost(50.0));
     Ok(())

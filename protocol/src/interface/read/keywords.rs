@@ -73,8 +73,14 @@ impl<'a> Reader<'a> {
 
     fn branch(&mut self, schema: &'a Value, is_exclusive: bool) -> Read<Vec<Alternative>> {
         let mut alternatives = self.alternatives(schema)?;
+        // A record of one field is a variant only if it can have no other key. schemars leaves
+        // `Result` and flattened enums open, but serde gives them none.
+        let is_closed =
+            self.source == Source::Schemars || schema["additionalProperties"] == false.into();
         for one in &mut alternatives {
-            one.is_exclusive |= is_exclusive;
+            let is_larger =
+                matches!(&one.ty, Type::Record(it) if it.fields.len() > 1 || it.rest.is_some());
+            one.is_exclusive |= is_exclusive && (is_closed || is_larger);
         }
         // Null has nowhere to keep a doc comment, so it does not count.
         let mut others = alternatives.iter_mut().filter(|one| !matches!(one.ty, Type::Null));

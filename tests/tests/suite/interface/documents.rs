@@ -154,6 +154,17 @@ fn a_users_schema_keeps_every_valid_value() {
 }
 
 #[test]
+fn a_record_that_can_have_other_keys_is_no_variant() {
+    let one_of = |rest: &str| {
+        let branch =
+            |key| format!(r#"{{"properties": {{"{key}": true}}, "required": ["{key}"]{rest}}}"#);
+        parse(with_model(&format!(r#"{{"oneOf": [{}, {}]}}"#, branch("a"), branch("b")))).model
+    };
+    assert!(matches!(one_of(""), Type::Union(_)));
+    assert!(matches!(one_of(r#", "additionalProperties": false"#), Type::Enum(_)));
+}
+
+#[test]
 fn hostile_names_survive_and_never_reach_a_terminal_raw() {
     let path = committed("tests/fixtures/interface/hostile.json");
     let path = path.to_str().unwrap();
