@@ -408,6 +408,36 @@ fn closing_ends_feeds_at_once_after_their_items() {
     drop(stop);
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn an_idle_feed_is_not_woken_by_commits_calls_or_other_feeds() {
+    fn wake_ups() -> u64 {
+        let status = std::fs::read_to_string("/proc/thread-self/status").unwrap();
+        let count = status.lines().find_map(|line| line.strip_prefix("voluntary_ctxt_switches:"));
+        count.unwrap().trim().parse().unwrap()
+    }
+    fn wake_ups_during(wait: impl FnOnce()) -> u64 {
+        let before = wake_ups();
+        wait();
+        wake_ups() - before
+    }
+    let (parent, outlets) = serve(|_| {});
+    let mirror: Mirror<Value> = follow(&parent, Format::Binary);
+    let mut items = mirror.open(FLOW, &Value::Null).unwrap();
+    let outlet = next(&outlets);
+    std::thread::scope(|scope| {
+        let reader = scope.spawn(|| wake_ups_during(|| assert_eq!(items.next(), None)));
+        let handler = scope.spawn(|| wake_ups_during(|| outlet.wait_closed()));
+        for number in 0..200 {
+            assert_eq!(mirror.call(ECHO, &number, PATIENCE), Ok(number));
+            assert_eq!(mirror.open(COUNT, &2).unwrap().count(), 2);
+        }
+        outlet.finish();
+        // A few come from taking locks, at the start and at the end.
+        assert!(reader.join().unwrap() < 20 && handler.join().unwrap() < 20);
+    });
+}
+
 #[test]
 fn a_watcher_cannot_wait_for_an_item() {
     let (parent, _outlets) = serve(|_| {});

@@ -1,6 +1,6 @@
 //! What the keys do.
 
-use ratatui::crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
+use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
 /// For the foot of the screen, with the most needed first, since a narrow one shows only those.
 pub(super) const HELP: [(&str, &str); 6] = [

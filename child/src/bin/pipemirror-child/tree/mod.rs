@@ -4,6 +4,7 @@
 //! cursor until the screen is full, so it costs the same on a model of any size.
 
 mod keys;
+mod line;
 mod notes;
 mod outline;
 mod paint;
@@ -62,7 +63,8 @@ pub(crate) fn show(mirror: &Mirror<Value>, pipe: &str, root: &str) -> io::Result
         }
 
         let now = Instant::now();
-        let body = paint::body_size(screen.size()?);
+        let size = screen.size()?;
+        let body = paint::body_size(size);
         let mut followed_all = follow(&mut view, &updates, FOLLOWING);
         let model = mirror.read();
         followed_all = followed_all && follow(&mut view, &updates, FOLLOWING_LOCKED);
@@ -81,7 +83,7 @@ pub(crate) fn show(mirror: &Mirror<Value>, pipe: &str, root: &str) -> io::Result
         let gone = (state == State::Reconnecting).then_some(GONE);
         let remark = interruption.as_deref().or(gone).or(overload);
         let header = Header { pipe, state, seq, remark };
-        screen.draw(|frame| paint::paint(frame, &header, &page, &palette))?;
+        screen.draw(paint::paint(size, &header, &page, &palette))?;
 
         let redraw_at = page.fades_at.into_iter().chain(overloaded_until).min();
         let first = inputs.recv_timeout(FRAME).ok();

@@ -1,12 +1,10 @@
 //! A page on the screen, between the link's state and the keys.
 
+use crossterm::style::{Color, ContentStyle as Style, Stylize};
 use pipemirror_child::State;
-use ratatui::Frame;
-use ratatui::layout::Size;
-use ratatui::style::{Color, Style, Stylize};
-use ratatui::text::{Line, Span};
 
 use super::keys::HELP;
+use super::line::{Line, Size, cut_to, span};
 use super::summary::{Kind, printable};
 use super::view::{Page, Row};
 
@@ -31,14 +29,14 @@ impl Palette {
     }
 
     fn of(&self, colour: Color) -> Style {
-        if self.has_colour { Style::new().fg(colour) } else { Style::new() }
+        if self.has_colour { Style::new().with(colour) } else { Style::new() }
     }
 
     fn piece(&self, kind: Kind) -> Style {
         match kind {
-            Kind::Text => self.of(Color::Green),
-            Kind::Number => self.of(Color::Cyan),
-            Kind::Keyword => self.of(Color::Magenta),
+            Kind::Text => self.of(Color::DarkGreen),
+            Kind::Number => self.of(Color::DarkCyan),
+            Kind::Keyword => self.of(Color::DarkMagenta),
             Kind::Structure => Style::new().dim(),
         }
     }
@@ -49,39 +47,33 @@ pub(super) fn body_size(screen: Size) -> Size {
     Size::new(screen.width, screen.height.saturating_sub(OTHER_LINES))
 }
 
-pub(super) fn paint(frame: &mut Frame<'_>, header: &Header<'_>, page: &Page, palette: &Palette) {
-    let area = frame.area();
-    let mut lines = vec![header_line(header, palette, area.width.into())];
+/// Every line of a screen of this size.
+pub(super) fn paint(size: Size, header: &Header<'_>, page: &Page, palette: &Palette) -> Vec<Line> {
+    let mut lines = vec![header_line(header, palette, size.width.into())];
     let rows = page.rows.iter().enumerate();
     lines.extend(rows.map(|(line, row)| row_line(row, line == page.cursor, palette)));
-    lines.resize(usize::from(body_size(area.as_size()).height) + 1, Line::default());
-    lines.push(Line::from_iter([" ", &page.pointer]));
+    lines.resize(usize::from(body_size(size).height) + 1, Line::new());
+    lines.push(vec![span(format!(" {}", page.pointer), Style::new())]);
     let help = HELP.map(|(keys, effect)| [format!(" {keys} ").bold(), format!("{effect} ").dim()]);
     lines.push(help.into_iter().flatten().collect());
 
-    for (line, area) in lines.iter().zip(area.rows()) {
-        frame.render_widget(line, area);
-        if line.width() > area.width.into()
-            && let Some(last) = area.columns().next_back()
-        {
-            frame.render_widget("…", last);
-        }
-    }
+    lines.truncate(size.height.into());
+    lines.into_iter().map(|line| cut_to(size.width.into(), line)).collect()
 }
 
-fn header_line(header: &Header<'_>, palette: &Palette, width: usize) -> Line<'static> {
-    let colour = if header.state == State::Live { Color::Green } else { Color::Red };
+fn header_line(header: &Header<'_>, palette: &Palette, width: usize) -> Line {
+    let colour = if header.state == State::Live { Color::DarkGreen } else { Color::DarkRed };
     let remark = header.remark.map(|remark| format!("{}  ", printable(remark, width)));
     Line::from_iter([
-        Span::styled(format!(" {} ", header.state), palette.of(colour).reversed().bold()),
+        span(format!(" {} ", header.state), palette.of(colour).reverse().bold()),
         format!(" seq {}  ", header.seq).bold(),
-        Span::styled(remark.unwrap_or_default(), palette.of(Color::Yellow)),
+        span(remark.unwrap_or_default(), palette.of(Color::DarkYellow)),
         printable(header.pipe, width).dim(),
     ])
 }
 
-fn row_line<'a>(row: &'a Row, has_cursor: bool, palette: &Palette) -> Line<'a> {
-    let highlight = row.is_changed.then(|| palette.of(Color::Yellow).bold());
+fn row_line(row: &Row, has_cursor: bool, palette: &Palette) -> Line {
+    let highlight = row.is_changed.then(|| palette.of(Color::DarkYellow).bold());
     let plain = highlight.unwrap_or_default();
     let fold = match row.is_open {
         Some(true) => '▾',
@@ -91,12 +83,12 @@ fn row_line<'a>(row: &'a Row, has_cursor: bool, palette: &Palette) -> Line<'a> {
     let mark = if row.is_changed { '●' } else { ' ' };
     let indent = row.depth * 2;
     let mut line = Line::from_iter([
-        Span::styled(format!("{mark} {:indent$}{fold} ", ""), plain),
-        Span::styled(&row.label, if has_cursor { plain.reversed() } else { plain }),
-        Span::styled(": ", plain),
+        span(format!("{mark} {:indent$}{fold} ", ""), plain),
+        span(&row.label, if has_cursor { plain.reverse() } else { plain }),
+        span(": ", plain),
     ]);
-    let piece = |(kind, text): &'a (Kind, String)| {
-        Span::styled(text, highlight.unwrap_or_else(|| palette.piece(*kind)))
+    let piece = |(kind, text): &(Kind, String)| {
+        span(text, highlight.unwrap_or_else(|| palette.piece(*kind)))
     };
     line.extend(row.value.iter().map(piece));
     line

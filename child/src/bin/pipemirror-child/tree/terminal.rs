@@ -1,21 +1,19 @@
 //! Taking the terminal over, and giving it back however the program ends.
 
-use std::io::{self, BufWriter, IsTerminal, Stdout};
-use std::mem::ManuallyDrop;
+use std::io::{self, IsTerminal, Write};
 use std::{panic, thread};
 
 use crossbeam_channel::{Receiver, Sender};
-use ratatui::backend::CrosstermBackend;
-use ratatui::crossterm::event::{self, Event};
-use ratatui::crossterm::terminal::{
-    EnterAlternateScreen, LeaveAlternateScreen, disable_raw_mode, enable_raw_mode,
-    is_raw_mode_enabled,
+use crossterm::event::{self, Event};
+use crossterm::style::PrintStyledContent;
+use crossterm::terminal::{
+    Clear, ClearType, DisableLineWrap, EnableLineWrap, EnterAlternateScreen, LeaveAlternateScreen,
+    disable_raw_mode, enable_raw_mode, is_raw_mode_enabled,
 };
-use ratatui::crossterm::{cursor, execute};
-use ratatui::layout::Size;
-use ratatui::{Frame, Terminal};
+use crossterm::{cursor, execute, queue};
 
 use super::keys::{Key, leaves};
+use super::line::{Line, Size};
 
 pub(super) enum Input {
     Key(Key),
@@ -54,10 +52,12 @@ fn is_in_background() -> bool {
 }
 
 /// The terminal, until this is dropped.
-pub(super) struct Screen(
-    // Its own `drop` shows the cursor, and panics if the terminal has hung up.
-    ManuallyDrop<Terminal<CrosstermBackend<BufWriter<Stdout>>>>,
-);
+#[derive(Default)]
+pub(super) struct Screen {
+    size: Size,
+    /// What it is known to show.
+    lines: Vec<Line>,
+}
 
 impl Screen {
     pub(super) fn open() -> io::Result<(Self, Receiver<Input>)> {
@@ -77,20 +77,36 @@ impl Screen {
                 on_panic.send(Input::Failed(io::Error::other("a thread panicked")));
         }));
 
-        let backend = CrosstermBackend::new(BufWriter::new(io::stdout()));
-        let screen = Self(ManuallyDrop::new(Terminal::new(backend)?));
+        let screen = Self::default();
         enable_raw_mode()?;
-        execute!(io::stdout(), EnterAlternateScreen)?;
+        // A terminal may take a character to be wider than we do, which must not spill onto the next line.
+        execute!(io::stdout(), EnterAlternateScreen, DisableLineWrap, cursor::Hide)?;
         thread::Builder::new().name("keys".into()).spawn(move || read_keys(&sender))?;
         Ok((screen, inputs))
     }
 
-    pub(super) fn size(&self) -> io::Result<Size> {
-        self.0.size()
+    pub(super) fn size(&mut self) -> io::Result<Size> {
+        let (width, height) = crossterm::terminal::size()?;
+        // Terminals differ in what they keep when they are resized.
+        if std::mem::replace(&mut self.size, Size::new(width, height)) != self.size {
+            self.lines.clear();
+        }
+        Ok(self.size)
     }
 
-    pub(super) fn draw(&mut self, paint: impl FnOnce(&mut Frame<'_>)) -> io::Result<()> {
-        self.0.draw(paint).map(drop)
+    /// Writes only the lines that have changed.
+    pub(super) fn draw(&mut self, lines: Vec<Line>) -> io::Result<()> {
+        let mut out = io::BufWriter::new(io::stdout().lock());
+        for (row, line) in (0..).zip(&lines) {
+            if self.lines.get(usize::from(row)) != Some(line) {
+                queue!(out, cursor::MoveTo(0, row), Clear(ClearType::CurrentLine))?;
+                for span in line {
+                    queue!(out, PrintStyledContent(span.clone()))?;
+                }
+            }
+        }
+        self.lines = lines;
+        out.flush()
     }
 }
 
@@ -103,7 +119,8 @@ impl Drop for Screen {
 /// Does nothing a second time, when leaving the alternate screen would move the cursor back.
 fn restore() {
     if is_raw_mode_enabled().unwrap_or(true) {
-        let _terminal_has_gone = execute!(io::stdout(), LeaveAlternateScreen, cursor::Show);
+        let _terminal_has_gone =
+            execute!(io::stdout(), EnableLineWrap, LeaveAlternateScreen, cursor::Show);
         let _terminal_has_gone = disable_raw_mode();
     }
 }

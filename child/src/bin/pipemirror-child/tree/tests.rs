@@ -3,13 +3,9 @@
 use std::time::Instant;
 
 use pipemirror_child::{Action, Map, Operation, Position, State, Value};
-use ratatui::Terminal;
-use ratatui::backend::TestBackend;
-use ratatui::buffer::{Buffer, Cell};
-use ratatui::layout::Size;
-use ratatui::style::Color;
 
 use super::keys::Key::{self, *};
+use super::line::{Line, Size};
 use super::notes::HIGHLIGHT;
 use super::paint::{Header, Palette, body_size, paint};
 use super::view::View;
@@ -48,19 +44,15 @@ impl Scene {
         self.model = json(after);
     }
 
-    fn buffer(&mut self, keys: &[Key]) -> Buffer {
+    fn screen(&mut self, keys: &[Key]) -> Vec<Line> {
         let page = self.view.page(&self.model, keys.to_vec(), body_size(self.size), self.now);
         self.fades_at = page.fades_at;
-        let backend = TestBackend::new(self.size.width, self.size.height);
-        let mut terminal = Terminal::new(backend).unwrap();
-        terminal.draw(|frame| paint(frame, &self.header, &page, &self.palette)).unwrap();
-        terminal.backend().buffer().clone()
+        paint(self.size, &self.header, &page, &self.palette)
     }
 
     fn lines(&mut self, keys: &[Key]) -> Vec<String> {
-        let line = |cells: &[Cell]| cells.iter().map(Cell::symbol).collect::<String>();
-        let buffer = self.buffer(keys);
-        buffer.content.chunks(self.size.width.into()).map(|it| line(it).trim_end().into()).collect()
+        let text = |line: &Line| String::from_iter(line.iter().map(|span| span.content().as_str()));
+        self.screen(keys).iter().map(|line| text(line).trim_end().into()).collect()
     }
 
     fn rows(&mut self, keys: &[Key]) -> Vec<String> {
@@ -210,11 +202,19 @@ fn control_codes_are_shown_and_not_sent() {
 }
 
 #[test]
+fn wide_characters_are_cut_by_the_cells_that_they_take() {
+    let mut scene = Scene::new(json(r#"["茶茶茶茶茶茶茶茶"]"#));
+    scene.size = Size::new(16, 10);
+    assert_eq!(scene.rows(&[])[1], "      0: \"茶茶…");
+}
+
+#[test]
 fn no_colour_keeps_the_marks() {
     let mut scene = Scene::new(json(SHOP));
     scene.commit("/open", Action::Set(json("true")), SHOP);
     let is_coloured = |scene: &mut Scene| {
-        scene.buffer(&[]).content.iter().any(|it| (it.fg, it.bg) != (Color::Reset, Color::Reset))
+        let mut styles = scene.screen(&[]).into_iter().flatten().map(|span| *span.style());
+        styles.any(|style| style.foreground_color.or(style.background_color).is_some())
     };
     assert!(is_coloured(&mut scene));
     scene.palette.has_colour = false;
@@ -227,7 +227,7 @@ fn keys_work_on_a_screen_of_any_size() {
     for (width, height) in [(0, 0), (1, 1), (0, 5), (2, 3), (3, 4)] {
         let mut scene = Scene::new(json(SHOP));
         scene.size = Size::new(width, height);
-        scene.buffer(&[PageDown, Last, Up, In, In]);
+        scene.screen(&[PageDown, Last, Up, In, In]);
         scene.size = Size::new(40, 10);
         assert_eq!(scene.pointer(&[]), "/goods/1/price");
     }

@@ -5,9 +5,9 @@ use std::time::Instant;
 
 use pipemirror_child::{Operation, Pointer, Value};
 use pipemirror_model::__private::Shift;
-use ratatui::layout::Size;
 
 use super::keys::Key;
+use super::line::Size;
 use super::notes::{HIGHLIGHT, Notes};
 use super::outline::{Outline, Place, Step};
 use super::summary::{Kind, printable, summary};
