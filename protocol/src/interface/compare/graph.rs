@@ -70,7 +70,7 @@ impl Graph {
             steps += 1;
             match case.ty {
                 Type::Named(node) if opened.insert(node) => {
-                    waiting.extend(self.0[node].iter().rev())
+                    waiting.extend(self.0[node].iter().rev());
                 }
                 Type::Named(_) => {}
                 _ => cases.push(case),
