@@ -22,6 +22,7 @@ __all__ = ["PATIENCE", "Driver", "Failure", "Process", "ScriptedParent", "pipes"
 
 # Seconds. Only a scenario that fails waits this long.
 PATIENCE = 20
+NEWEST_VERSION = 3
 
 
 class Failure(Exception):
@@ -116,12 +117,15 @@ class ScriptedParent:
         self._link: pipes.Connection | None = None
         self._unread = b""
         self._is_json = False
+        self._version = NEWEST_VERSION
 
     def accept(self) -> Json:
         """Returns the hello."""
         self.cut()
         self._link = self._listener.accept()
-        return self.hear()
+        hello = self.hear()
+        self._version = min(int(hello.get("version", 2 if self._is_json else 1)), NEWEST_VERSION)
+        return hello
 
     def hear(self) -> Json:
         assert self._link, "the scenario has not accepted a connection"
@@ -143,11 +147,14 @@ class ScriptedParent:
         if isinstance(message, str):
             return message
         if message["type"] == "welcome":
-            defaults = {"version": 2, "format": "json" if self._is_json else "xml", "epoch": 9}
+            wire_format = "json" if self._is_json else "xml"
+            defaults = {"version": self._version, "format": wire_format, "epoch": 9}
             message = {"type": "welcome", **defaults, "schema": ["any"], **message}
             if message["version"] >= 2:
                 methods = [{"name": "sell", "args": "u32", "result": "u32"}]
                 message = {"type": "welcome", "signals": 0, "methods": methods, **message}
+            if message["version"] >= 3:
+                message.setdefault("feeds", [{"name": "tail", "args": "str", "item": "u32"}])
         if self._is_json:
             return json.dumps(message, ensure_ascii=False, separators=(",", ":")) + "\n"
         return to_xml(message) + "\n"

@@ -16,6 +16,10 @@ DEFAULT_MODEL = {"n": 1, "items": [7]}
 POLL_SECONDS = 0.005
 # The second is more than a parent takes in one message.
 LONG_TEXTS = {"$megabyte": 1 << 20, "$oversized": 17 << 20}
+INTERFACE = (
+    '{"name":"shop","model":true,"methods":{},"feeds":{},'
+    '"signals":{"ring":{"value":true}},"$defs":{}}'
+)
 
 
 def matches(pattern: Json, actual: Json) -> bool:
@@ -67,6 +71,8 @@ class Run:
             "$dotnet_name": f"dotnet:test-{secrets.token_hex(8)}",
             "$directory": str(directory),
             "$long_directory": str(long),
+            "$thousand": list(range(1000)),
+            "$interface": INTERFACE,
         }
         env = {
             **os.environ,
@@ -76,6 +82,7 @@ class Run:
         }
         self._env = {name: value for name, value in env.items() if value is not None}
         self._started: dict[str, int] = {}
+        self._credit = 0
         self._parent: ScriptedParent | Process | None = None
 
     def play(self, command: list[str], env: dict[str, str]) -> None:
@@ -144,7 +151,7 @@ class Run:
         elif "event" in step:
             expect(step["event"], driver.event())
         elif "join" in step:
-            self._join(driver, step["join"], step.get("welcome", {}))
+            self._join(driver, step)
         else:
             self._parent_step(step)
 
@@ -155,6 +162,13 @@ class Run:
             self._scripted.send(step["send"])
         elif "hear" in step:
             self._hear(step["hear"])
+            if "keep" in step:
+                self._variables[step["keep"]] = self._variables["$id"]
+        elif "items" in step:
+            item = {"type": "item", "id": step["id"], "at": 0}
+            self._scripted.send([{**item, "value": value} for value in range(step["items"])])
+        elif "credit" in step:
+            self._expect_credit(step["credit"])
         elif "quiet" in step:
             self._expect_quiet()
         elif "pause_ms" in step:
@@ -172,7 +186,8 @@ class Run:
         else:
             raise Failure("there is no such step")
 
-    def _join(self, driver: Driver, options: Json, welcome: Json) -> None:
+    def _join(self, driver: Driver, step: Json) -> None:
+        options, welcome = step["join"], step.get("welcome", {})
         connect = {"do": "connect", "pipe": self._pipe, "timeout_ms": PATIENCE * 1000}
         connecting = driver.start({**connect, **options})
         if isinstance(self._parent, ScriptedParent):
@@ -180,18 +195,32 @@ class Run:
             view = {"only": options["only"]} if "only" in options else {}
             snapshot = {"type": "snapshot", "seq": 0, "value": self._model}
             self._parent.send([{"type": "welcome", **view, **welcome}, snapshot])
-            self._hear({"type": "ack", "seq": 0})
+            if "check" in step:
+                self._hear({"type": "call", "method": "pipemirror:check"})
+                reply = {"type": "reply", "id": self._variables["$id"], "at": 0}
+                self._parent.send([{**reply, **step["check"]}])
+            else:
+                self._hear({"type": "ack", "seq": 0})
         expect({"ok": None}, driver.finish(connecting))
 
     def _hear(self, pattern: Json) -> None:
         while True:
             message = self._scripted.hear()
-            # How many acks a child sends depends on how its reads fall.
-            if message["type"] not in ("ack", "cancel") or matches(pattern, message):
+            if message["type"] == "more":
+                self._credit += int(message["items"])
+            # How many of these a child sends depends on how its reads fall.
+            if message["type"] not in ("ack", "cancel", "more") or matches(pattern, message):
                 break
         expect(pattern, message)
         if "id" in message:
             self._variables["$id"] = int(message["id"])
+
+    def _expect_credit(self, total: int) -> None:
+        while self._credit < total:
+            self._hear({"type": "more"})
+        self._expect_quiet()
+        if self._credit != total:
+            raise Failure(f"the child has returned credit for {self._credit} items")
 
     def _expect_quiet(self) -> None:
         self._scripted.send([{"type": "ping"}])

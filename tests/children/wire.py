@@ -12,7 +12,7 @@ Json = Any
 _SPECIAL_FLOATS = {"NaN": "NaN", "Infinity": "INF", "-Infinity": "-INF"}
 _ESCAPE_KEYS = ("$bytes", "$float", "$map")
 _NUMBERS = {"version", "epoch", "resume", "signals", "seq", "id", "base", "at", "delete"}
-_NUMBERS |= {"from", "to", "value"}
+_NUMBERS |= {"from", "to", "value", "window", "items"}
 _BOOLEANS = {"acks", "model"}
 
 
@@ -65,6 +65,8 @@ def to_xml(message: Json) -> str:
             content += _write_value(fields.pop(field))
     for method in fields.pop("methods", []):
         content += _element("method", method)
+    for feed in fields.pop("feeds", []):
+        content += _element("feed", feed)
     for operation in fields.pop("ops", []):
         content += to_xml(operation)
     for fault in fields.pop("faults", []):
@@ -124,7 +126,7 @@ def from_xml(line: bytes) -> Json:
             if len(child):
                 operation["value"] = _read_value(child[0])
             message["ops"].append(operation)
-    elif element.tag == "call":
+    elif element.tag in ("call", "open"):
         message["args"] = _read_value(element[0]) if len(element) else None
     elif element.text:
         message["message"] = _unescape(element.text)

@@ -9,7 +9,7 @@
 
 use std::error::Error;
 use std::time::Duration;
-use std::{env, fs, io};
+use std::{env, fs, io, thread};
 
 use pipemirror_parent::{Method, Parent, Signal, Value};
 
@@ -17,6 +17,8 @@ const PATIENCE: Duration = Duration::from_secs(20);
 
 /// Returns its arguments.
 const ECHO: Method<Value, Value> = Method::new("echo");
+/// Sets `/n` after 40 ms, as slow hardware would.
+const TURN: Method<u64, ()> = Method::new("turn");
 /// Returns a text of that length.
 const FILL: Method<usize, String> = Method::new("fill");
 /// Takes that many from `/n`, emits `sold` with what is left, and returns that too.
@@ -40,6 +42,13 @@ fn main() -> Result<(), Box<dyn Error>> {
         .pipe(pipe)
         .writable_if(|_, _| true)
         .method(ECHO, |_, call| call.reply(call.args()))
+        .method(TURN, |parent, call| {
+            thread::sleep(Duration::from_millis(40));
+            match parent.edit(|model| model.key("n").set(Value::from(*call.args()))) {
+                Ok(_) => call.reply(&()),
+                Err(why) => call.fail(why),
+            }
+        })
         .method(FILL, |_, call| call.reply(&"x".repeat(*call.args())))
         .method(SELL, |parent, call| match sell(parent, *call.args()) {
             Ok(left) => call.reply(&left),
