@@ -17,8 +17,7 @@ POLL_SECONDS = 0.005
 # The second is more than a parent takes in one message.
 LONG_TEXTS = {"$megabyte": 1 << 20, "$oversized": 17 << 20}
 INTERFACE = (
-    '{"name":"shop","model":true,"methods":{},"feeds":{},'
-    '"signals":{"ring":{"value":true}},"$defs":{}}'
+    '{"name":"shop","model":true,"methods":{},"feeds":{},"signals":{"ring":true},"$defs":{}}'
 )
 
 
