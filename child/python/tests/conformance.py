@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import base64
+import itertools
 import json
 import math
 import os
@@ -18,6 +19,7 @@ from pipemirror import (
     MISSING,
     SIGNALS_MISSED,
     Caller,
+    Feed,
     Insert,
     Mirror,
     Operation,
@@ -34,6 +36,7 @@ ERRORS = {
     pipemirror.NotRun: "not-run",
     pipemirror.CallFailed: "failed",
     pipemirror.OutcomeUnknown: "unknown",
+    pipemirror.InterfaceMismatch: "interface",
     pipemirror.Error: "link",
 }
 printing = threading.Lock()
@@ -82,8 +85,13 @@ class Driver:
     client: Mirror | Caller
     loop: asyncio.AbstractEventLoop
 
+    def __init__(self) -> None:
+        self.opened: dict[str, Feed[Value] | pipemirror.NotRun] = {}
+
     def connect(self, command: Json) -> None:
-        given = options(command, "only", "reconnect", "trust")
+        given = options(command, "only", "reconnect", "trust", "interface")
+        if command.get("tolerate_breaks"):
+            given["on_break"] = lambda _: None
         if "max_message" in command:
             given["max_message_bytes"] = command["max_message"]
         if command.get("caller"):
@@ -156,6 +164,39 @@ class Driver:
 
     def methods(self, _: Json) -> Json:
         return self.client.methods
+
+    def feeds(self, _: Json) -> Json:
+        return self.client.feeds
+
+    def open(self, command: Json) -> None:
+        try:
+            self.opened[command["name"]] = self.client.open(command["feed"], command["args"])
+        except pipemirror.NotRun as error:
+            self.opened[command["name"]] = error
+
+    def take(self, command: Json) -> Json:
+        feed, count = self.opened[command["name"]], command.get("count")
+        if isinstance(feed, Exception):
+            raise feed
+        items = list(itertools.islice(feed, count))
+        seq = getattr(self.client, "seq", None)
+        return {"value": escaped(items), "done": len(items) != count, "seq": seq}
+
+    def cancel(self, command: Json) -> None:
+        del self.opened[command["name"]]
+
+    def set(self, command: Json) -> Json:
+        given = options(command, "method")
+        futures = [self.mirror.set(command["path"], value, **given) for value in command["values"]]
+        say(event="set")
+        for future in futures:
+            future.result()
+        return {"seq": self.mirror.seq}
+
+    def checked(self, _: Json) -> Json:
+        check = self.client.last_check
+        assert check
+        return {"breaks": [fault.path for fault in check.breaks], "complete": not check.uncompared}
 
     def callback(self, command: Json) -> None:
         def block() -> None:

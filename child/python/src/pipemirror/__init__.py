@@ -21,6 +21,7 @@ from ._errors import (
     Disconnected,
     Error,
     Fault,
+    InterfaceMismatch,
     NotLive,
     NotRun,
     OutcomeUnknown,
@@ -28,13 +29,16 @@ from ._errors import (
     Refused,
     Vanished,
 )
+from ._feed import Feed
+from ._interface import Check
 from ._mirror import Mirror
 from ._operations import Claim, Exclude, Include, Insert, Move, Operation, Remove, Set, Splice
 from ._pointer import pointer
+from ._receiver import Receiver
 from ._replica import Change, Reading, State, Status
 from ._session import Verdict
 from ._signals import Signals
-from ._values import MISSING, SIGNALS_MISSED, Value
+from ._values import MISSING, SIGNALS_MISSED, SignalsMissed, Value
 
 __all__ = [
     "MISSING",
@@ -42,6 +46,7 @@ __all__ = [
     "CallFailed",
     "Caller",
     "Change",
+    "Check",
     "Claim",
     "Closed",
     "Conflict",
@@ -50,8 +55,10 @@ __all__ = [
     "Error",
     "Exclude",
     "Fault",
+    "Feed",
     "Include",
     "Insert",
+    "InterfaceMismatch",
     "Mirror",
     "Move",
     "NotLive",
@@ -60,10 +67,12 @@ __all__ = [
     "OutcomeUnknown",
     "ProtocolError",
     "Reading",
+    "Receiver",
     "Refused",
     "Remove",
     "Set",
     "Signals",
+    "SignalsMissed",
     "Splice",
     "State",
     "Status",

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from ._client import Client
+from ._interface import Check
 from ._settings import MAX_MESSAGE_BYTES, MAX_REQUEST_BYTES, Settings
 
 
 class Caller(Client):
-    """Calls a parent's methods. It gets no model and no signals, and is not counted as a child.
+    """Calls methods and opens feeds. It gets no model and no signals, and is not a child.
 
     `connect`, or a `with` block, starts it. The arguments are those of `Mirror`.
     """
@@ -25,10 +26,20 @@ class Caller(Client):
         trust: Iterable[str | int] | str | int = (),
         max_message_bytes: int = MAX_MESSAGE_BYTES,
         max_request_bytes: int = MAX_REQUEST_BYTES,
+        interface: str | None = None,
+        on_break: Callable[[Check], object] | None = None,
     ) -> None:
         super().__init__(
             Settings(
-                pipe, timeout, reconnect, heartbeat, trust, max_message_bytes, max_request_bytes
+                pipe,
+                timeout,
+                reconnect,
+                heartbeat,
+                trust,
+                max_message_bytes,
+                max_request_bytes,
+                self._interface if interface is None else interface,
+                on_break,
             )
         )
 

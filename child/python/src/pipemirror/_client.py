@@ -6,14 +6,16 @@ import itertools
 import threading
 from collections.abc import Callable, Coroutine, Hashable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, ClassVar, TypeVar
 
 from . import _tasks
 from ._callbacks import Subscription, log, running_loop
-from ._errors import Closed, Error, NotRun, OutcomeUnknown
+from ._errors import Closed, Error, NotRun
+from ._feed import DEFAULT_WINDOW, LARGEST_WINDOW, Feed
 from ._follower import Follower, Link
+from ._interface import Check
 from ._replica import CURRENT, ENDED, Replica, State
-from ._session import Request
+from ._session import FEEDS_VERSION, Request
 from ._settings import Settings
 from ._values import Value, write_value
 from ._waiting import Deadline, Topic
@@ -30,6 +32,9 @@ CLOSE_TIMEOUT = 2.0
 
 
 class Client:
+    # The default for `interface`. The classes of a generated file set it, so its name is fixed.
+    _interface: ClassVar[str | None] = None
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._replica = Replica()
@@ -104,6 +109,16 @@ class Client:
         """The names of the parent's methods that this child may call."""
         return self._replica.methods
 
+    @property
+    def feeds(self) -> tuple[str, ...]:
+        """The names of the parent's feeds that this child may open."""
+        return self._replica.feeds
+
+    @property
+    def last_check(self) -> Check | None:
+        """How `interface` compared at the last connect or reconnect. None without one."""
+        return self._replica.last_check
+
     def on_state(self, callback: Callable[[State], object]) -> Subscription:
         """Calls back with each new state."""
         return self._replica.on_state(callback)
@@ -123,21 +138,49 @@ class Client:
         or OutcomeUnknown. A call is never sent again.
         """
         deadline = Deadline(timeout)
-        return self._result(self._ask(self._calling(method, args), deadline))
+        return self._ask(self._calling(method, write_value(args)), deadline).result()
 
     async def call_async(
         self, method: str, args: Value = None, *, timeout: float | None = 5.0
     ) -> Value:
         """Like `call`. If the task is cancelled, the parent is told that nobody waits."""
         deadline = Deadline(timeout)
-        return self._result(await self._ask_async(self._calling(method, args), deadline))
+        return (await self._ask_async(self._calling(method, write_value(args)), deadline)).result()
 
     def call_nowait(
         self, method: str, args: Value = None, *, timeout: float | None = 5.0
     ) -> Future[Value]:
         """Sends a call, and returns its future at once, so that a callback may use this."""
         deadline = Deadline(timeout)
-        return self._ask_nowait(self._calling(method, args), self._result, deadline)
+        return self._ask_nowait(self._calling(method, write_value(args)), Request.result, deadline)
+
+    def open(self, feed: str, args: Value = None, *, window: int = DEFAULT_WINDOW) -> Feed[Value]:
+        """Opens one of the parent's feeds, and returns its items. This does not wait.
+
+        When an item is taken, a mirror shows every commit that was made before it was sent. The
+        parent sends at most `window` items ahead of their reader. Raises NotRun if the link is
+        down or the parent is too old; the parent's own errors come from the iteration.
+        """
+        check_name("feed", feed)
+        if type(window) is not int or not 1 <= window <= LARGEST_WINDOW:
+            raise ValueError(f"a window is a number of items, from 1 to {LARGEST_WINDOW}")
+        self._check_begun()
+        number = next(self._request_ids)
+        message = tag("open", write_value(args), {"id": number, "feed": feed, "window": window})
+        link = self._link_with("feeds", FEEDS_VERSION)
+        cleanup = ExitStack()
+        request = cleanup.enter_context(self._running(link, number, message))
+        request.send()
+        return Feed(
+            request,
+            window,
+            is_over=lambda: self._poll_request(request),
+            return_credit=lambda count: link.pipe.send(
+                tag("more", "", {"id": number, "items": count})
+            ),
+            check_may_wait=self._check_may_wait,
+            cleanup=cleanup,
+        )
 
     # Each of these three enters `asking`, which makes a request, and leaves it when that is over.
 
@@ -182,44 +225,40 @@ class Client:
         await request.progress.wait_async(None, lambda: self._poll_request(request), deadline)
 
     @contextmanager
-    def _calling(self, method: str, args: Value) -> Iterator[Request]:
-        if not isinstance(method, str):
-            raise TypeError(f"a method's name is a str, not a {type(method).__name__}")
+    def _calling(self, method: str, args: str) -> Iterator[Request]:
+        """`args` is in XML."""
+        check_name("method", method)
+        link = self._link_with("calls", version=2)
         call = next(self._request_ids)
-        message = tag("call", write_value(args), {"id": call, "method": method})
+        with self._running(
+            link, call, tag("call", args, {"id": call, "method": method})
+        ) as request:
+            yield request
+
+    def _link_with(self, feature: str, version: int) -> Link:
         link = self._live_link()
         if not link:
             raise NotRun("not-live", f"the link to the parent is {self._why_not_live()}")
-        if link.session.version < 2:
-            raise NotRun("unsupported", "the parent speaks version 1, which has no calls")
-        if excess := self._excess(message):
+        if link.session.version < version:
+            why = f"it speaks version {link.session.version}, which has no {feature}"
+            raise NotRun("unsupported", f"the parent is too old: {why}")
+        return link
+
+    @contextmanager
+    def _running(self, link: Link, number: int, message: str) -> Iterator[Request]:
+        """A call or a feed, which is cancelled if the block ends before its reply."""
+        if excess := self._settings.excess(message):
             raise NotRun("limit", f"it {excess}")
-        with self._asking(link, call, message) as request:
+        with self._asking(link, number, message) as request:
             try:
                 yield request
             finally:
                 if request.answer is None:
-                    link.pipe.send(tag("cancel", "", {"id": call}))
-
-    def _result(self, request: Request) -> Value:
-        if request.answer is None:
-            if request.session.said_goodbye:
-                raise NotRun("closing", "the parent said goodbye")
-            raise OutcomeUnknown("the outcome is unknown: no reply came")
-        if isinstance(request.answer.result, Error):
-            raise request.answer.result
-        if not request.is_visible:
-            raise OutcomeUnknown("a reply came, but the commits before it did not")
-        return request.answer.result
-
-    def _excess(self, message: str) -> str | None:
-        """Says so if a request is too long to send. The parent would disconnect for it."""
-        limit = self._settings.max_request_bytes
-        return f"is over max_request_bytes, {limit}" if len(message.encode()) >= limit else None
+                    link.pipe.send(tag("cancel", "", {"id": number}))
 
     @contextmanager
     def _asking(self, link: Link, number: int, message: str) -> Iterator[Request]:
-        """A call or a proposal to send, whose answer is collected until the block ends."""
+        """A request to send, whose answer is collected until the block ends."""
         request = Request(link.session, lambda: link.pipe.send(message))
         link.session.requests[number] = request
         try:
@@ -295,6 +334,11 @@ class Client:
                 "a callback cannot wait for its own mirror: "
                 "use call_nowait, propose_nowait or another thread"
             )
+
+
+def check_name(kind: str, name: str) -> None:
+    if not isinstance(name, str):
+        raise TypeError(f"a {kind}'s name is a str, not a {type(name).__name__}")
 
 
 def in_background(work: Coroutine[object, object, T], cleanup: ExitStack) -> Future[T]:

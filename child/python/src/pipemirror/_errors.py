@@ -32,8 +32,20 @@ class ProtocolError(Error):
     """The parent sent something malformed, or over `max_message_bytes`."""
 
 
+class InterfaceMismatch(Error):
+    """The parent's interface would break this child, at each of the places in `breaks`."""
+
+    def __init__(self, breaks: tuple[Fault, ...]) -> None:
+        super().__init__(breaks)
+        self.breaks = breaks
+
+    def __str__(self) -> str:
+        advice = "the parent's interface has changed, so generate this child's types again"
+        return "\n  ".join([f"{advice}:", *(f"{it.path}: {it.message}" for it in self.breaks)])
+
+
 class Closed(Error):
-    """The mirror closed before what was waited for."""
+    """The mirror closed before what was waited for, or a receiver has given its last value."""
 
 
 class NotLive(Error):
@@ -41,11 +53,14 @@ class NotLive(Error):
 
 
 class OutcomeUnknown(Error):
-    """A proposal or a call got no answer. It has been carried out once, or not at all."""
+    """A proposal or a call got no answer. It has been carried out once, or not at all.
+
+    For a feed, the link ended first.
+    """
 
 
 class NotRun(Error):
-    """No handler has seen the call, so it is safe to try again.
+    """No handler has seen the call or the feed, so it is safe to try again.
 
     `reason` is "no-such-method", "not-allowed", "bad-arguments", "limit", "closing", "cancelled",
     "not-live", or "unsupported" for a parent that is too old. A later parent may have others.
@@ -61,7 +76,7 @@ class NotRun(Error):
 
 
 class CallFailed(Error):
-    """The call's handler said no with this message, panicked, or dropped the call."""
+    """The handler of a call or a feed said no with this message, panicked, or dropped it."""
 
 
 class Refused(Error):

@@ -10,7 +10,7 @@ import weakref
 from typing import NamedTuple
 
 from ._callbacks import log
-from ._errors import ConnectError, Disconnected, Error, ProtocolError, Vanished
+from ._errors import ConnectError, Disconnected, Error, InterfaceMismatch, ProtocolError, Vanished
 from ._pipe import Pipe, resolve
 from ._replica import Replica, State
 from ._session import Session
@@ -103,6 +103,9 @@ class Follower(threading.Thread):
             failure = None
             try:
                 self._attempt()
+            except InterfaceMismatch:
+                # Trying again would hide it, so it ends even a mirror that reconnects.
+                raise
             except Error as error:
                 failure = error
             if self._stopping.is_set():
@@ -169,7 +172,7 @@ class Follower(threading.Thread):
             elif not session.welcomed:
                 raise self._unreachable("it did not answer the hello")
             elif wait < self._settings.heartbeat:
-                raise self._unreachable("it did not send its model")
+                raise self._unreachable(f"it did not {session.debt}")
             elif silences == 3:
                 raise Vanished("the parent did not answer a heartbeat")
             else:

@@ -10,17 +10,19 @@ from typing import TYPE_CHECKING
 
 from . import _tasks
 from ._callbacks import Callback, Subscription
-from ._client import Client, in_background
+from ._client import CLOSE_TIMEOUT, Client, check_name, in_background
+from ._controls import Controls, Setting
 from ._errors import Conflict, Fault, NotLive, OutcomeUnknown, Refused
-from ._operations import Operation, write_operation
+from ._interface import Check
+from ._operations import Operation, Set, write_operation
 from ._pointer import tokens
 from ._replica import ENDED, Change, Reading, State
 from ._session import Request, Verdict
 from ._settings import MAX_MESSAGE_BYTES, MAX_REQUEST_BYTES, Settings
 from ._signals import Signals
 from ._turns import Turns
-from ._values import Value
-from ._waiting import Deadline, Topic
+from ._values import MISSING, Value, write_value
+from ._waiting import Deadline, Topic, seconds
 from ._watchers import Watcher
 from ._xml import tag
 
@@ -48,6 +50,9 @@ class Mirror(Client):
         max_message_bytes: The most to read as one message. A snapshot is one message.
         max_request_bytes: The most to send as one proposal or call. A parent disconnects a child
             that exceeds its `child_message_bytes`, so the two should be equal.
+        interface: The document that this child was written for, as JSON text. The parent checks
+            it at each connect and reconnect. A break ends the mirror with InterfaceMismatch.
+        on_break: Call this with a `Check` that has breaks, and go on.
     """
 
     def __init__(
@@ -61,17 +66,55 @@ class Mirror(Client):
         trust: Iterable[str | int] | str | int = (),
         max_message_bytes: int = MAX_MESSAGE_BYTES,
         max_request_bytes: int = MAX_REQUEST_BYTES,
+        interface: str | None = None,
+        on_break: Callable[[Check], object] | None = None,
     ) -> None:
         settings = Settings(
-            pipe, timeout, reconnect, heartbeat, trust, max_message_bytes, max_request_bytes
+            pipe,
+            timeout,
+            reconnect,
+            heartbeat,
+            trust,
+            max_message_bytes,
+            max_request_bytes,
+            self._interface if interface is None else interface,
+            on_break,
         )
         settings.ask_for_model(only)
+        if only and self._interface:
+            raise ValueError(
+                "a generated Mirror has the type of the whole model: "
+                "for a part, use pipemirror.Mirror(only=..., interface=INTERFACE)"
+            )
         super().__init__(settings)
         self._turns = Turns(self._replica)
+        self._controls = Controls(self._replica, self._live_link)
 
     def __repr__(self) -> str:
         standing = self._replica.standing
         return f"<Mirror {standing.state.value} at seq {standing.seq}>"
+
+    def close(self, timeout: float | None = CLOSE_TIMEOUT) -> None:
+        """Says goodbye and stops following. The model can still be read.
+
+        The writes of `set` first get `timeout` seconds to be answered. A callback that is running
+        then gets as long to return, and after that is left to finish by itself.
+        """
+        try:
+            if threading.current_thread() is not self._follower:
+                controls = self._controls
+                self._replica.progress.wait(controls, controls.are_done, Deadline(timeout))
+        finally:
+            super().close(timeout)
+
+    async def close_async(self, timeout: float | None = CLOSE_TIMEOUT) -> None:
+        """Like `close`."""
+        try:
+            if threading.current_thread() is not self._follower:
+                controls, progress = self._controls, self._replica.progress
+                await progress.wait_async(controls, controls.are_done, Deadline(timeout))
+        finally:
+            await super().close_async(timeout)
 
     def read(self) -> Reading:
         """The value, sequence number, state and parent's status, all of one moment."""
@@ -101,11 +144,18 @@ class Mirror(Client):
 
     def on_signal(self, name: str, callback: Callable[[Value], object]) -> Subscription:
         """Calls back with each such signal's value, or with SIGNALS_MISSED where some are lost."""
+        self._expect_signal(name)
         return self._replica.on_signal(name, callback)
 
     def signals(self, name: str) -> Signals:
         """A receiver for the signals of this name, from now on."""
+        self._expect_signal(name)
         return Signals(self._replica, name, self._check_may_wait)
+
+    def _expect_signal(self, name: str) -> None:
+        check_name("signal", name)
+        if self._settings.interface:
+            self._settings.interface.expect_signal(name)
 
     def wait_for(self, holds: Callable[[Value], object], timeout: float | None = None) -> Value:
         """Returns the model once it is live and `holds` is true of it, or raises TimeoutError."""
@@ -145,7 +195,9 @@ class Mirror(Client):
         self, *operations: Operation, base: Reading | None = None, timeout: float | None = 5.0
     ) -> Future[Verdict]:
         """Sends a proposal, and returns its future at once, so that a callback may use this."""
-        return self._ask_nowait(self._proposing(operations, base), _verdict, Deadline(timeout))
+        return self._ask_nowait(
+            self._proposing(_markup(operations), base), _verdict, Deadline(timeout)
+        )
 
     def propose_retrying(
         self, edit: Callable[[Value], Iterable[Operation]], timeout: float | None = 5.0
@@ -187,6 +239,46 @@ class Mirror(Client):
         turn = cleanup.enter_context(self._turns.join(_tasks.background().thread))
         return in_background(self._retry_async(turn, edit, deadline), cleanup)
 
+    def set(
+        self,
+        path: str,
+        value: Value,
+        *,
+        method: str | None = None,
+        args: Value = MISSING,
+        timeout: float | None = 5.0,
+    ) -> Future[None]:
+        """Writes for a control, such as a slider, and returns a future at once.
+
+        One write to a path is in flight at a time. A newer one replaces the one that waits, and
+        shares its future. If another list item may have taken the place of one on `path`, the
+        write fails with Conflict instead.
+
+        It is a proposal, or else a call of `method` with `args`, which default to `value`.
+        `timeout` counts from when it is sent.
+        """
+        steps = tokens(path)
+        self._check_begun()
+        # It is encoded now, so that a mistake is raised here, and later changes do not reach it.
+        if method is not None:
+            check_name("method", method)
+            markup = write_value(value if args is MISSING else args)
+        elif args is MISSING:
+            markup = write_operation(Set(path, value))
+        else:
+            raise ValueError("`args` is for a write through a `method`")
+
+        async def send(base: Reading, deadline: Deadline) -> object:
+            if method is None:
+                return _verdict(await self._ask_async(self._proposing(markup, base), deadline))
+            return (await self._ask_async(self._calling(method, markup), deadline)).result()
+
+        return self._controls.set(steps, Setting(value, send, seconds(timeout)))
+
+    def shown(self, path: str) -> Value:
+        """What a control shows: the last value `set` at `path` until it is answered, else `get`."""
+        return self._controls.shown(tokens(path))
+
     async def _retry_async(
         self, turn: object, edit: Callable[[Value], Iterable[Operation]], deadline: Deadline
     ) -> Verdict:
@@ -215,20 +307,17 @@ class Mirror(Client):
     def _propose(
         self, operations: Iterable[Operation], base: Reading | None, deadline: Deadline
     ) -> Verdict:
-        return _verdict(self._ask(self._proposing(operations, base), deadline))
+        return _verdict(self._ask(self._proposing(_markup(operations), base), deadline))
 
     async def _propose_async(
         self, operations: Iterable[Operation], base: Reading | None, deadline: Deadline
     ) -> Verdict:
-        return _verdict(await self._ask_async(self._proposing(operations, base), deadline))
+        return _verdict(await self._ask_async(self._proposing(_markup(operations), base), deadline))
 
     @contextmanager
-    def _proposing(
-        self, operations: Iterable[Operation], base: Reading | None
-    ) -> Iterator[Request]:
+    def _proposing(self, markup: str, base: Reading | None) -> Iterator[Request]:
         if not (base is None or isinstance(base, Reading)):
             raise TypeError(f"a base is what read() returns, not a {type(base).__name__}")
-        markup = "".join(map(write_operation, operations))
         link = self._live_link()
         if not link:
             raise NotLive(f"nothing was proposed, because the mirror is {self._why_not_live()}")
@@ -237,7 +326,7 @@ class Mirror(Client):
             raise Conflict("conflict", (Fault("", "the base is from an earlier parent"),))
         proposal = next(self._request_ids)
         message = tag("propose", markup, {"id": proposal, "base": (base or present).seq})
-        if excess := self._excess(message):
+        if excess := self._settings.excess(message):
             raise ValueError(f"the proposal {excess}")
         with self._asking(link, proposal, message) as request:
             yield request
@@ -267,6 +356,10 @@ class Mirror(Client):
             return found if has_settled or is_superseded or settled.state in ENDED else None
 
         return poll
+
+
+def _markup(operations: Iterable[Operation]) -> str:
+    return "".join(map(write_operation, operations))
 
 
 def _is_true(result: object) -> bool:

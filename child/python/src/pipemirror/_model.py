@@ -89,6 +89,16 @@ class Model:
             owner.forget([value])
         return value
 
+    def list_depths(self, path: Steps) -> list[int]:
+        """The positions in `path` of the tokens that name an item of a list, or a byte."""
+        depths = []
+        value = self._top.container[0]
+        for depth, token in enumerate(path):
+            container, value = value, find(value, (token,))
+            if value is not MISSING and not isinstance(container, dict):
+                depths.append(depth)
+        return depths
+
     def apply(self, operations: Sequence[tuple[Steps, Operation]]) -> None:
         """Applies all of them. If one does not fit, applies none and raises ValueError."""
         commit = _Commit()

@@ -8,8 +8,10 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
+from ._aim import Aim
 from ._callbacks import Callback, Index, Subscription
 from ._errors import Fault
+from ._interface import Check
 from ._model import Model
 from ._operations import Operation
 from ._pointer import Steps, tokens
@@ -99,9 +101,12 @@ class Replica:
         # The number of the last signal that was delivered, in the epoch of `standing`.
         self.last_signal: int | None = None
         self.methods: tuple[str, ...] = ()
+        self.feeds: tuple[str, ...] = ()
+        self.last_check: Check | None = None
         # For `async def` callbacks that were added from outside any loop.
         self.loop: AbstractEventLoop | None = None
         self._model = Model()
+        self._aims: set[Aim] = set()
         self._announced = State.CONNECTING
         self._watchers = Index[Watcher]()
         self._state_callbacks = Index[Callback]()
@@ -115,6 +120,17 @@ class Replica:
         with self.lock:
             return Reading(self._model.share(), *self.standing)
 
+    def aim(self, path: Steps) -> Aim:
+        """Follows the list items on `path` until `forget_aim`."""
+        with self.lock:
+            aim = Aim(path, self._model.list_depths(path))
+            self._aims.add(aim)
+        return aim
+
+    def forget_aim(self, aim: Aim) -> None:
+        with self.lock:
+            self._aims.remove(aim)
+
     def watch(self, watcher: Watcher) -> Subscription:
         return self._subscribe(self._watchers, watcher, watcher.callback, watcher.keys())
 
@@ -123,8 +139,6 @@ class Replica:
         return self._subscribe(self._state_callbacks, callback, callback, [None])
 
     def on_signal(self, name: str, function: Callable[[Value], object]) -> Subscription:
-        if not isinstance(name, str):
-            raise TypeError(f"a signal's name is a str, not a {type(name).__name__}")
         callback = Callback(function)
         return self._subscribe(self._signal_callbacks, callback, callback, [name])
 
@@ -153,6 +167,8 @@ class Replica:
             watchers = self._watchers.find()
             old = self._values_of(watchers)
             self._model = Model(value)
+            for aim in self._aims:
+                aim.follow_snapshot()
             new = self._values_of(watchers)
             self._stand(standing)
         self._tell(watchers, old, new, None, None)
@@ -164,6 +180,9 @@ class Replica:
             watchers = self._watchers.find(keys_for(written)) if self._watchers else []
             old = self._values_of(watchers)
             self._model.apply(list(zip(written, operations)))
+            for aim in self._aims:
+                for path, operation in zip(written, operations):
+                    aim.follow(path, operation)
             new = self._values_of(watchers)
             self._stand(standing)
         self._tell(watchers, old, new, operations, Writes(written))

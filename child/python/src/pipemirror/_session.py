@@ -6,6 +6,7 @@ import os
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
@@ -14,13 +15,17 @@ from ._digest import digest
 from ._errors import (
     CallFailed,
     Conflict,
+    ConnectError,
     Disconnected,
+    Error,
     Fault,
+    InterfaceMismatch,
     NotRun,
     OutcomeUnknown,
     ProtocolError,
     Refused,
 )
+from ._interface import NOTHING_COMPARED, Check, read_check
 from ._operations import read_operation
 from ._replica import Replica, Standing, State, Status
 from ._settings import Settings
@@ -28,7 +33,9 @@ from ._values import MISSING, SIGNALS_MISSED, Value, read_value
 from ._waiting import Progress
 from ._xml import attribute, content, escape, number, tag
 
-VERSION = 2
+VERSION = 3
+# The first version with feeds and interfaces.
+FEEDS_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -48,7 +55,7 @@ class Answer(NamedTuple):
 
 @dataclass
 class Request:
-    """A proposal or a call that somebody waits for."""
+    """A proposal, a call or a feed that somebody waits for."""
 
     session: Session
     # Sends its message. None once that is done.
@@ -58,20 +65,38 @@ class Request:
     answer: Answer | None = None
     # Whether the model has reached the answer's commit.
     is_visible: bool = False
-    # How many signals came before the answer, on this link.
-    signals_before: int = 0
+    # How many events came before the answer, on this link.
+    events_before: int = 0
+    # A feed's items whose commits the model shows, and which nobody has taken yet.
+    items: deque[Value] = field(default_factory=deque)
 
     def send(self) -> None:
         sender, self.sender = self.sender, None
         if sender:
             sender()
 
+    def add_item(self, item: Value) -> None:
+        self.items.append(item)
+        self.progress.notify(None)
 
-class _HeldSignal(NamedTuple):
+    def result(self) -> Value:
+        """What a call or a feed that is over returns, or raises."""
+        if self.answer is None:
+            if self.session.said_goodbye:
+                raise NotRun("closing", "the parent said goodbye")
+            raise OutcomeUnknown("the outcome is unknown: no reply came")
+        if isinstance(self.answer.result, Error):
+            raise self.answer.result
+        if not self.is_visible:
+            raise OutcomeUnknown("a reply came, but the commits before it did not")
+        return self.answer.result
+
+
+class _Event(NamedTuple):
+    """A signal or a feed's item, which is held until the model shows commit `at`."""
+
     at: int
-    number: int
-    names: list[str]
-    value: Value
+    deliver: Callable[[], None]
 
 
 class Session:
@@ -89,8 +114,10 @@ class Session:
         self._status: Status | None = None
         self._coming_statuses: deque[tuple[int, Status]] = deque()
         self._held_answers: list[Request] = []
-        self._held_signals: deque[_HeldSignal] = deque()
-        self._signals_delivered = 0
+        self._held_events: deque[_Event] = deque()
+        self._events_delivered = 0
+        # The messages from the welcome on, while the parent checks the interface.
+        self._unchecked: deque[Element] = deque()
         # The replica takes this number along with the epoch, since it counts only in that.
         self._last_signal: int | None = None
         self._owes_ack = False
@@ -100,6 +127,11 @@ class Session:
     def is_current(self) -> bool:
         """False while the parent owes a welcome, a snapshot, or the commits that were missed."""
         return self._current_at is not None and self._replica.standing.seq >= self._current_at
+
+    @property
+    def debt(self) -> str:
+        """What a parent that has said its welcome must do before the link is current."""
+        return "check the interface" if self._unchecked else "send its model"
 
     def hello(self) -> str:
         attributes: dict[str, str | int | None] = {"version": VERSION, "format": "xml"}
@@ -122,8 +154,16 @@ class Session:
             # Entities could expand to far more than the limit on a message.
             if b"<!DOCTYPE" in line or b"\0" in line:
                 raise ValueError("it is not one element in UTF-8")
-            self._dispatch(fromstring(line))
-            self._release_held()
+            message = fromstring(line)
+            if message.tag == "error":
+                raise Disconnected(f"the parent refused: {content(message)!r}")
+            if not self.welcomed:
+                self._welcome(message)
+            elif self._unchecked:
+                self._await_check(message)
+            else:
+                self._dispatch(message)
+                self._release_held()
         except (ParseError, ValueError, OverflowError, RecursionError) as error:
             raise ProtocolError(f"a bad message from the parent: {error}") from error
 
@@ -142,24 +182,24 @@ class Session:
 
     def _dispatch(self, message: Element) -> None:
         kind = message.tag
-        if kind == "error":
-            raise Disconnected(f"the parent refused: {content(message)!r}")
-        if not self.welcomed:
-            self._welcome(message)
-        elif kind == "snapshot":
+        if kind == "snapshot":
             self._snapshot(message)
         elif kind == "verdict":
             self._verdict(message)
         elif kind == "reply":
-            self._reply(message)
+            self._answer(number(message, "id"), Answer(self._at(message), _result(message)))
+        elif kind == "item":
+            if request := self.requests.get(number(message, "id")):
+                deliver = partial(request.add_item, _payload(message))
+                self._held_events.append(_Event(self._at(message), deliver))
         elif kind == "signal":
             names = [attribute(message, "name")]
-            self._held_signals.append(
-                _HeldSignal(number(message, "at"), number(message, "n"), names, _payload(message))
-            )
+            deliver = partial(self._signal, number(message, "n"), names, _payload(message))
+            self._held_events.append(_Event(number(message, "at"), deliver))
         elif kind == "missed":
             names = [content(name) for name in message.findall("name")]
-            self._held_signals.append(_HeldSignal(0, number(message, "n"), names, SIGNALS_MISSED))
+            deliver = partial(self._signal, number(message, "n"), names, SIGNALS_MISSED)
+            self._held_events.append(_Event(0, deliver))
         elif kind == "status":
             status = Status(message.get("changed") == "true", _faults(message))
             self._coming_statuses.append((number(message, "at"), status))
@@ -192,14 +232,47 @@ class Session:
             self.version = number(message, "version")
         if "signals" in message.attrib:
             self._last_signal = number(message, "signals")
-        self._replica.methods = tuple(attribute(it, "name") for it in message.findall("method"))
+        interface = self._settings.interface
+        if interface and self.version >= FEEDS_VERSION:
+            self._replies.append(interface.request)
+            self._unchecked.append(message)
+            return
+        if interface:
+            self._judge(NOTHING_COMPARED)
+        self._begin(message)
+
+    def _await_check(self, message: Element) -> None:
+        """Puts messages aside, so that no value of a parent that breaks this child is seen."""
+        if message.tag == "ping":
+            self._dispatch(message)
+        elif message.tag == "goodbye":
+            raise ConnectError("the parent said goodbye before it had checked the interface")
+        elif message.tag != "reply":
+            self._unchecked.append(message)
+        else:
+            self._judge(read_check(_result(message)))
+            self._begin(self._unchecked.popleft())
+            while self._unchecked:
+                self._dispatch(self._unchecked.popleft())
+                self._release_held()
+
+    def _judge(self, check: Check) -> None:
+        self._replica.last_check = check
+        if check.breaks:
+            if not self._settings.on_break:
+                raise InterfaceMismatch(check.breaks)
+            self._settings.on_break.run(self._replica.loop, check)
+
+    def _begin(self, welcome: Element) -> None:
+        self._replica.methods = tuple(attribute(it, "name") for it in welcome.findall("method"))
+        self._replica.feeds = tuple(attribute(it, "name") for it in welcome.findall("feed"))
         if not self._settings.has_model:
             self._current_at = 0
             self._replica.load(None, self._standing_at(0))
-        elif "resumed" in message.attrib:
+        elif "resumed" in welcome.attrib:
             if not self._replica.resumable:
                 raise ValueError("it resumes a link that this child did not ask to resume")
-            self._current_at = number(message, "resumed")
+            self._current_at = number(welcome, "resumed")
             self._replica.last_signal = self._last_signal
             self._replica.advance(self._standing_at(self._replica.standing.seq))
 
@@ -253,60 +326,61 @@ class Session:
             verdict = Refused(outcome if known else "vetoed", _faults(message))
         self._answer(number(message, "id"), Answer(at, verdict))
 
-    def _reply(self, message: Element) -> None:
-        error = message.get("error")
-        if error is None:
-            result = _payload(message)
-        elif error == "not-run":
-            result = NotRun(message.get("reason", ""), content(message))
-        elif error == "failed":
-            result = CallFailed(content(message))
-        else:
-            result = OutcomeUnknown(f"the outcome is unknown: {content(message)}")
-        at = number(message, "at") if self._settings.has_model else 0
-        self._answer(number(message, "id"), Answer(at, result))
+    def _at(self, message: Element) -> int:
+        """A caller has no model to wait for."""
+        return number(message, "at") if self._settings.has_model else 0
 
     def _answer(self, request_id: int, answer: Answer) -> None:
         if request := self.requests.get(request_id):
             request.answer = answer
-            request.signals_before = self._signals_delivered + len(self._held_signals)
+            request.events_before = self._events_delivered + len(self._held_events)
             self._held_answers.append(request)
 
     def _release_held(self) -> None:
-        """Delivers the signals and the answers whose commits the model shows, in their order."""
+        """Delivers the events and the answers whose commits the model shows, in their order."""
         seq = self._replica.standing.seq
         # Until its first snapshot, the sequence number may be an earlier parent's.
-        while (
-            self._held_signals and self._current_at is not None and self._held_signals[0].at <= seq
-        ):
-            self._release_answers(self._signals_delivered)
-            self._signals_delivered += 1
-            self._deliver(self._held_signals.popleft())
-        self._release_answers(self._signals_delivered + len(self._held_signals))
+        while self._held_events and self._current_at is not None and self._held_events[0].at <= seq:
+            self._release_answers(self._events_delivered)
+            self._events_delivered += 1
+            self._held_events.popleft().deliver()
+        self._release_answers(self._events_delivered + len(self._held_events))
 
-    def _release_answers(self, after_signals: int) -> None:
-        """Wakes those whose answer is visible, and came after no more than this many signals."""
+    def _release_answers(self, after_events: int) -> None:
+        """Wakes those whose answer is visible, and came after no more than this many events."""
         if not self._held_answers:
             return
         seq = self._replica.standing.seq
         for request in self._held_answers:
             is_shown = request.answer is not None and request.answer.at <= seq
-            if is_shown and request.signals_before <= after_signals:
+            if is_shown and request.events_before <= after_events:
                 request.is_visible = True
                 request.progress.notify_all()
         self._held_answers = [held for held in self._held_answers if not held.is_visible]
 
-    def _deliver(self, signal: _HeldSignal) -> None:
-        skips_some = self._last_signal is not None and signal.number > self._last_signal + 1
-        if skips_some and signal.value is not SIGNALS_MISSED:
+    def _signal(self, serial: int, names: list[str], value: Value) -> None:
+        skips_some = self._last_signal is not None and serial > self._last_signal + 1
+        if skips_some and value is not SIGNALS_MISSED:
             self._replica.signal(None, SIGNALS_MISSED)
-        self._last_signal = signal.number
-        self._replica.last_signal = signal.number
-        self._replica.signal(signal.names, signal.value)
+        self._last_signal = serial
+        self._replica.last_signal = serial
+        self._replica.signal(names, value)
 
 
 def _payload(message: Element) -> Value:
     return read_value(message[0]) if len(message) else None
+
+
+def _result(reply: Element) -> Value:
+    """Its value, or an `Error`."""
+    error = reply.get("error")
+    if error is None:
+        return _payload(reply)
+    if error == "not-run":
+        return NotRun(reply.get("reason", ""), content(reply))
+    if error == "failed":
+        return CallFailed(content(reply))
+    return OutcomeUnknown(f"the outcome is unknown: {content(reply)}")
 
 
 def _faults(message: Element) -> tuple[Fault, ...]:

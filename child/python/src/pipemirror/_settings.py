@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
+from ._callbacks import Callback
+from ._interface import Check, Interface
 from ._pipe import user_id
 from ._pointer import tokens
 from ._waiting import seconds
@@ -29,6 +31,8 @@ class Settings:
         trust: Iterable[str | int] | str | int,
         max_message_bytes: int,
         max_request_bytes: int,
+        interface: str | None,
+        on_break: Callable[[Check], object] | None,
     ) -> None:
         self.name = os.fsdecode(pipe or os.environ.get("PIPEMIRROR_PIPE") or "pipemirror")
         if "\0" in self.name:
@@ -46,6 +50,17 @@ class Settings:
         self.trusted = frozenset(map(user_id, [trust] if isinstance(trust, (str, int)) else trust))
         self.max_message_bytes = max_message_bytes
         self.max_request_bytes = max_request_bytes
+        self.interface = None if interface is None else Interface(interface)
+        self.on_break = None if on_break is None else Callback(on_break)
+        if self.on_break and not self.interface:
+            raise ValueError("on_break needs an interface to check")
+        if self.interface and (excess := self.excess(self.interface.request)):
+            raise ValueError(f"the interface {excess}")
+
+    def excess(self, message: str) -> str | None:
+        """Says so if a request is too long to send. The parent would disconnect for it."""
+        limit = self.max_request_bytes
+        return f"is over max_request_bytes, {limit}" if len(message.encode()) >= limit else None
 
     def ask_for_model(self, only: str) -> None:
         """Makes these a mirror's settings, for the subtree at `only`."""

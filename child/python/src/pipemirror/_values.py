@@ -6,7 +6,7 @@ import base64
 import enum
 import math
 import struct
-from typing import Any, Final
+from typing import Any, Final, Literal
 from xml.etree.ElementTree import Element
 
 from ._everyday import key_text, simplified
@@ -34,6 +34,9 @@ MISSING: Final = _Marker.MISSING
 
 SIGNALS_MISSED: Final = _Marker.SIGNALS_MISSED
 """Stands in for one or more signals that were lost, because this child fell too far behind."""
+
+SignalsMissed = Literal[_Marker.SIGNALS_MISSED]
+"""The type of SIGNALS_MISSED."""
 
 # What a parent with the default `nesting` limit reads. It disconnects a child that sends more.
 MAX_NESTING: Final = 256
