@@ -15,10 +15,10 @@ from pipemirror import SIGNALS_MISSED, Mirror, Operation, Set, State, Verdict
 from pipemirror._pipe import resolve
 
 
-class Version2(ScriptedParent):
+class NewestParent(ScriptedParent):
     def welcome(self):
         self.accept()
-        self.say('<welcome version="2" format="xml" epoch="9" signals="0"/>')
+        self.say('<welcome version="3" format="xml" epoch="9" signals="0"/>')
         self.say(f'<snapshot seq="0">{MODEL}</snapshot>')
 
     def connect(self, **options):
@@ -33,7 +33,7 @@ class Version2(ScriptedParent):
         self.say(f'<signal n="{number}" at="0" name="ring"><int>{number}</int></signal>')
 
 
-class Asyncio(Version2):
+class Asyncio(NewestParent):
     def test_a_task_can_do_all_that_a_thread_can(self):
         async def child():
             seen = asyncio.Queue()
@@ -157,7 +157,7 @@ class Asyncio(Version2):
         asyncio.run(asyncio.wait_for(child(), PATIENCE))
 
 
-class WithoutWaiting(Version2):
+class WithoutWaiting(NewestParent):
     def test_a_plain_callback_calls_and_proposes(self):
         mirror, futures = self.connect(), []
 
@@ -185,7 +185,7 @@ class WithoutWaiting(Version2):
         self.assertIn("<cancel", self.hear())
 
 
-class Receivers(Version2):
+class Receivers(NewestParent):
     def test_an_unread_receiver_says_where_it_overflowed(self):
         rings = self.connect().signals("ring")
         with mock.patch("pipemirror._signals.CAPACITY", 2):
@@ -201,7 +201,7 @@ class Receivers(Version2):
         self.assertEqual([rings.get(PATIENCE), rings.get(PATIENCE)], [SIGNALS_MISSED, 3])
 
 
-class Mistakes(Version2):
+class Mistakes(NewestParent):
     def test_they_raise_at_once_and_send_nothing(self):
         mirror = self.connect(max_request_bytes=1000)
         cycle = []
@@ -238,7 +238,7 @@ class Mistakes(Version2):
         self.assertIn('<set path="/n"><map><null key="n"/></map></set>', self.hear())
 
 
-class Links(Version2):
+class Links(NewestParent):
     def test_a_mirror_that_has_ended_is_not_handed_out(self):
         lost = self.connect()
         self.hang_up()

@@ -13,6 +13,7 @@ A `Mirror` connects to a pipemirror parent, and follows its model on a thread of
 
 from ._callbacks import Subscription
 from ._caller import Caller
+from ._client import Client
 from ._errors import (
     CallFailed,
     Closed,
@@ -48,6 +49,7 @@ __all__ = [
     "Change",
     "Check",
     "Claim",
+    "Client",
     "Closed",
     "Conflict",
     "ConnectError",

@@ -32,6 +32,8 @@ CLOSE_TIMEOUT = 2.0
 
 
 class Client:
+    """The base of `Mirror` and `Caller`, for code that takes either."""
+
     # The default for `interface`. The classes of a generated file set it, so its name is fixed.
     _interface: ClassVar[str | None] = None
 
