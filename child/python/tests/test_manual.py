@@ -1,4 +1,7 @@
-"""Runs each example in docs/python.md against the parent of tests/src/bin/stage.rs."""
+"""Runs each example in docs/python.md against the parent of tests/src/bin/stage.rs.
+
+test_generated.py runs the one that needs the mixer.
+"""
 
 import os
 import re
@@ -9,17 +12,26 @@ import unittest
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[3]
-STAGE = Path(os.environ.get("PIPEMIRROR_BIN", ROOT / "target/debug"), "stage")
+BIN = Path(os.environ.get("PIPEMIRROR_BIN", ROOT / "target/debug"))
+STAGE = BIN / "stage"
+
+
+def examples(*, of_mixer):
+    page = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    found = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    return [example for example in found if ("import mixer" in example) == of_mixer]
+
+
+def promised_output(example):
+    return re.findall(r"# prints (.*)", example)
 
 
 class Manual(unittest.TestCase):
     def test_each_example_prints_what_its_comments_say(self):
-        page = (ROOT / "docs/python.md").read_text(encoding="utf-8")
-        examples = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-        self.assertTrue(examples)
-        for example in examples:
+        self.assertTrue(examples(of_mixer=False))
+        for example in examples(of_mixer=False):
             with self.subTest(example):
-                self.assertEqual(self.output_of(example), re.findall(r"# prints (.*)", example))
+                self.assertEqual(self.output_of(example), promised_output(example))
 
     def output_of(self, example):
         with tempfile.TemporaryDirectory() as directory:
