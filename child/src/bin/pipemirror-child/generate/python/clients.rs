@@ -34,7 +34,9 @@ impl Signature {
     /// `start` is such as `async def call_async`.
     fn print(&self, start: &str) -> String {
         let parameters = [&["self".into()], self.parameters.as_slice()].concat();
-        let body = docstring(&self.doc, 12);
+        let doc = docstring(&self.doc, 12);
+        // pyright takes a body without the dots for one that returns None.
+        let body = if doc.is_empty() { doc } else { doc + "            ...\n" };
         let close = format!(") -> {}:{}", self.returns, if body.is_empty() { " ..." } else { "" });
         bracketed(8, &format!("{start}("), &parameters, &close) + &body
     }
