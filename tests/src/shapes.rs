@@ -42,6 +42,7 @@ pub fn interface() -> Interface {
 /// A parent with that interface, whose first model is that of `seed`.
 pub fn parent(seed: u64) -> ParentBuilder<Value> {
     Parent::builder(Value::from_serde(&Shapes::of_seed(seed)).unwrap())
+        .interface(interface())
         .method(SHUFFLE, |parent, call| {
             let shapes = Shapes::of_seed(*call.args());
             parent.publish(&shapes).unwrap();
@@ -59,6 +60,15 @@ pub fn parent(seed: u64) -> ParentBuilder<Value> {
         .method(PICK, |_, call| {
             let taggings = call.args().clone();
             call.reply(&taggings);
+        })
+        .feed(SAMPLES, |_, outlet| {
+            let Samples { seed, count } = *outlet.args();
+            for step in 0..count {
+                if outlet.send(&Shapes::of_seed(seed.wrapping_add(step.into()))).is_err() {
+                    return;
+                }
+            }
+            outlet.finish();
         })
         .method(DIVIDE, |_, call| {
             let (a, b) = *call.args();
