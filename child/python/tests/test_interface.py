@@ -31,6 +31,7 @@ class Checks(NewestParent):
         self.report_a_break()
         self.assertEqual(connecting.exception(PATIENCE).breaks, (Fault("model/n", "gone"),))
         self.assertEqual((seen, mirror.value), ([], pipemirror.MISSING))
+        self.assertEqual(self.hear(), "<goodbye/>")
 
     def test_on_break_is_told_before_the_first_value(self):
         seen = []

@@ -151,6 +151,10 @@ class Follower(threading.Thread):
         except ProtocolError as error:
             pipe.send(tag("error", escape(str(error))))
             raise
+        except InterfaceMismatch:
+            # Without this, the parent would report a child that was lost before its ack.
+            pipe.send(tag("goodbye"))
+            raise
         finally:
             with self._leaving:
                 self.link = None
