@@ -13,6 +13,7 @@ A `Mirror` connects to a pipemirror parent, and follows its model on a thread of
 
 from ._callbacks import Subscription
 from ._caller import Caller
+from ._client import Client
 from ._errors import (
     CallFailed,
     Closed,
@@ -21,6 +22,7 @@ from ._errors import (
     Disconnected,
     Error,
     Fault,
+    InterfaceMismatch,
     NotLive,
     NotRun,
     OutcomeUnknown,
@@ -28,13 +30,16 @@ from ._errors import (
     Refused,
     Vanished,
 )
+from ._feed import Feed
+from ._interface import Check
 from ._mirror import Mirror
 from ._operations import Claim, Exclude, Include, Insert, Move, Operation, Remove, Set, Splice
 from ._pointer import pointer
+from ._receiver import Receiver
 from ._replica import Change, Reading, State, Status
 from ._session import Verdict
 from ._signals import Signals
-from ._values import MISSING, SIGNALS_MISSED, Value
+from ._values import MISSING, SIGNALS_MISSED, SignalsMissed, Value
 
 __all__ = [
     "MISSING",
@@ -42,7 +47,9 @@ __all__ = [
     "CallFailed",
     "Caller",
     "Change",
+    "Check",
     "Claim",
+    "Client",
     "Closed",
     "Conflict",
     "ConnectError",
@@ -50,8 +57,10 @@ __all__ = [
     "Error",
     "Exclude",
     "Fault",
+    "Feed",
     "Include",
     "Insert",
+    "InterfaceMismatch",
     "Mirror",
     "Move",
     "NotLive",
@@ -60,10 +69,12 @@ __all__ = [
     "OutcomeUnknown",
     "ProtocolError",
     "Reading",
+    "Receiver",
     "Refused",
     "Remove",
     "Set",
     "Signals",
+    "SignalsMissed",
     "Splice",
     "State",
     "Status",
