@@ -5,6 +5,7 @@ export {
   Caller,
   CallError,
   Float,
+  InterfaceError,
   LinkError,
   Mirror,
   pointer,

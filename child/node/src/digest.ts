@@ -1,8 +1,12 @@
 // 64-bit FNV-1a over the binary encoding of a value, by which a parent verifies a mirror.
 
+import { utf8Length } from "./text.js";
 import { FloatNode, ListNode, MapNode, type Tree } from "./tree.js";
 
 const TAG = { null: 0, false: 1, true: 2, natural: 3, negative: 4, float: 5, text: 6, bytes: 7, list: 8, map: 9 };
+
+/** The high bits of a character's first byte, by how many bytes follow it. */
+const UTF8_LEADS = [0, 0xc0, 0xe0, 0xf0] as const;
 
 export function digest(tree: Tree): bigint {
   const hasher = new Hasher();
@@ -26,7 +30,7 @@ class Hasher {
       this.#byte(tree ? TAG.true : TAG.false);
     } else if (typeof tree === "string") {
       this.#byte(TAG.text);
-      this.#blob(Buffer.from(tree));
+      this.#text(tree);
     } else if (tree instanceof Uint8Array) {
       this.#byte(TAG.bytes);
       this.#blob(tree);
@@ -41,12 +45,23 @@ class Hasher {
       this.#byte(TAG.map);
       this.#number(tree.values.size);
       for (const [key, value] of tree.entries()) {
-        this.#blob(Buffer.from(key));
+        this.#text(key);
         this.value(value);
       }
     } else {
       this.#byte(tree < 0 ? TAG.negative : TAG.natural);
       this.#number(tree < 0 ? -tree : tree);
+    }
+  }
+
+  /** Encodes UTF-8 by hand, since Jest's jsdom environment has no `TextEncoder`. */
+  #text(text: string): void {
+    this.#number(utf8Length(text));
+    for (const character of text) {
+      const point = character.codePointAt(0)!;
+      const following = point < 0x80 ? 0 : point < 0x800 ? 1 : point < 0x10000 ? 2 : 3;
+      this.#byte(UTF8_LEADS[following] | (point >> (6 * following)));
+      for (let left = following - 1; left >= 0; left--) this.#byte(0x80 | ((point >> (6 * left)) & 0x3f));
     }
   }
 
@@ -85,7 +100,5 @@ class Hasher {
 }
 
 function bitsOf(float: number): bigint {
-  const bytes = Buffer.alloc(8);
-  bytes.writeDoubleBE(float);
-  return bytes.readBigUInt64BE();
+  return new BigUint64Array(Float64Array.of(float).buffer)[0]!;
 }

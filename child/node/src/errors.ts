@@ -1,4 +1,4 @@
-import type { Fault } from "./types.js";
+import type { Break, Fault } from "./types.js";
 
 /** There is no link to the parent, or it has ended. */
 export class LinkError extends Error {
@@ -13,7 +13,15 @@ export class LinkError extends Error {
   }
 }
 
-/** A call has no result. After `not-run` it is safe to try again; after `unknown` it ran once or not at all. */
+/** The parent's interface differs from the child's, in ways that would break the child. */
+export class InterfaceError extends LinkError {
+  constructor(readonly breaks: readonly Break[]) {
+    const places = breaks.map(({ place, message }) => `\n  ${place}: ${message}`).join("");
+    super("refused", `the parent's interface has changed, so generate this child's types again:${places}`);
+  }
+}
+
+/** A call has no result, or a feed has not finished. After `not-run` it is safe to try again; after `unknown` it ran once or not at all. */
 export class CallError extends Error {
   override readonly name = "CallError";
 

@@ -1,19 +1,16 @@
 // One link after another, until the child ends.
 
-import { setTimeout as sleep } from "node:timers/promises";
-
 import { onAbort } from "./abort.js";
-import { CallError, LinkError } from "./errors.js";
+import { CallError, InterfaceError, LinkError } from "./errors.js";
+import { FeedReader } from "./feed.js";
 import { writeValue } from "./json-write.js";
-import { LEAST_PATIENCE, Link, type Role } from "./link.js";
-import { openPipe, parentMayAppear } from "./pipe.js";
+import { LEAST_PATIENCE, Link } from "./link.js";
 import { Replica } from "./replica.js";
 import type { Requests } from "./requests.js";
-import { readLimit, type Settings } from "./settings.js";
-import { userIds } from "./trust.js";
-import type { WaitOptions } from "./types.js";
+import { readFeedOptions, readLimit, type Settings } from "./settings.js";
+import type { Feed, FeedOptions, WaitOptions } from "./types.js";
 import type { Value } from "./value.js";
-import { Deferred } from "./wait.js";
+import { Deferred, sleep } from "./wait.js";
 
 const FIRST_PAUSE = 10;
 /** The longest pause before the first snapshot, while the user's `connect` is waiting. */
@@ -35,10 +32,7 @@ export class Follower {
   #firstDeadline = Infinity;
   #freshStarts = 0;
 
-  constructor(
-    readonly settings: Settings,
-    readonly role: Role,
-  ) {
+  constructor(readonly settings: Settings) {
     // A program need not wait for the end, and must not then die of an unhandled rejection.
     this.closed.catch(() => {});
     this.replica.stateListeners.add(() => {
@@ -83,16 +77,32 @@ export class Follower {
     if (typeof method !== "string") throw new TypeError("a method's name is a string");
     const limit = readLimit(options, this.settings);
     const argsJson = writeValue(args ?? null);
-    const { requests } = this;
-    if (requests === undefined) {
-      throw new CallError("not-run", `the call was not sent: the ${this.role} is ${this.replica.state}`, "not-live");
+    return this.#liveRequests().call(writeValue(method), argsJson, limit);
+  }
+
+  /** A mistake in the arguments is thrown here. Every `CallError` comes from the feed, so one `try` catches all. */
+  open(feed: string, args: unknown, options: FeedOptions): Feed<Value> {
+    if (typeof feed !== "string") throw new TypeError("a feed's name is a string");
+    const { window, limit } = readFeedOptions(options);
+    const reader = new FeedReader(window, limit);
+    const [feedJson, argsJson] = [writeValue(feed), writeValue(args ?? null)];
+    try {
+      this.#liveRequests().open(feedJson, argsJson, reader);
+    } catch (error) {
+      reader.end(error as CallError);
     }
-    return requests.call(writeValue(method), argsJson, limit);
+    return reader;
+  }
+
+  #liveRequests(): Requests {
+    const { requests } = this;
+    if (requests !== undefined) return requests;
+    throw new CallError("not-run", `the call was not sent: the ${this.settings.role} is ${this.replica.state}`, "not-live");
   }
 
   /** The error for a wait that the end has cut short. */
   endError(): Error {
-    return this.#error ?? new LinkError("closed", `the ${this.role} is closed`);
+    return this.#error ?? new LinkError("closed", `the ${this.settings.role} is closed`);
   }
 
   async #run(): Promise<void> {
@@ -113,38 +123,38 @@ export class Follower {
   }
 
   async #follow(): Promise<void> {
-    const trusted = await userIds(this.settings.trust);
+    await this.settings.transport.prepare?.();
     this.#firstDeadline = performance.now() + this.settings.timeout;
     let pause = FIRST_PAUSE;
     while (!this.replica.hasEnded) {
-      const followedFor = await this.#followOneLink(trusted);
+      const followedFor = await this.#followOneLink();
       if (this.replica.hasEnded) return;
       // A link that fails as soon as it is up counts as one more failed try.
       if (followedFor > pause) pause = FIRST_PAUSE;
-      await sleep(pause, undefined, { signal: this.#stop.signal });
+      await sleep(pause, this.#stop.signal);
       pause = Math.min(2 * pause, this.#hasConnected ? LONGEST_PAUSE : LONGEST_FIRST_PAUSE);
     }
   }
 
   /** Returns for how many milliseconds the parent was followed. */
-  async #followOneLink(trusted: readonly number[]): Promise<number> {
+  async #followOneLink(): Promise<number> {
     const { settings, replica } = this;
     const began = performance.now();
     const timeout = Math.max(this.#hasConnected ? settings.timeout : this.#firstDeadline - began, LEAST_PATIENCE);
-    let socket;
+    let channel;
     try {
-      socket = await openPipe(settings.pipe, trusted, { timeout, signal: this.#stop.signal });
+      channel = await settings.transport.open({ timeout, signal: this.#stop.signal }, settings.maxMessageBytes);
     } catch (error) {
       this.#linkEnded(error as LinkError, false);
       return 0;
     }
     if (replica.hasEnded) {
-      socket.destroy();
+      channel.destroy();
       return 0;
     }
     let followedFor = 0;
     const isHelloLate = performance.now() - began > LEAST_PATIENCE;
-    this.#link = new Link(socket, settings, this.role, replica, (error) => {
+    this.#link = new Link(channel, settings, replica, (error) => {
       if (replica.isConnected) followedFor = performance.now() - began;
       const hasMissedParent = !this.#link?.isWelcomed && (isHelloLate || gaveUpOnHello(error));
       this.#link = undefined;
@@ -154,7 +164,7 @@ export class Follower {
     return followedFor;
   }
 
-  /** The state changes here, and not when the socket has closed, so that it is never falsely live. */
+  /** The state changes here, and not when the channel has closed, so that it is never falsely live. */
   #linkEnded(error: LinkError | undefined, hasMissedParent: boolean): void {
     if (this.#stop.signal.aborted) return;
     if (!this.#triesAgainAfter(error, hasMissedParent)) {
@@ -167,12 +177,14 @@ export class Follower {
 
   /** `hasMissedParent` is true if the hello came so late that the parent may have stopped waiting for it. */
   #triesAgainAfter(error: LinkError | undefined, hasMissedParent: boolean): boolean {
+    if (error instanceof InterfaceError) return false;
     if (this.#hasConnected) return this.settings.reconnect;
+    if (error === undefined || !this.settings.transport.mayRetryAfter(error)) return false;
     if (hasMissedParent && this.#freshStarts++ < MOST_FRESH_STARTS) {
       this.#firstDeadline = performance.now() + this.settings.timeout;
       return true;
     }
-    return error !== undefined && parentMayAppear(error) && performance.now() < this.#firstDeadline;
+    return error.kind === "connect" && performance.now() < this.#firstDeadline;
   }
 
   /** Only the first end counts. */

@@ -1,6 +1,50 @@
-export { Caller } from "./caller.js";
-export { CallError, LinkError, ProposeError, TimeoutError } from "./errors.js";
-export { Mirror } from "./mirror.js";
-export { pointer } from "./pointer.js";
-export type * from "./types.js";
-export { Float, type Value } from "./value.js";
+// The entry `pipemirror`: children in Node, on a pipe.
+
+import { Child } from "./child.js";
+import { Follower } from "./follower.js";
+import { MirrorCore } from "./mirror.js";
+import type { PipeOptions } from "./node/options.js";
+import { PIPE } from "./node/pipe.js";
+import { readSettings } from "./settings.js";
+import type { Api, InterfaceOptions, TypedView, Untyped } from "./typed.js";
+import type { LinkOptions, ViewOptions } from "./types.js";
+import type { Value } from "./value.js";
+
+export * from "./common.js";
+
+export interface CallerOptions extends PipeOptions, LinkOptions {}
+export interface MirrorOptions extends CallerOptions, ViewOptions {}
+
+/** A copy of a parent's model that follows its commits. Without an interface, `T` describes the model, and is not checked. */
+export class Mirror<T = Value, A extends Api = Untyped, Only extends string = ""> extends MirrorCore<T, A, Only> {
+  /** Does not connect yet, so that listeners can be added which miss nothing. */
+  constructor(options: CallerOptions & InterfaceOptions<A> & InterfaceOptions<{ model: T }> & TypedView<A, Only>);
+  /** Does not connect yet, so that listeners can be added which miss nothing. */
+  constructor(options?: MirrorOptions);
+  constructor(options: MirrorOptions = {}) {
+    super(new Follower(readSettings("mirror", options, PIPE)));
+  }
+
+  /** Resolves once the interface has been checked, and the mirror holds the model. Rejects with a `LinkError`. */
+  static connect<A extends Api, Only extends string = "">(
+    options: CallerOptions & InterfaceOptions<A> & TypedView<A, Only>,
+  ): Promise<Mirror<A["model"], A, Only>>;
+  /** Resolves once the mirror holds the model. Rejects with a `LinkError`. */
+  static connect<T = Value>(options?: MirrorOptions): Promise<Mirror<T>>;
+  static async connect(options: MirrorOptions = {}): Promise<unknown> {
+    return new Mirror(options).connect();
+  }
+}
+
+/** Calls a parent's methods, and opens its feeds. It is sent no model and no signals, and is not counted as a child. */
+export class Caller<A extends Api = Untyped> extends Child<A> {
+  /** Resolves once the interface has been checked. Rejects with a `LinkError`. */
+  static connect<A extends Api>(options: CallerOptions & InterfaceOptions<A>): Promise<Caller<A>>;
+  /** Rejects with a `LinkError`. */
+  static connect(options?: CallerOptions): Promise<Caller>;
+  static async connect(options: CallerOptions = {}): Promise<unknown> {
+    const follower = new Follower(readSettings("caller", options, PIPE));
+    await follower.connect();
+    return new Caller(follower);
+  }
+}

@@ -1,6 +1,7 @@
 // Reads the JSON format exactly. `JSON.parse` would round large integers, confuse `2` with `2.0`, and
 // reorder keys.
 
+import { fromBase64 } from "./bytes.js";
 import { protocolError } from "./errors.js";
 import { FloatNode, ListNode, MapNode, type Tree } from "./tree.js";
 import { GREATEST_INTEGER, LEAST_INTEGER } from "./value.js";
@@ -136,16 +137,15 @@ export function resolveEscapes(tree: Tree): Tree {
 }
 
 function readBytes(text: Tree | undefined): Uint8Array {
-  const bytes = Buffer.from(typeof text === "string" ? text : "", "base64");
-  // Node passes over whatever is not base64.
-  if (bytes.toString("base64") !== text) throw protocolError("a $bytes holds no base64");
-  // A copy, since a small Buffer shares its memory with others.
-  return new Uint8Array(bytes);
+  const bytes = typeof text === "string" ? fromBase64(text) : undefined;
+  if (bytes === undefined) throw protocolError("a $bytes holds no base64");
+  return bytes;
 }
 
 function readFloat(text: Tree | undefined): FloatNode {
   if (text === "NaN") return new FloatNode(NaN, USUAL_NAN);
   if (text === "Infinity" || text === "-Infinity") return new FloatNode(Number(text));
   if (typeof text !== "string" || !/^[0-9a-f]{16}$/i.test(text)) throw protocolError("a $float holds no float");
-  return new FloatNode(Buffer.from(text, "hex").readDoubleBE(), BigInt("0x" + text));
+  const bits = BigInt("0x" + text);
+  return new FloatNode(new Float64Array(BigUint64Array.of(bits).buffer)[0]!, bits);
 }

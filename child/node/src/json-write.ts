@@ -1,8 +1,7 @@
 // Writes a user's values in the JSON format. Whatever a parent could not read is an error here, since
 // the parent would end the link for it.
 
-import { types } from "node:util";
-
+import { isBytes, toBase64 } from "./bytes.js";
 import { pointer } from "./pointer.js";
 import { Float, GREATEST_INTEGER, LEAST_INTEGER } from "./value.js";
 
@@ -26,7 +25,7 @@ function write(value: unknown, path: (string | number)[]): string {
     throw new RangeError(`the integer${place(path)} does not fit 128 bits`);
   }
   if (value instanceof Float && typeof value.value === "number") return writeFloat(value.value);
-  if (types.isUint8Array(value)) return `{"$bytes":"${Buffer.from(value).toString("base64")}"}`;
+  if (isBytes(value)) return `{"$bytes":"${toBase64(value)}"}`;
 
   if (path.length >= NESTING) {
     throw new RangeError(`the value holds itself, or its nesting is over the limit of ${NESTING} levels`);
@@ -34,7 +33,7 @@ function write(value: unknown, path: (string | number)[]): string {
   // Unlike `map`, `Array.from` visits the holes in an array.
   if (Array.isArray(value)) return `[${Array.from(value, (item, at) => writeChild(item, path, at)).join(",")}]`;
   if (typeof value !== "object") throw notAValue(path, typeof value, "use null, a boolean, a number, a string, an array or an object");
-  if (types.isDate(value)) checkDate(value, path);
+  if (builtInClassOf(value) === "Date") checkDate(value as Date, path);
   const json = hasToJson(value) ? value.toJSON(String(path.at(-1) ?? "")) : value;
   if (json !== value) return write(json, path);
   if (!isPlainObject(value)) checkInstance(value, path);
@@ -55,8 +54,7 @@ function checkDate(date: Date, path: readonly (string | number)[]): void {
 
 /** An instance is sent as its own properties. Throws for one whose content is elsewhere, and would be lost. */
 function checkInstance(instance: object, path: readonly (string | number)[]): void {
-  // A built-in class, such as Map, Set, Error or Float32Array, has its name here, and so has one that extends it.
-  const builtIn = Object.prototype.toString.call(instance).slice("[object ".length, -1);
+  const builtIn = builtInClassOf(instance);
   if (builtIn !== "Object" || Symbol.iterator in instance) {
     const name = builtIn === "Object" ? "an iterable" : `an instance of ${builtIn}`;
     throw notAValue(path, name, "copy its content into an array, a Uint8Array or a plain object");
@@ -64,6 +62,11 @@ function checkInstance(instance: object, path: readonly (string | number)[]): vo
   if (Object.keys(instance).length === 0) {
     throw notAValue(path, "an instance of a class with no public property", "give the class a toJSON method");
   }
+}
+
+/** The name of the built-in class, such as Map, Date or Error, that the object's class is or extends; else "Object". */
+function builtInClassOf(object: object): string {
+  return Object.prototype.toString.call(object).slice("[object ".length, -1);
 }
 
 function notAValue(path: readonly (string | number)[], what: string, advice: string): TypeError {

@@ -1,19 +1,16 @@
-// One connection to a parent: says hello, feeds a session from the socket, and minds the parent's silence.
+// One connection to a parent: says hello, feeds a session from the channel, and minds the parent's silence.
 
-import type { Socket } from "node:net";
-import { nextTick } from "node:process";
-
-import { LinkError, messageOf, protocolError } from "./errors.js";
-import { LineReader } from "./lines.js";
-import { type Message, readMessage, VERSION } from "./messages.js";
-import { cannotConnect } from "./pipe.js";
+import { nothingCompared, PendingCheck } from "./contract.js";
+import { InterfaceError, LinkError, messageOf, protocolError } from "./errors.js";
+import { promisesSettled } from "./host.js";
+import { FEEDS_VERSION, type Message, readMessage, VERSION, type Welcome } from "./messages.js";
 import type { Replica } from "./replica.js";
 import { MOST_UNSENT, type Outbox, Requests } from "./requests.js";
 import { CallerSession, MirrorSession, type Session, shortReason } from "./session.js";
 import type { Settings } from "./settings.js";
+import { cannotConnect, type Channel } from "./transport.js";
+import type { InterfaceCheck } from "./types.js";
 import { Deferred, startTimer } from "./wait.js";
-
-export type Role = "mirror" | "caller";
 
 /** A parent that is there gets this long to answer, however short the timeout. */
 export const LEAST_PATIENCE = 500;
@@ -26,53 +23,54 @@ const LINGER = 1000;
 
 export class Link implements Outbox {
   readonly requests: Requests;
-  readonly #socketClosed = new Deferred<void>();
-  readonly #lines: LineReader;
+  readonly #channelClosed = new Deferred<void>();
+  /** There from the welcome until the parent has checked the interface. Only then does the session begin. */
+  #check: PendingCheck | undefined;
   #session: Session | undefined;
   #isOpen = true;
-  /** Settles when all that the socket has reported so far has been handled. */
+  /** Settles when all that the channel has reported so far has been handled. */
   #handled = Promise.resolve();
   #cancelDeadline = (): void => {};
   #cancelHeartbeat = (): void => {};
 
   constructor(
-    readonly socket: Socket,
+    readonly channel: Channel,
     readonly settings: Settings,
-    readonly role: Role,
     readonly replica: Replica,
     /** Called once, the moment the link ends. There is no error after a goodbye from either side. */
     readonly onEnd: (error: LinkError | undefined) => void,
   ) {
     this.requests = new Requests(this, settings.maxRequestBytes);
-    this.#lines = new LineReader(settings.maxMessageBytes);
   }
 
-  /** Says hello, and follows the parent. Resolves when the link has ended and the socket is closed. */
+  /** Says hello, and follows the parent. Resolves when the link has ended and the channel is closed. */
   run(timeToAnswer: number): Promise<void> {
-    this.socket.on("data", (chunk: Buffer) => this.#inOrder(() => this.#receive(chunk)));
-    this.socket.on("end", () => this.#inOrder(() => this.#end(this.#vanished())));
-    this.socket.on("close", () =>
-      this.#inOrder(() => {
-        this.#end(this.#vanished());
-        this.#cancelDeadline();
-        this.#socketClosed.resolve();
-      }),
-    );
+    this.channel.listen({
+      received: (messages) => this.#whileOpen(() => this.#receive(messages)),
+      batchEnded: () => this.#whileOpen(() => this.#endBatch()),
+      ended: () => this.#whileOpen(() => this.#end(this.#vanished())),
+      closed: () =>
+        this.#inOrder(() => {
+          this.#end(this.#vanished());
+          this.#cancelDeadline();
+          this.#channelClosed.resolve();
+        }),
+    });
     this.#giveUpAfter(timeToAnswer, "it did not answer the hello");
     this.send(JSON.stringify(this.#hello()));
-    return this.#socketClosed.promise;
+    return this.#channelClosed.promise;
   }
 
   get isWelcomed(): boolean {
-    return this.#session !== undefined;
+    return this.#session !== undefined || this.#check !== undefined;
   }
 
   get unsentBytes(): number {
-    return this.socket.writableLength;
+    return this.channel.unsentBytes;
   }
 
   send(line: string): void {
-    if (this.#isOpen) this.socket.write(line + "\n");
+    if (this.#isOpen) this.channel.send(line);
   }
 
   sayGoodbye(): void {
@@ -82,65 +80,110 @@ export class Link implements Outbox {
   }
 
   #hello(): object {
-    const launch = process.env.PIPEMIRROR_LAUNCH ?? "";
-    const isLaunch = /^[0-9]{1,20}$/.test(launch) && BigInt(launch) < 2n ** 64n;
-    const hello = { type: "hello", version: VERSION, launch: isLaunch ? launch : undefined };
-    if (this.role === "caller") return { ...hello, model: false };
+    const hello = { type: "hello", version: VERSION, ...this.settings.transport.helloFields() };
+    if (this.settings.role === "caller") return { ...hello, model: false };
     return { ...hello, acks: true, only: this.settings.only, ...this.replica.resumeFields() };
   }
 
-  /** Handling a chunk pauses after each answer, and the socket's next event must not overtake the rest of it. */
+  /** Handling a batch pauses after each answer, and the channel's next event must not overtake the rest of it. */
   #inOrder(handle: () => Promise<void> | void): void {
     this.#handled = this.#handled.then(handle);
   }
 
-  async #receive(chunk: Buffer): Promise<void> {
-    if (!this.#isOpen) return;
-    try {
-      for (const line of this.#lines.read(chunk)) {
-        this.#handle(readMessage(line));
+  /** Like `inOrder`, but nothing is handled after the link's end, and an error ends it. */
+  #whileOpen(handle: () => Promise<void> | void): void {
+    this.#inOrder(async () => {
+      try {
+        if (this.#isOpen) await handle();
+      } catch (cause) {
+        this.#fail(cause instanceof LinkError ? cause : new LinkError("protocol", messageOf(cause), { cause }));
+      }
+    });
+  }
+
+  async #receive(lines: Iterable<string>): Promise<void> {
+    for (const line of lines) {
+      for (const message of this.#admit(readMessage(line), line.length)) {
+        if (this.#isOpen && this.#session?.handle(message) === "goodbye") {
+          this.requests.parentSaidGoodbye();
+          this.sayGoodbye();
+        }
         for (let delivered; this.#isOpen && (delivered = this.#session?.deliverNext()); ) {
           // Whoever awaits this answer goes on before anything that the parent sent after it is heard.
           if (delivered === "answer") await promisesSettled();
         }
-        // A listener may have closed the mirror.
-        if (!this.#isOpen) return;
       }
-      this.#session?.acknowledge();
-      if (this.unsentBytes > 2 * MOST_UNSENT + this.settings.maxRequestBytes) {
-        throw new LinkError("hung", "the parent has stopped reading");
-      }
-      // Only now, since the time that applying took is no silence of the parent's.
-      if (this.#isOpen && this.#session !== undefined) this.#restartTimers();
-    } catch (cause) {
-      this.#session?.acknowledge();
-      const error = cause instanceof LinkError ? cause : new LinkError("protocol", messageOf(cause), { cause });
-      if (error.kind === "protocol") this.send(JSON.stringify({ type: "error", message: shortReason(error) }));
-      this.#end(error);
+      // A listener may have closed the mirror.
+      if (!this.#isOpen) return;
     }
   }
 
-  #handle(message: Message): void {
-    if (this.#session === undefined) {
+  /** Deals with the welcome and the check of the interface. Returns the messages that the session may now have. */
+  #admit(message: Message, size: number): readonly Message[] {
+    if (this.#session !== undefined) return [message];
+    const check = this.#check;
+    if (check === undefined) {
       if (message.type !== "welcome") throw protocolError("its first message is not a welcome");
-      this.replica.methods = message.methods;
-      this.#session =
-        this.role === "caller"
-          ? new CallerSession(this.replica, this.requests)
-          : new MirrorSession(this.replica, this.requests, { ...message, only: message.only ?? this.settings.only });
-      this.#session.begin();
-    } else if (this.#session.handle(message) === "goodbye") {
-      this.requests.parentSaidGoodbye();
-      this.sayGoodbye();
+      this.#welcomed(message);
+      return [];
     }
+    const outcome = check.take(message, size);
+    if (outcome === undefined) return [];
+    this.#check = undefined;
+    this.#begin(check.welcome, outcome);
+    return check.held;
+  }
+
+  #welcomed(welcome: Welcome): void {
+    const { contract, maxMessageBytes } = this.settings;
+    this.requests.version = welcome.version;
+    if (contract === undefined || welcome.version < FEEDS_VERSION) {
+      this.#begin(welcome, contract && nothingCompared());
+      return;
+    }
+    // There is room for a snapshot, and as much again.
+    this.#check = new PendingCheck(contract, welcome, this.requests, 2 * maxMessageBytes);
+    this.#cancelDeadline();
+    this.#giveUpAfter(this.#snapshotPatience(), "it did not check the interface");
+  }
+
+  #begin(welcome: Welcome, check: InterfaceCheck | undefined): void {
+    const { replica, requests, settings } = this;
+    replica.interfaceCheck = check;
+    if (check !== undefined) settings.contract?.enforce(check);
+    replica.methods = welcome.methods;
+    replica.feeds = welcome.feeds;
+    this.#session =
+      settings.role === "caller"
+        ? new CallerSession(replica, requests)
+        : new MirrorSession(replica, requests, { ...welcome, only: welcome.only ?? settings.only });
+    this.#session.begin();
+  }
+
+  #endBatch(): void {
+    this.#session?.acknowledge();
+    if (this.unsentBytes > 2 * MOST_UNSENT + this.settings.maxRequestBytes) {
+      throw new LinkError("hung", "the parent has stopped reading");
+    }
+    // Only now, since the time that applying took is no silence of the parent's.
+    if (this.#isOpen && this.#session !== undefined) this.#restartTimers();
+  }
+
+  #fail(error: LinkError): void {
+    this.#session?.acknowledge();
+    if (error.kind === "protocol") this.send(JSON.stringify({ type: "error", message: shortReason(error) }));
+    if (error instanceof InterfaceError) this.send('{"type":"goodbye"}');
+    this.#end(error);
+  }
+
+  #snapshotPatience(): number {
+    return Math.max(this.settings.timeout, LEAST_PATIENCE) * SNAPSHOT_PATIENCE;
   }
 
   #restartTimers(): void {
-    const { heartbeat, timeout } = this.settings;
+    const { heartbeat } = this.settings;
     this.#cancelDeadline();
-    if (this.replica.state === "connecting") {
-      this.#giveUpAfter(Math.max(timeout, LEAST_PATIENCE) * SNAPSHOT_PATIENCE, "it sent no snapshot");
-    }
+    if (this.replica.state === "connecting") this.#giveUpAfter(this.#snapshotPatience(), "it sent no snapshot");
     this.#cancelHeartbeat();
     this.#cancelHeartbeat = startTimer(heartbeat, () => {
       this.send('{"type":"ping"}');
@@ -151,12 +194,13 @@ export class Link implements Outbox {
   }
 
   #giveUpAfter(milliseconds: number, why: string): void {
-    this.#cancelDeadline = startTimer(milliseconds, () => this.#end(cannotConnect(this.settings.pipe, new Error(why))));
+    this.#cancelDeadline = startTimer(milliseconds, () => this.#end(cannotConnect(this.settings.transport.name, new Error(why))));
   }
 
   #vanished(): LinkError {
     if (this.#session !== undefined) return new LinkError("vanished", "the parent has vanished, without a goodbye");
-    return cannotConnect(this.settings.pipe, new Error("it closed the pipe without answering the hello"));
+    const unanswered = this.#check === undefined ? "the hello" : "the check of the interface";
+    return cannotConnect(this.settings.transport.name, new Error(`it closed the connection without answering ${unanswered}`));
   }
 
   #end(error: LinkError | undefined): void {
@@ -164,17 +208,9 @@ export class Link implements Outbox {
     this.#isOpen = false;
     this.#cancelHeartbeat();
     this.#cancelDeadline();
-    this.#cancelDeadline = startTimer(LINGER, () => this.socket.destroy());
-    this.socket.destroySoon();
+    this.#cancelDeadline = startTimer(LINGER, () => this.channel.destroy());
+    this.channel.close();
     this.requests.linkEnded();
     this.onEnd(error);
   }
-}
-
-/**
- * Resolves when every promise that can settle has, however long the chain. A tick that is asked for from a promise's
- * callback runs after all such callbacks, and before any timer or read.
- */
-function promisesSettled(): Promise<void> {
-  return new Promise((resolve) => nextTick(resolve));
 }

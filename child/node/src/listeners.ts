@@ -1,4 +1,5 @@
 import { onAbort } from "./abort.js";
+import { throwLater, warn } from "./host.js";
 import type { ListenOptions, Unsubscribe } from "./types.js";
 
 /** The listeners to one kind of event. None of them can disturb the mirror or the others. */
@@ -39,12 +40,14 @@ export class Listeners<Event> {
         if (this.#entries.has(entry)) entry.listener(event);
       } catch (error) {
         // As with an EventTarget, it becomes an uncaught exception.
-        process.nextTick(() => {
-          throw error;
-        });
+        throwLater(error);
       }
     }
   }
+}
+
+export function warnOfMissed(signal: string): void {
+  warn(`pipemirror missed some "${signal}" signals`);
 }
 
 export function checkFunction(callback: unknown): void {

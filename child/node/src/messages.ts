@@ -3,17 +3,23 @@
 import { CallError, LinkError, protocolError } from "./errors.js";
 import { parseJson, resolveEscapes } from "./json-read.js";
 import { ListNode, MapNode, type Tree } from "./tree.js";
-import type { Fault, Status } from "./types.js";
+import type { Fault, InterfaceCheck, Status } from "./types.js";
 
-export const VERSION = 2;
+export const VERSION = 3;
+/** The first version that has JSON. */
+const OLDEST_VERSION = 2;
+/** The first version that has feeds, and the check of an interface. */
+export const FEEDS_VERSION = 3;
 
 export interface Welcome {
   type: "welcome";
+  version: number;
   epoch: number;
   resumed: number | undefined;
   only: string | undefined;
   signals: number | undefined;
   methods: readonly string[];
+  feeds: readonly string[];
 }
 
 /** An operation of a commit. */
@@ -26,14 +32,16 @@ export type Edit =
 
 export type VerdictMessage = { type: "verdict"; id: number; at: number; outcome: string; faults: readonly Fault[] };
 export type Reply = { type: "reply"; id: number; at: number; outcome: Tree | CallError };
+export type Item = { type: "item"; id: number; at: number; value: Tree };
+/** What the parent sends for one request of the child's. */
+export type Answer = VerdictMessage | Reply | Item;
 export type SignalMessage =
   | { type: "signal"; n: number; at: number; name: string; value: Tree }
   | { type: "missed"; n: number; at: 0; names: readonly string[] };
 
 export type Message =
   | Welcome
-  | VerdictMessage
-  | Reply
+  | Answer
   | SignalMessage
   | { type: "snapshot"; seq: number; value: Tree | undefined }
   | { type: "commit"; seq: number; edits: readonly Edit[] }
@@ -66,6 +74,8 @@ export function readMessage(line: string): Message {
       const outcome = fields.has("error") ? readFailure(fields.object("error")) : fields.valueOrNull();
       return { type, id: fields.number("id"), at: fields.number("at"), outcome };
     }
+    case "item":
+      return { type, id: fields.number("id"), at: fields.number("at"), value: fields.valueOrNull() };
     case "signal": {
       const name = fields.text("name");
       return { type, n: fields.number("n"), at: fields.number("at"), name, value: fields.valueOrNull() };
@@ -83,17 +93,27 @@ export function readMessage(line: string): Message {
 }
 
 function readWelcome(fields: Fields): Welcome {
-  if (fields.number("version") !== VERSION || fields.text("format") !== "json") {
-    throw protocolError(`its welcome is not for JSON at version ${VERSION}`);
+  const version = fields.number("version");
+  if (version < OLDEST_VERSION || version > VERSION || fields.text("format") !== "json") {
+    throw protocolError(`its welcome is not for JSON at version ${OLDEST_VERSION} or ${VERSION}`);
   }
   return {
     type: "welcome",
+    version,
     epoch: fields.number("epoch"),
     resumed: fields.has("resumed") ? fields.number("resumed") : undefined,
     only: fields.has("only") ? fields.text("only") : undefined,
     signals: fields.has("signals") ? fields.number("signals") : undefined,
     methods: Object.freeze(fields.objects("methods").map((method) => method.text("name"))),
+    feeds: Object.freeze(fields.objects("feeds").map((feed) => feed.text("name"))),
   };
+}
+
+/** Reads the result of `pipemirror:check`. */
+export function readCheck(result: Tree): InterfaceCheck {
+  const fields = new Fields(result);
+  const breaks = fields.objects("breaks").map((found) => ({ place: found.text("place"), message: found.text("message") }));
+  return { breaks, uncompared: fields.texts("uncompared") };
 }
 
 function readEdit(fields: Fields): Edit {

@@ -1,5 +1,6 @@
 // The canonical order of a map's keys and a set's members.
 
+import { toBase64 } from "./bytes.js";
 import { floatText } from "./json-write.js";
 import { compareText } from "./text.js";
 import { FloatNode, ListNode, MapNode, type Tree } from "./tree.js";
@@ -47,7 +48,7 @@ function rank(tree: Tree): number {
 
 function compactJson(tree: Tree): string {
   if (typeof tree === "string") return compactText(tree);
-  if (tree instanceof Uint8Array) return `"${Buffer.from(tree).toString("base64")}"`;
+  if (tree instanceof Uint8Array) return `"${toBase64(tree)}"`;
   if (tree instanceof FloatNode) return Number.isFinite(tree.value) ? floatText(tree.value) : `"${tree.value}"`;
   if (tree instanceof ListNode) return `[${tree.items.map(compactJson).join(",")}]`;
   if (tree instanceof MapNode) {

@@ -1,9 +1,9 @@
 // What a child holds from one link to the next, and who listens to it.
 
 import { Listeners } from "./listeners.js";
-import type { SignalMessage } from "./messages.js";
+import type { Edit, SignalMessage } from "./messages.js";
 import { childOf, toPlain, type Tree } from "./tree.js";
-import type { Change, State, Status } from "./types.js";
+import type { Change, InterfaceCheck, State, Status } from "./types.js";
 import type { Value } from "./value.js";
 
 export class Replica {
@@ -18,6 +18,8 @@ export class Replica {
   lastSignal: { epoch: number; n: number } | undefined;
   status: Status | undefined;
   methods: readonly string[] = [];
+  feeds: readonly string[] = [];
+  interfaceCheck: InterfaceCheck | undefined;
 
   readonly stateListeners = new Listeners<State>();
   readonly statusListeners = new Listeners<Status | undefined>();
@@ -26,6 +28,8 @@ export class Replica {
   /** Apart from `changeListeners`, so that no patch is made unless somebody wants it. */
   readonly watchers = new Listeners<void>();
   readonly changeListeners = new Listeners<Change>();
+  /** Told of each change before any code of the user's runs. A snapshot counts as a `set` of the root. */
+  readonly editListeners = new Listeners<readonly Edit[]>();
 
   get state(): State {
     return this.#state;

@@ -1,8 +1,10 @@
-// The calls and proposals that were sent over one link, until each has its outcome.
+// The calls, feeds and proposals that were sent over one link, until each has its outcome.
 
 import { CallError, ProposeError } from "./errors.js";
-import type { Reply, VerdictMessage } from "./messages.js";
+import type { FeedReader } from "./feed.js";
+import { type Answer, FEEDS_VERSION, type Item, type Reply, type VerdictMessage } from "./messages.js";
 import { readVerdict } from "./proposal.js";
+import { isLongerThan } from "./text.js";
 import { toPlain } from "./tree.js";
 import type { Verdict } from "./types.js";
 import type { Value } from "./value.js";
@@ -16,9 +18,18 @@ export interface Outbox {
   send(line: string): void;
 }
 
+/** What waits for a reply. A feed is a call that also takes items. */
+interface Waiter {
+  resolve(reply: Reply): void;
+  reject(error: CallError): void;
+  take?(item: Item): void;
+}
+
 export class Requests {
+  /** The version of the protocol, once the welcome has come. */
+  version = 0;
   #lastId = 0;
-  readonly #calls = new Map<number, Deferred<Reply>>();
+  readonly #calls = new Map<number, Waiter>();
   readonly #proposals = new Map<number, Deferred<VerdictMessage>>();
 
   constructor(
@@ -29,22 +40,52 @@ export class Requests {
 
   /** `method` and `args` are JSON. */
   async call(method: string, args: string, limit: Limit): Promise<Value> {
-    const id = ++this.#lastId;
-    const line = `{"type":"call","id":${id},"method":${method},"args":${args}}`;
-    const obstacle = this.#excessOf(line) ?? this.#backlog();
-    if (obstacle !== undefined) throw new CallError("not-run", `the call was not sent: ${obstacle}`, "limit");
-
     const reply = new Deferred<Reply>();
-    this.#calls.set(id, reply);
-    this.outbox.send(line);
+    const id = this.#start("call", `"method":${method},"args":${args}`, reply);
     try {
       const { outcome } = await waitWithin(reply, limit, () => unknownCall("no reply came in time"));
       if (outcome instanceof CallError) throw outcome;
       return toPlain(outcome);
     } finally {
-      const isUnanswered = this.#calls.delete(id);
-      if (isUnanswered) this.outbox.send(`{"type":"cancel","id":${id}}`);
+      this.#cancel(id);
     }
+  }
+
+  /** `feed` and `args` are JSON. Throws a `CallError` if nothing was sent. */
+  open(feed: string, args: string, reader: FeedReader): void {
+    if (this.version < FEEDS_VERSION) {
+      const why = `the parent is too old for feeds: it has version ${this.version} of the protocol`;
+      throw new CallError("not-run", `the feed was not opened: ${why}`, "no-such-method");
+    }
+    const id = this.#start("open", `"feed":${feed},"args":${args},"window":${reader.window}`, {
+      take: ({ value }) => reader.add(toPlain(value)),
+      resolve: ({ outcome }) => reader.end(outcome instanceof CallError ? outcome : undefined),
+      reject: (error) => reader.end(error),
+    });
+    reader.attach({
+      giveCredit: (items) => this.outbox.send(`{"type":"more","id":${id},"items":${items}}`),
+      cancel: () => this.#cancel(id),
+    });
+  }
+
+  /** Sends a call whose reply the link reads for itself, and returns its id. `method` and `args` are JSON. */
+  callBuiltIn(method: string, args: string): number {
+    return this.#start("call", `"method":${method},"args":${args}`, undefined);
+  }
+
+  #start(type: "call" | "open", fields: string, waiter: Waiter | undefined): number {
+    const id = ++this.#lastId;
+    const line = `{"type":"${type}","id":${id},${fields}}`;
+    const obstacle = this.#excessOf(line) ?? this.#backlog();
+    if (obstacle !== undefined) throw new CallError("not-run", `the call was not sent: ${obstacle}`, "limit");
+    if (waiter !== undefined) this.#calls.set(id, waiter);
+    this.outbox.send(line);
+    return id;
+  }
+
+  #cancel(id: number): void {
+    const isUnanswered = this.#calls.delete(id);
+    if (isUnanswered) this.outbox.send(`{"type":"cancel","id":${id}}`);
   }
 
   /** `operations` is JSON. */
@@ -67,8 +108,10 @@ export class Requests {
   }
 
   /** An answer that nobody waits for any more is dropped. */
-  answer(answer: Reply | VerdictMessage): void {
-    if (answer.type === "reply") {
+  answer(answer: Answer): void {
+    if (answer.type === "item") {
+      this.#calls.get(answer.id)?.take?.(answer);
+    } else if (answer.type === "reply") {
       this.#calls.get(answer.id)?.resolve(answer);
       this.#calls.delete(answer.id);
     } else {
@@ -99,7 +142,8 @@ export class Requests {
   }
 
   #excessOf(line: string): string | undefined {
-    return Buffer.byteLength(line) >= this.maxBytes ? `it is over maxRequestBytes, ${this.maxBytes}` : undefined;
+    // The parent counts the line's end too.
+    return isLongerThan(line, this.maxBytes - 1) ? `it is over maxRequestBytes, ${this.maxBytes}` : undefined;
   }
 
   #backlog(): string | undefined {

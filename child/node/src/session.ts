@@ -3,7 +3,7 @@
 import { applyCommit, rootPatch } from "./apply.js";
 import { digest } from "./digest.js";
 import { messageOf, protocolError } from "./errors.js";
-import type { Edit, Message, Reply, SignalMessage, VerdictMessage, Welcome } from "./messages.js";
+import type { Answer, Edit, Message, SignalMessage, Welcome } from "./messages.js";
 import type { Replica } from "./replica.js";
 import type { Requests } from "./requests.js";
 import { copiedSoFar, reuse, type Tree } from "./tree.js";
@@ -11,7 +11,7 @@ import type { PatchOperation, Status } from "./types.js";
 
 /**
  * A watcher on a large list or map costs a copy of it for each commit. Once watchers have cost this many
- * items in one read from the pipe, they hear of the rest of it as one change, so that the mirror keeps up.
+ * items in one batch of messages, they hear of the rest of it as one change, so that the mirror keeps up.
  */
 const MOST_COPIED = 1 << 15;
 
@@ -34,7 +34,7 @@ export interface Session {
 }
 
 export class CallerSession implements Session {
-  #reply: Reply | undefined;
+  #answer: Answer | undefined;
 
   constructor(
     readonly replica: Replica,
@@ -46,15 +46,15 @@ export class CallerSession implements Session {
   }
 
   handle(message: Message): Flow {
-    if (message.type === "reply") this.#reply = message;
+    if (message.type === "reply" || message.type === "item") this.#answer = message;
     if (message.type === "ping") this.requests.outbox.send('{"type":"pong"}');
     return message.type === "goodbye" ? "goodbye" : "open";
   }
 
   deliverNext(): Delivery | undefined {
-    if (this.#reply === undefined) return undefined;
-    this.requests.answer(this.#reply);
-    this.#reply = undefined;
+    if (this.#answer === undefined) return undefined;
+    this.requests.answer(this.#answer);
+    this.#answer = undefined;
     return "answer";
   }
 
@@ -72,7 +72,7 @@ export class MirrorSession implements Session {
   /** A resumed mirror is live once it has reached this. */
   #currentAt: number;
   // These three are held until the model has reached their `at`.
-  readonly #answers: { answer: Reply | VerdictMessage; signalsBefore: number }[] = [];
+  readonly #answers: { answer: Answer; signalsBefore: number }[] = [];
   readonly #signals: SignalMessage[] = [];
   #status: { at: number; status: Status | undefined } | undefined;
   #signalsDelivered = 0;
@@ -114,6 +114,7 @@ export class MirrorSession implements Session {
         break;
       case "verdict":
       case "reply":
+      case "item":
         this.#answers.push({ answer: message, signalsBefore: this.#signalsDelivered + this.#signals.length });
         break;
       case "signal":
@@ -141,7 +142,7 @@ export class MirrorSession implements Session {
   deliverNext(): Delivery | undefined {
     const signal = this.#signals[0];
     const isSignalDue = signal !== undefined && this.#hasReached(signal.at);
-    const position = this.#answers.findIndex(({ answer }) => this.#hasReached(answer.at));
+    const position = this.#firstDueAnswer();
     const due = position < 0 ? undefined : this.#answers[position];
     if (due !== undefined && !(isSignalDue && due.signalsBefore > this.#signalsDelivered)) {
       this.#answers.splice(position, 1);
@@ -164,6 +165,17 @@ export class MirrorSession implements Session {
     this.#isAckDue = false;
   }
 
+  /** Its position, or -1. Nothing overtakes an earlier item of its own feed. */
+  #firstDueAnswer(): number {
+    if (this.#answers.length === 0) return -1;
+    const held = new Set<number>();
+    return this.#answers.findIndex(({ answer }) => {
+      if (this.#hasReached(answer.at) && !held.has(answer.id)) return true;
+      held.add(answer.id);
+      return false;
+    });
+  }
+
   #snapshot(seq: number, value: Tree | undefined): void {
     const { replica } = this;
     const old = replica.root;
@@ -172,6 +184,7 @@ export class MirrorSession implements Session {
     replica.canResume = true;
     this.#isFollowing = true;
     this.#currentAt = 0;
+    replica.editListeners.emit([{ op: "set", path: "", value: replica.root ?? null }]);
     this.#reached(seq, replica.changeListeners.isEmpty ? undefined : rootPatch(old, replica.root));
   }
 
@@ -192,6 +205,7 @@ export class MirrorSession implements Session {
       replica.setState("reconnecting");
       return;
     }
+    replica.editListeners.emit(edits);
     this.#reached(seq, patch);
   }
 

@@ -1,43 +1,42 @@
 // Checks the user's options, and fills in the defaults.
 
-import { constants } from "node:buffer";
-
+import { Contract } from "./contract.js";
 import { writeValue } from "./json-write.js";
 import { parsePointer } from "./pointer.js";
-import type { MirrorOptions, WaitOptions } from "./types.js";
+import type { Transport } from "./transport.js";
+import type { Api, InterfaceOptions } from "./typed.js";
+import type { FeedOptions, LinkOptions, ViewOptions, WaitOptions } from "./types.js";
 import { checkTimeout, type Limit } from "./wait.js";
 
+export type Role = "mirror" | "caller";
+
 export interface Settings {
-  pipe: string;
+  role: Role;
+  transport: Transport;
+  contract: Contract | undefined;
   only: string | undefined;
   timeout: number;
   reconnect: boolean;
   heartbeat: number;
   maxMessageBytes: number;
   maxRequestBytes: number;
-  trust: readonly (string | number)[];
   signal: AbortSignal | undefined;
 }
 
-export const CALLER_OPTIONS = [
-  "pipe",
-  "timeout",
-  "reconnect",
-  "heartbeat",
-  "maxMessageBytes",
-  "maxRequestBytes",
-  "trust",
-  "signal",
-];
-export const MIRROR_OPTIONS = [...CALLER_OPTIONS, "only"];
+/** The options that say where to connect, and how a transport is made from them. */
+export interface TransportReader<Options> {
+  names: readonly string[];
+  read(options: Options): Transport;
+}
 
-export function readSettings(options: MirrorOptions, known: readonly string[]): Settings {
-  checkNames(options, known);
-  const { only, signal, reconnect = false, trust = [] } = options;
-  const pipe = options.pipe ?? (process.env.PIPEMIRROR_PIPE || "pipemirror");
-  if (typeof pipe !== "string" || ["", ".", ".."].includes(pipe) || pipe.includes("\0")) {
-    throw new TypeError(`${JSON.stringify(pipe)} is not a name for a pipe`);
-  }
+type CommonOptions = LinkOptions & ViewOptions & Partial<InterfaceOptions<Api>>;
+
+const LINK_OPTIONS = ["timeout", "reconnect", "heartbeat", "maxMessageBytes", "maxRequestBytes", "signal", "interface", "onBreaks"];
+const DEFAULT_WINDOW = 256;
+
+export function readSettings<Options>(role: Role, options: Options & CommonOptions, reader: TransportReader<Options>): Settings {
+  checkNames(options, [...reader.names, ...LINK_OPTIONS, ...(role === "mirror" ? ["only"] : [])]);
+  const { only, signal, reconnect = false } = options;
   if (only !== undefined) {
     parsePointer(only);
     writeValue(only);
@@ -45,27 +44,32 @@ export function readSettings(options: MirrorOptions, known: readonly string[]): 
   if (typeof reconnect !== "boolean") throw new TypeError("reconnect must be true or false");
   const heartbeat = checkTimeout("heartbeat", options.heartbeat ?? Infinity);
   if (heartbeat === 0) throw new RangeError("heartbeat must be above 0: leave it out to have none");
-  const maxMessageBytes = checkSize("maxMessageBytes", options.maxMessageBytes ?? 256 * 2 ** 20);
-  checkTrust(trust);
   checkSignal(signal);
   return {
-    pipe,
+    role,
+    transport: reader.read(options),
+    contract: options.interface === undefined ? undefined : new Contract(options.interface, options.onBreaks),
     only,
     timeout: checkTimeout("timeout", options.timeout ?? 5000),
     reconnect,
     heartbeat,
-    // A line has to fit in a string.
-    maxMessageBytes: Math.min(maxMessageBytes, constants.MAX_STRING_LENGTH),
+    maxMessageBytes: checkSize("maxMessageBytes", options.maxMessageBytes ?? 256 * 2 ** 20),
     maxRequestBytes: checkSize("maxRequestBytes", options.maxRequestBytes ?? 16 * 2 ** 20),
-    trust: [...trust],
     signal,
   };
 }
 
+export function readFeedOptions(options: FeedOptions): { window: number; limit: Limit } {
+  const limit = readLimit(options, { timeout: Infinity }, ["window"]);
+  const { window = DEFAULT_WINDOW } = options;
+  if (!Number.isSafeInteger(window) || window < 1) throw new RangeError("window must be a whole number from 1 up");
+  return { window, limit };
+}
+
 /** The limit for one wait. Throws the signal's reason if that is aborted already. */
-export function readLimit(options: WaitOptions, settings: Settings, others: readonly string[] = []): Limit {
+export function readLimit(options: WaitOptions, defaults: { timeout: number }, others: readonly string[] = []): Limit {
   checkNames(options, ["timeout", "signal", ...others]);
-  const { timeout = settings.timeout, signal } = options;
+  const { timeout = defaults.timeout, signal } = options;
   checkSignal(signal);
   signal?.throwIfAborted();
   return { timeout: checkTimeout("timeout", timeout), signal };
@@ -86,14 +90,5 @@ function checkSize(name: string, bytes: number): number {
 function checkSignal(signal: AbortSignal | undefined): void {
   if (signal !== undefined && typeof signal?.throwIfAborted !== "function") {
     throw new TypeError("signal must be an AbortSignal");
-  }
-}
-
-function checkTrust(trust: unknown): void {
-  const isUser = (user: unknown): boolean =>
-    typeof user === "number" ? Number.isInteger(user) && user >= 0 : typeof user === "string" && user !== "";
-  if (!Array.isArray(trust) || !trust.every(isUser)) throw new TypeError("trust must be an array of user names or ids");
-  if (trust.length > 0 && process.platform === "win32") {
-    throw new TypeError("trust is for Unix: on Windows, Node cannot tell who serves a pipe");
   }
 }

@@ -5,6 +5,7 @@
 // values share whatever did not change. A tree also holds what plain values cannot, and a digest
 // needs: which numbers are floats, and the order of keys that look like integers.
 
+import { areBytesEqual } from "./bytes.js";
 import type { KeyOrder } from "./key-order.js";
 import { parsePosition } from "./pointer.js";
 import type { Value } from "./value.js";
@@ -101,7 +102,7 @@ export function reuse(old: Tree | undefined, fresh: Tree): Tree {
     return Object.is(old.value, fresh.value) && old.bits === fresh.bits ? old : fresh;
   }
   if (old instanceof Uint8Array && fresh instanceof Uint8Array) {
-    return Buffer.compare(old, fresh) === 0 ? old : fresh;
+    return areBytesEqual(old, fresh) ? old : fresh;
   }
   return fresh;
 }

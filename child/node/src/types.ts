@@ -5,9 +5,8 @@ import type { Value } from "./value.js";
 /** Whether a mirror can be relied on. `closed` and `lost` are final. */
 export type State = "connecting" | "live" | "reconnecting" | "absent" | "closed" | "lost";
 
-export interface CallerOptions {
-  /** A name or a path. The default is `$PIPEMIRROR_PIPE`, or else `pipemirror`. */
-  pipe?: string;
+/** The options of every child, wherever it connects to. */
+export interface LinkOptions {
   /** Milliseconds for connecting, and the default for every other wait: 5,000. `Infinity` is for ever. */
   timeout?: number;
   /** Connect again whenever the link ends. */
@@ -18,13 +17,11 @@ export interface CallerOptions {
   maxMessageBytes?: number;
   /** The most bytes in one call or proposal: 16 MiB. It should be the parent's `child_message_bytes`. */
   maxRequestBytes?: number;
-  /** The names or ids of other users whose parent may be followed. Unix only. */
-  trust?: readonly (string | number)[];
   /** Closes the link, or stops connecting. */
   signal?: AbortSignal;
 }
 
-export interface MirrorOptions extends CallerOptions {
+export interface ViewOptions {
   /** A JSON Pointer: mirror just this subtree. It cannot pass through a list. */
   only?: string;
 }
@@ -41,13 +38,33 @@ export interface ProposeOptions extends WaitOptions {
   basis?: Basis;
 }
 
+export interface SetOptions<Written> extends WaitOptions {
+  /** Makes the write in place of a proposal, usually by calling a method. `timeout` does not apply to it. */
+  send?: ((value: Written) => Promise<unknown>) | undefined;
+}
+
+export interface FeedOptions {
+  /** How many items the parent may send ahead of the reader: 256. */
+  window?: number;
+  /** The most milliseconds to wait for each item. The default is for ever. */
+  timeout?: number;
+  /** Cancels the feed, which then throws the signal's reason. */
+  signal?: AbortSignal;
+}
+
+/** The items of a feed, for `for await`. It throws a `CallError`, after the last item, unless the feed has finished. */
+export interface Feed<Item> extends AsyncIterableIterator<Item> {
+  /** Cancels the feed, as leaving the loop does. A loop that is waiting for an item ends. */
+  close(): void;
+}
+
 export interface ListenOptions {
   /** Removes the listener. */
   signal?: AbortSignal;
 }
 
 export interface SignalOptions extends ListenOptions {
-  /** Called where signals of this name are missing. The default emits a process warning. */
+  /** Called where signals of this name are missing. The default is a warning. */
   onMissed?: () => void;
 }
 
@@ -90,6 +107,19 @@ export interface Verdict {
 export interface Fault {
   readonly path: string;
   readonly message: string;
+}
+
+/** A place where the parent's interface differs from the child's, in a way that would break the child. */
+export interface Break {
+  readonly place: string;
+  readonly message: string;
+}
+
+/** The outcome of comparing the child's interface with the parent's. */
+export interface InterfaceCheck {
+  readonly breaks: readonly Break[];
+  /** The places that passed because they could not be compared. */
+  readonly uncompared: readonly string[];
 }
 
 /** The parent's dirty flag and validation errors. */

@@ -1,3 +1,5 @@
+import { areBytesEqual } from "./bytes.js";
+
 /** A model, or a part of one. An integer is a `bigint` only if a `number` cannot hold it exactly. */
 export type Value =
   | null
@@ -19,7 +21,7 @@ export function isEqual(a: Value | undefined, b: Value | undefined): boolean {
   if (Object.is(a, b)) return true;
   if (typeof a !== "object" || typeof b !== "object" || a === null || b === null) return false;
   if (a instanceof Uint8Array || b instanceof Uint8Array) {
-    return a instanceof Uint8Array && b instanceof Uint8Array && Buffer.compare(a, b) === 0;
+    return a instanceof Uint8Array && b instanceof Uint8Array && areBytesEqual(a, b);
   }
   if (isList(a) || isList(b)) {
     return isList(a) && isList(b) && a.length === b.length && a.every((item, at) => isEqual(item, b[at]));

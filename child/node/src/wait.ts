@@ -1,9 +1,7 @@
 // Timers, and waits that a timeout or an AbortSignal can end.
 
-// Jest's jsdom environment has no such globals.
-import { clearImmediate, setImmediate } from "node:timers";
-
 import { onAbort } from "./abort.js";
+import { afterEvents } from "./host.js";
 
 /** `setTimeout` fires at once for anything longer. */
 const LONGEST_TIMER = 2 ** 31 - 1;
@@ -30,7 +28,7 @@ export function checkTimeout(name: string, milliseconds: number): number {
  */
 export function startTimer(milliseconds: number, action: () => void): () => void {
   let timer: ReturnType<typeof setTimeout> | undefined;
-  let immediate: NodeJS.Immediate | undefined;
+  let isCancelled = false;
   let gracesLeft = MOST_GRACES;
   const arm = (left: number): void => {
     const due = performance.now() + left;
@@ -41,14 +39,29 @@ export function startTimer(milliseconds: number, action: () => void): () => void
     if (late > NOTABLY_LATE && gracesLeft-- > 0) {
       arm(Math.min(late, LONGEST_GRACE));
     } else {
-      immediate = setImmediate(action);
+      afterEvents(() => {
+        if (!isCancelled) action();
+      });
     }
   };
   if (milliseconds !== Infinity) arm(Math.max(milliseconds, 0));
   return () => {
     clearTimeout(timer);
-    clearImmediate(immediate);
+    isCancelled = true;
   };
+}
+
+/** Resolves after this long, or as soon as the signal is aborted. */
+export function sleep(milliseconds: number, signal: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    const wake = (): void => {
+      clearTimeout(timer);
+      ignoreAbort();
+      resolve();
+    };
+    const timer = setTimeout(wake, milliseconds);
+    const ignoreAbort = onAbort(signal, wake);
+  });
 }
 
 /** A promise, with the means to settle it. */
@@ -79,4 +92,12 @@ export async function waitWithin<T>(deferred: Deferred<T>, limit: Limit, timedOu
     cancelTimer();
     ignoreAbort();
   }
+}
+
+/** Settles as `promise` does, unless the signal is aborted first. */
+export function untilAborted<T>(promise: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const ignoreAbort = onAbort(signal, () => reject(signal.reason as Error));
+    void promise.then(resolve, reject).finally(ignoreAbort);
+  });
 }

@@ -1,11 +1,17 @@
 // The driver for the suite that every child passes: see tests/children/README.md.
+// With the argument `websocket` or `port`, it drives `pipemirror/browser` through an adapter to the scenario's pipe.
 
 import { createInterface } from "node:readline";
 
-import { CallError, Caller, Float, LinkError, Mirror, type Operation, ProposeError } from "../src/index.js";
+import * as browser from "../src/browser.js";
+import type { Child } from "../src/child.js";
+import * as node from "../src/index.js";
+import { CallError, type Feed, Float, InterfaceError, LinkError, type Operation, ProposeError } from "../src/index.js";
 import { parseJson, resolveEscapes } from "../src/json-read.js";
 import { writeValue } from "../src/json-write.js";
+import type { MirrorCore } from "../src/mirror.js";
 import { FloatNode, ListNode, MapNode, type Tree } from "../src/tree.js";
+import { portsTo, webSocketTo } from "./adapters.js";
 
 interface Command {
   id: number;
@@ -26,10 +32,17 @@ interface Command {
   then: "close" | "block";
   values: unknown[];
   busy_ms?: number;
+  interface?: string;
+  tolerate_breaks?: boolean;
+  feed: string;
+  name: string;
+  count?: number;
 }
 
-let mirror: Mirror;
-let caller: Caller | undefined;
+const transport = process.argv[2] ?? "pipe";
+let mirror: MirrorCore;
+let caller: Child | undefined;
+const feeds = new Map<string, Feed<unknown>>();
 
 function print(message: object): void {
   // Field by field, so that the line itself adds no level to a deep value.
@@ -46,11 +59,26 @@ function toInput(tree: Tree): unknown {
 }
 
 async function connect(command: Command, timeout: number | undefined): Promise<void> {
-  const { pipe, reconnect, trust } = command;
-  const options = { pipe, reconnect, trust, timeout, heartbeat: command.heartbeat_ms, maxMessageBytes: command.max_message };
-  caller = command.caller ? await Caller.connect(options) : undefined;
+  const { pipe, reconnect, trust, only } = command;
+  const options = {
+    reconnect,
+    timeout,
+    heartbeat: command.heartbeat_ms,
+    maxMessageBytes: command.max_message,
+    // Spread, so that the driver's children stay untyped.
+    ...(command.interface === undefined ? {} : ({ interface: { document: command.interface } } as object)),
+    ...(command.tolerate_breaks ? ({ onBreaks: () => {} } as object) : {}),
+  };
+  if (transport === "pipe") {
+    caller = command.caller ? await node.Caller.connect({ ...options, pipe, trust }) : undefined;
+    if (caller === undefined) mirror = new node.Mirror({ ...options, pipe, trust, only });
+  } else {
+    const far = { pipe, trust, maxMessageBytes: command.max_message };
+    const where = transport === "port" ? { port: portsTo(far) } : { url: await webSocketTo(far) };
+    caller = command.caller ? await browser.Caller.connect({ ...options, ...where }) : undefined;
+    if (caller === undefined) mirror = new browser.Mirror({ ...options, ...where, only });
+  }
   if (caller !== undefined) return;
-  mirror = new Mirror({ ...options, only: command.only });
   for (const name of command.signals ?? []) {
     mirror.onSignal(name, (value) => print({ event: "signal", name, value, seq: mirror.seq }), {
       onMissed: () => print({ event: "missed", name }),
@@ -59,10 +87,29 @@ async function connect(command: Command, timeout: number | undefined): Promise<v
   await mirror.connect();
 }
 
+async function take(feed: Feed<unknown>, count = Infinity): Promise<object> {
+  const value: unknown[] = [];
+  let done = false;
+  while (!done && value.length < count) {
+    const step = await feed.next();
+    if (step.done) done = true;
+    else value.push(step.value);
+  }
+  return { value, done, seq: caller ? undefined : mirror.seq };
+}
+
+async function set({ path, values, method }: Command): Promise<object> {
+  const send = method === undefined ? undefined : (value: unknown) => mirror.call(method, value);
+  const writes = values.map((value) => mirror.set(path, value, { send }));
+  print({ event: "set" });
+  await Promise.all(writes);
+  return { seq: mirror.seq };
+}
+
 async function run(command: Command): Promise<unknown> {
   const timeout = command.timeout_ms === null ? Infinity : command.timeout_ms;
   const { path } = command;
-  const client = caller ?? mirror;
+  const client: Child = caller ?? mirror;
   switch (command.do) {
     case "connect":
       return connect(command, timeout);
@@ -87,6 +134,21 @@ async function run(command: Command): Promise<unknown> {
       print({ event: "returned", value: await call });
       return null;
     }
+    case "open":
+      feeds.set(command.name, client.open(command.feed, command.args));
+      return null;
+    case "take":
+      return take(feeds.get(command.name)!, command.count);
+    case "cancel":
+      return feeds.get(command.name)!.close();
+    case "feeds":
+      return client.feeds;
+    case "set":
+      return set(command);
+    case "checked": {
+      const { breaks, uncompared } = client.interfaceCheck!;
+      return { breaks: breaks.map(({ place }) => place), complete: uncompared.length === 0 };
+    }
     case "methods":
       return client.methods;
     case "callback":
@@ -107,6 +169,7 @@ function describe(error: unknown): object {
     return { error: error.kind, reason: error.reason === "not-live" ? undefined : error.reason, message: error.message };
   }
   if (error instanceof ProposeError) return { error: error.kind, message: error.message };
+  if (error instanceof InterfaceError) return { error: "interface", message: error.message };
   if (error instanceof LinkError) return { error: "link", message: error.message };
   if (error instanceof TypeError || error instanceof RangeError) return { error: "usage", message: error.message };
   throw error;

@@ -18,7 +18,7 @@ import { writeValue } from "../src/json-write.js";
 export const ROOT = fileURLToPath(new URL("../../../..", import.meta.url));
 export const BIN = process.env.PIPEMIRROR_BIN ?? join(ROOT, "target/debug");
 
-export const WELCOME = { type: "welcome", version: 2, format: "json", epoch: 9, signals: 0, schema: ["any"], methods: [] };
+export const WELCOME = { type: "welcome", version: 3, format: "json", epoch: 9, signals: 0, schema: ["any"], methods: [] };
 
 export function temporaryDirectory(t: TestContext): string {
   const directory = mkdtempSync(join(tmpdir(), "pm-"));

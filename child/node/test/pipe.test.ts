@@ -4,9 +4,9 @@ import { userInfo } from "node:os";
 import { join } from "node:path";
 import { test } from "node:test";
 
-import { windowsAddress } from "../src/address.js";
+import { windowsAddress } from "../src/node/address.js";
 import { Mirror } from "../src/index.js";
-import { userIds } from "../src/trust.js";
+import { userIds } from "../src/node/trust.js";
 import { accept, scripted, serve, temporaryDirectory } from "./parents.js";
 
 const { uid, username } = userInfo();

@@ -4,9 +4,18 @@ import { execFile } from "node:child_process";
 import { type BigIntStats, lstatSync } from "node:fs";
 import { promisify } from "node:util";
 
-import { LinkError } from "./errors.js";
+import { LinkError } from "../errors.js";
 
 const LOOK_UP_TIMEOUT = 5000;
+
+export function checkTrust(trust: unknown): void {
+  const isUser = (user: unknown): boolean =>
+    typeof user === "number" ? Number.isInteger(user) && user >= 0 : typeof user === "string" && user !== "";
+  if (!Array.isArray(trust) || !trust.every(isUser)) throw new TypeError("trust must be an array of user names or ids");
+  if (trust.length > 0 && process.platform === "win32") {
+    throw new TypeError("trust is for Unix: on Windows, Node cannot tell who serves a pipe");
+  }
+}
 
 export async function userIds(users: readonly (string | number)[]): Promise<number[]> {
   return Promise.all(users.map(userId));

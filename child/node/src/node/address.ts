@@ -4,7 +4,7 @@ import { execFileSync } from "node:child_process";
 import { existsSync, lstatSync, type Stats, statSync } from "node:fs";
 import { dirname, isAbsolute, join, resolve } from "node:path";
 
-import { LinkError } from "./errors.js";
+import { LinkError } from "../errors.js";
 
 /** The room in a socket address, less the final NUL. */
 export const LONGEST_PATH = process.platform === "linux" ? 107 : 103;

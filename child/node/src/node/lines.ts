@@ -3,7 +3,8 @@
 // Jest's jsdom environment has no such global.
 import { TextDecoder } from "node:util";
 
-import { LinkError, protocolError } from "./errors.js";
+import { protocolError } from "../errors.js";
+import { messageTooLarge } from "../transport.js";
 
 const LF = 0x0a;
 const decoder = new TextDecoder("utf-8", { fatal: true });
@@ -27,9 +28,7 @@ export class LineReader {
 
   #add(piece: Buffer): void {
     this.#size += piece.length;
-    if (this.#size > this.limit) {
-      throw new LinkError("protocol", `a message from the parent is over the limit of ${this.limit} bytes (maxMessageBytes)`);
-    }
+    if (this.#size > this.limit) throw messageTooLarge(this.limit);
     this.#pieces.push(piece);
   }
 
