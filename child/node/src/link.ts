@@ -46,9 +46,8 @@ export class Link implements Outbox {
   /** Says hello, and follows the parent. Resolves when the link has ended and the channel is closed. */
   run(timeToAnswer: number): Promise<void> {
     this.channel.listen({
-      received: (messages) => this.#whileOpen(() => this.#receive(messages)),
-      batchEnded: () => this.#whileOpen(() => this.#endBatch()),
-      ended: () => this.#whileOpen(() => this.#end(this.#vanished())),
+      received: (messages, endsBatch) => this.#inOrder(() => this.#receive(messages, endsBatch)),
+      ended: () => this.#inOrder(() => this.#end(this.#vanished())),
       closed: () =>
         this.#inOrder(() => {
           this.#end(this.#vanished());
@@ -90,32 +89,30 @@ export class Link implements Outbox {
     this.#handled = this.#handled.then(handle);
   }
 
-  /** Like `inOrder`, but nothing is handled after the link's end, and an error ends it. */
-  #whileOpen(handle: () => Promise<void> | void): void {
-    this.#inOrder(async () => {
-      try {
-        if (this.#isOpen) await handle();
-      } catch (cause) {
-        this.#fail(cause instanceof LinkError ? cause : new LinkError("protocol", messageOf(cause), { cause }));
+  async #receive(lines: Iterable<string>, endsBatch: boolean): Promise<void> {
+    if (!this.#isOpen) return;
+    try {
+      for (const line of lines) {
+        for (const message of this.#admit(readMessage(line), line.length)) {
+          if (this.#isOpen) this.#handle(message);
+          for (let delivered; this.#isOpen && (delivered = this.#session?.deliverNext()); ) {
+            // Whoever awaits this answer goes on before anything that the parent sent after it is heard.
+            if (delivered === "answer") await promisesSettled();
+          }
+        }
+        // A listener may have closed the mirror.
+        if (!this.#isOpen) return;
       }
-    });
+      if (endsBatch) this.#endBatch();
+    } catch (cause) {
+      this.#fail(cause instanceof LinkError ? cause : new LinkError("protocol", messageOf(cause), { cause }));
+    }
   }
 
-  async #receive(lines: Iterable<string>): Promise<void> {
-    for (const line of lines) {
-      for (const message of this.#admit(readMessage(line), line.length)) {
-        if (this.#isOpen && this.#session?.handle(message) === "goodbye") {
-          this.requests.parentSaidGoodbye();
-          this.sayGoodbye();
-        }
-        for (let delivered; this.#isOpen && (delivered = this.#session?.deliverNext()); ) {
-          // Whoever awaits this answer goes on before anything that the parent sent after it is heard.
-          if (delivered === "answer") await promisesSettled();
-        }
-      }
-      // A listener may have closed the mirror.
-      if (!this.#isOpen) return;
-    }
+  #handle(message: Message): void {
+    if (this.#session?.handle(message) !== "goodbye") return;
+    this.requests.parentSaidGoodbye();
+    this.sayGoodbye();
   }
 
   /** Deals with the welcome and the check of the interface. Returns the messages that the session may now have. */

@@ -30,10 +30,11 @@ export interface Channel {
 }
 
 export interface ChannelListener {
-  /** Going through the messages throws a `LinkError` at one that is not allowed. */
-  received(messages: Iterable<string>): void;
-  /** Nothing more is there to be read for now. The messages since the last call were one batch. */
-  batchEnded(): void;
+  /**
+   * Going through the messages throws a `LinkError` at one that is not allowed. A batch is what was there to be read
+   * at one time, and gets one ack.
+   */
+  received(messages: Iterable<string>, endsBatch: boolean): void;
   /** The other side will send no more. */
   ended(): void;
   /** Always reported, and last. */

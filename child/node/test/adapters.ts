@@ -11,8 +11,6 @@ import type { Channel, Transport } from "../src/transport.js";
 
 export const TOKEN = "0123456789abcdef0123456789abcdef";
 
-type Far = PipeOptions & { maxMessageBytes?: number };
-
 async function dial(transport: Transport): Promise<Channel> {
   await transport.prepare?.();
   return transport.open({ timeout: 5000, signal: undefined }, Infinity);
@@ -28,14 +26,13 @@ function passOn(channel: Channel, send: (data: string | Uint8Array) => void, clo
         send(new Uint8Array());
       }
     },
-    batchEnded() {},
     ended: close,
     closed: close,
   });
 }
 
 /** Gives a function that makes a port to the pipe. */
-export function portsTo(far: Far): () => Promise<Port> {
+export function portsTo(far: PipeOptions): () => Promise<Port> {
   const transport = PIPE.read(far);
   return async () => {
     const channel = await dial(transport);
@@ -48,7 +45,7 @@ export function portsTo(far: Far): () => Promise<Port> {
 }
 
 /** Serves the pipe on a loopback port, for as long as the process lives, and gives its URL. */
-export async function webSocketTo(far: Far): Promise<string> {
+export async function webSocketTo(far: PipeOptions): Promise<string> {
   const transport = PIPE.read(far);
   // Loaded only now, so that the other drivers start without it.
   const { WebSocket, WebSocketServer } = await import("ws");

@@ -1,15 +1,19 @@
 // The cost of one commit, from its line of JSON to its watcher, as the model grows.
 // Exits with 1 if a commit with a watcher on one leaf costs over 3 times as much at 100,000 keys as at 1,000,
-// or if a commit that adds or removes ten times the keys costs over 20 times as much.
+// or if a commit that adds or removes ten times the keys costs over 20 times as much, or if the browser's bundle is over
+// 20 kB gzipped.
 
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { gzipSync } from "node:zlib";
 
 import { Mirror } from "../src/index.js";
+import { bundle } from "./bundle.js";
 import { serve } from "./parents.js";
 
 const ROUNDS = 9;
+const MOST_BUNDLED = 20_000;
 
 /** The median, in microseconds. Each commit sets the watched leaf and one other key. */
 async function measure(pipe: string, keys: number, watched: string, commits: number): Promise<number> {
@@ -68,6 +72,10 @@ async function measureMany(pipe: string, count: number, commitsOf: (keys: string
   return least;
 }
 
+const bundled = gzipSync(await bundle()).length;
+console.log(`pipemirror/browser and pipemirror/react, minified and gzipped: ${bundled} bytes`);
+if (bundled > MOST_BUNDLED) process.exitCode = 1;
+
 const directory = mkdtempSync(join(tmpdir(), "pm-"));
 try {
   await measure(join(directory, "warm-up"), 1000, "/map/k0", 5000);
@@ -80,7 +88,7 @@ try {
   console.log(`a watcher on one leaf: ${small.toFixed(1)} and ${large.toFixed(1)} µs, ${(large / small).toFixed(2)}×`);
   console.log(`a watcher on the map: ${smallMap.toFixed(0)} and ${largeMap.toFixed(0)} µs`);
   console.log(`the same at 100,000 keys, in a burst of 400: ${burst.toFixed(0)} µs`);
-  process.exitCode = large <= 3 * small ? 0 : 1;
+  if (large > 3 * small) process.exitCode = 1;
 
   console.log("Processor time for one commit of 10,000 and of 100,000 keys");
   for (const [name, commitsOf] of Object.entries(MANY_KEYS)) {

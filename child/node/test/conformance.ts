@@ -73,8 +73,7 @@ async function connect(command: Command, timeout: number | undefined): Promise<v
     caller = command.caller ? await node.Caller.connect({ ...options, pipe, trust }) : undefined;
     if (caller === undefined) mirror = new node.Mirror({ ...options, pipe, trust, only });
   } else {
-    const far = { pipe, trust, maxMessageBytes: command.max_message };
-    const where = transport === "port" ? { port: portsTo(far) } : { url: await webSocketTo(far) };
+    const where = transport === "port" ? { port: portsTo({ pipe, trust }) } : { url: await webSocketTo({ pipe, trust }) };
     caller = command.caller ? await browser.Caller.connect({ ...options, ...where }) : undefined;
     if (caller === undefined) mirror = new browser.Mirror({ ...options, ...where, only });
   }

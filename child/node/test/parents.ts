@@ -3,7 +3,7 @@
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { createServer, type Socket } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -46,6 +46,14 @@ export class Scripted {
     return next.value;
   }
 
+  /** The next message that is no ack. */
+  async request(): Promise<Record<string, unknown> & { type: string; id: number }> {
+    for (;;) {
+      const message = JSON.parse(await this.hear()) as { type: string; id: number };
+      if (message.type !== "ack") return message;
+    }
+  }
+
   /** Sends commits, and waits for the last one's ack. */
   async commit(...commits: object[][]): Promise<void> {
     this.send(...commits.map((ops) => ({ type: "commit", seq: ++this.#seq, ops })));
@@ -84,9 +92,17 @@ export async function scripted<T = Value>(
   return { parent, mirror };
 }
 
-/** Runs a program for the length of a test. */
+/** Starts the real parent of the common scenarios, and gives its pipe. */
+export function stage(t: TestContext, model: unknown): string {
+  const directory = temporaryDirectory(t);
+  writeFileSync(join(directory, "model.json"), JSON.stringify(model));
+  start(t, join(BIN, "stage"), [join(directory, "pipe"), join(directory, "model.json")]);
+  return join(directory, "pipe");
+}
+
+/** Runs a program for the length of a test. Its input stays open. */
 export function start(t: TestContext, program: string, args: string[], env = process.env): void {
-  const child = spawn(program, args, { env, stdio: ["ignore", "ignore", "inherit"] });
+  const child = spawn(program, args, { env, stdio: ["pipe", "ignore", "inherit"] });
   const exited = once(child, "exit");
   t.after(async () => {
     child.kill("SIGKILL");

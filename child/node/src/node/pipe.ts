@@ -61,10 +61,7 @@ class PipeChannel implements Channel {
   }
 
   listen(listener: ChannelListener): void {
-    this.socket.on("data", (chunk: Buffer) => {
-      listener.received(this.lines.read(chunk));
-      listener.batchEnded();
-    });
+    this.socket.on("data", (chunk: Buffer) => listener.received(this.lines.read(chunk), true));
     this.socket.on("end", () => listener.ended());
     this.socket.on("close", () => listener.closed());
   }

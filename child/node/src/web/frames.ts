@@ -30,18 +30,18 @@ export class Frames {
   closed(): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
-    if (this.#isInBatch) this.#listener?.batchEnded();
+    if (this.#isInBatch) this.#listener?.received([], true);
     this.#listener?.closed();
   }
 
   /** Messages that are already waiting join the batch. So a page that is behind sends one ack for many commits. */
   #pass(listener: ChannelListener, data: unknown): void {
-    listener.received(this.#checked(data));
+    listener.received(this.#checked(data), false);
     if (this.#isInBatch) return;
     this.#isInBatch = true;
     afterEvents(() => {
       this.#isInBatch = false;
-      if (!this.#isClosed) listener.batchEnded();
+      if (!this.#isClosed) listener.received([], true);
     });
   }
 
