@@ -91,7 +91,7 @@ type Steps<T> = T extends Uint8Array | readonly []
   : T extends readonly unknown[]
     ? "0"
     : T extends object
-      ? { [Key in keyof T]-?: string extends Key ? never : Key extends string ? Escaped<Key> : never }[keyof T]
+      ? { [Key in keyof T]-?: `${number}` extends Key ? never : Key extends string ? Escaped<Key> : never }[keyof T]
       : never;
 
 type Child<T, Step extends string> = T extends Uint8Array
@@ -100,7 +100,7 @@ type Child<T, Step extends string> = T extends Uint8Array
     ? Item<T, Step>
     : T extends object
       ? Step extends keyof T
-        ? T[Step] | (string extends keyof T ? undefined : never)
+        ? T[Step] | (`${number}` extends keyof T ? undefined : never)
         : string extends Step
           ? T[keyof T] | undefined
           : undefined
