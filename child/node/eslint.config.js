@@ -2,7 +2,7 @@ import js from "@eslint/js";
 import typescript from "typescript-eslint";
 
 export default [
-  { ignores: ["build", "dist", "eslint.config.js", "import.*", "test/consumer/*.cjs", "test/consumer/*.cts"] },
+  { ignores: ["build", "dist", "eslint.config.js", "import.*", "test/consumer/*.cjs", "test/consumer/*.cts", "test/typed"] },
   js.configs.recommended,
   ...typescript.configs.recommendedTypeChecked,
   {

@@ -33,6 +33,8 @@ type Held<T, A extends Api, Only extends string> = Only extends "" ? T : View<A,
 
 /** All of a `Mirror` but how it reaches its parent. */
 export abstract class MirrorCore<T = Value, A extends Api = Untyped, Only extends string = ""> extends Child<A> {
+  /** Never there. The hooks infer a mirror's types from it. */
+  declare readonly "~types"?: { api: A; only: Only };
   readonly #follower: Follower;
   readonly #replica: Replica;
   readonly #retrying = new Turns();

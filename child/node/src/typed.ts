@@ -75,9 +75,12 @@ export type Path<T, P extends string> = [T] extends [never]
   ? never
   : P extends unknown
     ? [At<T, P>] extends [undefined]
-      ? Choices<T, P, "">
+      ? NotMatching<Choices<T, P, "">, P>
       : P
     : never;
+
+/** After a variable step a choice is a pattern, which could let the wrong path in. */
+type NotMatching<Choice, P> = Choice extends unknown ? (P extends Choice ? never : Choice) : never;
 
 type Choices<T, P extends string, Before extends string> = P extends `/${infer Step}/${infer Rest}`
   ? [Child<T, Unescaped<Step>>] extends [undefined]
@@ -85,7 +88,7 @@ type Choices<T, P extends string, Before extends string> = P extends `/${infer S
     : Choices<Child<T, Unescaped<Step>>, `/${Rest}`, `${Before}/${Step}`>
   : Before | `${Before}/${Steps<T>}`;
 
-/** Only literal steps, since a pattern would let the wrong path in. */
+/** The steps from `T` that can be named. */
 type Steps<T> = T extends Uint8Array | readonly []
   ? never
   : T extends readonly unknown[]
@@ -100,11 +103,15 @@ type Child<T, Step extends string> = T extends Uint8Array
     ? Item<T, Step>
     : T extends object
       ? Step extends keyof T
-        ? T[Step] | (`${number}` extends keyof T ? undefined : never)
+        ? T[Step] | IfMayLack<T, Step>
         : string extends Step
           ? T[keyof T] | undefined
           : undefined
       : undefined;
+
+/** `undefined`, unless `Step` is one literal key that `T` always has. */
+type IfMayLack<T, Step extends string> =
+  Record<never, never> extends Record<Step, unknown> ? undefined : T extends Record<Step, unknown> ? never : undefined;
 
 type Item<T extends readonly unknown[], Step extends string> = Step extends `${number}`
   ? Step extends keyof T
