@@ -99,7 +99,7 @@ pub use pipemirror_model::{Model, Serde, Value};
 pub use pipemirror_parent as parent;
 #[cfg(feature = "parent")]
 #[doc(inline)]
-pub use pipemirror_parent::{Call, Parent};
+pub use pipemirror_parent::{Call, Outlet, Parent};
 #[cfg(feature = "schemars")]
 #[doc(inline)]
 pub use pipemirror_protocol::Interface;
