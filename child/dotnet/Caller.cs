@@ -8,7 +8,7 @@ using System.Threading.Tasks;
 
 namespace Pipemirror
 {
-    /// <summary>Only calls a parent's methods. It gets no model and no signals, and the parent does not wait for it.</summary>
+    /// <summary>Only calls methods and opens feeds. It gets no model and no signals, and the parent does not wait for it.</summary>
     public sealed class Caller : IDisposable
     {
         readonly Mirror link;
@@ -25,6 +25,12 @@ namespace Pipemirror
         /// <summary>The names of the methods that it may call.</summary>
         public IReadOnlyList<string> Methods => link.Methods;
 
+        /// <summary>The names of the feeds that it may open.</summary>
+        public IReadOnlyList<string> Feeds => link.Feeds;
+
+        /// <summary>The outcome of the last check of <see cref="MirrorOptions.Interface"/>, or null if there was none.</summary>
+        public InterfaceCheck InterfaceCheck => link.InterfaceCheck;
+
         /// <summary>Succeeds after a goodbye, and fails with the reason when the link is lost.</summary>
         public Task Completion => link.Completion;
 
@@ -36,6 +42,10 @@ namespace Pipemirror
             string method, object args = null, TimeSpan? timeout = null,
             CancellationToken cancellation = default(CancellationToken)) =>
             link.CallAsync(method, args, timeout, cancellation);
+
+        /// <summary>Like <see cref="Mirror.Open(string, object, CancellationToken)"/>.</summary>
+        public Feed<object> Open(string feed, object args = null, CancellationToken cancellation = default(CancellationToken)) =>
+            link.Open(feed, args, cancellation);
 
         /// <summary>Says goodbye, and closes the pipe.</summary>
         public void Dispose() => link.Dispose();

@@ -50,6 +50,22 @@ namespace Pipemirror
         public Exception Error { get; }
     }
 
+    /// <summary>A write from a control did not succeed.</summary>
+    public sealed class SetFailedEventArgs : EventArgs
+    {
+        internal SetFailedEventArgs(string path, Exception error)
+        {
+            Path = path;
+            Error = error;
+        }
+
+        /// <summary>Where the value was to land, as a JSON Pointer.</summary>
+        public string Path { get; }
+
+        /// <summary>Why it did not. Its message is the parent's reason, if the parent refused.</summary>
+        public Exception Error { get; }
+    }
+
     /// <summary>What is now at a watched path.</summary>
     public sealed class WatchedValue
     {

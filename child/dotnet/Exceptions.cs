@@ -2,7 +2,9 @@
 #pragma warning disable 8600, 8601, 8602, 8603, 8604, 8605, 8612, 8618, 8619, 8620, 8622, 8625, 8629
 
 using System;
+using System.Collections.Generic;
 using System.IO;
+using System.Linq;
 
 namespace Pipemirror
 {
@@ -17,7 +19,7 @@ namespace Pipemirror
         Unknown,
     }
 
-    /// <summary>A call has no result. The link is not affected.</summary>
+    /// <summary>A call has no result, or a feed did not finish. The link is not affected.</summary>
     public sealed class CallException : Exception
     {
         internal CallException(CallFailure failure, string reason, string message, Exception cause = null)
@@ -47,6 +49,32 @@ namespace Pipemirror
     public sealed class NotCommittedException : IOException
     {
         internal NotCommittedException(string message) : base(message) { }
+    }
+
+    /// <summary>The parent did not take a value from <see cref="Mirror.Set(string, object, TimeSpan?)"/>.</summary>
+    public sealed class RefusedException : Exception
+    {
+        internal RefusedException(Verdict verdict)
+            : base(verdict.Faults.Count == 0 ? verdict.Outcome.ToString() : string.Join("; ", verdict.Faults.Select(fault => fault.Message)))
+        {
+            Verdict = verdict;
+        }
+
+        /// <summary>The kind of refusal, and each fault with its path.</summary>
+        public Verdict Verdict { get; }
+    }
+
+    /// <summary>The parent's interface would break this child. The mirror ends, even if it would reconnect.</summary>
+    public sealed class InterfaceException : IOException
+    {
+        internal InterfaceException(IReadOnlyList<Fault> breaks)
+            : base($"the parent's interface has changed, so generate this child's types again: {string.Join("; ", breaks)}")
+        {
+            Breaks = breaks;
+        }
+
+        /// <summary>Each place in the interface, with what is wrong there.</summary>
+        public IReadOnlyList<Fault> Breaks { get; }
     }
 
     /// <summary>The pipe is served by a user who is not in <see cref="MirrorOptions.Trust"/>.</summary>

@@ -137,7 +137,7 @@ namespace Pipemirror
 
         bool MayTryAgain(Exception error, Deadline firstBy)
         {
-            if (standing.IsDisposed || standing.HasHandlerFailed) return false;
+            if (standing.IsDisposed || standing.HasHandlerFailed || error is InterfaceException) return false;
             return standing.HasJoined ? options.Reconnect : error is NoParentException && !firstBy.HasPassed;
         }
 
@@ -207,7 +207,7 @@ namespace Pipemirror
         /// <summary>Waits for the read. Its time starts now, since the time that handlers took is no silence.</summary>
         async Task WatchSilenceAsync(Connection link, Task reading)
         {
-            Deadline snapshotBy = standing.HasJoined ? Deadline.Never : Deadline.Later(
+            Deadline snapshotBy = standing.HasJoined && !session.IsChecking ? Deadline.Never : Deadline.Later(
                 Deadline.After(options.Timeout, SnapshotPatience), Deadline.After(LeastPatience, SnapshotPatience));
             TimeSpan heartbeat = options.Heartbeat ?? Timeout.InfiniteTimeSpan;
             if (await Deadline.Earlier(snapshotBy, Deadline.After(heartbeat)).WaitAsync(reading, stopping.Token)) return;
@@ -217,7 +217,8 @@ namespace Pipemirror
                 Deadline pongBy = Deadline.After(heartbeat, HeartbeatsToAnswer);
                 if (await Deadline.Earlier(snapshotBy, pongBy).WaitAsync(reading, stopping.Token)) return;
             }
-            if (snapshotBy.HasPassed) throw new TimeoutException($"the parent at {options.Pipe} sent no snapshot");
+            string owed = session.IsChecking ? "check of the interface" : "snapshot";
+            if (snapshotBy.HasPassed) throw new TimeoutException($"the parent at {options.Pipe} sent no {owed}");
             throw new IOException("the parent has hung: it did not answer a ping");
         }
 

@@ -17,6 +17,7 @@ namespace Pipemirror
     {
         readonly Standing standing;
         readonly Follower follower;
+        readonly Writes writes;
         volatile MirrorOptions options;
         int started;
 
@@ -35,6 +36,7 @@ namespace Pipemirror
                 Interrupted = error => Interrupted?.Invoke(this, new InterruptedEventArgs(error)),
             });
             follower = new Follower(standing);
+            writes = new Writes(standing);
         }
 
         /// <summary>Raised for <see cref="Seq"/> last, after every other event of a commit.</summary>
@@ -73,6 +75,12 @@ namespace Pipemirror
         /// <summary>The names of the methods that this child may call.</summary>
         public IReadOnlyList<string> Methods => standing.Methods;
 
+        /// <summary>The names of the feeds that this child may open.</summary>
+        public IReadOnlyList<string> Feeds => standing.Feeds;
+
+        /// <summary>The outcome of the last check of <see cref="MirrorOptions.Interface"/>, or null if there was none.</summary>
+        public InterfaceCheck InterfaceCheck => standing.Check;
+
         /// <summary>Held while the model changes. Lock it to read from outside the context.</summary>
         public object SyncRoot => standing.SyncRoot;
 
@@ -105,6 +113,42 @@ namespace Pipemirror
             if (changed == null) throw new ArgumentNullException(nameof(changed));
             string[] tokens = Pointer.Parse(path);
             lock (SyncRoot) return standing.Watchers.Add(tokens, changed, standing.Replica);
+        }
+
+        /// <summary>Calls <paramref name="received"/> with the value of each signal of this name, until the result is disposed of.</summary>
+        /// <exception cref="ArgumentException"><see cref="MirrorOptions.Interface"/> has no such signal.</exception>
+        public IDisposable OnSignal(string name, Action<object> received)
+        {
+            if (name == null) throw new ArgumentNullException(nameof(name));
+            if (received == null) throw new ArgumentNullException(nameof(received));
+            if (options.Interface != null && !Document.SignalsIn(options.Interface).Contains(name))
+                throw new ArgumentException($"the interface has no signal \"{name}\"", nameof(name));
+            EventHandler<SignalEventArgs> handler = (sender, signal) =>
+            {
+                if (signal.Name == name) received(signal.Value);
+            };
+            SignalReceived += handler;
+            return new Subscription { Cancel = () => SignalReceived -= handler };
+        }
+
+        /// <summary>
+        /// Proposes a value from a control, such as a slider. While one write to the path is in flight, a newer one
+        /// replaces the one that waits, and both get the same outcome. A conflict is tried again until the timeout,
+        /// but never on another list item. The task need not be awaited.
+        /// </summary>
+        /// <exception cref="RefusedException">The parent refused, or the list item has moved.</exception>
+        public Task Set(string path, object value, TimeSpan? timeout = null) => Write(path, Operation.Set(path, value), timeout);
+
+        /// <summary>
+        /// Like <see cref="Set(string, object, TimeSpan?)"/>, for a parent that takes the value through a method.
+        /// </summary>
+        /// <param name="path">Where the method puts the value.</param>
+        /// <param name="value">What <paramref name="through"/> gets, unless a newer write replaces this one.</param>
+        /// <param name="through">Makes the call. It runs on any thread, with <see cref="SyncRoot"/> held.</param>
+        public Task Set<T>(string path, T value, Func<T, Task> through)
+        {
+            if (through == null) throw new ArgumentNullException(nameof(through));
+            lock (SyncRoot) return writes.Add(path, TimeSpan.Zero, deadline => through(value));
         }
 
         /// <summary>Asks for an edit of the model as it is now.</summary>
@@ -169,13 +213,15 @@ namespace Pipemirror
         /// <exception cref="CallException">There is no result.</exception>
         public Task<object> CallAsync(
             string method, object args = null, TimeSpan? timeout = null,
-            CancellationToken cancellation = default(CancellationToken))
-        {
-            if (method == null) throw new ArgumentNullException(nameof(method));
-            Deadline deadline = DeadlineOf(timeout);
-            if (IsConnected) return standing.Requests.CallAsync(method, args, deadline, cancellation);
-            return Task.FromException<object>(Requests.NotRun("not-live", $"the mirror is not connected: it is {State}"));
-        }
+            CancellationToken cancellation = default(CancellationToken)) =>
+            Call(method, args, result => result, timeout, cancellation);
+
+        /// <summary>Opens one of the parent's feeds. If that fails, reading the feed throws. A reconnect does not open it again.</summary>
+        /// <param name="feed">The feed's name.</param>
+        /// <param name="args">Any value that an <see cref="Operation"/> takes.</param>
+        /// <param name="cancellation">Closes the feed, whose reader then gets an <see cref="OperationCanceledException"/>.</param>
+        public Feed<object> Open(string feed, object args = null, CancellationToken cancellation = default(CancellationToken)) =>
+            Open(feed, args, item => item, cancellation);
 
         /// <summary>Says goodbye, and closes the pipe. It waits for no handler, so any thread or handler may call it.</summary>
         public void Dispose()
@@ -184,6 +230,35 @@ namespace Pipemirror
             // One that never connected must reach its end too.
             if (Interlocked.Exchange(ref started, 1) == 0) follower.Start(options);
         }
+
+        internal Task<T> Call<T>(
+            string method, object args, Func<object, T> convert, TimeSpan? timeout, CancellationToken cancellation)
+        {
+            if (method == null) throw new ArgumentNullException(nameof(method));
+            Deadline deadline = DeadlineOf(timeout);
+            if (!IsConnected) return Task.FromException<T>(NotConnected());
+            return standing.Requests.CallAsync(method, args, convert, deadline, cancellation);
+        }
+
+        internal Feed<T> Open<T>(string feed, object args, Func<object, T> convert, CancellationToken cancellation)
+        {
+            if (feed == null) throw new ArgumentNullException(nameof(feed));
+            return IsConnected ? standing.Requests.Open(feed, args, convert, cancellation) : Feed<T>.Failed(NotConnected());
+        }
+
+        internal Task Write(string path, Operation write, TimeSpan? timeout)
+        {
+            TimeSpan patience = Deadline.Check(timeout ?? options.Timeout, nameof(timeout));
+            lock (SyncRoot) return writes.Add(path, patience, deadline => CommitAsync(write, deadline));
+        }
+
+        async Task CommitAsync(Operation write, Deadline deadline)
+        {
+            Verdict verdict = await Propose(model => new[] { write }, null, deadline, CancellationToken.None).ConfigureAwait(false);
+            if (verdict.Outcome != Outcome.Committed && verdict.Outcome != Outcome.Unchanged) throw new RefusedException(verdict);
+        }
+
+        CallException NotConnected() => Requests.NotRun("not-live", $"the mirror is not connected: it is {State}");
 
         Task<Verdict> Propose(
             Func<object, IEnumerable<Operation>> edit, ulong? basis, Deadline deadline, CancellationToken cancellation)
@@ -210,6 +285,13 @@ namespace Pipemirror
                 throw;
             }
             await connecting.ConfigureAwait(false);
+        }
+
+        sealed class Subscription : IDisposable
+        {
+            public Action Cancel;
+
+            public void Dispose() => Cancel();
         }
     }
 }

@@ -1,10 +1,12 @@
 // Mono's compiler knows neither nullable annotations nor `#nullable`, so this turns their warnings off.
 #pragma warning disable 8600, 8601, 8602, 8603, 8604, 8605, 8612, 8618, 8619, 8620, 8622, 8625, 8629
 
+using System;
 using System.Collections.Generic;
 using System.Collections.ObjectModel;
 using System.Collections.Specialized;
 using System.ComponentModel;
+using System.Linq;
 using Change = System.Collections.Specialized.NotifyCollectionChangedEventArgs;
 using Kind = System.Collections.Specialized.NotifyCollectionChangedAction;
 
@@ -18,6 +20,9 @@ namespace Pipemirror
         : ReadOnlyCollection<object>, INotifyCollectionChanged, INotifyPropertyChanged, IObserved
     {
         readonly List<object> items;
+
+        /// <summary>By index, for the items that a control has written to. Null until one has.</summary>
+        Dictionary<int, object> marks;
 
         internal MirrorList(List<object> items) : base(items)
         {
@@ -36,8 +41,25 @@ namespace Pipemirror
         /// <summary>A member's index in a set, or the complement of the index that it would get.</summary>
         internal int Search(object member) => items.BinarySearch(member, Order.Members);
 
+        /// <summary>An object that stays the same until a splice or a move puts another item at this index.</summary>
+        internal object MarkOf(int index)
+        {
+            marks = marks ?? new Dictionary<int, object>();
+            if (!marks.ContainsKey(index)) marks.Add(index, new object());
+            return marks[index];
+        }
+
+        internal void Set(int at, object value, Journal journal)
+        {
+            object old = items[at];
+            items[at] = value;
+            journal.OnRollBack(() => items[at] = old);
+            journal.Notify(this, new Change(Kind.Replace, value, old, at), Journal.Indexer);
+        }
+
         internal void Splice(int at, int delete, IList<object> added, Journal journal)
         {
+            Unmark(at, delete == added.Count ? at + delete : int.MaxValue);
             List<object> removed = items.GetRange(at, delete);
             Replace(at, delete, added);
             journal.OnRollBack(() => Replace(at, added.Count, removed));
@@ -52,6 +74,7 @@ namespace Pipemirror
 
         internal void Move(int from, int to, Journal journal)
         {
+            Unmark(Math.Min(from, to), Math.Max(from, to) + 1);
             Move(items, from, to);
             journal.OnRollBack(() => Move(items, to, from));
             journal.Notify(this, new Change(Kind.Move, items[to], to, from), Journal.Indexer);
@@ -62,6 +85,12 @@ namespace Pipemirror
             T item = list[from];
             list.RemoveAt(from);
             list.Insert(to, item);
+        }
+
+        void Unmark(int first, int end)
+        {
+            if (marks == null) return;
+            foreach (int index in marks.Keys.Where(index => index >= first && index < end).ToList()) marks.Remove(index);
         }
 
         void Replace(int at, int delete, IList<object> added)

@@ -43,7 +43,23 @@ namespace Pipemirror
         /// <summary>Users whose parent may be followed, besides this process's own: names, uids, or on Windows SIDs.</summary>
         public IList<string> Trust { get; set; } = new List<string>();
 
+        /// <summary>
+        /// The document of the interface that this child was written for, as JSON. The parent checks it at each
+        /// connection, before any value is handed out. A generated mirror or caller sets it.
+        /// </summary>
+        public string Interface { get; set; }
+
+        /// <summary>Whether to go on when that check finds a break. <see cref="Mirror.InterfaceCheck"/> then tells of it.</summary>
+        public bool TolerateBreaks { get; set; }
+
         internal bool WantsModel { get; private set; } = true;
+
+        internal MirrorOptions WithInterface(string document)
+        {
+            var copy = (MirrorOptions)MemberwiseClone();
+            copy.Interface = document;
+            return copy;
+        }
 
         internal MirrorOptions ForCaller()
         {

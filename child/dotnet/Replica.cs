@@ -26,14 +26,25 @@ namespace Pipemirror
         {
             object value = Model;
             foreach (string token in path)
+                if (!Values.TryGetPart(value, token, out value)) return new WatchedValue(false, null);
+            return new WatchedValue(Exists, value);
+        }
+
+        /// <summary>
+        /// Stands for the innermost list item on a path, and is null if there is none. It is another object once
+        /// the path may lead to another item.
+        /// </summary>
+        public object ItemAt(string[] path)
+        {
+            object value = Model, item = null;
+            for (int depth = 0; depth < path.Length; depth++)
             {
                 var list = value as MirrorList;
-                var map = value as MirrorMap;
-                int index = list == null ? -1 : Pointer.Index(token);
-                if (index >= 0 && index < list.Count) value = list[index];
-                else if (map == null || !map.TryGetValue(token, out value)) return new WatchedValue(false, null);
+                bool exists = Values.TryGetPart(value, path[depth], out value);
+                // A write to the item itself replaces the object, so then its position stands for it.
+                if (list != null) item = exists && depth < path.Length - 1 ? value : list.MarkOf(Pointer.Index(path[depth]));
             }
-            return new WatchedValue(Exists, value);
+            return item;
         }
 
         public void Apply(XmlElement operation, Journal journal)
@@ -110,7 +121,7 @@ namespace Pipemirror
             }
             Get(place);
             var list = place.Container as MirrorList;
-            if (list != null) list.Splice(Position(place.Token, list.Count - 1), 1, new[] { value }, journal);
+            if (list != null) list.Set(Position(place.Token, list.Count - 1), value, journal);
             else As<MirrorMap>(place.Container).Set(place.Token, value, journal);
         }
 

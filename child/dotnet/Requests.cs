@@ -12,18 +12,19 @@ using System.Xml;
 namespace Pipemirror
 {
     /// <summary>
-    /// One link's proposals and calls, until each has its answer and the model shows that answer's
-    /// commit. It has its own lock, so that a timeout never waits for a handler.
+    /// One link's proposals, calls and feeds, until each has its answer and the model shows that answer's
+    /// commit. A feed is a call that has items before its answer.
+    /// It has its own lock, so that a timeout never waits for a handler.
     /// </summary>
     sealed class Requests
     {
-        const ulong FirstVersionWithCalls = 2;
+        const ulong FirstVersionWithCalls = 2, FirstVersionWithFeeds = 3;
 
         readonly object guard = new object();
         readonly Dictionary<ulong, Request> waiting = new Dictionary<ulong, Request>();
 
-        /// <summary>Those whose answer has come, in the order of the answers.</summary>
-        readonly List<Request> held = new List<Request>();
+        /// <summary>The answers and items that have come, in that order.</summary>
+        readonly List<Held> held = new List<Held>();
         readonly Backlog backlog;
         readonly Action<string> send;
         readonly ulong version;
@@ -55,48 +56,82 @@ namespace Pipemirror
             return Ask(id, message, null, verdict => new Verdict(verdict), ProposalError, deadline, cancellation);
         }
 
-        public Task<object> CallAsync(string method, object args, Deadline deadline, CancellationToken cancellation)
+        public Task<T> CallAsync<T>(
+            string method, object args, Func<object, T> convert, Deadline deadline, CancellationToken cancellation)
         {
             ulong id = NextId();
             string message;
             try
             {
-                message = CallMessage(id, method, args);
+                if (version < FirstVersionWithCalls) throw NotRun("unsupported", "the parent is too old to take calls");
+                message = CallMessage("call", args, "id", id, "method", method);
             }
             catch (Exception error)
             {
-                return Task.FromException<object>(error);
+                return Task.FromException<T>(error);
             }
-            return Ask(id, message, Wire.Element("cancel", "", "id", id), ResultOf, CallError, deadline, cancellation);
+            return Ask(
+                id, message, CancelMessage(id), reply => convert(ResultOf(reply)), why => CallError(why, "call"),
+                deadline, cancellation);
         }
 
-        /// <summary>Takes a verdict or a reply. Nobody waits for one that comes after its timeout.</summary>
+        public Feed<T> Open<T>(string name, object args, Func<object, T> convert, CancellationToken cancellation)
+        {
+            if (cancellation.IsCancellationRequested) return Feed<T>.Failed(new OperationCanceledException(cancellation));
+            ulong id = NextId();
+            string message;
+            try
+            {
+                if (version < FirstVersionWithFeeds) throw NotRun("unsupported", "the parent is too old to have feeds");
+                message = CallMessage("open", args, "id", id, "feed", name, "window", Feed<T>.Window);
+            }
+            catch (CallException error)
+            {
+                return Feed<T>.Failed(error);
+            }
+            var request = new Request { Id = id, OnGivingUp = CancelMessage(id) };
+            var feed = new Feed<T>(
+                item => convert(Values.In(item)),
+                count => send(Wire.Element("more", "", "id", id, "items", count)),
+                () => GiveUp(request));
+            request.AddItem = feed.Add;
+            request.Complete = reply => feed.End(ErrorIn(reply));
+            request.Fail = why => feed.End(CallError(why, "feed"));
+            Start(request, message);
+            feed.CancelOn(cancellation);
+            return feed;
+        }
+
+        /// <summary>Takes a verdict, a reply or an item. Nobody waits for one that comes after its timeout.</summary>
         public void Hold(XmlElement answer, long signalsBefore)
         {
             ulong id = Wire.Number(answer, "id"), at = Wire.Number(answer, "at");
             lock (guard)
             {
                 Request request;
-                if (!waiting.TryGetValue(id, out request) || request.Answer != null) return;
-                request.Answer = answer;
-                request.At = at;
-                request.SignalsBefore = signalsBefore;
-                held.Add(request);
+                if (!waiting.TryGetValue(id, out request) || request.IsAnswered) return;
+                request.IsAnswered = answer.Name != "item";
+                // So that a feed's end never overtakes its items.
+                request.At = Math.Max(request.At, at);
+                held.Add(new Held { Request = request, Message = answer, At = request.At, SignalsBefore = signalsBefore });
             }
         }
 
         /// <summary>
-        /// Gives out the answers whose commits the model shows, and that came after no more than this many
-        /// signals. Returns whether there were any.
+        /// Gives out the answers and items whose commits the model shows, and that came after no more than this
+        /// many signals. Returns whether there were any.
         /// </summary>
         public bool Release(ulong seq, long signals)
         {
             lock (guard)
             {
                 if (held.Count == 0) return false;
-                Predicate<Request> isDue = request => request.At <= seq && request.SignalsBefore <= signals;
-                foreach (Request request in held.FindAll(isDue))
-                    if (waiting.Remove(request.Id)) request.Complete(request.Answer);
+                Predicate<Held> isDue = answer => answer.At <= seq && answer.SignalsBefore <= signals;
+                foreach (Held answer in held.FindAll(isDue))
+                {
+                    if (answer.Message.Name == "item") answer.Request.AddItem?.Invoke(answer.Message);
+                    else if (waiting.Remove(answer.Request.Id)) answer.Request.Complete(answer.Message);
+                }
                 return held.RemoveAll(isDue) > 0;
             }
         }
@@ -109,7 +144,7 @@ namespace Pipemirror
                 hasEnded = true;
                 foreach (Request request in waiting.Values)
                 {
-                    bool wasNotRun = hasHeardGoodbye && request.Answer == null;
+                    bool wasNotRun = hasHeardGoodbye && !request.IsAnswered;
                     request.Fail(wasNotRun ? new Unanswered("the parent said goodbye", "closing") : new Unanswered("the link ended"));
                 }
                 waiting.Clear();
@@ -122,31 +157,38 @@ namespace Pipemirror
 
         static object ResultOf(XmlElement reply)
         {
-            if (!reply.HasAttribute("error"))
-            {
-                XmlElement result = Wire.Children(reply).FirstOrDefault();
-                return result == null ? null : Values.Read(result);
-            }
-            string error = reply.GetAttribute("error");
-            if (error == "not-run") throw NotRun(reply.GetAttribute("reason"), Wire.Text(reply));
-            throw new CallException(error == "failed" ? CallFailure.Failed : CallFailure.Unknown, null, Wire.Text(reply));
+            CallException error = ErrorIn(reply);
+            if (error != null) throw error;
+            return Values.In(reply);
         }
 
-        static Exception CallError(Unanswered why) => why.NotRunReason != null
-            ? NotRun(why.NotRunReason, $"{why.Message}: the call was not run")
-            : new CallException(CallFailure.Unknown, null, $"{why.Message}: the call's outcome is unknown", why.Cause);
+        /// <summary>Null if the reply has a result.</summary>
+        static CallException ErrorIn(XmlElement reply)
+        {
+            if (!reply.HasAttribute("error")) return null;
+            string error = reply.GetAttribute("error");
+            if (error == "not-run") return NotRun(reply.GetAttribute("reason"), Wire.Text(reply));
+            return new CallException(error == "failed" ? CallFailure.Failed : CallFailure.Unknown, null, Wire.Text(reply));
+        }
+
+        static Exception CallError(Unanswered why, string what) => why.NotRunReason != null
+            ? NotRun(why.NotRunReason, $"{why.Message}: the {what} was not run")
+            : new CallException(CallFailure.Unknown, null, $"{why.Message}: the {what}'s outcome is unknown", why.Cause);
 
         static Exception ProposalError(Unanswered why) => why.NotRunReason != null
             ? (Exception)new NotCommittedException($"{why.Message}: the proposal was not committed")
             : new OutcomeUnknownException($"{why.Message}: the proposal's outcome is unknown", why.Cause);
 
-        string CallMessage(ulong id, string method, object args)
+        static string CancelMessage(ulong id) => Wire.Element("cancel", "", "id", id);
+
+        /// <summary>A `call` or an `open`. The attributes are names and values in turn.</summary>
+        string CallMessage(string kind, object args, params object[] attributes)
         {
-            if (version < FirstVersionWithCalls) throw NotRun("unsupported", "the parent is too old to take calls");
             string message;
             try
             {
-                message = Wire.Element("call", Values.Write(args), "id", id, "method", Values.Whole(method));
+                foreach (string text in attributes.OfType<string>()) Values.Whole(text);
+                message = Wire.Element(kind, Values.Write(args), attributes);
             }
             catch (ArgumentException error)
             {
@@ -173,14 +215,23 @@ namespace Pipemirror
                 Complete = answer => Tasks.Complete(outcome, () => read(answer)),
                 Fail = why => outcome.SetException(explain(why)),
             };
-            lock (guard)
-            {
-                if (hasEnded) return Task.FromException<T>(explain(new Unanswered("the link has ended", "not-live")));
-                waiting.Add(id, request);
-                send(message);
-            }
+            Start(request, message);
             Tasks.Observe(LimitAsync(request, outcome, deadline, cancellation));
             return outcome.Task;
+        }
+
+        void Start(Request request, string message)
+        {
+            lock (guard)
+            {
+                if (hasEnded)
+                {
+                    request.Fail(new Unanswered("the link has ended", "not-live"));
+                    return;
+                }
+                waiting.Add(request.Id, request);
+                send(message);
+            }
         }
 
         async Task LimitAsync<T>(Request request, TaskCompletionSource<T> outcome, Deadline deadline, CancellationToken cancellation)
@@ -203,7 +254,7 @@ namespace Pipemirror
             lock (guard)
             {
                 if (!waiting.Remove(request.Id)) return false;
-                if (request.Answer == null && request.OnGivingUp != null) send(request.OnGivingUp);
+                if (!request.IsAnswered && request.OnGivingUp != null) send(request.OnGivingUp);
                 return true;
             }
         }
@@ -222,7 +273,17 @@ namespace Pipemirror
             public string OnGivingUp;
             public Action<XmlElement> Complete;
             public Action<Unanswered> Fail;
-            public XmlElement Answer;
+            public bool IsAnswered;
+
+            /// <summary>Null unless it is a feed.</summary>
+            public Action<XmlElement> AddItem;
+        }
+
+        sealed class Held
+        {
+            public Request Request;
+            public XmlElement Message;
+            public ulong At;
             public long SignalsBefore;
         }
 

@@ -12,7 +12,7 @@ namespace Pipemirror
     /// <summary>What each message from the parent means, over one link. It has no pipe and no thread.</summary>
     sealed class Session
     {
-        const ulong NewestVersion = 2;
+        const ulong NewestVersion = 3;
 
         readonly MirrorOptions options;
         readonly Standing standing;
@@ -20,6 +20,15 @@ namespace Pipemirror
         readonly Queue<XmlElement> earlyStatuses = new Queue<XmlElement>();
         readonly Queue<XmlElement> earlySignals = new Queue<XmlElement>();
         Requests requests;
+
+        /// <summary>Null unless the parent is checking the interface.</summary>
+        Checking checking;
+
+        /// <summary>What was put aside for the check, and so comes before any later message.</summary>
+        Queue<XmlElement> aside = new Queue<XmlElement>();
+
+        /// <summary>The message in hand was put aside, and so has had its ack.</summary>
+        bool isReplaying;
         ulong epoch, acked;
         long signalsDelivered;
 
@@ -37,6 +46,7 @@ namespace Pipemirror
         }
 
         public bool IsWelcomed => requests != null;
+        public bool IsChecking => checking != null;
         public bool HasHeardGoodbye { get; private set; }
 
         public void SayHello()
@@ -64,16 +74,20 @@ namespace Pipemirror
         {
             while (!HasHeardGoodbye && !standing.IsDisposed)
             {
-                bool hasAnswered = isInStep && CatchUp();
-                if (hasAnswered && (messages.Count > 0 || IsDue(earlySignals))) return false;
-                if (messages.Count == 0) break;
-                XmlElement message = messages.Dequeue();
+                bool hasAnswered = isInStep && !IsChecking && CatchUp();
+                bool hasMore = aside.Count + messages.Count > 0;
+                if (hasAnswered && (hasMore || IsDue(earlySignals))) return false;
+                if (!hasMore) break;
+                isReplaying = aside.Count > 0;
+                XmlElement message = (isReplaying ? aside : messages).Dequeue();
                 if (message.Name == "error") throw new IOException("the parent says: " + Wire.Text(message));
                 if (!IsWelcomed) Welcome(message);
+                else if (IsChecking) checking.Receive(message);
                 else if (options.WantsModel) Receive(message);
                 else ReceiveAsCaller(message);
+                if (IsChecking) EndCheckIfAnswered();
             }
-            if (isInStep && acked != standing.Seq && !standing.IsDisposed) Ack();
+            if (isInStep && !IsChecking && acked != standing.Seq && !standing.IsDisposed) Ack();
             return true;
         }
 
@@ -101,13 +115,40 @@ namespace Pipemirror
             ulong? lastSignal = Wire.OptionalNumber(welcome, "signals");
             standing.SignalEpoch = lastSignal == null ? (ulong?)null : epoch;
             standing.LastSignal = lastSignal ?? 0;
-            standing.Methods = Wire.Children(welcome).Where(child => child.Name == "method")
-                .Select(method => Wire.Attribute(method, "name")).ToList();
+            standing.Methods = NamesOf("method", welcome);
+            standing.Feeds = NamesOf("feed", welcome);
             requests = new Requests(send, version, options.MaxRequestBytes, standing.Backlog);
             standing.Requests = requests;
             isInStep = resumed != null;
             currentAt = resumed ?? 0;
             acked = standing.Seq;
+            if (options.Interface == null) Admit(null);
+            else if (version < Checking.FirstVersion) Admit(InterfaceCheck.NothingCompared);
+            else checking = new Checking(options.Interface, requests, send);
+        }
+
+        static List<string> NamesOf(string kind, XmlElement welcome) =>
+            Wire.Children(welcome).Where(child => child.Name == kind).Select(child => Wire.Attribute(child, "name")).ToList();
+
+        void EndCheckIfAnswered()
+        {
+            InterfaceCheck outcome = checking.Outcome();
+            if (outcome == null) return;
+            // First, because a link that is not admitted must hand nothing out.
+            Admit(outcome);
+            aside = checking.Aside;
+            acked = checking.Acked ?? acked;
+            checking = null;
+        }
+
+        /// <summary>Lets the link be used, unless its check has found a break. Without an interface, there is no check.</summary>
+        void Admit(InterfaceCheck check)
+        {
+            if (check != null)
+            {
+                standing.SetCheck(check);
+                if (check.Breaks.Count > 0 && !options.TolerateBreaks) throw new InterfaceException(check.Breaks);
+            }
             if (options.WantsModel) return;
             standing.HasJoined = true;
             standing.Become(MirrorState.Live);
@@ -118,6 +159,7 @@ namespace Pipemirror
             switch (message.Name)
             {
                 case "reply":
+                case "item":
                     requests.Hold(message, 0);
                     // There is no model for it to wait for.
                     requests.Release(ulong.MaxValue, 0);
@@ -150,6 +192,7 @@ namespace Pipemirror
                     break;
                 case "verdict":
                 case "reply":
+                case "item":
                     requests.Hold(message, signalsDelivered + earlySignals.Count);
                     break;
                 case "signal":
@@ -190,7 +233,7 @@ namespace Pipemirror
             standing.Become(StateAt(seq));
             if (standing.StatusEpoch != epoch) standing.SetStatus(epoch, null, null);
             standing.Announce(null, old.Model, old.Exists);
-            Ack();
+            if (!isReplaying) Ack();
         }
 
         void Commit(XmlElement commit)
@@ -271,8 +314,7 @@ namespace Pipemirror
             {
                 bool isAfterGap = standing.SignalEpoch == epoch && number > standing.LastSignal + 1;
                 if (isAfterGap) standing.Tell(new SignalsMissedEventArgs(new string[0]));
-                XmlElement value = Wire.Children(message).FirstOrDefault();
-                standing.Tell(new SignalEventArgs(Wire.Attribute(message, "name"), value == null ? null : Values.Read(value)));
+                standing.Tell(new SignalEventArgs(Wire.Attribute(message, "name"), Values.In(message)));
             }
             // Counted only now, so that one which is still held when the link ends comes again.
             standing.LastSignal = number;

@@ -14,7 +14,7 @@ namespace Pipemirror
         public readonly Watchers Watchers = new Watchers();
         public readonly Backlog Backlog = new Backlog();
         public volatile Replica Replica = new Replica();
-        public volatile IReadOnlyList<string> Methods = new string[0];
+        public volatile IReadOnlyList<string> Methods = new string[0], Feeds = new string[0];
 
         /// <summary>Those of the latest link.</summary>
         public volatile Requests Requests;
@@ -47,6 +47,7 @@ namespace Pipemirror
 
         public bool? IsChanged { get; private set; }
         public IReadOnlyList<Fault> Errors { get; private set; }
+        public InterfaceCheck Check { get; private set; }
 
         /// <summary>A handler has thrown. Another link would only bring the same fault again.</summary>
         public bool HasHandlerFailed { get; private set; }
@@ -67,6 +68,12 @@ namespace Pipemirror
             Errors = errors;
             Changed(nameof(Mirror.IsChanged));
             Changed(nameof(Mirror.Errors));
+        }
+
+        public void SetCheck(InterfaceCheck check)
+        {
+            Check = check;
+            Changed(nameof(Mirror.InterfaceCheck));
         }
 
         /// <summary>Raises the events of a commit, a snapshot or a skip, given the root as it was before.</summary>

@@ -2,6 +2,7 @@
 #pragma warning disable 8600, 8601, 8602, 8603, 8604, 8605, 8612, 8618, 8619, 8620, 8622, 8625, 8629
 
 using System;
+using System.Threading;
 using System.Threading.Tasks;
 
 namespace Pipemirror
@@ -23,6 +24,14 @@ namespace Pipemirror
             {
                 source.SetException(error);
             }
+        }
+
+        /// <summary>Runs an action if the token is cancelled before the task ends. A token that lives on keeps nothing.</summary>
+        public static void OnCancel(CancellationToken cancellation, Task until, Action action)
+        {
+            if (!cancellation.CanBeCanceled || until.IsCompleted) return;
+            CancellationTokenRegistration registration = cancellation.Register(action);
+            until.ContinueWith(ended => registration.Dispose(), TaskScheduler.Default);
         }
 
         /// <summary>Keeps the failure of a task that nobody may await from being reported as unobserved.</summary>

@@ -43,6 +43,24 @@ namespace Pipemirror
             }
         }
 
+        /// <summary>The value that a message holds. Without one, it is null.</summary>
+        public static object In(XmlElement message)
+        {
+            XmlElement value = Wire.Children(message).FirstOrDefault();
+            return value == null ? null : Read(value);
+        }
+
+        /// <summary>A map's value by its key, or a list's item by its index in decimal.</summary>
+        public static bool TryGetPart(object whole, string token, out object part)
+        {
+            if (whole is MirrorMap) return ((MirrorMap)whole).TryGetValue(token, out part);
+            var list = whole as MirrorList;
+            int index = list == null ? -1 : Pointer.Index(token);
+            bool exists = index >= 0 && index < list.Count;
+            part = exists ? list[index] : null;
+            return exists;
+        }
+
         /// <summary>Any kind of integer as one kind, or null for another value.</summary>
         public static BigInteger? Integer(object value)
         {

@@ -42,14 +42,15 @@ namespace Pipemirror
             Outcome = Outcomes.TryGetValue(verdict.GetAttribute("outcome"), out known) ? known : Outcome.Vetoed;
             At = Wire.Number(verdict, "at");
             Faults = Fault.AllIn(verdict);
+            IsFromParent = true;
         }
 
         /// <summary>A conflict that the parent never heard of.</summary>
-        internal Verdict(ulong at, string why)
+        internal Verdict(ulong at, string why, string path = "")
         {
             Outcome = Outcome.Conflict;
             At = at;
-            Faults = new[] { new Fault("", why) };
+            Faults = new[] { new Fault(path, why) };
         }
 
         /// <summary>What became of it.</summary>
@@ -60,6 +61,8 @@ namespace Pipemirror
 
         /// <summary>Why it was refused.</summary>
         public IReadOnlyList<Fault> Faults { get; }
+
+        internal bool IsFromParent { get; }
     }
 
     /// <summary>Something that is wrong at a place in the model.</summary>

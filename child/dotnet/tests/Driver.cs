@@ -16,6 +16,7 @@ static class Driver
     static Mirror mirror;
     static Caller caller;
     static EventLoop loop;
+    static readonly Dictionary<string, Feed<object>> feeds = new Dictionary<string, Feed<object>>();
     static volatile bool isBlocked;
 
     static void Main()
@@ -48,7 +49,9 @@ static class Driver
 
     static string KindOf(Exception error)
     {
-        if (error is Refused) return ((Refused)error).Kind;
+        if (error is Refused) return KindOf(((Refused)error).Verdict);
+        if (error is RefusedException) return KindOf(((RefusedException)error).Verdict);
+        if (error is InterfaceException) return "interface";
         if (error is ArgumentException) return "usage";
         if (error is NotCommittedException || error is InvalidOperationException) return "not-live";
         if (error is OutcomeUnknownException) return "unknown";
@@ -56,6 +59,9 @@ static class Driver
         if (call == null) return "link";
         return call.Failure == CallFailure.NotRun ? "not-run" : call.Failure.ToString().ToLowerInvariant();
     }
+
+    static string KindOf(Verdict verdict) =>
+        verdict.Outcome == Outcome.ReadOnly ? "read-only" : verdict.Outcome.ToString().ToLowerInvariant();
 
     static async Task<object> Obey(Fields command)
     {
@@ -95,6 +101,25 @@ static class Driver
                 return null;
             case "methods":
                 return caller?.Methods ?? mirror.Methods;
+            case "feeds":
+                return caller?.Feeds ?? mirror.Feeds;
+            case "open":
+                var feed = (string)command["feed"];
+                feeds[(string)command["name"]] = caller?.Open(feed, Get(command, "args")) ?? mirror.Open(feed, Get(command, "args"));
+                return null;
+            case "take":
+                return await Take(feeds[(string)command["name"]], command.ContainsKey("count") ? Number(command, "count") : int.MaxValue);
+            case "cancel":
+                feeds[(string)command["name"]].Dispose();
+                return null;
+            case "set":
+                List<Task> writes = ((List<object>)command["values"]).Select(value => Set(path, value, (string)Get(command, "method"))).ToList();
+                Print(new Fields { ["event"] = "set" });
+                await Task.WhenAll(writes);
+                return new Fields { ["seq"] = mirror.Seq };
+            case "checked":
+                InterfaceCheck check = caller?.InterfaceCheck ?? mirror.InterfaceCheck;
+                return new Fields { ["breaks"] = check.Breaks.Select(found => found.Path), ["complete"] = check.Uncompared.Count == 0 };
             case "callback":
                 mirror.Watch("", now => Callback((string)command["then"]));
                 return null;
@@ -109,6 +134,16 @@ static class Driver
                 throw new NotSupportedException((string)command["do"]);
         }
     }
+
+    static async Task<object> Take(Feed<object> feed, int count)
+    {
+        var items = new List<object>();
+        while (items.Count < count && await feed.MoveNextAsync()) items.Add(feed.Current);
+        return new Fields { ["value"] = items, ["done"] = items.Count < count, ["seq"] = mirror?.Seq };
+    }
+
+    static Task Set(string path, object value, string method) =>
+        method == null ? mirror.Set(path, value) : mirror.Set(path, value, last => mirror.CallAsync(method, last));
 
     static async Task Start(Fields command)
     {
@@ -126,6 +161,8 @@ static class Driver
             Reconnect = true.Equals(Get(command, "reconnect")),
             ReportAbsent = true,
             Trust = Names(command, "trust"),
+            Interface = (string)Get(command, "interface"),
+            TolerateBreaks = true.Equals(Get(command, "tolerate_breaks")),
         };
         options.Timeout = TimeoutOf(command) ?? options.Timeout;
         if (command.ContainsKey("heartbeat_ms")) options.Heartbeat = TimeSpan.FromMilliseconds(Number(command, "heartbeat_ms"));
@@ -138,11 +175,8 @@ static class Driver
         }
         List<string> wanted = Names(command, "signals");
         mirror = new Mirror(options);
-        mirror.SignalReceived += (sender, signal) =>
-        {
-            if (!wanted.Contains(signal.Name)) return;
-            Print(new Fields { ["event"] = "signal", ["name"] = signal.Name, ["value"] = signal.Value, ["seq"] = mirror.Seq });
-        };
+        foreach (string name in wanted)
+            mirror.OnSignal(name, value => Print(new Fields { ["event"] = "signal", ["name"] = name, ["value"] = value, ["seq"] = mirror.Seq }));
         mirror.SignalsMissed += (sender, missed) =>
         {
             foreach (string name in wanted.Where(missed.MayInclude)) Print(new Fields { ["event"] = "missed", ["name"] = name });
@@ -228,9 +262,9 @@ static class Driver
     {
         public Refused(Verdict verdict) : base(string.Join("; ", verdict.Faults))
         {
-            Kind = verdict.Outcome == Outcome.ReadOnly ? "read-only" : verdict.Outcome.ToString().ToLowerInvariant();
+            Verdict = verdict;
         }
 
-        public string Kind { get; }
+        public Verdict Verdict { get; }
     }
 }
