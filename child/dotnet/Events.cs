@@ -23,6 +23,21 @@ namespace Pipemirror
         public object Value { get; }
     }
 
+    /// <summary>A signal that a generated mirror has an event for.</summary>
+    public sealed class SignalEventArgs<T> : EventArgs
+    {
+        readonly Lazy<T> value;
+
+        internal SignalEventArgs(object raw)
+        {
+            // Lazily, so that a signal which nobody reads cannot fail for its type. A copy, since setters change it.
+            value = new Lazy<T>(() => Codec.Convert<T>(Values.Copy(raw)));
+        }
+
+        /// <summary>What it carries.</summary>
+        public T Value => value.Value;
+    }
+
     /// <summary>Some signals are lost, at this point in their order.</summary>
     public sealed class SignalsMissedEventArgs : EventArgs
     {

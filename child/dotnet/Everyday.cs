@@ -26,15 +26,24 @@ namespace Pipemirror
         public static object Simplify(object value)
         {
             if (value == null || value is bool || value is double || value is string) return value;
+            if (value is MirrorView) return Simplify(((MirrorView)value).copy());
             if (value is IEnumerable) return Entries((IEnumerable)value) ?? value;
             return (object)Values.Integer(value) ?? Scalar(value) ?? Parts(value);
         }
+
+        /// <summary>A map's key, as the model spells it.</summary>
+        public static string KeyText(object key) =>
+            (key is Enum ? GeneratedName((Enum)key) : null) ?? Convert.ToString(key, Invariant);
+
+        /// <summary>Null unless it is a member of a generated enum.</summary>
+        static string GeneratedName(Enum value) =>
+            value.GetType().GetField(value.ToString())?.GetCustomAttribute<MirrorKeyAttribute>()?.Key;
 
         static object Scalar(object value)
         {
             if (value is float) return Floats.Widen((float)value);
             if (value is decimal) return Number((decimal)value);
-            if (value is Enum) return Name((Enum)value);
+            if (value is Enum) return GeneratedName((Enum)value) ?? Name((Enum)value);
             if (value is char || value is Guid) return value.ToString();
             if (value is DateTime || value is DateTimeOffset) return ((IFormattable)value).ToString(Rfc3339, Invariant);
             if (value is Uri) return ((Uri)value).OriginalString;
@@ -83,7 +92,7 @@ namespace Pipemirror
             return value.Cast<object>().Select(item => EntryOf(keyOf.GetValue(item), valueOf.GetValue(item)));
         }
 
-        static Entry EntryOf(object key, object value) => new Entry(Convert.ToString(key, Invariant), value);
+        static Entry EntryOf(object key, object value) => new Entry(KeyText(key), value);
 
         static bool IsGeneric(Type type, Type definition) => type.IsGenericType && type.GetGenericTypeDefinition() == definition;
 

@@ -40,6 +40,9 @@ namespace Pipemirror
         MirrorOptions options;
         volatile Connection connection;
 
+        /// <summary>What a handler threw that was run by <see cref="Post"/>.</summary>
+        volatile Exception postedFailure;
+
         /// <summary>The latest link's, or null if its pipe did not open.</summary>
         Session session;
 
@@ -68,6 +71,15 @@ namespace Pipemirror
             closing?.Wait();
         }
 
+        /// <summary>Runs handlers that no message has set off, in the way that all others are run.</summary>
+        public void Post(Action handlers) => InContext(handlers).ContinueWith(
+            ran =>
+            {
+                postedFailure = ran.Exception.InnerException;
+                Stop();
+            },
+            CancellationToken.None, TaskContinuationOptions.OnlyOnFaulted, TaskScheduler.Default);
+
         async Task RunAsync()
         {
             Exception failure = null;
@@ -80,6 +92,7 @@ namespace Pipemirror
                 // Cancelling, and closing the pipe, are how Stop interrupts a wait.
                 if (!standing.IsDisposed) failure = error;
             }
+            failure = failure ?? postedFailure;
             try
             {
                 await EndLinkAsync(failure == null ? MirrorState.Closed : MirrorState.Lost, null);

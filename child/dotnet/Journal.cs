@@ -9,7 +9,7 @@ using System.Linq;
 
 namespace Pipemirror
 {
-    /// <summary>A list or a map, with those who listen to it now.</summary>
+    /// <summary>A list, a map or a typed view, with those who listen to it now.</summary>
     interface IObserved
     {
         PropertyChangedEventHandler PropertyListeners { get; }
@@ -25,6 +25,8 @@ namespace Pipemirror
 
         readonly Stack<Action> undo = new Stack<Action>();
         readonly List<Notice> notices = new List<Notice>();
+        readonly List<Edit> edits = new List<Edit>();
+        Action afterNotices;
 
         public Journal(Watchers watchers)
         {
@@ -36,9 +38,32 @@ namespace Pipemirror
 
         public void OnRollBack(Action action) => undo.Push(action);
 
+        /// <summary>Keeps a change for the typed view that follows the container, if one does.</summary>
+        public void Record(IFollowed container, EditKind kind, string key, int at, int delete = 0, IList<object> added = null, int to = 0)
+        {
+            if (container.Follower == null) return;
+            edits.Add(new Edit { Follower = container.Follower, Kind = kind, Key = key, At = at, Delete = delete, Added = added, To = to });
+        }
+
+        /// <summary>Brings the typed views up to date. It runs no handler, so none sees a view that is behind.</summary>
+        public void UpdateViews()
+        {
+            if (edits.Count == 0) return;
+            // A list's edits make sense only in their order, while the others read the model as it is now.
+            foreach (Edit edit in edits.Where(edit => edit.Follower is ListNode)) edit.Follower.Apply(edit, this);
+            // Next, so that the view of a variant which has gone keeps its last values.
+            foreach (IFollower follower in edits.Select(edit => edit.Follower).Distinct())
+                follower.Slot.Review(follower is Slot, this);
+            foreach (Edit edit in edits.Where(edit => !(edit.Follower is ListNode) && edit.Follower.Slot.IsCurrent))
+                edit.Follower.Apply(edit, this);
+            edits.Clear();
+        }
+
+        public void AfterNotices(Action raise) => afterNotices += raise;
+
         /// <summary>
-        /// The listeners are taken now: one that subscribes during this commit's events has read the
-        /// new content, and must not be told of the change as well.
+        /// A change of null tells only of the properties. The listeners are taken now: one that subscribes during
+        /// this commit's events has read the new content, and must not be told of the change as well.
         /// </summary>
         public void Notify(IObserved container, NotifyCollectionChangedEventArgs change, params string[] properties)
         {
@@ -67,8 +92,10 @@ namespace Pipemirror
                 foreach (string name in group.SelectMany(notice => notice.Properties).Distinct())
                     first.PropertyListeners?.Invoke(group.Key, new PropertyChangedEventArgs(name));
                 // A view checks each event against the collection, which by now shows only the last.
-                first.CollectionListeners?.Invoke(group.Key, group.Count() == 1 ? first.Change : Reset);
+                var changes = group.Select(notice => notice.Change).Where(change => change != null).Take(2).ToList();
+                if (changes.Count > 0) first.CollectionListeners?.Invoke(group.Key, changes.Count == 1 ? changes[0] : Reset);
             }
+            afterNotices?.Invoke();
         }
 
         sealed class Notice

@@ -87,6 +87,8 @@ namespace Pipemirror
         /// <summary>Succeeds after a goodbye, and fails with the reason when the link is lost.</summary>
         public Task Completion => follower.Ended;
 
+        internal string[] View => standing.View;
+
         bool IsConnected => State == MirrorState.Live || State == MirrorState.Absent || State == MirrorState.Resyncing;
 
         /// <summary>Connects, and completes when the model is there.</summary>
@@ -137,7 +139,11 @@ namespace Pipemirror
         /// but never on another list item. The task need not be awaited.
         /// </summary>
         /// <exception cref="RefusedException">The parent refused, or the list item has moved.</exception>
-        public Task Set(string path, object value, TimeSpan? timeout = null) => Write(path, Operation.Set(path, value), timeout);
+        public Task Set(string path, object value, TimeSpan? timeout = null)
+        {
+            Operation set = Operation.Set(path, value);
+            return Write(path, () => set, timeout);
+        }
 
         /// <summary>
         /// Like <see cref="Set(string, object, TimeSpan?)"/>, for a parent that takes the value through a method.
@@ -231,6 +237,12 @@ namespace Pipemirror
             if (Interlocked.Exchange(ref started, 1) == 0) follower.Start(options);
         }
 
+        internal bool Has(string path) => standing.Replica.Find(Pointer.Parse(path)).Exists;
+
+        internal void UpdateViewsWith(Action<Journal> update) => standing.UpdateRoot = update;
+
+        internal void Post(Action handlers) => follower.Post(handlers);
+
         internal Task<T> Call<T>(
             string method, object args, Func<object, T> convert, TimeSpan? timeout, CancellationToken cancellation)
         {
@@ -246,10 +258,10 @@ namespace Pipemirror
             return IsConnected ? standing.Requests.Open(feed, args, convert, cancellation) : Feed<T>.Failed(NotConnected());
         }
 
-        internal Task Write(string path, Operation write, TimeSpan? timeout)
+        internal Task Write(string path, Func<Operation> write, TimeSpan? timeout)
         {
             TimeSpan patience = Deadline.Check(timeout ?? options.Timeout, nameof(timeout));
-            lock (SyncRoot) return writes.Add(path, patience, deadline => CommitAsync(write, deadline));
+            lock (SyncRoot) return writes.Add(path, patience, deadline => CommitAsync(write(), deadline));
         }
 
         async Task CommitAsync(Operation write, Deadline deadline)

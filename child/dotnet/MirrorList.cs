@@ -17,7 +17,7 @@ namespace Pipemirror
     /// Move. One that changes several raises Reset, since WPF refuses events about ranges.
     /// </summary>
     public sealed class MirrorList
-        : ReadOnlyCollection<object>, INotifyCollectionChanged, INotifyPropertyChanged, IObserved
+        : ReadOnlyCollection<object>, INotifyCollectionChanged, INotifyPropertyChanged, IObserved, IFollowed
     {
         readonly List<object> items;
 
@@ -37,6 +37,7 @@ namespace Pipemirror
 
         PropertyChangedEventHandler IObserved.PropertyListeners => PropertyChanged;
         NotifyCollectionChangedEventHandler IObserved.CollectionListeners => CollectionChanged;
+        IFollower IFollowed.Follower { get; set; }
 
         /// <summary>A member's index in a set, or the complement of the index that it would get.</summary>
         internal int Search(object member) => items.BinarySearch(member, Order.Members);
@@ -54,6 +55,7 @@ namespace Pipemirror
             object old = items[at];
             items[at] = value;
             journal.OnRollBack(() => items[at] = old);
+            journal.Record(this, EditKind.Set, null, at, 1, new[] { value });
             journal.Notify(this, new Change(Kind.Replace, value, old, at), Journal.Indexer);
         }
 
@@ -63,13 +65,19 @@ namespace Pipemirror
             List<object> removed = items.GetRange(at, delete);
             Replace(at, delete, added);
             journal.OnRollBack(() => Replace(at, added.Count, removed));
+            journal.Record(this, EditKind.Splice, null, at, delete, added);
+            NotifyOfSplice(this, at, delete, added.Count, removed.FirstOrDefault(), added.FirstOrDefault(), journal);
+        }
 
+        /// <summary>The old and the new item are needed only where there is just one of each.</summary>
+        internal static void NotifyOfSplice(IObserved list, int at, int delete, int add, object old, object item, Journal journal)
+        {
             Change change = Journal.Reset;
-            if (delete == 0 && added.Count == 1) change = new Change(Kind.Add, added[0], at);
-            if (delete == 1 && added.Count == 0) change = new Change(Kind.Remove, removed[0], at);
-            if (delete == 1 && added.Count == 1) change = new Change(Kind.Replace, added[0], removed[0], at);
-            if (delete == added.Count) journal.Notify(this, change, Journal.Indexer);
-            else journal.Notify(this, change, nameof(Count), Journal.Indexer);
+            if (delete == 0 && add == 1) change = new Change(Kind.Add, item, at);
+            if (delete == 1 && add == 0) change = new Change(Kind.Remove, old, at);
+            if (delete == 1 && add == 1) change = new Change(Kind.Replace, item, old, at);
+            if (delete == add) journal.Notify(list, change, Journal.Indexer);
+            else journal.Notify(list, change, nameof(Count), Journal.Indexer);
         }
 
         internal void Move(int from, int to, Journal journal)
@@ -77,6 +85,7 @@ namespace Pipemirror
             Unmark(Math.Min(from, to), Math.Max(from, to) + 1);
             Move(items, from, to);
             journal.OnRollBack(() => Move(items, to, from));
+            journal.Record(this, EditKind.Move, null, from, to: to);
             journal.Notify(this, new Change(Kind.Move, items[to], to, from), Journal.Indexer);
         }
 

@@ -1,6 +1,7 @@
 // Mono's compiler knows neither nullable annotations nor `#nullable`, so this turns their warnings off.
 #pragma warning disable 8600, 8601, 8602, 8603, 8604, 8605, 8612, 8618, 8619, 8620, 8622, 8625, 8629
 
+using System;
 using System.Collections;
 using System.Collections.Generic;
 using System.Collections.Specialized;
@@ -18,7 +19,7 @@ namespace Pipemirror
     /// map as a collection of key-value pairs.
     /// </summary>
     public sealed class MirrorMap
-        : IReadOnlyDictionary<string, object>, INotifyCollectionChanged, INotifyPropertyChanged, IObserved
+        : IReadOnlyDictionary<string, object>, INotifyCollectionChanged, INotifyPropertyChanged, IObserved, IFollowed
     {
         readonly KeyOrder order = new KeyOrder();
         readonly Dictionary<string, KeyOrder.Node> nodes = new Dictionary<string, KeyOrder.Node>();
@@ -48,6 +49,7 @@ namespace Pipemirror
 
         PropertyChangedEventHandler IObserved.PropertyListeners => PropertyChanged;
         NotifyCollectionChangedEventHandler IObserved.CollectionListeners => CollectionChanged;
+        IFollower IFollowed.Follower { get; set; }
 
         /// <inheritdoc/>
         public bool ContainsKey(string key) => nodes.ContainsKey(key);
@@ -80,11 +82,25 @@ namespace Pipemirror
             return low;
         }
 
+        internal string KeyAt(int index)
+        {
+            if (index < 0 || index >= Count) throw new ArgumentOutOfRangeException(nameof(index));
+            return order[index].Key;
+        }
+
+        /// <summary>Sets a key, or adds it last.</summary>
+        internal void Put(string key, object value, Journal journal)
+        {
+            if (ContainsKey(key)) Set(key, value, journal);
+            else Insert(Count, key, value, journal);
+        }
+
         internal void Set(string key, object value, Journal journal)
         {
             Entry old = EntryAt(key);
             nodes[key].Value = value;
             journal.OnRollBack(() => nodes[key].Value = old.Value);
+            journal.Record(this, EditKind.Set, key, -1);
             // Finding the index takes a search, which only a listener is worth.
             int at = CollectionChanged == null ? -1 : KeyOrder.IndexOf(nodes[key]);
             journal.Notify(this, new Change(Kind.Replace, EntryAt(key), old, at), key, Journal.Indexer);
@@ -94,6 +110,7 @@ namespace Pipemirror
         {
             Add(at, new Entry(key, value));
             journal.OnRollBack(() => Remove(key));
+            journal.Record(this, EditKind.Insert, key, at);
             journal.Notify(this, new Change(Kind.Add, EntryAt(key), at), key, nameof(Count), Journal.Indexer);
         }
 
@@ -103,6 +120,7 @@ namespace Pipemirror
             int at = KeyOrder.IndexOf(nodes[key]);
             Remove(key);
             journal.OnRollBack(() => Add(at, old));
+            journal.Record(this, EditKind.Remove, key, at);
             journal.Notify(this, new Change(Kind.Remove, old, at), key, nameof(Count), Journal.Indexer);
         }
 

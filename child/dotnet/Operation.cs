@@ -24,8 +24,7 @@ namespace Pipemirror
         internal string Xml { get; }
 
         /// <summary>The path through these keys and indexes, with their `~` and `/` escaped.</summary>
-        public static string Path(params object[] tokens) =>
-            string.Concat(tokens.Select(token => "/" + Token(token).Replace("~", "~0").Replace("/", "~1")));
+        public static string Path(params object[] tokens) => Pointer.Join(tokens.Select(Token));
 
         /// <summary>Replaces a value that exists.</summary>
         public static Operation Set(string path, object value) =>

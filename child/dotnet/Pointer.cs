@@ -2,6 +2,7 @@
 #pragma warning disable 8600, 8601, 8602, 8603, 8604, 8605, 8612, 8618, 8619, 8620, 8622, 8625, 8629
 
 using System;
+using System.Collections.Generic;
 using System.Linq;
 using System.Text.RegularExpressions;
 
@@ -29,6 +30,9 @@ namespace Pipemirror
             if ((path != "" && path[0] != '/') || BadEscape.IsMatch(path)) return null;
             return path.Split('/').Skip(1).Select(token => token.Replace("~1", "/").Replace("~0", "~")).ToArray();
         }
+
+        public static string Join(IEnumerable<string> tokens) =>
+            string.Concat(tokens.Select(token => "/" + token.Replace("~", "~0").Replace("/", "~1")));
 
         /// <summary>The list index that a token spells in plain decimal, or -1.</summary>
         public static int Index(string token)

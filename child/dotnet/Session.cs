@@ -116,6 +116,7 @@ namespace Pipemirror
             standing.SignalEpoch = lastSignal == null ? (ulong?)null : epoch;
             standing.LastSignal = lastSignal ?? 0;
             standing.Methods = NamesOf("method", welcome);
+            standing.View = Pointer.Parse(welcome.HasAttribute("only") ? Wire.Attribute(welcome, "only") : options.Only ?? "");
             standing.Feeds = NamesOf("feed", welcome);
             requests = new Requests(send, version, options.MaxRequestBytes, standing.Backlog);
             standing.Requests = requests;
@@ -230,9 +231,11 @@ namespace Pipemirror
             isInStep = true;
             currentAt = 0;
             standing.Watchers.Replaced(new string[0]);
+            var journal = new Journal(standing.Watchers);
+            standing.UpdateViews(journal);
             standing.Become(StateAt(seq));
             if (standing.StatusEpoch != epoch) standing.SetStatus(epoch, null, null);
-            standing.Announce(null, old.Model, old.Exists);
+            standing.Announce(journal, old.Model, old.Exists);
             if (!isReplaying) Ack();
         }
 
@@ -260,6 +263,7 @@ namespace Pipemirror
                 return;
             }
             standing.Seq++;
+            standing.UpdateViews(journal);
             standing.Become(StateAt(standing.Seq));
             standing.Announce(journal, model, existed);
         }

@@ -16,6 +16,12 @@ namespace Pipemirror
         public volatile Replica Replica = new Replica();
         public volatile IReadOnlyList<string> Methods = new string[0], Feeds = new string[0];
 
+        /// <summary>The path to the subtree that is mirrored, which the parent may have chosen.</summary>
+        public volatile string[] View = new string[0];
+
+        /// <summary>Gives a typed mirror's root the model. Null for a mirror without types.</summary>
+        public Action<Journal> UpdateRoot;
+
         /// <summary>Those of the latest link.</summary>
         public volatile Requests Requests;
         public volatile bool IsDisposed;
@@ -74,6 +80,13 @@ namespace Pipemirror
         {
             Check = check;
             Changed(nameof(Mirror.InterfaceCheck));
+        }
+
+        /// <summary>Must follow each change to the model, before any handler runs.</summary>
+        public void UpdateViews(Journal journal)
+        {
+            journal.UpdateViews();
+            UpdateRoot?.Invoke(journal);
         }
 
         /// <summary>Raises the events of a commit, a snapshot or a skip, given the root as it was before.</summary>

@@ -29,9 +29,7 @@ namespace Pipemirror
             {
                 case "null": return null;
                 case "bool": return XmlConvert.ToBoolean(element.InnerText);
-                case "int":
-                    BigInteger integer = BigInteger.Parse(element.InnerText, Invariant);
-                    return integer >= long.MinValue && integer <= long.MaxValue ? (object)(long)integer : integer;
+                case "int": return Narrow(BigInteger.Parse(element.InnerText, Invariant));
                 case "float": return Floats.Read(element.InnerText, element.GetAttribute("bits"));
                 case "text": return Wire.Text(element);
                 case "bytes": return Convert.FromBase64String(element.InnerText);
@@ -41,6 +39,30 @@ namespace Pipemirror
                         entry => new KeyValuePair<string, object>(Wire.Attribute(entry, "key"), Read(entry))));
                 default: throw new InvalidDataException($"<{element.Name}> is not a value");
             }
+        }
+
+        /// <summary>Any value that can be sent, in the types of a model, and sharing no list or map with it.</summary>
+        public static object Copy(object value) => Copy(value, 0);
+
+        static object Copy(object value, int depth)
+        {
+            value = Everyday.Simplify(value);
+            if (value is BigInteger) return Narrow((BigInteger)value);
+            if (value is string || !(value is IEnumerable)) return value;
+            if (value.GetType() == typeof(byte[])) return ((byte[])value).Clone();
+            CheckDepth(depth);
+            var entries = value as IEnumerable<KeyValuePair<string, object>>;
+            if (entries == null) return new MirrorList(((IEnumerable)value).Cast<object>().Select(item => Copy(item, depth + 1)).ToList());
+            return new MirrorMap(entries.Select(entry => new KeyValuePair<string, object>(entry.Key, Copy(entry.Value, depth + 1))));
+        }
+
+        static object Narrow(BigInteger integer) =>
+            integer >= long.MinValue && integer <= long.MaxValue ? (object)(long)integer : integer;
+
+        static void CheckDepth(int depth)
+        {
+            if (depth >= DeepestValue)
+                throw new ArgumentOutOfRangeException("value", $"it holds itself, or is over the nesting limit of {DeepestValue}");
         }
 
         /// <summary>The value that a message holds. Without one, it is null.</summary>
@@ -108,8 +130,7 @@ namespace Pipemirror
             if (value is string) return element("text", Wire.Escape(Whole((string)value)));
             // Not `is`, which an sbyte[] passes too.
             if (value.GetType() == typeof(byte[])) return element("bytes", Convert.ToBase64String((byte[])value));
-            if (depth >= DeepestValue)
-                throw new ArgumentOutOfRangeException(nameof(value), $"it holds itself, or is over the nesting limit of {DeepestValue}");
+            CheckDepth(depth);
             var entries = value as IEnumerable<KeyValuePair<string, object>>;
             if (entries != null) return element("map", WriteEntries(entries, depth + 1));
             IEnumerable<object> items = ((IEnumerable)value).Cast<object>();
