@@ -1,5 +1,0 @@
-use pipemirror_protocol::interface::Document;
-
-pub(super) fn print(_: &Document) -> String {
-    unimplemented!("the csharp printer")
-}
