@@ -22,6 +22,18 @@ namespace Pipemirror
 
         internal object syncRoot => node.Slot.SyncRoot;
 
+        /// <summary>
+        /// A plain value with what this holds now. The type is its own, or one of the same shape, such as the
+        /// `SettingsInput` that a method takes for a model's `Settings`.
+        /// </summary>
+        /// <exception cref="InvalidCastException">The value does not fit that type.</exception>
+        public T CopyAs<T>() where T : MirrorView
+        {
+            object value = copy();
+            if (Codec.Of(typeof(T)).Fits(value, true)) return Codec.Convert<T>(value);
+            throw new InvalidCastException($"this {GetType().Name} does not fit a {typeof(T).Name}");
+        }
+
         /// <summary>What it shows now, in the types of a model, and sharing nothing with it.</summary>
         internal object copy()
         {

@@ -5,6 +5,7 @@ using System.Linq;
 using System.Threading;
 using System.Threading.Tasks;
 using Pipemirror;
+using static Expect;
 
 /// <summary>What only the C# child has, and so the suite in tests/children cannot check.</summary>
 static class Checks
@@ -17,7 +18,9 @@ static class Checks
             CancellingTheConnectionClosesTheMirror, TheOptionsTimeoutIsTheDefault, MistakesAreThrownAndSendNothing,
             AMirrorThatNeverConnectedCanBeDisposedOf, DisposeDoesNotWaitForTheContext, AFailingHandlerIsNotRetried,
             AnUnknownUserCannotBeTrusted, SetMembersHaveTheCanonicalOrder, AnInterruptionTellsItsCause,
-            ACallerTellsItsState, EverydayValuesGoInSerdesForm,
+            ACallerTellsItsState, EverydayValuesGoInSerdesForm, AFeedCanBeReadByBlocking, CancellingAWaitForAnItemLosesNone,
+            CancellingAFeedClosesIt, WritesThatOverlapKeepTheirOrder, WritesToManyPathsGoAFewAtATime,
+            WhatComesBeforeTheCheckIsAcknowledgedOnce,
         };
         foreach (Action<ScriptedParent> check in checks)
             using (var parent = new ScriptedParent()) check(parent);
@@ -228,30 +231,90 @@ static class Checks
         Equal("[{\"$float\":\"Infinity\"},0.0001,1.0,1.5e-5,10.0,1e16]", Json.Write(parent.Mirror.Model));
     }
 
-    static void Await(Task task)
+    static void AFeedCanBeReadByBlocking(ScriptedParent parent)
     {
-        if (Task.WaitAny(new[] { task }, ScriptedParent.Patience) < 0) throw new Exception("a task did not end");
-        task.GetAwaiter().GetResult();
+        parent.Join("<null/>");
+        Feed<object> feed = parent.Mirror.Open("tail");
+        parent.Hear("<open id=\"1\"");
+        for (int item = 0; item < 3; item++) parent.Send($"<item id=\"1\" at=\"0\"><int>{item}</int></item>");
+        parent.Commit("");
+        Equal("0 1", string.Join(" ", feed.Blocking().Take(2)));
+        parent.Hear("<cancel id=\"1\"/>");
+        Equal(false, Await(feed.MoveNextAsync()));
     }
 
-    static T Fails<T>(Task task) where T : Exception => Throws<T>(() => Await(task));
-
-    static T Throws<T>(Action action) where T : Exception
+    static void CancellingAWaitForAnItemLosesNone(ScriptedParent parent)
     {
-        try
-        {
-            action();
-        }
-        catch (T error)
-        {
-            return error;
-        }
-        throw new Exception($"expected a {typeof(T).Name}");
+        parent.Join("<null/>");
+        Feed<object> feed = parent.Mirror.Open("tail");
+        var source = new CancellationTokenSource();
+        Task<bool> next = feed.MoveNextAsync(source.Token);
+        Throws<InvalidOperationException>(() => feed.MoveNextAsync());
+        source.Cancel();
+        Fails<OperationCanceledException>(next);
+        parent.Send("<item id=\"1\" at=\"0\"><int>7</int></item>");
+        Equal(true, Await(feed.MoveNextAsync()));
+        Equal(7L, feed.Current);
+        next = feed.MoveNextAsync();
+        feed.Dispose();
+        Equal(false, Await(next));
     }
 
-    static void Equal<T>(T expected, T found)
+    static void CancellingAFeedClosesIt(ScriptedParent parent)
     {
-        if (!Equals(expected, found)) throw new Exception($"expected {expected}, found {found}");
+        parent.Join("<null/>");
+        var source = new CancellationTokenSource();
+        Task<bool> next = parent.Mirror.Open("tail", null, source.Token).MoveNextAsync();
+        parent.Hear("<open ");
+        source.Cancel();
+        Fails<OperationCanceledException>(next);
+        parent.Hear("<cancel id=\"1\"/>");
+        Fails<OperationCanceledException>(parent.Mirror.Open("unsent", null, source.Token).MoveNextAsync());
+        parent.Commit("");
+    }
+
+    static void WritesThatOverlapKeepTheirOrder(ScriptedParent parent)
+    {
+        parent.Join("<map><map key=\"a\"><int key=\"b\">0</int></map></map>");
+        parent.Mirror.Set("/a/b", 1);
+        parent.Mirror.Set("/a/b", 2);
+        parent.Mirror.Set("/a", new { b = 3 });
+        Task last = parent.Mirror.Set("/a/b", 4);
+        foreach (string value in new[] { ">1<", ">3<", ">4<" })
+        {
+            string proposal = parent.Line();
+            Equal(true, proposal.Contains(value));
+            // The next message is this ack, and so no other write is in flight.
+            parent.Commit("");
+            parent.Decide(proposal, "unchanged");
+        }
+        Await(last);
+    }
+
+    static void WritesToManyPathsGoAFewAtATime(ScriptedParent parent)
+    {
+        parent.Join("<map/>");
+        Task all = Task.WhenAll(Enumerable.Range(0, 100).Select(key => parent.Mirror.Set("/" + key, 1)));
+        List<string> first = Enumerable.Range(0, 16).Select(key => parent.Line()).ToList();
+        parent.Commit("");
+        foreach (string proposal in first) parent.Decide(proposal, "unchanged");
+        for (int key = 16; key < 100; key++) parent.Decide(parent.Line(), "unchanged");
+        Await(all);
+    }
+
+    static void WhatComesBeforeTheCheckIsAcknowledgedOnce(ScriptedParent parent)
+    {
+        parent.Options.Interface = "{\"methods\":{\"signals\":{\"a\":1}},\"signals\":{\"q\\\"\\u00e9\":{\"b\":\":\"}}}";
+        parent.Mirror.OnSignal("q\"\u00e9", value => { });
+        foreach (string unknown in new[] { "a", "b" }) Throws<ArgumentException>(() => parent.Mirror.OnSignal(unknown, value => { }));
+        Task connecting = parent.Mirror.ConnectAsync();
+        parent.Accept();
+        parent.Send("<welcome version=\"3\" epoch=\"1\"/>\n<snapshot seq=\"0\"><null/></snapshot>\n<commit seq=\"1\"/>");
+        foreach (string start in new[] { "<call ", "<ack seq=\"0\"/>", "<ack seq=\"1\"/>" }) parent.Hear(start);
+        Equal(false, parent.Mirror.Exists);
+        parent.Send("<reply id=\"1\" at=\"1\"><map><list key=\"breaks\"/><list key=\"uncompared\"/></map></reply>");
+        Await(connecting);
+        parent.Commit("");
     }
 
     struct Size

@@ -12,17 +12,20 @@ sealed class ScriptedParent : IDisposable
 
     readonly string directory = Path.Combine(Path.GetTempPath(), Path.GetRandomFileName());
     readonly Socket listener = new Socket(AddressFamily.Unix, SocketType.Stream, ProtocolType.Unspecified);
+    readonly bool isTyped;
     Socket link;
     StreamReader reader;
 
-    public ScriptedParent()
+    /// <param name="makeMirror">For a typed mirror, whose untyped one it returns.</param>
+    public ScriptedParent(Func<MirrorOptions, Mirror> makeMirror = null)
     {
         Directory.CreateDirectory(directory);
         string pipe = Path.Combine(directory, "pipe");
         listener.Bind(new SocketPath(pipe));
         listener.Listen(1);
         Options = new MirrorOptions { Pipe = pipe, Timeout = Patience };
-        Mirror = new Mirror(Options);
+        Mirror = makeMirror?.Invoke(Options) ?? new Mirror(Options);
+        isTyped = makeMirror != null;
     }
 
     public MirrorOptions Options { get; }
@@ -33,11 +36,32 @@ sealed class ScriptedParent : IDisposable
     {
         var connecting = Mirror.ConnectAsync();
         Accept();
-        Send("<welcome version=\"2\" format=\"xml\" epoch=\"1\" signals=\"0\"><list/></welcome>");
-        Send($"<snapshot seq=\"0\">{model}</snapshot>");
-        Hear("<ack seq=\"0\"/>");
+        Welcome(1);
+        Snapshot(model);
         connecting.Wait();
     }
+
+    /// <summary>A typed mirror's interface passes its check, since this parent has none.</summary>
+    public void Welcome(int epoch)
+    {
+        Send($"<welcome version=\"3\" format=\"xml\" epoch=\"{epoch}\" signals=\"0\"><list/></welcome>");
+        if (isTyped) Send($"<reply id=\"{IdOf(Line())}\" at=\"0\" error=\"not-run\" reason=\"no-such-method\"/>");
+    }
+
+    /// <summary>Sends a snapshot, and waits for its ack.</summary>
+    public void Snapshot(string model)
+    {
+        Send($"<snapshot seq=\"{Mirror.Seq}\">{model}</snapshot>");
+        Hear("<ack ");
+    }
+
+    /// <summary>Answers a proposal that <see cref="Line"/> gave.</summary>
+    public void Decide(string proposal, string outcome, string faults = "") =>
+        Send($"<verdict id=\"{IdOf(proposal)}\" at=\"{Mirror.Seq}\" outcome=\"{outcome}\">{faults}</verdict>");
+
+    public void Cut() => link.Dispose();
+
+    public static string IdOf(string request) => request.Split('"')[1];
 
     public void Accept()
     {

@@ -13,6 +13,7 @@ use super::types::{Content, Declaration, Types, USED_IN_CLASSES, is_plain};
 
 /// What a class inherits from `MirrorObject`.
 const INHERITED: &[&str] = &[
+    "CopyAs",
     "ErrorsChanged",
     "GetErrors",
     "GetOther",
