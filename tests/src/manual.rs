@@ -24,6 +24,7 @@ pages! {
     calls: "docs/calls.md",
     children: "docs/children.md",
     dotnet: "docs/dotnet.md",
+    dotnet_types: "docs/dotnet-types.md",
     existing: "docs/existing.md",
     files: "docs/files.md",
     guarantees: "docs/guarantees.md",

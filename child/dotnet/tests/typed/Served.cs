@@ -96,10 +96,10 @@ static class Served
         {
             Await(shapes.ConnectAsync());
             PickResult picked = Await(shapes.PickAsync(new PickArgs(
-                new ExternalInput.Struct(new Point(1, 2)) { Color = Color.DarkBlue }, new Internal.Struct(double.NaN, "ring"),
+                new ExternalInput.Struct(new Point(1, 2)) { Color = Color.DarkBlue }, new ShapesApi.Internal.Struct(double.NaN, "ring"),
                 new Adjacent.Tuple(-3, true), new Untagged.List(new[] { false, true }))));
             Equal(Color.DarkBlue, ((External.Struct)picked.Item1).Color);
-            Equal(double.NaN, ((Internal.Struct)picked.Item2).Radius);
+            Equal(double.NaN, ((ShapesApi.Internal.Struct)picked.Item2).Radius);
             Equal(-3, ((Adjacent.Tuple)picked.Item3).Item1);
             Equal(true, ((Untagged.List)picked.Item4).Value[1]);
             Equal(3, ((ResultOfInt32OrString.Ok)Await(shapes.DivideAsync(new DivideArgs(7, 2)))).Value);

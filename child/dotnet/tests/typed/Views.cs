@@ -293,17 +293,17 @@ static class Views
         Equal(null, Model);
     }
 
-    /// <summary>Each name in hostile.json's model is the key of one property, exactly.</summary>
+    /// <summary>Each name in hostile.json's `Fields` is the key of one property, exactly.</summary>
     static void HostileNamesStayText()
     {
         Type mirror = typeof(StudioMirror).Assembly.GetTypes().Single(type => type.Name.Contains("Hostile") && type.Name.EndsWith("Mirror"));
         Type carrier = mirror.Assembly.GetType(mirror.FullName.Substring(0, mirror.FullName.Length - "Mirror".Length) + "Interface");
         var document = (Dictionary<string, object>)Json.Read((string)carrier.GetField("Document").GetValue(null));
-        var model = (Dictionary<string, object>)document["model"];
-        IEnumerable<string> keys = mirror.BaseType.GetGenericArguments()[0].GetProperties()
+        var fields = (Dictionary<string, object>)((Dictionary<string, object>)document["$defs"])["Fields"];
+        IEnumerable<string> keys = mirror.Assembly.GetType(mirror.Namespace + ".Fields").GetProperties()
             .Select(property => property.GetCustomAttribute<MirrorKeyAttribute>()?.Key).Where(key => key != null);
         Equal(true, keys.Contains("line\nbreak"));
-        Equal(true, new HashSet<string>(keys).SetEquals(((Dictionary<string, object>)model["properties"]).Keys));
+        Equal(true, new HashSet<string>(keys).SetEquals(((Dictionary<string, object>)fields["properties"]).Keys));
         Equal(((Dictionary<string, object>)document["signals"]).Count, mirror.GetEvents().Count(each => each.DeclaringType == mirror));
     }
 

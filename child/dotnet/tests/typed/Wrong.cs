@@ -24,7 +24,7 @@ static class Wrong
         mixer.OpenMeters().Current["music"] = "loud"; // wrong: the item's type
         mixer.SetThrough((Mixer model) => model.Volumes, (model, channel, volume) => mixer.SetVolumeAsync(new SetVolume(channel, volume)));
         shapes.Model.Color = Color.Purple; // wrong: no such variant
-        shapes.Model.External = new Internal.Unit(); // wrong: another enum's variant
+        shapes.Model.External = new ShapesApi.Internal.Unit(); // wrong: another enum's variant
         shapes.Model.Numbers.Long = shapes.Model.Numbers.Big; // wrong: a u64 need not fit an i64
         before = shapes.Model.MaybeTwice; // wrong: it can be null
     }
