@@ -186,7 +186,7 @@ namespace Pipemirror
             catch (Exception error) when (!standing.IsDisposed)
             {
                 bool isParentsDoing = !standing.HasHandlerFailed && (error is IOException || error is TimeoutException);
-                if (!isParentsDoing) lastWords = Wire.Element("error", Wire.Escape(error.Message));
+                if (!isParentsDoing || error is InterfaceException) lastWords = Wire.Element("error", Wire.Escape(error.Message));
                 throw;
             }
             finally

@@ -39,10 +39,21 @@ namespace Pipemirror
         public void OnRollBack(Action action) => undo.Push(action);
 
         /// <summary>Keeps a change for the typed view that follows the container, if one does.</summary>
-        public void Record(IFollowed container, EditKind kind, string key, int at, int delete = 0, IList<object> added = null, int to = 0)
+        public void Record(
+            IFollowed container, EditKind kind, string key, int at, int delete = 0, IList<object> values = null, int to = 0)
         {
             if (container.Follower == null) return;
-            edits.Add(new Edit { Follower = container.Follower, Kind = kind, Key = key, At = at, Delete = delete, Added = added, To = to });
+            edits.Add(new Edit
+            {
+                Follower = container.Follower,
+                Container = container,
+                Kind = kind,
+                Key = key,
+                At = at,
+                Delete = delete,
+                Values = values,
+                To = to,
+            });
         }
 
         /// <summary>Brings the typed views up to date. It runs no handler, so none sees a view that is behind.</summary>

@@ -47,11 +47,11 @@ namespace Pipemirror
         {
             if (edit.Kind == EditKind.Set)
             {
-                this[edit.At].Update(true, edit.Added[0], journal);
+                this[edit.At].Update(true, edit.Values[0], journal);
             }
             else if (edit.Kind == EditKind.Splice)
             {
-                Splice(edit.At, edit.Delete, edit.Added, journal);
+                Splice(edit.At, edit.Delete, edit.Values, journal);
             }
             else
             {

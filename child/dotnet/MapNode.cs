@@ -47,19 +47,16 @@ namespace Pipemirror
         {
             Slot part;
             bool wasSeen = slots.TryGetValue(edit.Key, out part);
-            if (wasSeen) Refresh(part, journal);
             if (edit.Kind == EditKind.Set)
             {
+                // If a later edit removes the key, that one needs the slot for its event.
                 if (!wasSeen) journal.Notify(View, null, Journal.Indexer);
+                else if (Map.ContainsKey(edit.Key)) Refresh(part, journal);
                 return;
             }
-            Change change = null;
-            if (((IObserved)View).CollectionListeners != null)
-            {
-                part = part ?? (Map.ContainsKey(edit.Key) ? this[edit.Key] : MakeSlot(edit.Key, false, null));
-                change = new Change(edit.Kind == EditKind.Insert ? Kind.Add : Kind.Remove, part.Entry, edit.At);
-            }
-            journal.Notify(View, change, "Count", Journal.Indexer);
+            if (wasSeen) Refresh(part, journal);
+            bool isHeard = ((IObserved)View).CollectionListeners != null;
+            journal.Notify(View, isHeard ? ChangeFor(edit, part) : null, "Count", Journal.Indexer);
         }
 
         public override void Announce(Slot part, object old, Journal journal)
@@ -86,6 +83,16 @@ namespace Pipemirror
             if (!old.Keys.SequenceEqual(Map.Keys)) journal.Notify(View, Journal.Reset, "Count", Journal.Indexer);
             else if (old.Any(entry => !slots.ContainsKey(entry.Key) && !Values.AreSame(entry.Value, Map[entry.Key])))
                 journal.Notify(View, null, Journal.Indexer);
+        }
+
+        Change ChangeFor(Edit edit, Slot seen)
+        {
+            // The same commit has gone on to replace the map, or to undo this edit.
+            if (edit.Container != Map || Map.ContainsKey(edit.Key) != (edit.Kind == EditKind.Insert)) return Journal.Reset;
+            if (edit.Kind == EditKind.Insert) return new Change(Kind.Add, this[edit.Key].Entry, edit.At);
+            Slot removed = seen ?? MakeSlot(edit.Key, true, edit.Values[0]);
+            removed.IsRemoved = true;
+            return new Change(Kind.Remove, removed.Entry, edit.At);
         }
 
         Slot MakeSlot(string key, bool exists, object raw)

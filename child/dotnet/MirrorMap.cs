@@ -120,7 +120,7 @@ namespace Pipemirror
             int at = KeyOrder.IndexOf(nodes[key]);
             Remove(key);
             journal.OnRollBack(() => Add(at, old));
-            journal.Record(this, EditKind.Remove, key, at);
+            journal.Record(this, EditKind.Remove, key, at, values: new[] { old.Value });
             journal.Notify(this, new Change(Kind.Remove, old, at), key, nameof(Count), Journal.Indexer);
         }
 

@@ -86,13 +86,14 @@ namespace Pipemirror
     sealed class Edit
     {
         public IFollower Follower;
+        public IFollowed Container;
         public EditKind Kind;
 
         /// <summary>Null in a list.</summary>
         public string Key;
         public int At, Delete, To;
 
-        /// <summary>The new items of a list.</summary>
-        public IList<object> Added;
+        /// <summary>The new items of a list, or the one value that a map has lost.</summary>
+        public IList<object> Values;
     }
 }

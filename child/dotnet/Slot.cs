@@ -28,6 +28,9 @@ namespace Pipemirror
         object own;
         bool hasError;
 
+        /// <summary>For the root of an object that stands in for a view until a write is answered: the slot that was written.</summary>
+        Slot standsInFor;
+
         /// <param name="codec">The type that is read here.</param>
         /// <param name="owner">Null for a root.</param>
         /// <param name="exists">False for a key that is missing.</param>
@@ -72,6 +75,8 @@ namespace Pipemirror
         public object Write { get; private set; }
 
         Slot IFollower.Slot => this;
+
+        Slot Root => Owner == null ? this : Owner.Slot.Root;
 
         /// <summary>Whether neither it nor anything that holds it has left the model.</summary>
         public bool IsCurrent => !IsRemoved && (Owner == null || Owner.Slot.IsCurrent);
@@ -121,10 +126,18 @@ namespace Pipemirror
             lock (SyncRoot)
             {
                 var journal = new Journal(null);
-                if (Controls == null) Store(raw, journal);
+                if (Controls == null)
+                {
+                    Store(raw, journal);
+                    journal.UpdateViews();
+                    Slot written = Root.standsInFor;
+                    written?.Controls.Send(written, Root.Value, Values.Copy(Root.Raw), journal);
+                }
                 // A control may write back what it has just been shown, which is not the user's wish.
-                else if (!TryRead(out shown) || !Equals(shown, value)) Controls.Send(this, value, raw, journal);
-                journal.UpdateViews();
+                else if (!TryRead(out shown) || !Equals(shown, value))
+                {
+                    Controls.Send(this, value is MirrorView ? StandIn(raw) : value, raw, journal);
+                }
                 journal.Raise();
             }
         }
@@ -183,6 +196,12 @@ namespace Pipemirror
             if (container is IFollowed && IsCurrent) ((IFollowed)container).Follower = follower;
         }
 
+        /// <summary>
+        /// The copy of an assigned object that is shown until the answer. A change to it writes it again, so that
+        /// `model.Eq = new Eq(0, 0); model.Eq.Low = 3;` loses nothing.
+        /// </summary>
+        object StandIn(object raw) => new Slot(codec, null, true, Values.Copy(raw)) { SyncRoot = SyncRoot, standsInFor = this }.Value;
+
         void Rebind(object old, Journal journal)
         {
             if (node != null && Exists && codec.ClassFor(Raw) == node.View.GetType())
@@ -194,7 +213,6 @@ namespace Pipemirror
             // The old view keeps its last values, under a root of its own.
             if (node != null) node.Slot = new Slot(node, node.Raw) { Controls = Controls, SyncRoot = SyncRoot, IsRemoved = true };
             node = null;
-            FollowRaw();
             if (Write != null) return;
             SetError(null, journal);
             Owner?.Announce(this, old, journal);

@@ -26,7 +26,8 @@ static class Views
             ACommitTellsOnlyWhatItChanged, AnItemsViewMovesWithIt, AHandlerSeesTheWholeCommit, ASnapshotKeepsTheViews,
             AVariantChangesItsClass, AUnionIsToldApartByItsContent, RandomEditsReachAWindow, ACommitThatFailsChangesNoView,
             ASetterShowsItsValueUntilTheAnswer, ARefusalShowsTheParentsValueAndTheReason, ASetterAimsAtItsOwnItem,
-            SettersAddAndRemoveKeys, SettersCanCallMethods, AMisfitNamesItsPlace, PlainValuesSendNothing, HostileNamesStayText,
+            SettersAddAndRemoveKeys, AChangeToAnAssignedObjectIsSentToo, SettersCanCallMethods, AMisfitNamesItsPlace,
+            PlainValuesSendNothing, HostileNamesStayText, AHandlerThatThrowsAtAnAnswerEndsTheMirror,
         };
         foreach (Action check in checks) Run(check, null, Snapshot(0, "a", "b"));
         Run(AViewOfASubtreeHasTheWholeModelsTypes, "/volumes", Xml("<map><int key='music'>5</int></map>"));
@@ -153,7 +154,7 @@ static class Views
             default:
                 if (keys.Add(key)) return $"<insert path='/volumes/{key}' at='sorted'><int>{number}</int></insert>";
                 keys.Remove(key);
-                return $"<remove path='/volumes/{key}'/>";
+                return $"<set path='/volumes/{key}'><int>-1</int></set><remove path='/volumes/{key}'/>";
         }
     }
 
@@ -238,6 +239,25 @@ static class Views
         Proposed("<insert path='/volumes/a~1b'><int>1</int></insert>");
         Model.Source = new Source.Set(off: 2);
         Proposed("<set path='/source'><map><map key='Set'><int key='off'>2</int></map></map></set>");
+    }
+
+    static void AChangeToAnAssignedObjectIsSentToo()
+    {
+        Model.Channels[0] = Model.Channels[1];
+        string first = Proposed($"<set path='/channels/0'>{Channel("b", 0)}</set>");
+        Model.Channels[0].Gain = 3;
+        Equal("3 0", $"{Model.Channels[0].Gain} {Model.Channels[1].Gain}");
+        Tells($"<set path='/channels/0'>{Channel("b", 0)}</set>", "");
+        parent.Decide(first, "committed");
+        Proposed($"<set path='/channels/0'>{Channel("b", 3)}</set>");
+    }
+
+    static void AHandlerThatThrowsAtAnAnswerEndsTheMirror()
+    {
+        studio.SetFailed += (sender, failure) => { throw new IOException("the handler broke"); };
+        Model.N = 1;
+        parent.Decide(parent.Line(), "vetoed");
+        Equal("the handler broke", Fails<IOException>(studio.Completion).Message);
     }
 
     static void SettersCanCallMethods()
