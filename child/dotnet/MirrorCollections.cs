@@ -1,5 +1,5 @@
 // Mono's compiler knows neither nullable annotations nor `#nullable`, so this turns their warnings off.
-#pragma warning disable 8600, 8601, 8602, 8603, 8604, 8605, 8612, 8618, 8619, 8620, 8622, 8625, 8629
+#pragma warning disable 8600, 8601, 8602, 8603, 8604, 8605, 8612, 8618, 8619, 8620, 8622, 8625, 8629, 8769
 
 using System;
 using System.Collections;

@@ -33,7 +33,7 @@ impl Probe {
         let listener = Raw::listen(&pipe);
         let probe = Self::start(&[&pipe, "--trace"]);
         let mut parent = Raw::accept(&listener);
-        assert_eq!(parent.line(), r#"<hello version="2" format="xml" acks="true"/>"#);
+        assert_eq!(parent.line(), r#"<hello version="3" format="xml" acks="true"/>"#);
         parent.send(r#"<welcome version="1" format="xml" epoch="1"><list/></welcome>"#);
         parent.send(
             r#"<snapshot seq="0"><map><list key="list"><int>1</int></list></map></snapshot>"#,
