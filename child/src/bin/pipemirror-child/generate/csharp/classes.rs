@@ -153,7 +153,9 @@ fn untagged_variants<'a>(document: &Document, choices: &'a [Choice]) -> Vec<Clas
     let mut uses = HashMap::<&str, usize>::new();
     for choice in choices {
         if let Type::Record(record) = &choice.ty {
-            record.fields.iter().for_each(|field| *uses.entry(&field.name).or_default() += 1);
+            for field in &record.fields {
+                *uses.entry(&field.name).or_default() += 1;
+            }
         }
     }
     let name_of = |ty: &Type| match ty {
@@ -278,7 +280,9 @@ fn write_constructors(code: &mut Code, class: &str, members: &[Member]) {
     }
     code.signature(&format!("public {class}"), &parameters, "");
     code.open();
-    assignments.iter().for_each(|assignment| code.line(assignment));
+    for assignment in &assignments {
+        code.line(assignment);
+    }
     code.close();
     if !parameters.is_empty() {
         code.gap();

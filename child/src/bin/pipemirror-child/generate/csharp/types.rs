@@ -182,11 +182,11 @@ impl<'a> Types<'a> {
         }
         let name = self.enqueue(hint, doc, Content::Type(ty));
         self.declared.insert(ty, name.clone());
-        if let Type::Enum(choices) = ty {
-            if is_plain(choices) {
-                let members = sorted(choices.variants.iter().map(|variant| &variant.name));
-                self.enums.entry(members).or_insert_with(|| name.clone());
-            }
+        if let Type::Enum(choices) = ty
+            && is_plain(choices)
+        {
+            let members = sorted(choices.variants.iter().map(|variant| &variant.name));
+            self.enums.entry(members).or_insert_with(|| name.clone());
         }
         name
     }
