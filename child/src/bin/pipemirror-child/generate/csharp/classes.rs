@@ -30,7 +30,7 @@ const KEYWORDS: &str = "abstract as base bool break byte case catch char checked
     fixed float for foreach goto if implicit in int interface internal is lock long namespace new \
     null object operator out override params private protected public readonly ref return sbyte \
     sealed short sizeof stackalloc static string struct switch this throw true try typeof uint \
-    ulong unchecked unsafe ushort using virtual void volatile while";
+    ulong unchecked unsafe ushort using virtual void volatile while async await";
 
 /// A class with properties: a struct, a tuple or a variant.
 #[derive(Default)]

@@ -17,6 +17,8 @@ pub(super) const USED_IN_CLASSES: &[&str] = &[
     "MirrorKeyAttribute",
     "MirrorObject",
     "OtherKeys",
+    // Mono's compiler takes a class `Object` within one of this name for .NET's own.
+    "System",
 ];
 const USED_IN_CLIENTS: &[&str] =
     &["CancellationToken", "EventHandler", "MirrorOptions", "Task", "TimeSpan", "TypedClient"];
