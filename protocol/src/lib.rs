@@ -49,18 +49,23 @@ pub const PIPE_VARIABLE: &str = "PIPEMIRROR_PIPE";
 /// For our other crates. Any release may change it.
 #[doc(hidden)]
 pub mod __private {
+    #[cfg(feature = "async")]
+    pub use futures_core::Stream as FuturesStream;
+
     pub use crate::broadcast::{Broadcast, Sending, Tap};
     pub use crate::call::{Failure, FailureKind, MethodInfo, memory_of};
     pub use crate::digest::digest;
     pub use crate::format::binary::{commits, take_commits, write_commit_header};
     pub use crate::format::lines::{PlainSet, take_plain_sets};
     pub use crate::format::{Limit, Source, Wire};
-    pub use crate::handshake::{Answer, Hello, LAUNCH_VARIABLE, Wanted, Welcome, refusal_line};
+    pub use crate::handshake::{
+        Answer, Hello, LAUNCH_VARIABLE, Opening, Wanted, Welcome, refusal_line,
+    };
     pub use crate::heartbeat::{Due, Heartbeat};
     pub use crate::inbox::Inbox;
     pub use crate::message::{
-        CallMessage, Down, FIRST_WITH_CALLS, FIRST_WITH_ORDERED_MAPS, Payload, Proposal, RequestId,
-        Status, Up, VERSION,
+        CallMessage, Down, FIRST_WITH_CALLS, FIRST_WITH_FEEDS, FIRST_WITH_ORDERED_MAPS, Payload,
+        Proposal, RequestId, Status, Up, VERSION,
     };
     pub use crate::patches::{AsJson, PatchSenders};
     pub use crate::pipe::{

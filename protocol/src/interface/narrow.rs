@@ -40,7 +40,9 @@ impl Document {
             while let Some(ty) = waiting.pop() {
                 steps += weight(&ty);
                 match ty {
-                    _ if steps > MOST_STEPS => return Some(Type::Any("a view that is too deep".into())),
+                    _ if steps > MOST_STEPS => {
+                        return Some(Type::Any("a view that is too deep".into()));
+                    }
                     Type::Named(index) if !opened.insert(index) => {}
                     Type::Named(index) => waiting.push(self.definitions[index].ty.clone()),
                     Type::Any(_) => return Some(ty),

@@ -152,6 +152,9 @@ fn listen(
     {
         builder = builder.pipe(pipe);
     }
+    if let Some(schema) = &args.schema {
+        builder = builder.__interface(schema::interface(schema, args.file.as_deref())?);
+    }
     for user in &args.allow_user {
         builder = builder.allow_user(user);
     }

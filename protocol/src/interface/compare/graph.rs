@@ -69,7 +69,9 @@ impl Graph {
         while let Some(case) = waiting.pop() {
             steps += 1;
             match case.ty {
-                Type::Named(node) if opened.insert(node) => waiting.extend(self.0[node].iter().rev()),
+                Type::Named(node) if opened.insert(node) => {
+                    waiting.extend(self.0[node].iter().rev())
+                }
                 Type::Named(_) => {}
                 _ => cases.push(case),
             }

@@ -59,7 +59,8 @@ pub(super) fn is_same_kind(a: &Type, b: &Type) -> bool {
 
 pub(super) fn compare(direction: Direction, sent: &Type, expected: &Type) -> Outcome {
     let mut outcome = Outcome::default();
-    let length_fits = |sent: Option<usize>, expected: Option<usize>| expected.is_none() || sent == expected;
+    let length_fits =
+        |sent: Option<usize>, expected: Option<usize>| expected.is_none() || sent == expected;
     let fits = match (sent, expected) {
         (Type::Null, Type::Null) | (Type::Bool, Type::Bool) | (Type::Bytes, Type::Bytes) => true,
         (Type::Int(sent), Type::Int(expected)) => expected.contains(*sent),
@@ -118,9 +119,10 @@ struct Object<'a> {
 impl<'a> Object<'a> {
     fn of(ty: &'a Type) -> Self {
         match ty {
-            Type::Record(record) => {
-                Self { fields: &record.fields, rest: record.rest.as_deref().map(|rest| (&Key::Text, rest)) }
-            }
+            Type::Record(record) => Self {
+                fields: &record.fields,
+                rest: record.rest.as_deref().map(|rest| (&Key::Text, rest)),
+            },
             Type::Map(key, value) => Self { fields: &[], rest: Some((key, value)) },
             _ => Self { fields: &[], rest: None },
         }
@@ -129,12 +131,18 @@ impl<'a> Object<'a> {
 
 /// A field that only the parent has is harmless, unless the parent needs it. One that only the child
 /// has is a break even if it is optional: it would stay blank, or be ignored, with no sign.
-fn compare_objects(direction: Direction, sent: &Object<'_>, expected: &Object<'_>, outcome: &mut Outcome) {
+fn compare_objects(
+    direction: Direction,
+    sent: &Object<'_>,
+    expected: &Object<'_>,
+    outcome: &mut Outcome,
+) {
     const GONE: &str = "the parent has no such field";
     let (sender, receiver) = (direction.sender(), direction.receiver());
     let is_read = direction == Direction::ToChild;
 
-    let mut unmatched: HashMap<_, _> = sent.fields.iter().map(|field| (&field.name, field)).collect();
+    let mut unmatched: HashMap<_, _> =
+        sent.fields.iter().map(|field| (&field.name, field)).collect();
     for Field { name, ty, required, .. } in expected.fields {
         let (sent_ty, is_always_sent) = match (unmatched.remove(name), sent.rest) {
             (Some(field), _) => (&field.ty, field.required),
@@ -147,13 +155,19 @@ fn compare_objects(direction: Direction, sent: &Object<'_>, expected: &Object<'_
                 if is_read {
                     outcome.break_at(name, GONE.into());
                 } else if *required {
-                    outcome.break_at(name, "the parent needs this field, which the child lacks".into());
+                    outcome.break_at(
+                        name,
+                        "the parent needs this field, which the child lacks".into(),
+                    );
                 }
                 continue;
             }
         };
         if *required && !is_always_sent {
-            outcome.break_at(name, format!("{sender} can leave out this field, and {receiver} needs it"));
+            outcome.break_at(
+                name,
+                format!("{sender} can leave out this field, and {receiver} needs it"),
+            );
         }
         outcome.part(name, sent_ty, ty);
     }
@@ -177,7 +191,9 @@ fn compare_objects(direction: Direction, sent: &Object<'_>, expected: &Object<'_
             (Key::Names(keys), _) => names.extend(keys),
             (_, Key::Text) => {}
             (Key::Int { signed }, Key::Int { signed: can_be }) if signed <= can_be => {}
-            _ => outcome.breaks.push((None, mismatch(direction, keys_of(key), keys_of(expected_key)))),
+            _ => outcome
+                .breaks
+                .push((None, mismatch(direction, keys_of(key), keys_of(expected_key)))),
         }
     }
     let known: std::collections::HashSet<_> = match expected_key {

@@ -56,7 +56,9 @@ fn places(old: &Interface, new: &Interface) -> Vec<String> {
     let directory = tempfile::tempdir().unwrap();
     let (old, new) = (save(&directory, "old.json", old), save(&directory, "new.json", new));
     let finished = run(&["--check", &old, "--interface", &new]);
-    let places = Vec::from_iter(finished.out.lines().map(|line| line.split(": ").next().unwrap().to_owned()));
+    let places = Vec::from_iter(
+        finished.out.lines().map(|line| line.split(": ").next().unwrap().to_owned()),
+    );
     finished.expect_code(i32::from(!places.is_empty()));
     places
 }
@@ -200,14 +202,28 @@ fn methods_feeds_and_signals_may_only_be_added() {
 #[test]
 fn a_break_says_what_differs_and_anything_is_named() {
     let old = v!({
-        struct T { a: u8, b: U, c: Value }
+        struct T {
+            a: u8,
+            b: U,
+            c: Value,
+        }
         #[serde(tag = "t")]
-        enum U { A { x: String }, B }
+        enum U {
+            A { x: String },
+            B,
+        }
     });
     let new = v!({
-        struct T { a: u16, b: U, c: u8 }
+        struct T {
+            a: u16,
+            b: U,
+            c: u8,
+        }
         #[serde(tag = "t")]
-        enum U { A { x: Option<String> }, C }
+        enum U {
+            A { x: Option<String> },
+            C,
+        }
     });
     let (old, new) = (parse(old.as_model), parse(new.as_model));
     let check = new.check(&old, Some(&Default::default()), &|_| true).unwrap();

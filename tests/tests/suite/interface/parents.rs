@@ -47,11 +47,13 @@ fn mirror(pipe: &str, interface: Interface) -> pipemirror_child::MirrorBuilder<V
 fn a_running_parent_is_described_generated_and_checked() {
     let directory = tempfile::tempdir().unwrap();
     let parent = bank(interface::<u16>(), 1).listen().unwrap();
-    let ask = |args: &[&str]| run(&[&["--pipe", pipe_of(&parent), "--timeout", "60"], args].concat());
+    let ask =
+        |args: &[&str]| run(&[&["--pipe", pipe_of(&parent), "--timeout", "60"], args].concat());
     assert_eq!(ask(&["--generate", "json"]).expect_code(0).out, interface::<u16>().to_string());
     assert_contains(ask(&["--describe"]).expect_code(0).out, "    rate(text) -> u8\n");
 
-    let (same, old) = (save(&directory, "a", interface::<u16>()), save(&directory, "b", interface::<u8>()));
+    let (same, old) =
+        (save(&directory, "a", interface::<u16>()), save(&directory, "b", interface::<u8>()));
     assert_eq!(ask(&["--check", &same]).expect_code(0).out, "");
     let expected = "model/public/*: the parent can send u16, and the child expects u8\n";
     assert_eq!(ask(&["--check", &old]).expect_code(1).out, expected);
@@ -75,7 +77,8 @@ fn the_mixer_is_described_to_a_person() {
 fn a_parent_without_an_interface_passes_with_nothing_compared() {
     let directory = tempfile::tempdir().unwrap();
     let parent = crate::serve(crate::shop(1));
-    let ask = |args: &[&str]| run(&[&["--pipe", pipe_of(&parent), "--timeout", "60"], args].concat());
+    let ask =
+        |args: &[&str]| run(&[&["--pipe", pipe_of(&parent), "--timeout", "60"], args].concat());
     assert_contains(ask(&["--generate", "json"]).expect_code(1).err, "declares no interface");
     assert!(ask(&["--describe"]).expect_code(0).out.starts_with("model: Shop\n"));
     let checked = ask(&["--check", &save(&directory, "a", interface::<u8>())]).expect_code(0);
@@ -126,7 +129,8 @@ fn a_rust_child_is_checked_before_it_gets_a_value() {
     assert_eq!(told.check().unwrap().breaks[0].place, "model/public/*");
     mirror(pipe, interface::<u8>()).only("/vault").connect().unwrap();
 
-    let caller = |interface| Caller::builder().pipe(pipe).timeout(PATIENCE).interface(interface).connect();
+    let caller =
+        |interface| Caller::builder().pipe(pipe).timeout(PATIENCE).interface(interface).connect();
     assert_eq!(caller(interface::<u8>()).unwrap().check(), Some(Default::default()));
     let wrong = interface::<u8>().method(Method::<u8, u8>::new(RATE.name()));
     assert_contains(caller(wrong).unwrap_err(), "methods/rate/args: the child can send u8");
@@ -137,7 +141,8 @@ fn a_rust_child_is_checked_again_when_it_reconnects() {
     let pipe = pipe_name();
     let first = bank(interface::<u8>(), 1).pipe(&pipe).listen().unwrap();
     let reconnecting = || mirror(&pipe, interface::<u8>()).reconnect(true);
-    let (strict, told) = (reconnecting().connect().unwrap(), reconnecting().outlive_breaks(true).connect().unwrap());
+    let (strict, told) =
+        (reconnecting().connect().unwrap(), reconnecting().outlive_breaks(true).connect().unwrap());
     let events = told.events();
     first.close(PATIENCE).unwrap();
 
@@ -145,7 +150,9 @@ fn a_rust_child_is_checked_again_when_it_reconnects() {
     assert_contains(strict.wait_closed().unwrap_err(), "model/public/*");
     assert_eq!((strict.state(), &strict.read()["public"]["a"]), (State::Lost, &1.into()));
     told.wait_until(PATIENCE, |model| model["public"]["a"] == 300.into()).unwrap();
-    assert!(events.try_iter().any(|event| matches!(event, Event::Interrupted(Error::Interface(_)))));
+    assert!(
+        events.try_iter().any(|event| matches!(event, Event::Interrupted(Error::Interface(_))))
+    );
 }
 
 #[test]
@@ -154,12 +161,17 @@ fn a_check_keeps_what_comes_before_its_reply() {
     let is_done = std::sync::atomic::AtomicBool::new(false);
     let mirrors = std::thread::scope(|scope| {
         scope.spawn(|| {
-            for rate in (0_u32..).take_while(|_| !is_done.load(std::sync::atomic::Ordering::Relaxed)) {
-                parent.publish(&json(&format!(r#"{{"public": {{"a": {rate}}}, "vault": {{}}}}"#))).unwrap();
+            for rate in
+                (0_u32..).take_while(|_| !is_done.load(std::sync::atomic::Ordering::Relaxed))
+            {
+                parent
+                    .publish(&json(&format!(r#"{{"public": {{"a": {rate}}}, "vault": {{}}}}"#)))
+                    .unwrap();
                 std::thread::yield_now();
             }
         });
-        let connect = |format| mirror(pipe_of(&parent), interface::<u32>()).format(format).connect();
+        let connect =
+            |format| mirror(pipe_of(&parent), interface::<u32>()).format(format).connect();
         let mirrors = Vec::from_iter(Format::all().map(connect));
         is_done.store(true, std::sync::atomic::Ordering::Relaxed);
         mirrors
@@ -174,9 +186,15 @@ fn a_check_keeps_what_comes_before_its_reply() {
 fn what_is_declared_needs_a_handler() {
     let listen = |interface| bank(interface, 1).listen().unwrap_err();
     let method = interface::<u8>().method(Method::<(), ()>::new("lend"));
-    assert_contains(listen(method), r#"the interface declares the method "lend", which has no handler"#);
+    assert_contains(
+        listen(method),
+        r#"the interface declares the method "lend", which has no handler"#,
+    );
     let feed = interface::<u8>().feed(Feed::<String, u8>::new(RATE.name()));
-    assert_contains(listen(feed), r#"the interface declares the feed "rate", which has no handler"#);
+    assert_contains(
+        listen(feed),
+        r#"the interface declares the feed "rate", which has no handler"#,
+    );
 }
 
 #[test]
@@ -186,7 +204,10 @@ fn what_is_not_declared_is_reported_and_is_anything() {
     let builder = mirror(pipe_of(&parent), interface::<u8>());
     let early = builder.signals(TYPO);
     let mirror = builder.connect().unwrap();
-    assert_eq!(mirror.check().unwrap().uncompared, ["model", "methods/rob/args", "methods/rob/result"]);
+    assert_eq!(
+        mirror.check().unwrap().uncompared,
+        ["model", "methods/rob/args", "methods/rob/result"]
+    );
 
     assert_eq!(early.try_recv(), Ok(Err(SignalError::Undeclared)));
     let (late, known) = (mirror.signals(TYPO), mirror.signals(OPENED));
@@ -201,7 +222,8 @@ fn what_is_not_declared_is_reported_and_is_anything() {
 #[test]
 fn the_built_in_methods_are_not_listed_and_give_way_to_the_users() {
     let own = Method::<(), String>::new(DESCRIBE.name());
-    let parent = shapes::parent(0).method(own, |_, call| call.reply(&"mine".into())).listen().unwrap();
+    let parent =
+        shapes::parent(0).method(own, |_, call| call.reply(&"mine".into())).listen().unwrap();
     let caller = Caller::builder().pipe(parent.pipe()).timeout(PATIENCE).connect().unwrap();
     assert_eq!(caller.call(own, &(), PATIENCE).unwrap(), "mine");
     assert!(!caller.methods().contains(&CHECK.name().to_owned()));
@@ -214,9 +236,11 @@ fn the_parent_binary_is_described_by_its_schema() {
     let directory = tempfile::tempdir().unwrap();
     let schema = r#"{"type": "object", "required": ["port"], "properties": {
         "port": {"description": "Where to listen.", "type": "integer", "minimum": 0, "maximum": 65535}}}"#;
-    let (schema, file) = (save(&directory, "s.json", schema), save(&directory, "server.json", r#"{"port": 80}"#));
+    let (schema, file) =
+        (save(&directory, "s.json", schema), save(&directory, "server.json", r#"{"port": 80}"#));
     let pipe = pipe_name();
-    let mut running = Running::start(&mut parent(&["--pipe", &pipe, "--schema", &schema, "--file", &file]));
+    let mut running =
+        Running::start(&mut parent(&["--pipe", &pipe, "--schema", &schema, "--file", &file]));
     let described = run(&["--pipe", &pipe, "--timeout", "60", "--describe"]).expect_code(0).out;
     assert!(described.starts_with("interface: server\nmodel: Model\n"), "{described}");
     assert_contains(described, "Model = {\n    // Where to listen.\n    \"port\": u16\n}");

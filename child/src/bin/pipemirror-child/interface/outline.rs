@@ -11,7 +11,11 @@ pub(super) fn outline(document: &Document) -> String {
     let mut out = Outline { document, text: String::new(), level: 0 };
     out.push(&format!("interface: {}", document.name));
     out.new_line();
-    out.push(&if document.view.is_root() { "model: ".into() } else { format!("model at {}: ", document.view) });
+    out.push(&if document.view.is_root() {
+        "model: ".into()
+    } else {
+        format!("model at {}: ", document.view)
+    });
     out.ty(&document.model);
 
     out.section("methods", &document.methods, |out, method| out.function(method, ""));
@@ -111,7 +115,12 @@ impl Outline<'_> {
             Type::Enum(of) => self.variants(of, false),
             Type::Union(choices) => {
                 let is_spread = choices.iter().any(|choice| !choice.doc.is_empty());
-                self.alternatives(choices, is_spread, |choice| &choice.doc, |out, choice| out.ty(&choice.ty));
+                self.alternatives(
+                    choices,
+                    is_spread,
+                    |choice| &choice.doc,
+                    |out, choice| out.ty(&choice.ty),
+                );
             }
             Type::Nullable(inner) => {
                 self.push("null | ");
@@ -127,7 +136,12 @@ impl Outline<'_> {
             Type::Record(record) => self.record(None, record, true),
             Type::Enum(of) => self.variants(of, !of.is_plain()),
             Type::Union(choices) => {
-                self.alternatives(choices, true, |choice| &choice.doc, |out, choice| out.ty(&choice.ty));
+                self.alternatives(
+                    choices,
+                    true,
+                    |choice| &choice.doc,
+                    |out, choice| out.ty(&choice.ty),
+                );
             }
             Type::Nullable(inner) if matches!(**inner, Type::Union(_)) => {
                 self.push("null");
@@ -141,10 +155,12 @@ impl Outline<'_> {
     fn record(&mut self, tag: Option<String>, record: &Record, is_spread: bool) {
         let tag = tag.map(|tag| ("", tag, None));
         let fields = record.fields.iter().map(|field| {
-            let key = format!("{}{}: ", JsonText(&field.name), if field.required { "" } else { "?" });
+            let key =
+                format!("{}{}: ", JsonText(&field.name), if field.required { "" } else { "?" });
             (field.doc.as_str(), key, Some(&field.ty))
         });
-        let rest = record.rest.as_deref().map(|rest| ("", "any other key: ".to_owned(), Some(rest)));
+        let rest =
+            record.rest.as_deref().map(|rest| ("", "any other key: ".to_owned(), Some(rest)));
         let entries = Vec::from_iter(tag.into_iter().chain(fields).chain(rest));
         let is_spread = entries.iter().any(|(doc, ..)| is_spread || !doc.is_empty());
 
@@ -170,20 +186,25 @@ impl Outline<'_> {
 
     fn variants(&mut self, Enum { tag, variants }: &Enum, is_spread: bool) {
         let is_spread = is_spread || variants.iter().any(|variant| !variant.doc.is_empty());
-        self.alternatives(variants, is_spread, |variant| &variant.doc, |out, variant| {
-            let name = JsonText(&variant.name);
-            let tag = tag.as_ref().map(|tag| format!("{}: {name}", JsonText(tag)));
-            match (&variant.content, tag) {
-                (Some(Type::Record(record)), tag @ Some(_)) => out.record(tag, record, false),
-                (_, tag @ Some(_)) => out.record(tag, &Record::default(), false),
-                (None, None) => out.push(&name.to_string()),
-                (Some(content), None) => {
-                    out.push(&format!("{{{name}: "));
-                    out.ty(content);
-                    out.push("}");
+        self.alternatives(
+            variants,
+            is_spread,
+            |variant| &variant.doc,
+            |out, variant| {
+                let name = JsonText(&variant.name);
+                let tag = tag.as_ref().map(|tag| format!("{}: {name}", JsonText(tag)));
+                match (&variant.content, tag) {
+                    (Some(Type::Record(record)), tag @ Some(_)) => out.record(tag, record, false),
+                    (_, tag @ Some(_)) => out.record(tag, &Record::default(), false),
+                    (None, None) => out.push(&name.to_string()),
+                    (Some(content), None) => {
+                        out.push(&format!("{{{name}: "));
+                        out.ty(content);
+                        out.push("}");
+                    }
                 }
-            }
-        });
+            },
+        );
     }
 
     fn alternatives<T>(
@@ -212,6 +233,8 @@ fn key_text(key: &Key) -> String {
         Key::Text => "text".into(),
         Key::Int { signed: true } => "integer".into(),
         Key::Int { signed: false } => "unsigned integer".into(),
-        Key::Names(names) => Vec::from_iter(names.iter().map(|name| JsonText(name).to_string())).join(" | "),
+        Key::Names(names) => {
+            Vec::from_iter(names.iter().map(|name| JsonText(name).to_string())).join(" | ")
+        }
     }
 }

@@ -10,6 +10,7 @@ use std::sync::{Arc, OnceLock};
 use jsonschema::{Draft, Registry, Retrieve, Uri, Validator};
 use pipemirror_cli::file::{ModelFile, in_file};
 use pipemirror_parent::{Tracked, Value};
+use pipemirror_protocol::interface::Document;
 use serde_json::Value as Json;
 use url::Url;
 
@@ -40,6 +41,14 @@ pub(crate) fn enforce(path: &Path, model: &mut Tracked<Value>) -> Result<(), Str
         return Err(format!("the model breaks {}: {}", path.display(), faults.join("; ")));
     }
     Ok(())
+}
+
+/// The interface of a parent whose model has the schema at `path`. It is named after the model's file.
+pub(crate) fn interface(path: &Path, model: Option<&Path>) -> Result<Document, String> {
+    let name =
+        model.and_then(Path::file_stem).map_or("model".into(), |stem| stem.to_string_lossy());
+    let schema = ModelFile::load_value(path).map_err(|cause| in_file(path, cause))?;
+    Ok(Document::of_schema(&name, &schema))
 }
 
 fn compile(path: &Path) -> Result<Validator, String> {
