@@ -26,6 +26,7 @@ pages! {
     dotnet: "docs/dotnet.md",
     dotnet_types: "docs/dotnet-types.md",
     existing: "docs/existing.md",
+    feeds: "docs/feeds.md",
     files: "docs/files.md",
     guarantees: "docs/guarantees.md",
     model: "docs/model.md",
