@@ -29,6 +29,7 @@ pages! {
     feeds: "docs/feeds.md",
     files: "docs/files.md",
     guarantees: "docs/guarantees.md",
+    interface: "docs/interface.md",
     model: "docs/model.md",
     node: "docs/node.md",
     performance: "docs/performance.md",

@@ -6,7 +6,7 @@ use pipemirror::{Caller, Feed, Interface, Method, Mirror, Parent, Signal, Value}
 use pipemirror_child::{CallError, Error, Event, NotRun, SignalError, State};
 use pipemirror_parent::{Access, Format, ParentBuilder};
 use pipemirror_protocol::interface::{CHECK, DESCRIBE};
-use pipemirror_tests::{PATIENCE, Running, assert_contains, json, parent, pipe_name, shapes};
+use pipemirror_tests::{PATIENCE, Raw, Running, assert_contains, json, parent, pipe_name, shapes};
 use schemars::JsonSchema;
 
 use super::{committed, parse, run, save};
@@ -63,6 +63,15 @@ fn a_running_parent_is_described_generated_and_checked() {
     let of_view = ask(&["--generate", "json", "--only", "/public"]).expect_code(0).out;
     assert_eq!(json(&of_view)["model"]["x-view"].as_str(), Some("/public"));
     ask(&["--check", &save(&directory, "c", of_view)]).expect_code(0);
+}
+
+// The run under Wine builds no examples.
+#[cfg(unix)]
+#[test]
+fn the_mixers_committed_document_is_that_of_its_types() {
+    let mut mixer = std::process::Command::new(pipemirror_tests::binary("examples/mixer"));
+    let printed = pipemirror_tests::Finished::run(mixer.arg("interface"), "").expect_code(0).out;
+    assert_eq!(printed, std::fs::read_to_string(committed("examples/mixer/mixer.json")).unwrap());
 }
 
 #[test]
@@ -183,6 +192,28 @@ fn a_check_keeps_what_comes_before_its_reply() {
 }
 
 #[test]
+fn a_child_that_has_fallen_off_the_log_without_an_ack_still_gets_its_answer() {
+    let mut limits = pipemirror::model::Limits::default();
+    limits.log_bytes = 1;
+    let parent = Parent::builder(String::new()).limits(limits).listen().unwrap();
+    let events = parent.events();
+    let mut raw = Raw::connect(parent.pipe());
+    raw.send(r#"{"type":"hello","version":3,"acks":true}"#);
+    assert_contains(raw.line(), "welcome");
+    assert_contains(raw.line(), "snapshot");
+    // It reads nothing, so the pipe fills up.
+    for letter in ('a'..='z').cycle() {
+        parent.edit(|text| text.set(letter.to_string().repeat(100_000))).unwrap();
+        if events.try_iter().any(|event| matches!(event, pipemirror_parent::Event::Lagged(_))) {
+            break;
+        }
+    }
+    raw.send(r#"{"type":"call","id":1,"method":"pipemirror:describe","args":null}"#);
+    let reply = std::iter::repeat_with(|| raw.line()).find(|line| !line.contains("commit"));
+    assert_eq!(json(&reply.unwrap()), json(r#"{"type":"reply","id":1,"at":0,"value":null}"#));
+}
+
+#[test]
 fn what_is_declared_needs_a_handler() {
     let listen = |interface| bank(interface, 1).listen().unwrap_err();
     let method = interface::<u8>().method(Method::<(), ()>::new("lend"));
@@ -239,8 +270,7 @@ fn the_parent_binary_is_described_by_its_schema() {
     let (schema, file) =
         (save(&directory, "s.json", schema), save(&directory, "server.json", r#"{"port": 80}"#));
     let pipe = pipe_name();
-    let mut running =
-        Running::start(&mut parent(&["--pipe", &pipe, "--schema", &schema, "--file", &file]));
+    let mut running = Running::start(&mut parent(&["--pipe", &pipe, "--schema", &schema, &file]));
     let described = run(&["--pipe", &pipe, "--timeout", "60", "--describe"]).expect_code(0).out;
     assert!(described.starts_with("interface: server\nmodel: Model\n"), "{described}");
     assert_contains(described, "Model = {\n    // Where to listen.\n    \"port\": u16\n}");
