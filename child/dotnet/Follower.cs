@@ -40,6 +40,9 @@ namespace Pipemirror
         MirrorOptions options;
         volatile Connection connection;
 
+        /// <summary>What a handler threw that was run by <see cref="Post"/>.</summary>
+        volatile Exception postedFailure;
+
         /// <summary>The latest link's, or null if its pipe did not open.</summary>
         Session session;
 
@@ -68,6 +71,15 @@ namespace Pipemirror
             closing?.Wait();
         }
 
+        /// <summary>Runs handlers that no message has set off, in the way that all others are run.</summary>
+        public void Post(Action handlers) => InContext(handlers).ContinueWith(
+            ran =>
+            {
+                postedFailure = ran.Exception.InnerException;
+                Stop();
+            },
+            CancellationToken.None, TaskContinuationOptions.OnlyOnFaulted, TaskScheduler.Default);
+
         async Task RunAsync()
         {
             Exception failure = null;
@@ -80,6 +92,7 @@ namespace Pipemirror
                 // Cancelling, and closing the pipe, are how Stop interrupts a wait.
                 if (!standing.IsDisposed) failure = error;
             }
+            failure = failure ?? postedFailure;
             try
             {
                 await EndLinkAsync(failure == null ? MirrorState.Closed : MirrorState.Lost, null);
@@ -137,7 +150,7 @@ namespace Pipemirror
 
         bool MayTryAgain(Exception error, Deadline firstBy)
         {
-            if (standing.IsDisposed || standing.HasHandlerFailed) return false;
+            if (standing.IsDisposed || standing.HasHandlerFailed || error is InterfaceException) return false;
             return standing.HasJoined ? options.Reconnect : error is NoParentException && !firstBy.HasPassed;
         }
 
@@ -173,7 +186,7 @@ namespace Pipemirror
             catch (Exception error) when (!standing.IsDisposed)
             {
                 bool isParentsDoing = !standing.HasHandlerFailed && (error is IOException || error is TimeoutException);
-                if (!isParentsDoing) lastWords = Wire.Element("error", Wire.Escape(error.Message));
+                if (!isParentsDoing || error is InterfaceException) lastWords = Wire.Element("error", Wire.Escape(error.Message));
                 throw;
             }
             finally
@@ -207,7 +220,7 @@ namespace Pipemirror
         /// <summary>Waits for the read. Its time starts now, since the time that handlers took is no silence.</summary>
         async Task WatchSilenceAsync(Connection link, Task reading)
         {
-            Deadline snapshotBy = standing.HasJoined ? Deadline.Never : Deadline.Later(
+            Deadline snapshotBy = standing.HasJoined && !session.IsChecking ? Deadline.Never : Deadline.Later(
                 Deadline.After(options.Timeout, SnapshotPatience), Deadline.After(LeastPatience, SnapshotPatience));
             TimeSpan heartbeat = options.Heartbeat ?? Timeout.InfiniteTimeSpan;
             if (await Deadline.Earlier(snapshotBy, Deadline.After(heartbeat)).WaitAsync(reading, stopping.Token)) return;
@@ -217,7 +230,8 @@ namespace Pipemirror
                 Deadline pongBy = Deadline.After(heartbeat, HeartbeatsToAnswer);
                 if (await Deadline.Earlier(snapshotBy, pongBy).WaitAsync(reading, stopping.Token)) return;
             }
-            if (snapshotBy.HasPassed) throw new TimeoutException($"the parent at {options.Pipe} sent no snapshot");
+            string owed = session.IsChecking ? "check of the interface" : "snapshot";
+            if (snapshotBy.HasPassed) throw new TimeoutException($"the parent at {options.Pipe} sent no {owed}");
             throw new IOException("the parent has hung: it did not answer a ping");
         }
 

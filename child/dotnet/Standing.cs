@@ -14,7 +14,13 @@ namespace Pipemirror
         public readonly Watchers Watchers = new Watchers();
         public readonly Backlog Backlog = new Backlog();
         public volatile Replica Replica = new Replica();
-        public volatile IReadOnlyList<string> Methods = new string[0];
+        public volatile IReadOnlyList<string> Methods = new string[0], Feeds = new string[0];
+
+        /// <summary>The path to the subtree that is mirrored, which the parent may have chosen.</summary>
+        public volatile string[] View = new string[0];
+
+        /// <summary>Gives a typed mirror's root the model. Null for a mirror without types.</summary>
+        public Action<Journal> UpdateRoot;
 
         /// <summary>Those of the latest link.</summary>
         public volatile Requests Requests;
@@ -47,6 +53,7 @@ namespace Pipemirror
 
         public bool? IsChanged { get; private set; }
         public IReadOnlyList<Fault> Errors { get; private set; }
+        public InterfaceCheck Check { get; private set; }
 
         /// <summary>A handler has thrown. Another link would only bring the same fault again.</summary>
         public bool HasHandlerFailed { get; private set; }
@@ -67,6 +74,19 @@ namespace Pipemirror
             Errors = errors;
             Changed(nameof(Mirror.IsChanged));
             Changed(nameof(Mirror.Errors));
+        }
+
+        public void SetCheck(InterfaceCheck check)
+        {
+            Check = check;
+            Changed(nameof(Mirror.InterfaceCheck));
+        }
+
+        /// <summary>Must follow each change to the model, before any handler runs.</summary>
+        public void UpdateViews(Journal journal)
+        {
+            journal.UpdateViews();
+            UpdateRoot?.Invoke(journal);
         }
 
         /// <summary>Raises the events of a commit, a snapshot or a skip, given the root as it was before.</summary>
