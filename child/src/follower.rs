@@ -18,7 +18,7 @@ use crate::outbox::Outbox;
 use crate::replica::{LinkId, Replica};
 use crate::retry::{Progress, Retry};
 use crate::session::{
-    CallSession, Conversation, DocumentSession, Flow, ObserverSlot, Session, Silence, SilenceWatch,
+    CallSession, Conversation, DocumentSession, Flow, ObserverSlot, Session, Silence, SilenceWatch, Teller,
 };
 use crate::settings::{Dialect, Settings};
 use crate::signals::SignalReceivers;
@@ -76,9 +76,11 @@ impl<T> Follower<T> {
 impl<T: Model> Follower<T> {
     pub(crate) fn run(&self, mut observer: ObserverSlot<T>) {
         let error = self.follow(&mut observer).err();
+        let state = if error.is_some() { State::Lost } else { State::Closed };
+        let _ends_anyway = Teller::new(&self.replica, &mut observer).state(state);
         // Dropped before the end is announced, so that whatever it writes to is closed by then.
         drop(observer);
-        self.replica.link_ended(if error.is_some() { State::Lost } else { State::Closed }, error);
+        self.replica.link_ended(state, error);
     }
 
     /// One link after another, until the mirror ends.
@@ -110,6 +112,7 @@ impl<T: Model> Follower<T> {
                 self.replica.report(&Event::Interrupted(error));
             }
             self.replica.link_ended(State::Reconnecting, None);
+            Teller::new(&self.replica, observer).state(State::Reconnecting)?;
             self.replica.waiters.wait(deadline(pause), || self.is_stopping().then_some(()));
             if self.is_stopping() {
                 return Ok(());

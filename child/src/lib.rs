@@ -56,6 +56,7 @@
 //!
 //! - `cli` (default): the `pipemirror-child` binary. A library's user turns it off.
 //! - `async`: connecting, verdicts and calls as futures, and changes and signals as streams, for any runtime.
+//! - `web`: the module `web`, through which a web page is a child.
 //! - `chrono`, `indexmap`, `uuid`: those crates' types as models.
 
 extern crate self as pipemirror_child;
@@ -78,6 +79,8 @@ mod signals;
 mod state;
 mod turns;
 mod update;
+#[cfg(feature = "web")]
+pub mod web;
 
 pub use crossbeam_channel::Receiver;
 pub use pipemirror_model::*;

@@ -76,15 +76,25 @@ pub(crate) fn shake_hands(
     hello.write(&mut line);
     trace::line("child", &line);
     outbox.send(&line);
+    let welcome = read_welcome(settings, &outbox.stream, inbox, answer_by)?;
+    outbox.welcomed(&welcome);
+    Ok(welcome)
+}
+
+/// Reads the answer to a hello. What follows that is left in `inbox`.
+pub(crate) fn read_welcome(
+    settings: &Settings,
+    stream: &Stream,
+    inbox: &mut Inbox,
+    answer_by: Option<Instant>,
+) -> Result<Welcome, Error> {
     loop {
         let line = inbox.next(Format::Xml.wire(), Limit::welcome(&settings.limits));
         if let Some(line) = line.map_err(Error::Protocol)? {
             trace::line("parent", line);
-            let welcome = Welcome::read(line).map_err(Error::Protocol)?.map_err(Error::Refused)?;
-            outbox.welcomed(&welcome);
-            return Ok(welcome);
+            return Welcome::read(line).map_err(Error::Protocol)?.map_err(Error::Refused);
         }
-        let cause = match inbox.fill(|room| outbox.stream.read(room, remaining(answer_by))) {
+        let cause = match inbox.fill(|room| stream.read(room, remaining(answer_by))) {
             Ok(1..) => continue,
             Err(error) if error.kind() == ErrorKind::TimedOut => {
                 io::Error::new(error.kind(), "it did not answer the hello")

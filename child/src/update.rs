@@ -157,4 +157,11 @@ pub trait Observer<T>: Send + 'static {
     fn goodbye(&mut self, _model: &T) -> io::Result<()> {
         Ok(())
     }
+
+    /// For the binary's observer: the mirror's state, whenever that may have changed. Unlike an
+    /// [`Event`], this comes in order with the updates.
+    #[doc(hidden)]
+    fn __state(&mut self, _state: State, _model: &T) -> io::Result<()> {
+        Ok(())
+    }
 }

@@ -75,6 +75,7 @@
 //! | `parent` (default) | [`Parent`] and the module [`parent`] |
 //! | `child` (default) | [`Mirror`], [`Caller`] and the module [`child`] |
 //! | `async` | every method whose name ends in `_async`: futures and streams, for any runtime |
+//! | `web` | the module `web`: a bridge and a relay, through which a web page is a child |
 //! | `chrono`, `indexmap`, `uuid` | those crates' types as fields of a derived model |
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
@@ -84,6 +85,9 @@ extern crate self as pipemirror;
 #[cfg(feature = "child")]
 #[doc(inline)]
 pub use pipemirror_child as child;
+#[cfg(feature = "web")]
+#[doc(inline)]
+pub use pipemirror_child::web;
 #[cfg(feature = "child")]
 #[doc(inline)]
 pub use pipemirror_child::{Caller, Mirror};

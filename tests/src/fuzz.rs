@@ -16,17 +16,19 @@ use pipemirror_protocol::__private::{
 };
 use pipemirror_protocol::{Format, Method, Signal};
 
+use crate::fuzz_relay;
 use crate::messages::{call_down, call_up};
 use crate::world::{Dice, World, assert_same};
 
 pub type Target = fn(&[u8]) -> bool;
 
-pub const TARGETS: [(&str, Target); 5] = [
+pub const TARGETS: [(&str, Target); 6] = [
     ("hello", hello),
     ("binary", |bytes| messages(Format::Binary, bytes)),
     ("xml", xml),
     ("json", |bytes| messages(Format::Json, bytes)),
     ("command", command),
+    ("relay", fuzz_relay::relay),
 ];
 
 const ECHO: Method<Value, Value> = Method::new("echo");
@@ -225,6 +227,9 @@ pub fn seeds(target: &str) -> Vec<Vec<u8>> {
         |lines: &[&str]| lines.iter().map(|line| line.as_bytes().to_vec()).collect::<Vec<_>>();
     let schema = Schema::of::<World>();
     let Ok(format) = target.parse::<Format>() else {
+        if target == "relay" {
+            return fuzz_relay::seeds();
+        }
         if target == "command" {
             let patch = r#"[{"op":"copy","from":"/list/2","path":"/a b/\u00e9"},{"op":"test","path":"/list/0","value":1.0e0}]"#;
             return lines(&[

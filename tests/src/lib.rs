@@ -5,6 +5,7 @@
 pub mod config;
 pub mod daemon;
 pub mod fuzz;
+mod fuzz_relay;
 #[cfg(any(test, doctest))]
 mod manual;
 pub mod messages;

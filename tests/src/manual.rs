@@ -35,4 +35,5 @@ pages! {
     python: "docs/python.md",
     service: "docs/service.md",
     tracking: "docs/tracking.md",
+    web: "docs/web.md",
 }

@@ -246,7 +246,7 @@ impl<'a, T: Model> Session<'a, T> {
             self.acked = Some(seq);
             self.say(&Up::Ack { seq });
         }
-        Ok(())
+        self.applier.teller.state(self.replica.state())
     }
 }
 

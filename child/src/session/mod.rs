@@ -18,4 +18,4 @@ pub use self::conversation::{Conversation, Flow};
 pub(crate) use self::document::DocumentSession;
 pub use self::messages::Session;
 pub(crate) use self::silence::{Silence, SilenceWatch};
-pub(crate) use self::tell::ObserverSlot;
+pub(crate) use self::tell::{ObserverSlot, Teller};

@@ -9,18 +9,19 @@ use pipemirror_protocol::__private::Sending;
 use super::failure::observer_failed;
 use crate::error::Error;
 use crate::replica::{Held, Replica};
+use crate::state::State;
 use crate::update::{Observer, Update};
 
 /// A mirror's observer, if it has one.
 pub(crate) type ObserverSlot<T> = Option<Box<dyn Observer<T>>>;
 
-pub(super) struct Teller<'a, T> {
+pub(crate) struct Teller<'a, T> {
     replica: &'a Replica<T>,
     observer: &'a mut ObserverSlot<T>,
 }
 
 impl<'a, T: Model> Teller<'a, T> {
-    pub(super) fn new(replica: &'a Replica<T>, observer: &'a mut ObserverSlot<T>) -> Self {
+    pub(crate) fn new(replica: &'a Replica<T>, observer: &'a mut ObserverSlot<T>) -> Self {
         Self { replica, observer }
     }
 
@@ -83,6 +84,14 @@ impl<'a, T: Model> Teller<'a, T> {
             Some(observer) => observer.update(&update, store.model()).map_err(observer_failed),
             None => Ok(()),
         }
+    }
+
+    /// Tells the observer the mirror's state. The model must not be locked.
+    pub(crate) fn state(&mut self, state: State) -> Result<(), Error> {
+        if self.observer.is_none() || !self.replica.has_model() {
+            return Ok(());
+        }
+        self.observe(|observer, model| observer.__state(state, model))
     }
 
     /// Calls the observer, if there is one. The model must not be locked.

@@ -37,6 +37,7 @@ mod service;
 mod short_cuts;
 mod signals;
 mod simulation;
+mod status_bars;
 mod tracking;
 #[cfg(unix)]
 mod unix;
@@ -45,6 +46,7 @@ mod values;
 mod versions;
 mod views;
 mod watchers;
+mod web;
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};

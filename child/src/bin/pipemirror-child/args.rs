@@ -10,6 +10,8 @@ use pipemirror_child::{Format, PIPE_VARIABLE, Pointer, Value};
 use pipemirror_cli::{Command, Edit, seconds};
 use pipemirror_protocol::__private::DEFAULT_PIPE;
 
+use crate::web::WebArgs;
+
 const EXAMPLES: &str = "\
 Examples:
   Follow a running parent:
@@ -20,6 +22,10 @@ Examples:
     pipemirror-child --pipe shop --only /name --once
   Keep a file equal to the model, through restarts of the parent:
     pipemirror-child --pipe shop --out shop.json --output none --reconnect
+  Feed a status bar:
+    pipemirror-child --pipe shop --only /name --output value --states --reconnect
+  Let a web page mirror the model, and call one method:
+    pipemirror-child --pipe shop --web 0 --origin http://localhost:5173 --grant sell
   Ask a writable parent for an edit:
     pipemirror-child --pipe shop --propose 'set /name Corner'
   See what a parent has, and call one of its methods:
@@ -38,6 +44,8 @@ pub(crate) enum Output {
     Text,
     /// {"seq":0,"snapshot":...} then {"seq":1,"patch":[RFC 6902]}, a line each
     Json,
+    /// The whole model as a line of JSON, after each change
+    Value,
     /// One line of JSON: the model at the parent's goodbye
     Final,
     /// A live view, on a terminal, that highlights each change
@@ -98,6 +106,14 @@ pub(crate) struct Args {
     #[arg(long, conflicts_with_all = ["once", "propose", "document"])]
     pub(crate) signals: bool,
 
+    /// Also print a line when the mirror goes live or stale
+    #[arg(long, conflicts_with_all = ["once", "propose", "document", "call", "describe"])]
+    pub(crate) states: bool,
+
+    /// Ping a parent that is silent for this long, and give it up after three times as long
+    #[arg(long, value_name = "SECS", value_parser = interval, conflicts_with_all = ["document", "call"])]
+    pub(crate) heartbeat: Option<Duration>,
+
     /// Print the model's types and the parent's methods, and leave
     #[arg(long, conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "call")]
     pub(crate) describe: bool,
@@ -109,6 +125,9 @@ pub(crate) struct Args {
     /// Follow an existing .NET program: no handshake, and the whole model as one XmlSerializer line
     #[arg(long, conflicts_with_all = ["format", "only", "propose"])]
     pub(crate) document: bool,
+
+    #[command(flatten)]
+    pub(crate) web: WebArgs,
 
     /// Print the messages on the wire to standard error
     #[arg(long)]
@@ -126,6 +145,11 @@ impl Args {
         let pipe = self.pipe.clone().or_else(inherited);
         pipe.map_or_else(|| DEFAULT_PIPE.into(), |pipe| pipe.display().to_string())
     }
+}
+
+fn interval(text: &str) -> Result<Duration, String> {
+    let interval = seconds(text)?;
+    if interval.is_zero() { Err("expected more than 0 seconds".into()) } else { Ok(interval) }
 }
 
 fn edit(line: &str) -> Result<Edit, String> {

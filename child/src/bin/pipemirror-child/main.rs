@@ -4,6 +4,7 @@ mod args;
 mod describe;
 mod printer;
 mod tree;
+mod web;
 
 use std::io::ErrorKind;
 use std::process::ExitCode;
@@ -57,6 +58,9 @@ fn run(args: &Args) -> Result<ExitCode, Error> {
     if let Some(method) = &args.call {
         return call(method, args);
     }
+    if let Some(port) = args.web.port {
+        return web::serve(port, args);
+    }
     if args.describe {
         let mirror = connect(args, Output::None)?;
         mirror.close();
@@ -78,7 +82,7 @@ fn run(args: &Args) -> Result<ExitCode, Error> {
         }
         return Ok(ExitCode::SUCCESS);
     }
-    if args.output != Output::None || args.signals {
+    if args.output != Output::None || args.signals || args.states {
         let printing = mirror.clone();
         std::thread::spawn(move || {
             if inherited::wait_for_reader_to_go() {
@@ -133,6 +137,10 @@ fn browse(args: &Args) -> Result<ExitCode, Error> {
         complain("error: the tree has no place for signals: use another --output with --signals");
         return Ok(USAGE.into());
     }
+    if args.states {
+        complain("error: the tree shows the state itself: use another --output with --states");
+        return Ok(USAGE.into());
+    }
     let pipe = args.pipe_name();
     if let Err(reason) = tree::check_terminal(&pipe, args.trace) {
         complain(format_args!("error: {reason}"));
@@ -166,8 +174,11 @@ fn connect(args: &Args, output: Output) -> Result<Mirror<Value>, Error> {
     if let Some(only) = &args.only {
         builder = builder.only(only.as_str());
     }
-    if output != Output::None || args.out.is_some() || args.signals {
-        builder = builder.observer(Printer::new(output, args.signals, args.out.clone()));
+    if let Some(interval) = args.heartbeat {
+        builder = builder.heartbeat(interval);
+    }
+    if output != Output::None || args.out.is_some() || args.signals || args.states {
+        builder = builder.observer(Printer::new(output, args));
     }
     builder.connect()
 }

@@ -3,12 +3,12 @@
 use std::io;
 use std::path::PathBuf;
 
-use pipemirror_child::{JsonUpdate, Observer, Update, Value};
+use pipemirror_child::{JsonUpdate, Observer, State, Update, Value};
 use pipemirror_cli::inherited::write_output;
 use pipemirror_cli::replace_file;
 use pipemirror_model::__private::Printable;
 
-use crate::args::Output;
+use crate::args::{Args, Output};
 
 /// A write of up to this size is not mixed with those of other children on the same output.
 const WHOLE_WRITE: usize = 4096;
@@ -16,6 +16,11 @@ const WHOLE_WRITE: usize = 4096;
 pub(crate) struct Printer {
     output: Output,
     prints_signals: bool,
+    prints_states: bool,
+    /// What `--states` has said last.
+    is_live: bool,
+    /// Whether the model has had no line since the mirror went stale.
+    owes_value: bool,
     file: Option<PathBuf>,
     file_is_stale: bool,
     /// Whole lines.
@@ -23,17 +28,27 @@ pub(crate) struct Printer {
 }
 
 impl Printer {
-    pub(crate) fn new(output: Output, prints_signals: bool, file: Option<PathBuf>) -> Self {
-        Self { output, prints_signals, file, file_is_stale: false, pending: String::new() }
+    pub(crate) fn new(output: Output, args: &Args) -> Self {
+        Self {
+            output,
+            prints_signals: args.signals,
+            prints_states: args.states,
+            is_live: false,
+            owes_value: false,
+            file: args.out.clone(),
+            file_is_stale: false,
+            pending: String::new(),
+        }
     }
 
-    /// Prints one of the two, as fits the rest of the output, if signals are wanted.
     fn signal_line(&mut self, json: String, text: String) -> io::Result<()> {
-        if !self.prints_signals {
-            return Ok(());
-        }
+        if self.prints_signals { self.either_line(json, text) } else { Ok(()) }
+    }
+
+    /// Prints one of the two, as fits the rest of the output.
+    fn either_line(&mut self, json: String, text: String) -> io::Result<()> {
         match self.output {
-            Output::Json | Output::Final => self.line(json),
+            Output::Json | Output::Value | Output::Final => self.line(json),
             Output::Text | Output::Tree | Output::None => self.line(text),
         }
     }
@@ -60,6 +75,7 @@ impl Printer {
 impl Observer<Value> for Printer {
     fn update(&mut self, update: &Update, model: &Value) -> io::Result<()> {
         self.file_is_stale = true;
+        self.owes_value = false;
         let seq = update.seq();
         match self.output {
             Output::Text => match update.operations() {
@@ -76,6 +92,7 @@ impl Observer<Value> for Printer {
                 // A `JsonUpdate` would need a copy of the model.
                 None => format!(r#"{{"seq":{seq},"snapshot":{model}}}"#),
             }),
+            Output::Value => self.line(model.to_string()),
             Output::Final | Output::Tree | Output::None => Ok(()),
         }
     }
@@ -99,6 +116,23 @@ impl Observer<Value> for Printer {
             replace_file(file, format!("{model:#}\n").as_bytes()).map_err(in_file)?;
             self.file_is_stale = false;
         }
+        self.write_pending()
+    }
+
+    fn __state(&mut self, state: State, model: &Value) -> io::Result<()> {
+        // A view that is not there is null, and that is up to date.
+        let is_live = matches!(state, State::Live | State::Absent);
+        if !self.prints_states || is_live == self.is_live {
+            return Ok(());
+        }
+        // A mirror that resumes may have missed nothing, but a status bar has wiped its value.
+        if self.owes_value && self.output == Output::Value {
+            self.line(model.to_string())?;
+        }
+        self.is_live = is_live;
+        self.owes_value = !is_live;
+        let word = if is_live { "live" } else { "stale" };
+        self.either_line(format!(r#"{{"state":"{word}"}}"#), format!("state: {word}"))?;
         self.write_pending()
     }
 
