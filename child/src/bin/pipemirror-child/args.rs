@@ -10,6 +10,7 @@ use pipemirror_child::{Format, PIPE_VARIABLE, Pointer, Value};
 use pipemirror_cli::{Command, Edit, seconds};
 use pipemirror_protocol::__private::DEFAULT_PIPE;
 
+use crate::generate::Language;
 use crate::web::WebArgs;
 
 const EXAMPLES: &str = "\
@@ -107,7 +108,7 @@ pub(crate) struct Args {
     pub(crate) signals: bool,
 
     /// Also print a line when the mirror goes live or stale
-    #[arg(long, conflicts_with_all = ["once", "propose", "document", "call", "describe"])]
+    #[arg(long, conflicts_with_all = ["once", "propose", "document", "call", "about"])]
     pub(crate) states: bool,
 
     /// Ping a parent that is silent for this long, and give it up after three times as long
@@ -115,8 +116,16 @@ pub(crate) struct Args {
     pub(crate) heartbeat: Option<Duration>,
 
     /// Print the model's types and the parent's methods, and leave
-    #[arg(long, conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "call")]
+    #[arg(long, group = "about", conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "call")]
     pub(crate) describe: bool,
+
+    /// Print the parent's interface, or a source file of its types, and leave
+    #[arg(long, value_name = "LANGUAGE", value_enum, group = "about", conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "call")]
+    pub(crate) generate: Option<Language>,
+
+    /// Take the interface from FILE, in place of a running parent
+    #[arg(long, value_name = "FILE", requires = "about")]
+    pub(crate) interface: Option<PathBuf>,
 
     /// Keep FILE equal to the model, as JSON
     #[arg(long, value_name = "FILE")]

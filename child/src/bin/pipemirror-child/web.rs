@@ -13,7 +13,7 @@ use crate::args::Args;
 /// The flags that are about the binary's own mirror, which a bridge does not have.
 const NOT_WITH_A_BRIDGE: [&str; 13] = [
     "format", "output", "once", "reconnect", "only", "propose", "call", "signals", "states",
-    "heartbeat", "describe", "out", "document",
+    "heartbeat", "about", "out", "document",
 ];
 
 #[derive(Debug, clap::Args)]
