@@ -4,7 +4,7 @@ import { useId, type CSSProperties, type JSX } from "react";
 
 import { mirror } from "./mirror";
 
-/** A slider for one channel's volume, above a meter for its level. Both go from 0 to 100. */
+/** A slider for one channel's volume, from 0 to 100, above a meter for its level, from 0 to 1. */
 export function Channel({ name, level }: { name: string; level: number }): JSX.Element {
   const id = useId();
   // `pointer` escapes the name, and the literal part gives the value its type.
@@ -15,11 +15,11 @@ export function Channel({ name, level }: { name: string; level: number }): JSX.E
   );
 
   return (
-    <section className="channel" style={{ "--volume": `${volume}%`, "--level": `${level}%` } as CSSProperties}>
+    <section className="channel" style={{ "--volume": `${volume}%`, "--level": `${level * 100}%` } as CSSProperties}>
       <label htmlFor={id}>{name}</label>
       <output htmlFor={id}>{volume}</output>
       <input id={id} type="range" value={volume} onChange={(event) => setVolume(event.target.valueAsNumber)} />
-      <div className="meter" role="meter" aria-label={`Level of ${name}`} aria-valuenow={level} />
+      <div className="meter" role="meter" aria-label={`Level of ${name}`} aria-valuemax={1} aria-valuenow={level} />
       {error && <p className="error">{error.message}</p>}
     </section>
   );

@@ -61,11 +61,14 @@ test("a drag never jumps back though answers are late, and a second page follows
   });
   await page.goto(`${origin}/#${url}`);
   await shows(page, "music", 50);
-  await page.locator("output").first().evaluate((output) => {
-    window.shown = [];
-    const observer = new MutationObserver(() => window.shown.push(Number(output.textContent)));
-    observer.observe(output, { characterData: true, childList: true, subtree: true });
-  });
+  await page
+    .locator("output")
+    .first()
+    .evaluate((output) => {
+      window.shown = [];
+      const observer = new MutationObserver(() => window.shown.push(Number(output.textContent)));
+      observer.observe(output, { characterData: true, childList: true, subtree: true });
+    });
 
   const { x, y, width, height } = await slider(page, "music").boundingBox();
   await page.mouse.move(x + width / 2, y + height / 2);
@@ -76,7 +79,10 @@ test("a drag never jumps back though answers are late, and a second page follows
 
   const shown = await page.evaluate(() => window.shown);
   assert.ok(shown.length > 20, `${shown}`);
-  assert.deepEqual(shown, shown.toSorted((a, b) => b - a));
+  assert.deepEqual(
+    shown,
+    shown.toSorted((a, b) => b - a),
+  );
   assert.equal(await slider(page, "music").inputValue(), "0");
   await page.close();
 });
@@ -115,7 +121,10 @@ test("a page outlives its bridge, and learns what it has missed", async () => {
 });
 
 test("a page with a wrong token, or with no URL, says so and shows nothing", async () => {
-  for (const [fragment, reason] of [[`${url}0`, "the right token"], ["", "needs the bridge's URL"]]) {
+  for (const [fragment, reason] of [
+    [`${url}0`, "the right token"],
+    ["", "needs the bridge's URL"],
+  ]) {
     const page = await context.newPage();
     await page.goto(`${origin}/#${fragment}`);
     await page.getByText(reason).waitFor();

@@ -55,6 +55,9 @@ const tasks = {
 const orders = new WebSocket(runner);
 orders.onmessage = async ({ data }) => {
   const [task, ...args] = JSON.parse(data);
-  const outcome = await tasks[task](...args).then((result) => ({ result }), (error) => ({ error: `${error}` }));
+  const outcome = await tasks[task](...args).then(
+    (result) => ({ result }),
+    (error) => ({ error: `${error}` }),
+  );
   orders.send(JSON.stringify(outcome));
 };
