@@ -40,7 +40,11 @@ async fn main() -> Result<(), Box<dyn Error>> {
     Ok(axum::serve(listener, app).await?)
 }
 
-async fn upgrade(State(relay): State<Relay>, headers: HeaderMap, request: WebSocketUpgrade) -> Response {
+async fn upgrade(
+    State(relay): State<Relay>,
+    headers: HeaderMap,
+    request: WebSocketUpgrade,
+) -> Response {
     let host = headers.get(header::HOST).map(HeaderValue::as_bytes);
     let origin = headers.get(header::ORIGIN).map(HeaderValue::as_bytes);
     if let Err(refusal) = relay.admit(host, origin) {
@@ -59,7 +63,8 @@ async fn serve(mut socket: WebSocket, relay: Relay) {
     let (to_page, mut for_page) = mpsc::channel::<Utf8Bytes>(16);
     let (to_relay, mut for_relay) = mpsc::channel::<Utf8Bytes>(16);
     spawn_blocking(move || {
-        let mut page = relay.open(move |text| to_page.blocking_send(text.into()).map_err(io::Error::other));
+        let mut page =
+            relay.open(move |text| to_page.blocking_send(text.into()).map_err(io::Error::other));
         while let Some(text) = for_relay.blocking_recv() {
             if page.receive(&text).is_err() {
                 break;

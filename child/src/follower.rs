@@ -18,7 +18,8 @@ use crate::outbox::Outbox;
 use crate::replica::{LinkId, Replica};
 use crate::retry::{Progress, Retry};
 use crate::session::{
-    CallSession, Conversation, DocumentSession, Flow, ObserverSlot, Session, Silence, SilenceWatch, Teller,
+    CallSession, Conversation, DocumentSession, Flow, ObserverSlot, Session, Silence, SilenceWatch,
+    Teller,
 };
 use crate::settings::{Dialect, Settings};
 use crate::signals::SignalReceivers;

@@ -139,11 +139,20 @@ impl fmt::Debug for RelayBuilder {
 fn check_origin(origin: &str) -> io::Result<()> {
     let is_stray = |c: char| !c.is_ascii_graphic() || c.is_ascii_uppercase() || "/*?#@".contains(c);
     let why = match origin.split_once("://") {
-        Some((scheme, host)) if !scheme.is_empty() && !format!("{scheme}{host}").contains(is_stray) => {
+        Some((scheme, host))
+            if !scheme.is_empty() && !format!("{scheme}{host}").contains(is_stray) =>
+        {
             return Ok(());
         }
-        None if origin == "null" => "any page can give itself that origin, so serve yours over HTTP",
-        Some(_) | None => "write it as http://localhost:5173, in lower case, with no path and no `*`",
+        None if origin == "null" => {
+            "any page can give itself that origin, so serve yours over HTTP"
+        }
+        Some(_) | None => {
+            "write it as http://localhost:5173, in lower case, with no path and no `*`"
+        }
     };
-    Err(io::Error::new(ErrorKind::InvalidInput, format!("the origin {origin:?} will not do: {why}")))
+    Err(io::Error::new(
+        ErrorKind::InvalidInput,
+        format!("the origin {origin:?} will not do: {why}"),
+    ))
 }

@@ -122,7 +122,8 @@ impl Gate {
     /// As at a parent, a request fails by itself if only its values are at fault.
     fn route_unreadable(&self, message: &str, error: &EditError) -> Result<Route, Refusal> {
         let cause = self.quote(&error.to_string());
-        let request = Format::Json.wire().unreadable_request(message.as_bytes(), self.limits.nesting);
+        let request =
+            Format::Json.wire().unreadable_request(message.as_bytes(), self.limits.nesting);
         let answer = match request.ok_or_else(|| self.malformed(error))? {
             RequestId::Call(id) => {
                 let is_limit = matches!(error.kind(), EditErrorKind::Limit { .. });
@@ -176,7 +177,10 @@ pub(super) fn line_for_parent(message: &Up) -> Vec<u8> {
 pub(super) fn text_for_page(message: &Down<'_>) -> String {
     let source = Source { schema: &Schema::default(), limits: &Limits::default() };
     let mut line = Encoder::default();
-    Format::Json.wire().write_down(message, source, &mut line).expect("it is short, and has no model");
+    Format::Json
+        .wire()
+        .write_down(message, source, &mut line)
+        .expect("it is short, and has no model");
     String::from_utf8_lossy(line.bytes.trim_ascii_end()).into_owned()
 }
 

@@ -135,7 +135,8 @@ impl Page {
             limits: gate.limits,
             bytes_since_ping: answers_pings.then_some(0),
         };
-        let spawned = thread::Builder::new().name("pipemirror-page".into()).spawn(|| pump.run(inbox));
+        let spawned =
+            thread::Builder::new().name("pipemirror-page".into()).spawn(|| pump.run(inbox));
         spawned.map_err(|cause| Refusal::Parent(link::unreachable(settings, cause)))?;
         self.uplink = Some(Uplink { pipe, allowed, _seat: seat });
         Ok(())

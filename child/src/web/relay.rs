@@ -77,7 +77,9 @@ impl Relay {
 
     pub(super) fn take_seat(&self) -> Result<Seat, Refusal> {
         let Shared { pages, most_pages, .. } = &*self.0;
-        match pages.fetch_update(Relaxed, Relaxed, |pages| (pages < *most_pages).then_some(pages + 1)) {
+        match pages
+            .fetch_update(Relaxed, Relaxed, |pages| (pages < *most_pages).then_some(pages + 1))
+        {
             Ok(_) => Ok(Seat(self.clone())),
             Err(_) => Err(Refusal::limit("pages", most_pages)),
         }

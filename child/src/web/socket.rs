@@ -7,10 +7,10 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use pipemirror_protocol::__private::{deadline, remaining};
+use tungstenite::error::ProtocolError;
 use tungstenite::protocol::frame::coding::{CloseCode, Data, OpCode};
 use tungstenite::protocol::frame::{CloseFrame, Frame, FrameHeader};
 use tungstenite::protocol::{Role, WebSocketConfig};
-use tungstenite::error::ProtocolError;
 use tungstenite::{Error, Message, WebSocket};
 
 use super::page::{Page, Sink};
@@ -47,18 +47,22 @@ fn converse(socket: Socket, early_bytes: Vec<u8>, relay: &Relay, on_welcome: imp
     let limits = &relay.0.gate.limits;
     let mut page = Page::new(relay.clone(), Box::new(Frames(Arc::clone(&socket.writer))));
     let config = WebSocketConfig::default().read_buffer_size(READ_BUFFER);
-    let mut reader = WebSocket::from_partially_read(socket, early_bytes, Role::Server, Some(config));
+    let mut reader =
+        WebSocket::from_partially_read(socket, early_bytes, Role::Server, Some(config));
 
-    let mut pass_one = |reader: &mut WebSocket<Socket>, limit: (&'static str, usize)| {
-        match next_text(reader, limit, limits.hello_timeout) {
+    let mut pass_one =
+        |reader: &mut WebSocket<Socket>, limit: (&'static str, usize)| match next_text(
+            reader,
+            limit,
+            limits.hello_timeout,
+        ) {
             Ok(Some(text)) => page.receive(&text).is_ok(),
             Ok(None) => false,
             Err(refusal) => {
                 page.refuse(&refusal);
                 false
             }
-        }
-    };
+        };
     if pass_one(&mut reader, ("hello_bytes", limits.hello_bytes)) {
         on_welcome();
         reader.get_mut().lift_deadline();
@@ -85,7 +89,9 @@ fn next_text(
                 Err(Refusal::Malformed("a binary frame came, and messages are text".into()))
             }
             // tungstenite answers these at the next read.
-            Ok(Message::Ping(_) | Message::Pong(_) | Message::Close(_) | Message::Frame(_)) => continue,
+            Ok(Message::Ping(_) | Message::Pong(_) | Message::Close(_) | Message::Frame(_)) => {
+                continue;
+            }
             Err(Error::Io(error)) if error.kind() == ErrorKind::TimedOut => {
                 Err(Refusal::limit("hello_timeout", hello_timeout))
             }
@@ -168,7 +174,8 @@ impl Read for Socket {
             }
             match (&*self.tcp).read(buffer) {
                 // On Unix, a timeout is `WouldBlock`.
-                Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
+                Err(error)
+                    if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
                 read => return read,
             }
         }

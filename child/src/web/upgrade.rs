@@ -30,7 +30,8 @@ pub(super) fn judge(bytes: &[u8], gate: &Gate) -> Result<Option<Upgrade>, Refusa
         Err(error) => return Err(Refusal::Malformed(format!("the request is not HTTP: {error}"))),
     };
     let header = |name: &str| {
-        let mut all = request.headers.iter().filter(|header| header.name.eq_ignore_ascii_case(name));
+        let mut all =
+            request.headers.iter().filter(|header| header.name.eq_ignore_ascii_case(name));
         match (all.next(), all.next()) {
             (first, None) => Ok(first.map(|header| header.value)),
             (_, Some(_)) => Err(Refusal::Malformed(format!("the request has {name} twice"))),
@@ -44,7 +45,8 @@ pub(super) fn judge(bytes: &[u8], gate: &Gate) -> Result<Option<Upgrade>, Refusa
     let Some(key) = header("Sec-WebSocket-Key")?.filter(|_| is_websocket) else {
         return Err(Refusal::Malformed("this port serves only WebSockets, of version 13".into()));
     };
-    let accept = STANDARD.encode(sha1_smol::Sha1::from([key, KEY_SUFFIX].concat()).digest().bytes());
+    let accept =
+        STANDARD.encode(sha1_smol::Sha1::from([key, KEY_SUFFIX].concat()).digest().bytes());
     let answer = format!(
         "HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\
          Sec-WebSocket-Accept: {accept}\r\n\r\n"

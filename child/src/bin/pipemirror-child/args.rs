@@ -32,10 +32,12 @@ Examples:
   See what a parent has, and call one of its methods:
     pipemirror-child --pipe shop --describe
     pipemirror-child --pipe shop --call sell --args '{\"item\": \"tea\"}'
+  Print the items of a feed:
+    pipemirror-child --pipe shop --open sales
 
-Exit codes: 0 after a goodbye, 1 on an error, a refused proposal or a failed call, 2 usage, 3 the parent vanished.";
+Exit codes: 0 after a goodbye, 1 on an error, a refused proposal or a failed call or feed, 2 usage, 3 the parent vanished.";
 
-/// The flags that mean nothing beside `--call` or `--describe`.
+/// The flags that mean nothing beside `--call`, `--open` or `--describe`.
 const NOT_WITH_A_QUESTION: [&str; 6] =
     ["once", "reconnect", "propose", "signals", "out", "document"];
 
@@ -96,11 +98,15 @@ pub(crate) struct Args {
     pub(crate) propose: Vec<Edit>,
 
     /// Call a method, print its result as one line of JSON and leave
-    #[arg(long, value_name = "NAME", conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "only")]
+    #[arg(long, value_name = "NAME", group = "request", conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "only")]
     pub(crate) call: Option<String>,
 
-    /// The call's arguments [default: null]
-    #[arg(long, value_name = "JSON", requires = "call", allow_hyphen_values = true, value_parser = json)]
+    /// Open a feed, and print each item as one line of JSON until it ends
+    #[arg(long, value_name = "NAME", group = "request", conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "only")]
+    pub(crate) open: Option<String>,
+
+    /// The arguments of the call or the feed [default: null]
+    #[arg(long, value_name = "JSON", requires = "request", allow_hyphen_values = true, value_parser = json)]
     pub(crate) args: Option<Value>,
 
     /// Also print signals
@@ -108,19 +114,19 @@ pub(crate) struct Args {
     pub(crate) signals: bool,
 
     /// Also print a line when the mirror goes live or stale
-    #[arg(long, conflicts_with_all = ["once", "propose", "document", "call", "about"])]
+    #[arg(long, conflicts_with_all = ["once", "propose", "document", "request", "about"])]
     pub(crate) states: bool,
 
     /// Ping a parent that is silent for this long, and give it up after three times as long
-    #[arg(long, value_name = "SECS", value_parser = interval, conflicts_with_all = ["document", "call"])]
+    #[arg(long, value_name = "SECS", value_parser = interval, conflicts_with_all = ["document", "request"])]
     pub(crate) heartbeat: Option<Duration>,
 
     /// Print the model's types and the parent's methods, and leave
-    #[arg(long, group = "about", conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "call")]
+    #[arg(long, group = "about", conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "request")]
     pub(crate) describe: bool,
 
     /// Print the parent's interface, or a source file of its types, and leave
-    #[arg(long, value_name = "LANGUAGE", value_enum, group = "about", conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "call")]
+    #[arg(long, value_name = "LANGUAGE", value_enum, group = "about", conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "request")]
     pub(crate) generate: Option<Language>,
 
     /// Take the interface from FILE, in place of a running parent

@@ -12,8 +12,19 @@ use crate::args::Args;
 
 /// The flags that are about the binary's own mirror, which a bridge does not have.
 const NOT_WITH_A_BRIDGE: [&str; 13] = [
-    "format", "output", "once", "reconnect", "only", "propose", "call", "signals", "states",
-    "heartbeat", "about", "out", "document",
+    "format",
+    "output",
+    "once",
+    "reconnect",
+    "only",
+    "propose",
+    "request",
+    "signals",
+    "states",
+    "heartbeat",
+    "about",
+    "out",
+    "document",
 ];
 
 #[derive(Debug, clap::Args)]
@@ -56,10 +67,10 @@ pub(crate) fn serve(port: u16, args: &Args) -> Result<ExitCode, Error> {
 }
 
 fn listen(port: u16, args: &Args) -> io::Result<Bridge> {
-    let mut builder = Relay::builder()
-        .timeout(args.timeout)
-        .writable(args.web.writable)
-        .on_refusal(|refusal| complain(format_args!("refused a page: {refusal}{}", advice(refusal))));
+    let mut builder =
+        Relay::builder().timeout(args.timeout).writable(args.web.writable).on_refusal(|refusal| {
+            complain(format_args!("refused a page: {refusal}{}", advice(refusal)))
+        });
     if let Some(pipe) = &args.pipe {
         builder = builder.pipe(pipe);
     }
@@ -96,11 +107,14 @@ fn advice(refusal: &Refusal) -> String {
         Refusal::Origin(origin) if origin == "null" => {
             "; serve the page over HTTP, and name that origin with `--origin`".into()
         }
-        Refusal::Origin(origin) => format!("; `--origin {}` would allow it", word(origin, "ORIGIN")),
+        Refusal::Origin(origin) => {
+            format!("; `--origin {}` would allow it", word(origin, "ORIGIN"))
+        }
         Refusal::NotGranted(name) => format!("; `--grant {}` would allow it", word(name, "NAME")),
         Refusal::ReadOnly => "; `--writable` would allow it".into(),
         Refusal::Token => {
-            "; give the page the whole URL, and keep that across restarts with `--token-file`".into()
+            "; give the page the whole URL, and keep that across restarts with `--token-file`"
+                .into()
         }
         Refusal::Parent(Error::Untrusted) => "; `--trust USER` would follow it".into(),
         _ => String::new(),

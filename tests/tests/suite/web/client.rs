@@ -54,7 +54,8 @@ impl Client {
     #[track_caller]
     pub(super) fn open(url: &str) -> Self {
         let (address, _, token) = parts(url);
-        let (head, tcp) = request(url, &[&format!("Host: {address}"), &format!("Origin: {ORIGIN}")]);
+        let (head, tcp) =
+            request(url, &[&format!("Host: {address}"), &format!("Origin: {ORIGIN}")]);
         assert_contains(&head, "HTTP/1.1 101 ");
         assert_contains(&head, ACCEPT);
         let config = WebSocketConfig::default().read_buffer_size(4096);

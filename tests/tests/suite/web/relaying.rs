@@ -24,7 +24,8 @@ fn a_page_mirrors_hears_calls_opens_and_proposes() {
     assert_eq!(page.expect("commit")["ops"], json(r#"[{"op":"set","path":"/n","value":1}]"#));
     assert_eq!(page.expect("signal")["value"].as_str(), Some("<b>\n"));
 
-    let exact = r#"[340282366920938463463374607431768211455,-0.0,{"$bytes":"AP8="},{"$float":"NaN"}]"#;
+    let exact =
+        r#"[340282366920938463463374607431768211455,-0.0,{"$bytes":"AP8="},{"$float":"NaN"}]"#;
     page.send(&format!("{{\"type\":\"call\",\n\"id\":1,\"method\":\"echo\",\"args\":{exact}}}"));
     assert_eq!(page.expect("reply")["value"].to_string(), exact);
 
@@ -110,7 +111,8 @@ fn the_parent_reads_only_what_the_relay_has_written() {
     let mut page = Client::greet(&bridge.url(), fields);
 
     let mut parent = Raw::accept(&listener);
-    let hello = r#"{"type":"hello","version":3,"acks":false,"only":"/a","epoch":1,"resume":2,"signals":3}"#;
+    let hello =
+        r#"{"type":"hello","version":3,"acks":false,"only":"/a","epoch":1,"resume":2,"signals":3}"#;
     assert_eq!(parent.line(), hello);
     parent.send(r#"{"type":"welcome","version":3,"epoch":1,"schema":["any"]}"#);
     page.expect("welcome");
@@ -125,7 +127,8 @@ fn the_parent_reads_only_what_the_relay_has_written() {
 #[test]
 fn a_users_method_with_a_built_in_name_needs_a_grant() {
     let own = Method::<(), ()>::new("pipemirror:describe");
-    let parent = Parent::builder(Value::Null).method(own, |_, call| call.reply(&())).listen().unwrap();
+    let parent =
+        Parent::builder(Value::Null).method(own, |_, call| call.reply(&())).listen().unwrap();
     let bridge = relay_to(&parent).build().unwrap().listen(0).unwrap();
     let mut page = Client::join(&bridge.url());
     page.send(r#"{"type":"call","id":1,"method":"pipemirror:describe"}"#);
@@ -145,7 +148,10 @@ fn a_relay_needs_no_socket_and_drops_its_callback_at_the_end() {
     let (mut stranger, messages) = open();
     stranger.receive(r#"{"type":"hello"}"#).unwrap_err();
     stranger.receive(&hello).expect_err("there is no second try");
-    assert_eq!(Vec::from_iter(messages.iter().map(|message| message["type"].clone())), [json("\"error\"")]);
+    assert_eq!(
+        Vec::from_iter(messages.iter().map(|message| message["type"].clone())),
+        [json("\"error\"")]
+    );
 
     let (mut page, messages) = open();
     page.receive(&hello).unwrap();
@@ -177,7 +183,9 @@ fn the_relay_works_in_an_axum_handler() {
     stranger.expect_refusal("token");
 
     let mut page = Client::join(&url);
-    page.send(r#"{"type":"call","id":1,"method":"set-volume","args":{"channel":"music","volume":5}}"#);
+    page.send(
+        r#"{"type":"call","id":1,"method":"set-volume","args":{"channel":"music","volume":5}}"#,
+    );
     assert_contains(page.expect("commit"), "/volumes/music");
     assert_eq!(page.expect("reply")["value"], json("50"));
     page.send(r#"{"type":"call","id":2,"method":"quit"}"#);

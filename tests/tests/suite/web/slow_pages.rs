@@ -56,7 +56,8 @@ fn a_port_that_takes_everything_is_paced_by_the_pages_pongs() {
     let relay = relay_to(&parent).build().unwrap();
     let (sender, messages) = mpsc::channel();
     let mut page = relay.open(move |text| sender.send(json(text)).map_err(std::io::Error::other));
-    page.receive(&format!(r#"{{"type":"hello","acks":true,"token":"{}"}}"#, relay.token())).unwrap();
+    page.receive(&format!(r#"{{"type":"hello","acks":true,"token":"{}"}}"#, relay.token()))
+        .unwrap();
     eventually("it has joined", || parent.children().len() == 1);
 
     // Each commit gets a moment to arrive, so that the page is not simply left behind by the log.
