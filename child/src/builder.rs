@@ -224,6 +224,27 @@ impl<T: Model> MirrorBuilder<T> {
         self.signals.stream(signal)
     }
 
+    /// Has this interface compared with the parent's at each connection, before any value is handed
+    /// out. Only this mirror's view is compared. A break is an [`Error::Interface`], and ends the mirror.
+    /// [`Mirror::check`] tells what could not be compared.
+    ///
+    /// A receiver of a signal that `interface` lacks gets [`SignalError::Undeclared`].
+    #[cfg(feature = "schemars")]
+    pub fn interface(mut self, interface: crate::Interface) -> Self {
+        let document = interface.__document();
+        self.signals.declare(document.signals.iter().map(|signal| signal.name.clone()).collect());
+        self.settings.interface = Some(document);
+        self
+    }
+
+    /// Goes on with a parent whose [`interface`](Self::interface) does not fit. The breaks are in
+    /// [`Mirror::check`], and after a reconnection in an [`Event::Interrupted`](crate::Event::Interrupted).
+    #[cfg(feature = "schemars")]
+    pub fn outlive_breaks(mut self, outlive: bool) -> Self {
+        self.settings.outlives_breaks = outlive;
+        self
+    }
+
     pub(crate) fn calls_only(mut self) -> Self {
         self.settings.dialect = Dialect::CallsOnly;
         self

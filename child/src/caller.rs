@@ -105,6 +105,11 @@ impl Caller {
         self.0.state()
     }
 
+    /// See [`Mirror::check`].
+    pub fn check(&self) -> Option<crate::Check> {
+        self.0.check()
+    }
+
     /// The names of the methods that it may call.
     pub fn methods(&self) -> Vec<String> {
         self.0.methods()
@@ -177,6 +182,18 @@ impl CallerBuilder {
     /// See [`MirrorBuilder::trust_user`].
     pub fn trust_user(self, name_or_id: &str) -> Self {
         Self(self.0.trust_user(name_or_id))
+    }
+
+    /// See [`MirrorBuilder::interface`]. No model is compared.
+    #[cfg(feature = "schemars")]
+    pub fn interface(self, interface: crate::Interface) -> Self {
+        Self(self.0.interface(interface))
+    }
+
+    /// See [`MirrorBuilder::outlive_breaks`].
+    #[cfg(feature = "schemars")]
+    pub fn outlive_breaks(self, outlive: bool) -> Self {
+        Self(self.0.outlive_breaks(outlive))
     }
 
     /// Connects, and returns once the parent has answered.

@@ -5,6 +5,7 @@ use std::{fmt, io};
 
 use pipemirror_model::__private::Printable;
 use pipemirror_model::{EditError, Pointer};
+use pipemirror_protocol::interface::Break;
 use pipemirror_protocol::{NotRun, PIPE_VARIABLE, Refusal};
 
 use crate::state::State;
@@ -45,6 +46,9 @@ pub enum Error {
     /// The parent's model does not fit the mirror's type.
     #[error("the parent's model does not fit this mirror: {0}")]
     Incompatible(EditError),
+    /// The parent's interface differs from this child's in a way that would break it, at these places.
+    #[error("the parent's interface does not fit this child's: {}", listed(.0))]
+    Interface(Vec<Break>),
     /// The subtree to mirror is not there.
     #[error("the parent has nothing at {0}, or it lies inside a list")]
     Absent(Pointer),
@@ -69,6 +73,10 @@ pub enum Error {
     /// An argument is wrong, or the call would wait for its own thread.
     #[error(transparent)]
     Model(#[from] EditError),
+}
+
+fn listed(breaks: &[Break]) -> String {
+    Vec::from_iter(breaks.iter().map(Break::to_string)).join("; ")
 }
 
 /// Why a proposal was not committed, or is not known to be.
@@ -146,4 +154,7 @@ pub enum SignalError {
     /// A signal came, but its value does not fit this side's type.
     #[error("a signal's value does not fit: {0}")]
     Unreadable(EditError),
+    /// This child's interface has no signal of this name, so none is likely to come.
+    #[error("the interface has no such signal")]
+    Undeclared,
 }

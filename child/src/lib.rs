@@ -57,6 +57,7 @@
 //!
 //! - `cli` (default): the `pipemirror-child` binary. A library's user turns it off.
 //! - `async`: connecting, verdicts and calls as futures, and changes, feeds and signals as streams, for any runtime.
+//! - `schemars`: `Interface`, from which other languages get their types.
 //! - `web`: the module `web`, through which a web page is a child.
 //! - `chrono`, `indexmap`, `uuid`: those crates' types as models.
 
@@ -65,6 +66,7 @@ extern crate self as pipemirror_child;
 mod builder;
 mod call;
 mod caller;
+mod check;
 mod error;
 mod feed;
 mod follower;
@@ -88,6 +90,10 @@ pub use crossbeam_channel::Receiver;
 pub use pipemirror_model::*;
 #[cfg(feature = "async")]
 pub use pipemirror_protocol::Incoming;
+#[cfg(feature = "schemars")]
+pub use pipemirror_protocol::Interface;
+#[doc(inline)]
+pub use pipemirror_protocol::interface::{Break, Check};
 pub use pipemirror_protocol::{
     Feed, Format, JsonUpdate, Method, NotRun, PIPE_VARIABLE, Patches, Peer, Refusal, Signal,
     UnknownFormat,

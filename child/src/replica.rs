@@ -16,6 +16,7 @@ use pipemirror_protocol::__private::{
     PatchSenders, Proposal, Sending, Status, at_least,
 };
 use pipemirror_protocol::NotRun;
+use pipemirror_protocol::interface::Check;
 
 use crate::error::{CallError, Error, ProposeError};
 use crate::pending::{OpenFeed, ParentInfo, PendingCalls};
@@ -123,6 +124,8 @@ pub(crate) struct Standing {
     /// The proposals that somebody is waiting for.
     pub(crate) verdicts: BTreeMap<u64, Option<Result<Commit, ProposeError>>>,
     pub(crate) parent: ParentInfo,
+    /// How the child's interface compared with that parent's.
+    pub(crate) check: Option<Check>,
     pub(crate) calls: PendingCalls,
     /// From the latest welcome that had signals on.
     pub(crate) last_signal: Option<LastSignal>,
@@ -164,6 +167,7 @@ impl<T> Replica<T> {
             last_proposal: 0,
             verdicts: BTreeMap::new(),
             parent: ParentInfo::default(),
+            check: None,
             calls: PendingCalls::default(),
             last_signal: None,
         };

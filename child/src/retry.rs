@@ -50,8 +50,10 @@ impl Retry {
             }
             Progress::Earlier | Progress::Followed(_) => {
                 // The next parent would only bring the same fault again.
-                let is_own_fault =
-                    matches!(error, Some(Error::Incompatible(_) | Error::Observer(_)));
+                let is_own_fault = matches!(
+                    error,
+                    Some(Error::Incompatible(_) | Error::Interface(_) | Error::Observer(_))
+                );
                 (self.reconnects && !is_own_fault, LONGEST_PAUSE)
             }
         };

@@ -19,7 +19,8 @@ pub(crate) fn run() -> Result {
     let mut mixer = Mixer { volumes: [("music".into(), 50), ("voice".into(), 70)].into() };
     let mut watchers: Vec<Outlet<(), Levels>> = Vec::new();
 
-    let mut builder = Parent::builder(Value::from_serde(&mixer)?).pipe(api::pipe());
+    let mut builder =
+        Parent::builder(Value::from_serde(&mixer)?).pipe(api::pipe()).interface(api::interface());
     let volume_calls = builder.calls(SET_VOLUME);
     let quit_calls = builder.calls(QUIT);
     let new_watchers = builder.outlets(METERS);

@@ -59,6 +59,7 @@
 //!
 //! - `cli` (default): the `pipemirror-parent` binary. A library's user turns it off.
 //! - `async`: waits as futures and events and calls as streams, for any runtime.
+//! - `schemars`: `Interface`, from which other languages get their types.
 //! - `chrono`, `indexmap`, `uuid`: those crates' types as models.
 
 extern crate self as pipemirror_parent;
@@ -69,6 +70,7 @@ mod connection;
 mod error;
 mod event;
 mod hub;
+mod interface;
 mod launch;
 mod launches;
 mod old_client;
@@ -86,6 +88,8 @@ pub use crossbeam_channel::Receiver;
 pub use pipemirror_model::*;
 #[cfg(feature = "async")]
 pub use pipemirror_protocol::Incoming;
+#[cfg(feature = "schemars")]
+pub use pipemirror_protocol::Interface;
 pub use pipemirror_protocol::{
     Feed, Format, JsonUpdate, Method, PIPE_VARIABLE, Patches, Peer, Signal, UnknownFormat,
 };

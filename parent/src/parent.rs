@@ -185,6 +185,9 @@ impl<T: Model> Parent<T> {
     /// ```
     pub fn emit<V: Serialize>(&self, signal: Signal<V>, value: &V) -> Result<(), EditError> {
         let server = &self.0.server;
+        if let Some(interface) = &server.config.interface {
+            interface.note_signal(signal.name());
+        }
         server.emit(signal.name(), Value::__from_serde(value, server.config.limits.nesting)?)
     }
 

@@ -15,6 +15,7 @@ use pipemirror_parent::Access;
 use pipemirror_protocol::__private::{
     Down, Hello, Inbox, Limit, Opening, Payload, Source, Up, Wanted, Welcome, memory_of,
 };
+use pipemirror_protocol::interface::Document;
 use pipemirror_protocol::{Feed, Format, Method, Signal};
 
 use crate::fuzz_relay;
@@ -23,12 +24,13 @@ use crate::world::{Dice, World, assert_same};
 
 pub type Target = fn(&[u8]) -> bool;
 
-pub const TARGETS: [(&str, Target); 6] = [
+pub const TARGETS: [(&str, Target); 7] = [
     ("hello", hello),
     ("binary", |bytes| messages(Format::Binary, bytes)),
     ("xml", xml),
     ("json", |bytes| messages(Format::Json, bytes)),
     ("command", command),
+    ("interface", interface),
     ("relay", fuzz_relay::relay),
 ];
 
@@ -57,7 +59,11 @@ fn hello(line: &[u8]) -> bool {
 fn check_opening(bytes: &[u8]) {
     let whole = Opening::of(bytes);
     let line = bytes.split(|&byte| byte == b'\n').next().unwrap_or_default();
-    assert!(whole == Opening::Hello || Hello::read(line).is_err(), "a hello is {whole:?}");
+    // Our reader lets control characters pass in a comment, but XML has none, and a length prefix has.
+    let is_text = line.iter().all(|&byte| byte >= b' ' || byte.is_ascii_whitespace());
+    if is_text && Hello::read(line).is_ok() {
+        assert_eq!(whole, Opening::Hello, "{}", line.escape_ascii());
+    }
     for length in (0..bytes.len()).step_by(1 + bytes.len() / 32) {
         let early = Opening::of(&bytes[..length]);
         assert!(early == Opening::Undecided || early == whole, "{early:?}, and then {whole:?}");
@@ -69,8 +75,8 @@ fn config() -> Config {
         schema: Schema::of::<World>(),
         writes: vec![Box::new(|_, _| true)],
         routes: vec![
-            Route { info: ECHO.into(), kind: RouteKind::Method, runs_on: RunsOn::Runner },
-            Route { info: REPEAT.into(), kind: RouteKind::Feed, runs_on: RunsOn::Reader },
+            Route::new(ECHO.into(), RouteKind::Method, RunsOn::Runner),
+            Route::new(REPEAT.into(), RouteKind::Feed, RunsOn::Reader),
         ],
         ..Config::default()
     }
@@ -241,6 +247,43 @@ fn command(line: &[u8]) -> bool {
     outcome.is_ok()
 }
 
+/// An interface's document. What is read can be written, read again, narrowed and compared.
+fn interface(bytes: &[u8]) -> bool {
+    static SHAPES: std::sync::LazyLock<Document> =
+        std::sync::LazyLock::new(|| crate::shapes::interface().__document());
+    let text = String::from_utf8_lossy(bytes);
+    if let Ok(schema) = text.parse() {
+        Document::of_schema("any", &schema).to_string().parse::<Document>().unwrap();
+    }
+    let Ok(document) = text.parse::<Document>() else { return false };
+    let again: Document = document.to_string().parse().unwrap();
+    if let Ok(check) = document.check(&again, Some(&document.view), &|_| true) {
+        assert_eq!(check.breaks, [], "a document does not fit itself");
+    }
+    let view = "/tree/children/0".parse().unwrap();
+    document.narrowed(Some(&view), &|name| name.len() > 4).to_string().parse::<Document>().unwrap();
+    let _may_be_too_complex = SHAPES.check(&document, Some(&view), &|_| true);
+    true
+}
+
+/// One small document for each of the awkward shapes, and some forms that only people write.
+fn interface_seeds() -> Vec<Vec<u8>> {
+    let shapes = crate::shapes::interface().__document();
+    let fields =
+        ["external", "adjacent", "untagged", "placed", "flattened", "tree", "by_color", "blobs"];
+    let of_field = |field| {
+        shapes.narrowed(Some(&format!("/{field}").parse().unwrap()), &|name| name == "divide")
+    };
+    let mut seeds = Vec::from(fields.map(|field| of_field(field).to_value().to_string()));
+    seeds.push(
+        r##"{"name":"a","model":{"allOf":[{"$ref":"#/$defs/a"},{"properties":{"b":{"enum":[1,"c",null]}}}],
+        "oneOf":[{"required":["a"]},{"required":["b"]}]},"signals":{"a":{"items":[true,{"const":2}]}},
+        "$defs":{"a":{"properties":{"b":{"$ref":"#/$defs/b"}}},"b":{"anyOf":[{"$ref":"#/$defs/a"},{"type":["integer","null"]}]}}}"##
+            .into(),
+    );
+    seeds.into_iter().map(String::into_bytes).collect()
+}
+
 fn call_seeds(format: Format) -> Vec<Vec<u8>> {
     let source = Source { schema: &Schema::default(), limits: &Limits::default() };
     let mut seeds = Vec::new();
@@ -263,6 +306,9 @@ pub fn seeds(target: &str) -> Vec<Vec<u8>> {
         |lines: &[&str]| lines.iter().map(|line| line.as_bytes().to_vec()).collect::<Vec<_>>();
     let schema = Schema::of::<World>();
     let Ok(format) = target.parse::<Format>() else {
+        if target == "interface" {
+            return interface_seeds();
+        }
         if target == "relay" {
             return fuzz_relay::seeds();
         }

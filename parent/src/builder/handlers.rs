@@ -62,7 +62,7 @@ impl<T: Model> ParentBuilder<T> {
         A: DeserializeOwned + 'static,
         R: Serialize + 'static,
     {
-        let route = Route { info: method.into(), kind: RouteKind::Method, runs_on: RunsOn::Runner };
+        let route = Route::new(method.into(), RouteKind::Method, RunsOn::Runner);
         self.handlers.push(UserHandler::new(route, move |parent, args, responder| {
             handler(parent, Call::new(args, responder));
         }));
@@ -99,7 +99,7 @@ impl<T: Model> ParentBuilder<T> {
         A: DeserializeOwned + 'static,
         I: Serialize + 'static,
     {
-        let route = Route { info: feed.into(), kind: RouteKind::Feed, runs_on: RunsOn::OwnThread };
+        let route = Route::new(feed.into(), RouteKind::Feed, RunsOn::OwnThread);
         self.handlers.push(UserHandler::new(route, move |parent, args, responder| {
             handler(parent, Outlet::new(args, responder));
         }));
@@ -170,7 +170,7 @@ impl<T: Model> ParentBuilder<T> {
         // The sender is dropped first, so that whoever is woken by the end of `wake` finds it gone.
         let shared = Arc::new((sender, wake));
         let watched = Arc::clone(&shared);
-        let route = Route { info, kind, runs_on: RunsOn::Reader };
+        let route = Route::new(info, kind, RunsOn::Reader);
         let mut handler = UserHandler::new(route, move |_, args, responder| {
             let (sender, wake) = &*shared;
             // If the receiver has gone, the request comes back, is dropped, and so fails.
@@ -244,7 +244,7 @@ impl<T: Model> ParentBuilder<T> {
 
 impl<T> UserHandler<T> {
     /// `handle` gets only the calls whose arguments are an `A`. The others are refused.
-    pub(super) fn new<A: DeserializeOwned>(
+    pub(crate) fn new<A: DeserializeOwned>(
         route: Route,
         handle: impl Fn(&Parent<T>, A, Responder) + Send + Sync + 'static,
     ) -> Self {

@@ -4,16 +4,19 @@ mod handlers;
 
 use std::ffi::{OsStr, OsString};
 use std::fmt;
+use std::sync::Arc;
 use std::time::Duration;
 
 use pipemirror_model::__private::{Schema, select};
 use pipemirror_model::{EditError, Limits, Model, Operation, Selector, SelectorOf, Tracked, Value};
 use pipemirror_protocol::__private::random;
+use pipemirror_protocol::interface::Document;
 use pipemirror_protocol::{Format, Peer};
 
 pub(crate) use self::handlers::{UserFallback, UserHandler};
 use crate::error::Error;
 use crate::hub::{Config, Documents, EPOCHS};
+use crate::interface::{Declared, built_in_handlers};
 use crate::parent::Parent;
 use crate::policy::{Access, LagPolicy};
 use crate::server::Admission;
@@ -43,6 +46,7 @@ pub struct ParentBuilder<T> {
     admission: Admission,
     handlers: Vec<UserHandler<T>>,
     fallback: Option<UserFallback<T>>,
+    interface: Option<Document>,
     /// Kept apart from whether documents are on, since the two can be set in either order.
     documents: Documents,
 }
@@ -80,6 +84,7 @@ impl<T: Model> ParentBuilder<T> {
             admission: Admission::default(),
             handlers: Vec::new(),
             fallback: None,
+            interface: None,
             documents: Documents::default(),
         }
     }
@@ -255,6 +260,38 @@ impl<T: Model> ParentBuilder<T> {
         self
     }
 
+    /// Declares the types of the model, methods, feeds and signals, so that children in other languages
+    /// can be generated from them and checked against them.
+    ///
+    /// [`listen`](Self::listen) fails if a declared method or feed has no handler. What has a handler
+    /// and is not declared is "anything", and is [reported](Parent::undeclared). A derived model needs
+    /// no declaration.
+    ///
+    /// ```
+    /// use pipemirror_parent::{Interface, Method, Parent};
+    ///
+    /// const DOUBLE: Method<u8, u16> = Method::new("double");
+    ///
+    /// let parent = Parent::builder(0_u8)
+    ///     .interface(Interface::new("doubler").method(DOUBLE))
+    ///     .method(DOUBLE, |_, call| {
+    ///         let result = 2 * u16::from(*call.args());
+    ///         call.reply(&result);
+    ///     })
+    ///     .listen()?;
+    /// # Ok::<(), pipemirror_parent::Error>(())
+    /// ```
+    #[cfg(feature = "schemars")]
+    pub fn interface(self, interface: crate::Interface) -> Self {
+        self.__interface(interface.__for_model(Schema::of::<T>()).__document())
+    }
+
+    #[doc(hidden)]
+    pub fn __interface(mut self, document: Document) -> Self {
+        self.interface = Some(document);
+        self
+    }
+
     /// Serves existing .NET programs instead of mirrors. There is no handshake: the whole model goes
     /// out as one line of `XmlSerializer` XML on connection and, once any byte has answered that,
     /// again after changes.
@@ -281,6 +318,13 @@ impl<T: Model> ParentBuilder<T> {
             let (noun, name) = (route.kind.noun(), &route.info.name);
             let why = format!("the {noun} {name:?} has two handlers");
             return Err(EditError::unsupported(why).into());
+        }
+        let declared = self.interface.map(|document| Declared::new(document, &self.config.routes));
+        self.config.interface = declared.transpose()?.map(Arc::new);
+        // These come last, so a method of the user's that has the same name is found first.
+        for handler in built_in_handlers(self.config.interface.as_ref()) {
+            self.config.routes.push(handler.route.clone());
+            self.handlers.push(handler);
         }
         if self.fallback.is_some() && self.config.documents.is_some() {
             let why = "a parent that serves documents takes no hello, so it can have no fallback";

@@ -15,6 +15,7 @@ use super::log::{Log, Point};
 use super::routes::Route;
 use super::signals::{Audience, SignalLog};
 use crate::event::Event;
+use crate::interface::Declared;
 use crate::policy::LagPolicy;
 
 /// Counts connections, from 1.
@@ -50,6 +51,8 @@ pub struct Config {
     pub writes: Vec<WriteRule>,
     /// The methods and the feeds.
     pub routes: Vec<Route>,
+    /// Their types, and those of the model and the signals.
+    pub interface: Option<Arc<Declared>>,
     /// The methods, feeds and signals that every confined child has.
     pub grants: BTreeSet<String>,
 }

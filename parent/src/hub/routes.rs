@@ -1,6 +1,6 @@
 //! The methods and the feeds that have handlers, and how a child's request finds one.
 
-use pipemirror_protocol::__private::{Failure, MethodInfo};
+use pipemirror_protocol::__private::{FIRST_WITH_FEEDS, Failure, MethodInfo};
 use pipemirror_protocol::NotRun;
 
 use super::common::Config;
@@ -42,6 +42,23 @@ pub struct Route {
     pub kind: RouteKind,
     /// Where its handler runs.
     pub runs_on: RunsOn,
+    /// Whether it is ours: every child of version 3 may call it, and it is never listed.
+    pub is_built_in: bool,
+}
+
+impl Route {
+    /// A route to one of the user's handlers.
+    pub fn new(info: MethodInfo, kind: RouteKind, runs_on: RunsOn) -> Self {
+        Self { info, kind, runs_on, is_built_in: false }
+    }
+
+    fn is_open_to(&self, terms: &Terms) -> bool {
+        if self.is_built_in {
+            terms.version >= FIRST_WITH_FEEDS
+        } else {
+            terms.is_granted(&self.info.name)
+        }
+    }
 }
 
 impl RouteKind {
@@ -70,7 +87,7 @@ pub(super) fn find(
 ) -> Result<RouteId, Failure> {
     let (noun, verb) = (wanted.noun(), wanted.verb());
     if let Some(position) = config.routes.iter().position(|route| route.info.name == name)
-        && terms.audience.includes(name)
+        && config.routes[position].is_open_to(terms)
     {
         let found = config.routes[position].kind;
         if found == wanted {

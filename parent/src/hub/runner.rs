@@ -1,5 +1,6 @@
 //! What the thread that runs a connection's calls does next, and what comes of each handler.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use pipemirror_protocol::__private::{Failure, FailureKind, earliest};
@@ -10,6 +11,7 @@ use super::common::{Action, ConnectionId};
 use super::connection::{Reading, Runner};
 use super::feed::{NotTaken, Sending};
 use super::routes::RouteId;
+use super::terms::Terms;
 
 /// How long after a call its runner goes on reading the pipe, in case another call follows.
 const READING_WINDOW: Duration = Duration::from_millis(2);
@@ -124,6 +126,11 @@ impl Hub {
         let place = connection.in_order.place(&connection.terms, &self.common);
         connection.in_order.calls.release_item(ticket, is_committed, place, &mut self.common);
         self.common.act(Action::WakeWriter(id));
+    }
+
+    /// What was agreed with a connection, unless it has closed.
+    pub fn terms_of(&self, id: ConnectionId) -> Option<Arc<Terms>> {
+        self.connections.get(&id).map(|connection| Arc::clone(&connection.terms))
     }
 
     /// Whether a call's caller is still there, and still waits for it.

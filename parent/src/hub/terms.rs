@@ -161,7 +161,8 @@ impl Terms {
             self.last_signal = hello.last_signal.map(|_| 0);
         }
         let allowed = |kind: RouteKind| {
-            let routes = config.routes.iter().filter(|route| route.kind == kind);
+            let routes =
+                config.routes.iter().filter(|route| route.kind == kind && !route.is_built_in);
             let infos = routes.map(|route| &route.info);
             infos.filter(|info| self.audience.includes(&info.name)).cloned().collect()
         };
@@ -177,6 +178,11 @@ impl Terms {
     /// Whether it only calls methods, and so does not count as a child.
     pub fn is_caller(&self) -> bool {
         matches!(self.kind, Kind::Caller)
+    }
+
+    /// Whether it may use the method, the feed or the signal of this name, if there is one.
+    pub fn is_granted(&self, name: &str) -> bool {
+        self.audience.includes(name)
     }
 
     /// Whether it must learn nothing of what lies outside its view.

@@ -11,7 +11,7 @@ use serde::Serialize;
 use super::held::{Outgoing, sendable_size};
 use super::state::Server;
 use crate::connection::Connection;
-use crate::hub::{Answer, NotTaken, Payload, RouteKind, Sending, Ticket};
+use crate::hub::{Answer, NotTaken, Payload, RouteKind, Sending, Terms, Ticket};
 
 /// Answers one call, exactly once.
 pub(crate) struct Responder {
@@ -74,6 +74,11 @@ impl Responder {
     /// The server, unless this has been answered.
     fn server(&self) -> Option<Arc<Server>> {
         self.server.upgrade().filter(|_| !self.is_answered.load(Relaxed))
+    }
+
+    /// What was agreed with the caller, unless it has gone.
+    pub(crate) fn terms(&self) -> Option<Arc<Terms>> {
+        self.server()?.with_hub(|hub| hub.terms_of(self.connection.key()))
     }
 
     pub(crate) fn is_awaited(&self) -> bool {

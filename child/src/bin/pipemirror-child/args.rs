@@ -34,8 +34,11 @@ Examples:
     pipemirror-child --pipe shop --call sell --args '{\"item\": \"tea\"}'
   Print the items of a feed:
     pipemirror-child --pipe shop --open sales
+  Generate types for another language, and check later that they still fit:
+    pipemirror-child --pipe shop --generate typescript > shop.ts
+    pipemirror-child --pipe shop --check shop.json
 
-Exit codes: 0 after a goodbye, 1 on an error, a refused proposal or a failed call or feed, 2 usage, 3 the parent vanished.";
+Exit codes: 0 after a goodbye, 1 on an error, a failed check, a refused proposal or a failed call or feed, 2 usage, 3 the parent vanished.";
 
 /// The flags that mean nothing beside `--call`, `--open` or `--describe`.
 const NOT_WITH_A_QUESTION: [&str; 6] =
@@ -58,7 +61,7 @@ pub(crate) enum Output {
 }
 
 /// Mirrors the model of a parent process, and prints it.
-#[derive(Debug, Parser)]
+#[derive(Clone, Debug, Parser)]
 #[command(name = "pipemirror-child", version, after_help = EXAMPLES)]
 pub(crate) struct Args {
     /// The pipe [default: $PIPEMIRROR_PIPE, else "pipemirror"]
@@ -121,13 +124,17 @@ pub(crate) struct Args {
     #[arg(long, value_name = "SECS", value_parser = interval, conflicts_with_all = ["document", "request"])]
     pub(crate) heartbeat: Option<Duration>,
 
-    /// Print the model's types and the parent's methods, and leave
+    /// Print the types of the parent's model, methods, feeds and signals, and leave
     #[arg(long, group = "about", conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "request")]
     pub(crate) describe: bool,
 
     /// Print the parent's interface, or a source file of its types, and leave
     #[arg(long, value_name = "LANGUAGE", value_enum, group = "about", conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "request")]
     pub(crate) generate: Option<Language>,
+
+    /// List each place where a child that was generated from FILE would break, and leave
+    #[arg(long, value_name = "FILE", group = "about", conflicts_with_all = NOT_WITH_A_QUESTION, conflicts_with = "request")]
+    pub(crate) check: Option<PathBuf>,
 
     /// Take the interface from FILE, in place of a running parent
     #[arg(long, value_name = "FILE", requires = "about")]

@@ -21,7 +21,6 @@ use pipemirror_cli::{Medium, complain, explain, inherited, print_completions, tr
 use pipemirror_protocol::__private::UserOf;
 
 use crate::args::{Args, Output};
-use crate::describe::describe;
 use crate::printer::Printer;
 
 const USAGE: u8 = 2;
@@ -64,17 +63,11 @@ fn run(args: &Args) -> Result<ExitCode, Error> {
     if let Some(feed) = &args.open {
         return open(feed, args);
     }
-    if args.generate.is_some() {
-        return interface::run(args);
-    }
     if let Some(port) = args.web.port {
         return web::serve(port, args);
     }
-    if args.describe {
-        let mirror = connect(args, Output::None)?;
-        mirror.close();
-        let parent = mirror.__parent();
-        return print(&describe(&parent.schema, &parent.methods, &parent.feeds));
+    if args.describe || args.generate.is_some() || args.check.is_some() {
+        return interface::run(args);
     }
     let leaves = args.once || !args.propose.is_empty();
     if args.output == Output::Tree && !leaves {

@@ -12,8 +12,9 @@ use pipemirror_model::__private::{JsonReader, Printable};
 use pipemirror_model::{Map, Pointer, Value};
 
 use self::references::Slot;
-use super::alternatives::{Alternative, join};
+use super::alternatives::{Alternative, TEXT_PER_STEP, join};
 use super::tree::{Document, Function, SignalType, Type};
+use super::write::VIEW;
 use crate::shorten::shorten;
 
 /// The most bytes in a document.
@@ -100,8 +101,10 @@ impl Document {
         reader.entries(top, "$defs", |reader, name, schema| {
             Ok(reader.slot(Pointer::root().child("$defs").child(name), schema))
         })?;
+        let view = json["model"][VIEW].as_str().unwrap_or_default().parse::<Pointer>();
         Ok(Self {
             name: name.to_owned(),
+            view: view.map_err(|error| DocumentError::new(&format!("/model/{VIEW}"), error))?,
             model: reader.root_under(top, "model")?,
             methods: reader.functions(top, "methods", "result")?,
             feeds: reader.functions(top, "feeds", "item")?,
@@ -204,7 +207,10 @@ impl<'a> Reader<'a> {
     ) -> Read<Vec<T>> {
         let Some(entries) = map.get(key) else { return Ok(Vec::new()) };
         self.at(key, |reader| {
-            let entries = reader.map(entries)?.iter();
+            let entries = reader.map(entries)?;
+            let text = entries.keys().map(String::len);
+            reader.spend(text.sum::<usize>() / TEXT_PER_STEP)?;
+            let entries = entries.iter();
             entries
                 .map(|(name, entry)| reader.at(name, |reader| read(reader, name, entry)))
                 .collect()

@@ -108,8 +108,8 @@ impl<P: Model> Run<P> {
             shares_status: scene.dice.0.bool(),
             writes: vec![Box::new(|_, _| true)],
             routes: vec![
-                Route { info: WORK.into(), kind: RouteKind::Method, runs_on: RunsOn::Runner },
-                Route { info: FLOW.into(), kind: RouteKind::Feed, runs_on: RunsOn::OwnThread },
+                Route::new(WORK.into(), RouteKind::Method, RunsOn::Runner),
+                Route::new(FLOW.into(), RouteKind::Feed, RunsOn::OwnThread),
             ],
             ..Config::default()
         });
