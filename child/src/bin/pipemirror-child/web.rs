@@ -27,7 +27,7 @@ const NOT_WITH_A_BRIDGE: [&str; 13] = [
     "document",
 ];
 
-#[derive(Debug, clap::Args)]
+#[derive(Clone, Debug, clap::Args)]
 pub(crate) struct WebArgs {
     /// Be a bridge for web pages on this port of 127.0.0.1, or a free one for 0, and print its URL
     #[arg(long = "web", value_name = "PORT", conflicts_with_all = NOT_WITH_A_BRIDGE)]
