@@ -88,7 +88,7 @@ impl<'a, T: Model> Teller<'a, T> {
 
     /// Tells the observer the mirror's state. The model must not be locked.
     pub(crate) fn state(&mut self, state: State) -> Result<(), Error> {
-        if self.observer.is_none() || !self.replica.has_model() {
+        if self.observer.is_none() || self.replica.model.read().is_none() {
             return Ok(());
         }
         self.observe(|observer, model| observer.__state(state, model))

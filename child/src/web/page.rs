@@ -7,6 +7,7 @@
 use std::collections::BTreeSet;
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
+use std::time::Duration;
 use std::{fmt, thread};
 
 use parking_lot::{Condvar, Mutex};
@@ -26,6 +27,9 @@ use crate::link::{self, LEAST_PATIENCE};
 /// answer is pinged after each so many bytes, and gets no more while too many pings are unanswered.
 const BYTES_PER_PING: usize = 256 << 10;
 const MOST_UNANSWERED_PINGS: usize = 4;
+
+/// An older parent waits for the acks of any child that resumes, so there a page takes a snapshot.
+const FIRST_TO_RESUME_VIEWERS: u64 = 3;
 
 /// Larger messages are decoded one at a time.
 const LARGE: usize = 64 << 10;
@@ -147,12 +151,17 @@ impl Page {
         let answer_by = deadline(settings.timeout.max(LEAST_PATIENCE));
         let pipe = link::open(settings)?;
         let mut line = Vec::new();
-        hello_for_parent(page, link::hello(settings)).write(&mut line);
+        hello_for_parent(page.clone(), link::hello(settings)).write(&mut line);
         trace::line("child", &line);
         // A parent that refuses at once may have closed already. Its reason can still be read.
         let _may_be_closed = pipe.write_all(&line, answer_by);
         let mut inbox = Inbox::default();
         let welcome = link::read_welcome(settings, &pipe, &mut inbox, answer_by)?;
+        let is_older = welcome.version < page.version.min(FIRST_TO_RESUME_VIEWERS);
+        if is_older && page.resume.is_some() && welcome.resumed.is_some() {
+            leave(&pipe);
+            return self.connect(Hello { resume: None, ..page });
+        }
         Ok((pipe, welcome, inbox))
     }
 
@@ -180,14 +189,17 @@ impl Page {
         Ok(())
     }
 
-    /// Never waits. A closed tab says no goodbye, and yet is no failure for the parent to report.
     fn leave_parent(&self) {
         if let Some(Uplink { pipe, .. }) = &self.uplink {
-            let goodbye = line_for_parent(&Up::Goodbye);
-            let _may_be_full = pipe.write(&goodbye, Some(std::time::Duration::ZERO));
-            pipe.shut_down();
+            leave(pipe);
         }
     }
+}
+
+/// Never waits. A closed tab says no goodbye, and yet is no failure for the parent to report.
+fn leave(pipe: &Stream) {
+    let _may_be_full = pipe.write(&line_for_parent(&Up::Goodbye), Some(Duration::ZERO));
+    pipe.shut_down();
 }
 
 impl Drop for Page {

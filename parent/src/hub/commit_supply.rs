@@ -92,14 +92,15 @@ pub(super) struct CommitSupply {
 
 impl CommitSupply {
     /// A supply that starts after `resume`, or else with a snapshot.
-    pub(super) fn new(resume: Option<Point>, head: Point, now: Instant) -> Self {
+    pub(super) fn new(terms: &Terms, resume: Option<Point>, head: Point, now: Instant) -> Self {
         let held = resume.map(|point| point.seq);
         Self {
             source: resume.map_or(Source::FirstSnapshot(head), Source::Log),
             needed: held,
             told: held.unwrap_or(0),
             examined: held.unwrap_or(0),
-            acked: held,
+            // To resume is no ack from a viewer, or the parent would wait for acks that never come.
+            acked: held.filter(|_| terms.acks),
             urgent: head.seq,
             next_skip: now,
             status: None,

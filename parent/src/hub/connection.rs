@@ -116,7 +116,7 @@ impl Connection {
             Kind::Documents(_) => {}
         }
         Self {
-            supply: Supply::new(&terms.kind, resume, head, now),
+            supply: Supply::new(&terms, resume, head, now),
             terms,
             stage: Stage::Open,
             replies: Replies::default(),

@@ -22,9 +22,9 @@ pub(super) enum Supply {
 
 impl Supply {
     /// A supply that starts after `resume` if there is one.
-    pub(super) fn new(kind: &Kind, resume: Option<Point>, head: Point, now: Instant) -> Self {
-        match kind {
-            Kind::Mirror => Self::Commits(CommitSupply::new(resume, head, now)),
+    pub(super) fn new(terms: &Terms, resume: Option<Point>, head: Point, now: Instant) -> Self {
+        match terms.kind {
+            Kind::Mirror => Self::Commits(CommitSupply::new(terms, resume, head, now)),
             Kind::Documents(_) => Self::Documents(DocumentSupply::new(head)),
             Kind::Caller => Self::Nothing,
         }

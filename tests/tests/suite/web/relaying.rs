@@ -69,6 +69,7 @@ fn a_page_resumes_through_a_new_bridge_and_gets_a_snapshot_from_a_new_parent() {
     assert_eq!(page.expect("welcome")["resumed"], json("1"));
     page.expect("commit");
 
+    parent.wait_for_acks(1, PATIENCE).expect("a page that has resumed is not waited for");
     parent.close(PATIENCE).unwrap();
     page.expect("goodbye");
     assert_eq!(page.next(), None);
@@ -122,6 +123,25 @@ fn the_parent_reads_only_what_the_relay_has_written() {
     assert_eq!(parent.line(), r#"{"type":"call","id":1,"method":"echo","args":null}"#);
     page.send(r#"{"type":"call","id":2,"method":"pipemirror:check","args":"{}"}"#);
     assert_contains(parent.line(), "pipemirror:check");
+}
+
+#[test]
+fn a_page_does_not_resume_from_an_older_parent_which_would_wait_for_its_acks() {
+    let pipe = pipe_name();
+    let listener = Raw::listen(&pipe);
+    let relay = Relay::builder().pipe(&pipe).limits(patient()).timeout(PATIENCE);
+    let bridge = relay.origin(super::ORIGIN).build().unwrap().listen(0).unwrap();
+    let mut page = Client::greet(&bridge.url(), r#","version":3,"epoch":1,"resume":2"#);
+
+    let mut first = Raw::accept(&listener);
+    assert_contains(first.line(), "resume");
+    first.send(r#"{"type":"welcome","version":2,"epoch":1,"resumed":2,"schema":["any"]}"#);
+    assert_eq!(first.rest(), [r#"{"type":"goodbye"}"#]);
+
+    let mut second = Raw::accept(&listener);
+    assert_eq!(second.line(), r#"{"type":"hello","version":3,"acks":false,"epoch":1}"#);
+    second.send(r#"{"type":"welcome","version":2,"epoch":1,"schema":["any"]}"#);
+    assert_eq!(page.expect("welcome")["resumed"], Value::Null);
 }
 
 #[test]
