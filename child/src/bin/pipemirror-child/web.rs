@@ -69,7 +69,7 @@ pub(crate) fn serve(port: u16, args: &Args) -> Result<ExitCode, Error> {
 fn listen(port: u16, args: &Args) -> io::Result<Bridge> {
     let mut builder =
         Relay::builder().timeout(args.timeout).writable(args.web.writable).on_refusal(|refusal| {
-            complain(format_args!("refused a page: {refusal}{}", advice(refusal)))
+            complain(format_args!("refused a page: {refusal}{}", advice(refusal)));
         });
     if let Some(pipe) = &args.pipe {
         builder = builder.pipe(pipe);
