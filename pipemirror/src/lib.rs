@@ -77,6 +77,7 @@
 //! | `child` (default) | [`Mirror`], [`Caller`] and the module [`child`] |
 //! | `async` | every method whose name ends in `_async`: futures and streams, for any runtime |
 //! | `schemars` | `Interface`, from which TypeScript, Python and C# get their types |
+//! | `web` | the module `web`: a bridge and a relay, through which a web page is a child |
 //! | `chrono`, `indexmap`, `uuid` | those crates' types as fields of a derived model |
 
 #![cfg_attr(docsrs, feature(doc_cfg))]
@@ -86,6 +87,9 @@ extern crate self as pipemirror;
 #[cfg(feature = "child")]
 #[doc(inline)]
 pub use pipemirror_child as child;
+#[cfg(feature = "web")]
+#[doc(inline)]
+pub use pipemirror_child::web;
 #[cfg(feature = "child")]
 #[doc(inline)]
 pub use pipemirror_child::{Caller, Mirror};

@@ -18,18 +18,20 @@ use pipemirror_protocol::__private::{
 use pipemirror_protocol::interface::Document;
 use pipemirror_protocol::{Feed, Format, Method, Signal};
 
+use crate::fuzz_relay;
 use crate::messages::{call_down, call_up, feed_down, feed_up};
 use crate::world::{Dice, World, assert_same};
 
 pub type Target = fn(&[u8]) -> bool;
 
-pub const TARGETS: [(&str, Target); 6] = [
+pub const TARGETS: [(&str, Target); 7] = [
     ("hello", hello),
     ("binary", |bytes| messages(Format::Binary, bytes)),
     ("xml", xml),
     ("json", |bytes| messages(Format::Json, bytes)),
     ("command", command),
     ("interface", interface),
+    ("relay", fuzz_relay::relay),
 ];
 
 const ECHO: Method<Value, Value> = Method::new("echo");
@@ -306,6 +308,9 @@ pub fn seeds(target: &str) -> Vec<Vec<u8>> {
     let Ok(format) = target.parse::<Format>() else {
         if target == "interface" {
             return interface_seeds();
+        }
+        if target == "relay" {
+            return fuzz_relay::seeds();
         }
         if target == "command" {
             let patch = r#"[{"op":"copy","from":"/list/2","path":"/a b/\u00e9"},{"op":"test","path":"/list/0","value":1.0e0}]"#;

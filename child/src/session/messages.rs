@@ -250,7 +250,7 @@ impl<'a, T: Model> Session<'a, T> {
             self.acked = Some(seq);
             self.say(&Up::Ack { seq });
         }
-        Ok(())
+        self.applier.teller.state(self.replica.state())
     }
 }
 

@@ -41,6 +41,7 @@ mod service;
 mod short_cuts;
 mod signals;
 mod simulation;
+mod status_bars;
 mod tracking;
 #[cfg(unix)]
 mod unix;
@@ -49,6 +50,7 @@ mod values;
 mod versions;
 mod views;
 mod watchers;
+mod web;
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};

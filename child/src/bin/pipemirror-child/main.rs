@@ -6,6 +6,7 @@ mod generate;
 mod interface;
 mod printer;
 mod tree;
+mod web;
 
 use std::io::ErrorKind;
 use std::process::ExitCode;
@@ -62,6 +63,9 @@ fn run(args: &Args) -> Result<ExitCode, Error> {
     if let Some(feed) = &args.open {
         return open(feed, args);
     }
+    if let Some(port) = args.web.port {
+        return web::serve(port, args);
+    }
     if args.describe || args.generate.is_some() || args.check.is_some() {
         return interface::run(args);
     }
@@ -80,7 +84,7 @@ fn run(args: &Args) -> Result<ExitCode, Error> {
         }
         return Ok(ExitCode::SUCCESS);
     }
-    if args.output != Output::None || args.signals {
+    if args.output != Output::None || args.signals || args.states {
         let printing = mirror.clone();
         std::thread::spawn(move || {
             if inherited::wait_for_reader_to_go() {
@@ -166,6 +170,10 @@ fn browse(args: &Args) -> Result<ExitCode, Error> {
         complain("error: the tree has no place for signals: use another --output with --signals");
         return Ok(USAGE.into());
     }
+    if args.states {
+        complain("error: the tree shows the state itself: use another --output with --states");
+        return Ok(USAGE.into());
+    }
     let pipe = args.pipe_name();
     if let Err(reason) = tree::check_terminal(&pipe, args.trace) {
         complain(format_args!("error: {reason}"));
@@ -199,8 +207,11 @@ fn connect(args: &Args, output: Output) -> Result<Mirror<Value>, Error> {
     if let Some(only) = &args.only {
         builder = builder.only(only.as_str());
     }
-    if output != Output::None || args.out.is_some() || args.signals {
-        builder = builder.observer(Printer::new(output, args.signals, args.out.clone()));
+    if let Some(interval) = args.heartbeat {
+        builder = builder.heartbeat(interval);
+    }
+    if output != Output::None || args.out.is_some() || args.signals || args.states {
+        builder = builder.observer(Printer::new(output, args));
     }
     builder.connect()
 }
