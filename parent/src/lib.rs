@@ -64,6 +64,8 @@
 
 extern crate self as pipemirror_parent;
 
+#[cfg(feature = "async")]
+mod asynchronous;
 mod builder;
 mod call;
 mod connection;
