@@ -44,8 +44,8 @@ impl<T: Model> Mirror<T> {
     /// Calls one of the parent's methods, and waits for its result. By then, this mirror shows every
     /// commit that the parent made before it replied, and their watchers have returned.
     ///
-    /// A call is run at most once, and is never sent again. Those of one mirror start in the order in
-    /// which they were sent. One from a watcher or an observer, or under the [`read`](Self::read)
+    /// A call is run at most once, and is never sent again. Those of one mirror reach their handlers
+    /// in the order sent. One from a watcher or an observer, or under the [`read`](Self::read)
     /// guard, fails at once, since the reply could never be delivered.
     ///
     /// ```no_run

@@ -80,7 +80,7 @@ fn send_patch<T: Model>(tracked: &Tracked<T>, patches: &PatchSenders) {
     match patches.queue_commit(&JsonView(tracked), room) {
         Ok(()) => patches.wake(),
         // A copy that lacked this commit would be wrong from now on.
-        Err(_) => patches.close(),
+        Err(_) => patches.end_subscriptions(),
     }
 }
 

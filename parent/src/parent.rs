@@ -30,8 +30,8 @@ const DROP_TIMEOUT: Duration = Duration::from_secs(1);
 /// The owner of a model that other processes mirror.
 ///
 /// Clones are handles to the same parent, for any thread. Dropping the last is a
-/// [`close`](Self::close) with a timeout of one second, which does not wait for the calls that are
-/// still in a [receiver](crate::ParentBuilder::calls).
+/// [`close`](Self::close) with a timeout of one second, but it does not wait for any call of a
+/// method whose [receiver](crate::ParentBuilder::calls) is not empty.
 ///
 /// ```
 /// let counter = pipemirror_parent::Parent::builder(0_u32).listen()?;

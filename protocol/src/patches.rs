@@ -180,6 +180,11 @@ impl PatchSenders {
         }
     }
 
+    /// Like [`close`](Self::close), but new ones can still be made.
+    pub fn end_subscriptions(&self) {
+        self.0.end_receivers();
+    }
+
     /// Ends each, after what it still holds.
     pub fn close(&self) {
         self.0.close();

@@ -226,6 +226,16 @@ impl CommitSupply {
         self.has_started() && !self.is_resyncing() && self.told >= seq
     }
 
+    /// Whether a request for a digest or a new status is due, with no commit to go before it.
+    pub(super) fn has_news_at_rest(&self, common: &Common) -> bool {
+        let Source::Log(from) = self.source else { return false };
+        let is_current = |known: &KnownStatus| !known.is_unsent && known.stamp == common.stamp();
+        let has_new_status = common.config.shares_status
+            && from == common.log.head()
+            && !self.status.as_ref().is_some_and(is_current);
+        has_new_status || self.verification == Verification::Due(from)
+    }
+
     /// Puts what is next into `outbox`, or says why not.
     pub(super) fn next_commits(
         &mut self,

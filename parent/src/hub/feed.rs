@@ -2,8 +2,8 @@
 //!
 //! An item goes through these stages, and its bytes count against `feed_bytes` in all of them:
 //!
-//! 1. *Held*, if it was sent inside a commit, until that commit is complete.
-//! 2. *Parked*, until the child has given credit for it. Only an item from a commit ever waits here,
+//! 1. *Held*, if it was sent inside a commit or after such an item, until that commit is complete.
+//! 2. *Parked*, until the child has given credit for it. Only an item that was held ever waits here,
 //!    since any other sender waits itself.
 //! 3. Queued among the connection's replies. Nothing in that queue lacks credit, which is why a slow
 //!    reader holds up only its own feed.
@@ -53,6 +53,13 @@ impl Cost {
 }
 
 #[derive(Debug)]
+struct Held {
+    item: Payload,
+    /// Otherwise another thread has sent it meanwhile, and it only keeps its place.
+    is_from_commit: bool,
+}
+
+#[derive(Debug)]
 enum Stage {
     Open,
     /// It has this answer, which follows the items that are held or parked.
@@ -68,7 +75,8 @@ pub(super) struct OpenFeed {
     pub(super) id: u64,
     /// How many more items may be queued. `None` if it has no window.
     credit: Option<u64>,
-    held: VecDeque<Payload>,
+    /// The first is always from a commit.
+    held: VecDeque<Held>,
     parked: VecDeque<Payload>,
     sent: VecDeque<Cost>,
     bytes: usize,
@@ -115,18 +123,24 @@ impl OpenFeed {
             return Err(NotTaken::Full(item));
         }
         self.bytes += cost;
-        if sending.is_in_commit { &mut self.held } else { &mut self.parked }.push_back(item);
+        if sending.is_in_commit || !self.held.is_empty() {
+            self.held.push_back(Held { item, is_from_commit: sending.is_in_commit });
+        } else {
+            self.parked.push_back(item);
+        }
         Ok(())
     }
 
     /// The commit of the oldest held item is over.
     pub(super) fn release(&mut self, is_committed: bool) {
-        let Some(item) = self.held.pop_front() else { return };
+        let Some(Held { item, .. }) = self.held.pop_front() else { return };
         if is_committed {
             self.parked.push_back(item);
         } else {
             self.bytes -= Cost::of(&item).0;
         }
+        let behind = self.held.iter().take_while(|held| !held.is_from_commit).count();
+        self.parked.extend(self.held.drain(..behind).map(|held| held.item));
     }
 
     /// Ends it after the items that it has taken, unless it has an answer already.
@@ -145,7 +159,10 @@ impl OpenFeed {
     /// The parent is closing, so the items that it has promised go without credit.
     pub(super) fn lift_window(&mut self) {
         self.credit = None;
-        self.held.clear();
+        // Closing has waited for the last commit, so that one is stuck.
+        while !self.held.is_empty() {
+            self.release(false);
+        }
     }
 
     pub(super) fn next_ready(&mut self) -> Option<Ready> {

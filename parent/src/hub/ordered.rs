@@ -65,7 +65,8 @@ impl InOrder {
 
         // Several go in one write, since each write costs more than a small message does.
         while let Some(next) = self.peek(terms, common).filter(|_| outbox.size() < BLOCK) {
-            let offer = if !supply.has_passed(next.point.seq) {
+            // A busy feed never leaves the queue empty, so the supply cannot wait for that.
+            let offer = if !supply.has_passed(next.point.seq) || supply.has_news_at_rest(common) {
                 supply.next_state(
                     Request { stop_at: Some(next.point), ..request },
                     terms,

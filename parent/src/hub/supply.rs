@@ -81,6 +81,11 @@ impl Supply {
         }
     }
 
+    /// Whether it has something to send that no commit will bring along.
+    pub(super) fn has_news_at_rest(&self, common: &Common) -> bool {
+        matches!(self, Self::Commits(supply) if supply.has_news_at_rest(common))
+    }
+
     /// Puts what is next into `outbox`, or says why not.
     pub(super) fn next_state(
         &mut self,

@@ -212,7 +212,7 @@ impl Hub {
     pub fn awaited_have_gone(&self) -> bool {
         self.connections
             .values()
-            .all(|child| !child.is_awaited() && child.in_order.calls.is_settled())
+            .all(|child| !child.is_awaited() && !child.in_order.calls.owes_a_result())
     }
 
     /// While closing: whether those who never acknowledge have gone too.

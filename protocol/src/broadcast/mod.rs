@@ -241,6 +241,14 @@ impl<T> Broadcast<T> {
         }
     }
 
+    /// Like [`close`](Self::close), but new receivers can still be made.
+    pub(crate) fn end_receivers(&self) {
+        if let Some(senders) = &mut *self.senders.lock() {
+            self.note_taps(&std::mem::take(&mut senders.all));
+        }
+        self.wake();
+    }
+
     /// Ends every receiver, after what it still holds.
     pub fn close(&self) {
         let senders = self.senders.lock().take();

@@ -356,12 +356,15 @@ impl Calls {
         self.running.contains_key(&ticket)
     }
 
-    /// Whether the child is owed no reply that it is waiting for.
+    /// Whether a call has yet to be answered, or a method's reply has yet to be sent. What is left of a
+    /// feed does not count, since its reader may be as slow as it likes.
+    pub(super) fn owes_a_result(&self) -> bool {
+        !self.waiting.is_empty() || !self.running.is_empty() || self.reply_count > 0
+    }
+
+    /// Whether the child is owed no reply or item that it is waiting for.
     pub(super) fn is_settled(&self) -> bool {
-        self.waiting.is_empty()
-            && self.replies.is_empty()
-            && self.running.is_empty()
-            && self.feeds.is_empty()
+        !self.owes_a_result() && self.feeds.is_empty()
     }
 
     fn push_reply(&mut self, id: u64, answer: Answer, place: Place, feed: Option<Ticket>) {
