@@ -1,7 +1,6 @@
 //! `--generate`: an interface as one source file. The same document always gives the same bytes.
 
 mod csharp;
-#[allow(dead_code, reason = "the printers are on their way")]
 mod names;
 mod python;
 mod typescript;

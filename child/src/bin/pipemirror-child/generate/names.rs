@@ -33,14 +33,9 @@ impl Names {
     }
 }
 
-/// `set-volume` as `SetVolume`. Like the other cases, it is ASCII, and starts with a letter.
+/// `set-volume` as `SetVolume`. It is ASCII, and starts with a letter.
 pub(crate) fn pascal_case(text: &str) -> String {
     words(text).iter().map(|word| word[..1].to_uppercase() + &word[1..]).collect()
-}
-
-/// `SetVolume` as `set_volume`.
-pub(crate) fn snake_case(text: &str) -> String {
-    words(text).join("_").to_lowercase()
 }
 
 /// Compilers limit the length of an identifier: C# to 512 characters, nested names included.
@@ -125,14 +120,14 @@ mod tests {
     #[test]
     fn any_text_becomes_an_identifier() {
         let cases = [
-            ("set-volume", "SetVolume", "set_volume"),
-            ("maxHTTP2", "MaxHTTP2", "max_http2"),
-            ("2 */ b", "N2B", "n2_b"),
-            ("音", "Unnamed", "unnamed"),
+            ("set-volume", "SetVolume"),
+            ("maxHTTP2", "MaxHTTP2"),
+            ("2 */ b", "N2B"),
+            ("音", "Unnamed"),
         ];
-        for (text, pascal, snake) in cases {
-            assert_eq!((pascal_case(text), snake_case(text)), (pascal.into(), snake.into()));
-            assert!(is_identifier(pascal) && is_identifier(snake));
+        for (text, pascal) in cases {
+            assert_eq!(pascal_case(text), pascal);
+            assert!(is_identifier(pascal));
         }
         assert!(!is_identifier("") && !is_identifier("2b") && !is_identifier("a-b"));
     }
