@@ -48,24 +48,27 @@ pub(crate) fn check(
     let call = Up::Call(CallMessage { id: ID, method: CHECK.name().into(), args });
     outbox.try_say(&call, &settings.limits)?;
     match await_reply(settings, welcome, outbox, inbox, answer_by)? {
-        Some(Ok(check)) => check.to_serde().map_err(Error::Protocol),
-        None
-        | Some(Err(Failure {
-            kind: FailureKind::NotRun(NotRun::NoSuchMethod | NotRun::Closing),
-            ..
-        })) => Ok(unchecked()),
-        Some(Err(Failure { message, .. })) => Err(Error::Refused(message)),
+        Ok(check) => check.to_serde().map_err(Error::Protocol),
+        Err(Failure { kind: FailureKind::NotRun(NotRun::NoSuchMethod), .. }) => Ok(unchecked()),
+        Err(Failure { kind: FailureKind::NotRun(NotRun::Closing), .. }) => {
+            Err(closed_first(settings))
+        }
+        Err(Failure { message, .. }) => Err(Error::Refused(message)),
     }
 }
 
-/// `None` if the parent ends the link first, which the session then finds for itself.
+/// The snapshot may have come, but without the check it must not be handed out.
+fn closed_first(settings: &Settings) -> Error {
+    link::unreachable(settings, io::Error::other("it closed before it had checked the interface"))
+}
+
 fn await_reply(
     settings: &Settings,
     welcome: &Welcome,
     outbox: &Outbox,
     inbox: &mut Inbox,
     answer_by: Option<Instant>,
-) -> Result<Option<Result<Value, Failure>>, Error> {
+) -> Result<Result<Value, Failure>, Error> {
     let (wire, limits) = (welcome.format.wire(), &settings.limits);
     let limit = Limit::down(limits, welcome.format);
     let mut copy = Inbox::default();
@@ -73,8 +76,9 @@ fn await_reply(
     loop {
         while let Some(content) = copy.next(wire, limit).map_err(Error::Protocol)? {
             match wire.read_down(content, limits.nesting).map_err(Error::Protocol)? {
-                Down::Reply { id: ID, outcome, .. } => return Ok(Some(outcome)),
-                Down::Goodbye { .. } | Down::Error(_) => return Ok(None),
+                Down::Reply { id: ID, outcome, .. } => return Ok(outcome),
+                Down::Goodbye { .. } => return Err(closed_first(settings)),
+                Down::Error(reason) => return Err(Error::Refused(reason)),
                 Down::Ping => outbox.say(&Up::Pong),
                 _ => {}
             }

@@ -12,7 +12,7 @@ use pipemirror_protocol::interface::{CHECK, Check, DESCRIBE, Document, Function,
 use crate::builder::UserHandler;
 use crate::hub::{Route, RouteKind, RunsOn, Terms};
 use crate::parent::Parent;
-use crate::server::Responder;
+use crate::server::{LARGE_MESSAGE, Responder};
 
 /// An interface that has been held against the parent's handlers.
 #[derive(Debug)]
@@ -73,7 +73,7 @@ impl<T: Model> Parent<T> {
     }
 }
 
-/// The handlers of the built-in methods. They run on the calling child's own thread, under no lock.
+/// The handlers of the built-in methods. They run on the calling child's own thread, and hold up no edit.
 pub(crate) fn built_in_handlers<T>(interface: Option<&Arc<Declared>>) -> [UserHandler<T>; 2] {
     let route = |info: MethodInfo| Route {
         info,
@@ -86,7 +86,10 @@ pub(crate) fn built_in_handlers<T>(interface: Option<&Arc<Declared>>) -> [UserHa
         let Some(terms) = responder.terms() else { return };
         responder.reply(&described.as_ref().map(|it| describe(&it.document, &terms)));
     };
+    let large_check = Mutex::new(());
     let check = move |_: &Parent<T>, text: String, responder: Responder| {
+        // Reading a document takes many times its size, as decoding a message does.
+        let _turn = (text.len() > LARGE_MESSAGE).then(|| large_check.lock());
         let Some(terms) = responder.terms() else { return };
         match check(checked.as_ref().map(|it| &it.document), &text, &terms) {
             Ok(check) => responder.reply(&check),

@@ -10,13 +10,11 @@ use pipemirror_model::{EditError, EditErrorKind, Limits, Pointer, Value, Violati
 use pipemirror_protocol::__private::{
     Down, Failure, Hello, LONGEST_REASON, RequestId, Source, Up, VERSION, Welcome, shorten,
 };
+use pipemirror_protocol::interface::CHECK;
 use pipemirror_protocol::{Format, NotRun, trace};
 
 use super::refusal::Refusal;
 use super::token::Token;
-
-/// The parent's own methods for its interface, which need no grant.
-const BUILT_IN: [&str; 2] = ["pipemirror:check", "pipemirror:describe"];
 
 /// What pages may do.
 #[allow(missing_docs, reason = "`RelayBuilder` describes each")]
@@ -73,8 +71,9 @@ impl Gate {
 
     /// Leaves in a welcome only what pages may use. Returns the names that this page may call or open.
     pub fn narrow(&self, welcome: &mut Welcome) -> BTreeSet<String> {
-        let mut allowed = BTreeSet::from(BUILT_IN.map(String::from));
-        // A user's method or feed can take a built-in name, and then needs a grant like any other.
+        // Any page may have its interface checked.
+        let mut allowed = BTreeSet::from([CHECK.name().to_owned()]);
+        // A user's method or feed can take that name, and then needs a grant like any other.
         for method in welcome.methods.iter().chain(&welcome.feeds) {
             allowed.remove(&method.name);
         }
@@ -89,10 +88,17 @@ impl Gate {
         if message.len() > self.limits.child_message_bytes {
             return Err(Refusal::limit("child_message_bytes", self.limits.child_message_bytes));
         }
-        let up = match Format::Json.wire().read_up(message.as_bytes(), self.limits.nesting) {
+        let mut up = match Format::Json.wire().read_up(message.as_bytes(), self.limits.nesting) {
             Ok(up) => up,
             Err(error) => return self.route_unreadable(message, &error),
         };
+        if let Up::Call(call) = &mut up
+            && call.method == CHECK.name()
+            && !self.grants.contains(&call.method)
+            && let Some(document) = self.only_what_is_granted(&call.args)
+        {
+            call.args = document;
+        }
         // No wildcard: a new kind of message must be given a rule here before it can pass.
         Ok(match &up {
             // A parent waits for a child from its first ack on, and must never wait for a page.
@@ -117,6 +123,19 @@ impl Gate {
             | Up::Goodbye
             | Up::Error(_) => Route::Parent(line_for_parent(&up)),
         })
+    }
+
+    /// A page's interface, without the methods and feeds that it cannot use. The parent would compare
+    /// those too, since it knows only the relay's rights. What is no document is left for it to refuse.
+    fn only_what_is_granted(&self, text: &Value) -> Option<Value> {
+        let Value::Map(mut document) = text.as_str()?.parse().ok()? else { return None };
+        for key in ["methods", "feeds"] {
+            if let Some(Value::Map(functions)) = document.get_mut(key) {
+                let granted = functions.iter().filter(|(name, _)| self.grants.contains(*name));
+                *functions = granted.map(|(name, function)| (name, function.clone())).collect();
+            }
+        }
+        Some(Value::Map(document).to_string().into())
     }
 
     /// As at a parent, a request fails by itself if only its values are at fault.

@@ -21,6 +21,7 @@ mod writer;
 pub(crate) use self::accept::listen;
 pub(crate) use self::admission::Admission;
 pub(crate) use self::fallback::{Fallback, OldPipe};
+pub(crate) use self::reader::LARGE_MESSAGE;
 pub(crate) use self::responder::Responder;
 pub(crate) use self::runner::Handler;
 pub(crate) use self::state::Server;

@@ -15,7 +15,7 @@ use crate::hub::{Errand, ProposalCheck, Read};
 use crate::owner::CommitSink;
 
 /// A message can take 32 times its size once decoded, so those over this size take turns.
-const LARGE_MESSAGE: usize = 64 << 10;
+pub(crate) const LARGE_MESSAGE: usize = 64 << 10;
 
 /// How a read waits for its bytes.
 #[derive(Clone, Copy)]

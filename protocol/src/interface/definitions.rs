@@ -1,6 +1,6 @@
 //! Keeps a document's list of definitions in order.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 
 use super::tree::Document;
 
@@ -40,7 +40,7 @@ impl Document {
     #[cfg(feature = "schemars")]
     pub(super) fn adopt_definitions(&mut self, other: &mut Self, suffix: &str) {
         let theirs = std::mem::take(&mut other.definitions);
-        let ours: std::collections::HashMap<_, _> =
+        let ours: HashMap<_, _> =
             self.definitions.iter().map(|one| one.name.clone()).zip(0..).collect();
         let mut twins = Vec::from_iter(theirs.iter().map(|one| ours.get(&one.name).copied()));
 
@@ -62,12 +62,14 @@ impl Document {
         let positions =
             Vec::from_iter(twins.iter().filter_map(|twin| twin.or_else(|| fresh.next())));
         let mut renumber = |index: &mut usize| *index = positions[*index];
-        let mut names: HashSet<_> =
-            ours.keys().chain(theirs.iter().map(|one| &one.name)).cloned().collect();
+        let mut names = TakenNames::default();
+        for name in ours.keys().chain(theirs.iter().map(|one| &one.name)) {
+            names.0.insert(name.clone(), 1);
+        }
         for (mut definition, _) in theirs.into_iter().zip(twins).filter(|(_, twin)| twin.is_none())
         {
             if ours.contains_key(&definition.name) {
-                definition.name = unused_name(&(definition.name + suffix), &mut names);
+                definition.name = names.take(&(definition.name + suffix));
             }
             definition.ty.for_each_name(&mut renumber);
             self.definitions.push(definition);
@@ -78,15 +80,35 @@ impl Document {
     }
 }
 
-/// Takes `wanted`, with a number after it if it is taken.
-pub(super) fn unused_name(wanted: &str, taken: &mut HashSet<String>) -> String {
-    /// After so many tries the number jumps, so that thousands of equal names take linear time.
-    const PATIENCE: usize = 20;
+/// Each name that is taken, with the last number that has been tried after it. Going on from there
+/// keeps the time linear, whatever names a document has.
+#[derive(Default)]
+pub(super) struct TakenNames(HashMap<String, usize>);
 
-    let mut name = wanted.to_owned();
-    let mut numbers = (2..PATIENCE).chain(PATIENCE + taken.len()..);
-    while !taken.insert(name.clone()) {
-        name = format!("{wanted}{}", numbers.next().expect("there is no last number"));
+impl TakenNames {
+    /// Takes `wanted`, with a number after it if it is taken.
+    pub(super) fn take(&mut self, wanted: &str) -> String {
+        let mut name = wanted.to_owned();
+        while self.0.contains_key(&name)
+            && let Some(number) = self.0.get_mut(wanted)
+        {
+            *number += 1;
+            name = format!("{wanted}{number}");
+        }
+        self.0.insert(name.clone(), 1);
+        name
     }
-    name
+}
+
+#[cfg(test)]
+mod tests {
+    use super::TakenNames;
+
+    #[test]
+    fn no_number_is_tried_twice() {
+        let mut names = TakenNames::default();
+        let taken = ["x", "x3", "x", "x", "x3", "x"].map(|name| names.take(name));
+        assert_eq!(taken, ["x", "x3", "x2", "x4", "x32", "x5"]);
+        assert_eq!(names.0["x"], 5);
+    }
 }

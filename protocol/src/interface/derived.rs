@@ -1,15 +1,15 @@
 //! A derived model's own schema as types of the tree. It follows how a model becomes a `Value`.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use pipemirror_model::__private::{Id, Record as Fields, Schema, Type as ModelType};
 
-use super::definitions::unused_name;
+use super::definitions::TakenNames;
 use super::tree::{Definition, Document, Enum, Field, IntRange, Key, Record, Type, Variant};
 
 /// A document with just this model.
 pub(super) fn describe(schema: &Schema) -> Document {
-    let mut names = HashSet::new();
+    let mut names = TakenNames::default();
     let mut describer = Describer { schema, positions: HashMap::new() };
     let mut named = Vec::new();
     for (id, ty) in schema.types.iter().enumerate() {
@@ -17,7 +17,7 @@ pub(super) fn describe(schema: &Schema) -> Document {
             && !name.is_empty()
         {
             describer.positions.insert(id, named.len());
-            named.push((id, unused_name(name, &mut names)));
+            named.push((id, names.take(name)));
         }
     }
     let define = |(id, name)| Definition {

@@ -1,12 +1,10 @@
 //! `$ref`, and the definitions that it leads to.
 
-use std::collections::HashSet;
-
 use pipemirror_model::{Pointer, Value};
 
 use super::{DEEPEST_TYPE, DocumentError, Read, Reader, anything, doc_of, short};
 use crate::interface::alternatives::Alternative;
-use crate::interface::definitions::unused_name;
+use crate::interface::definitions::TakenNames;
 use crate::interface::tree::{Definition, Type};
 
 /// How many alternatives a definition may have, with those of the definitions that it names.
@@ -63,7 +61,7 @@ impl<'a> Reader<'a> {
     }
 
     pub(super) fn into_definitions(mut self) -> Read<Vec<Definition>> {
-        let (mut definitions, mut names) = (Vec::new(), HashSet::new());
+        let (mut definitions, mut names) = (Vec::new(), TakenNames::default());
         // Reading one can add others.
         let mut count = 0;
         while count < self.slots.len() {
@@ -74,7 +72,7 @@ impl<'a> Reader<'a> {
             let State::Read(ty) = state else { unreachable!("each has just been read") };
             let name = place.tokens().last().unwrap_or("Model".into());
             // Each use of a type repeats its name, in a document and in generated code.
-            let name = unused_name(&short(name), &mut names);
+            let name = names.take(&short(name));
             definitions.push(Definition { name, doc: doc_of(schema), ty: std::mem::take(ty) });
         }
 

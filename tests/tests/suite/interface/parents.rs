@@ -276,3 +276,22 @@ fn the_parent_binary_is_described_by_its_schema() {
     assert_contains(described, "Model = {\n    // Where to listen.\n    \"port\": u16\n}");
     running.finish().expect_code(0);
 }
+
+#[test]
+fn a_parent_that_closes_before_the_check_hands_out_no_value() {
+    let pipe = pipemirror_tests::pipe_name();
+    let listener = pipemirror_tests::Raw::listen(&pipe);
+    let interface = pipemirror::Interface::new("level").model::<u8>();
+    let builder =
+        pipemirror::Mirror::<pipemirror::Value>::builder().pipe(pipe).interface(interface);
+    let connecting = std::thread::spawn(|| builder.timeout(std::time::Duration::ZERO).connect());
+    let parent = pipemirror_tests::Raw::accept(&listener);
+    parent.try_send(
+        br#"{"type":"welcome","version":3,"epoch":1,"schema":["any"]}
+{"type":"snapshot","seq":0,"value":300}
+{"type":"goodbye","seq":0}
+"#,
+    );
+    let error = connecting.join().unwrap().unwrap_err();
+    assert!(matches!(error, pipemirror::child::Error::Connect { .. }), "{error}");
+}

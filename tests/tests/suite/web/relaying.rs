@@ -146,12 +146,31 @@ fn a_page_does_not_resume_from_an_older_parent_which_would_wait_for_its_acks() {
 
 #[test]
 fn a_users_method_with_a_built_in_name_needs_a_grant() {
-    let own = Method::<(), ()>::new("pipemirror:describe");
+    let own = Method::<(), ()>::new("pipemirror:check");
     let parent =
         Parent::builder(Value::Null).method(own, |_, call| call.reply(&())).listen().unwrap();
     let bridge = relay_to(&parent).build().unwrap().listen(0).unwrap();
     let mut page = Client::join(&bridge.url());
-    page.send(r#"{"type":"call","id":1,"method":"pipemirror:describe"}"#);
+    page.send(r#"{"type":"call","id":1,"method":"pipemirror:check"}"#);
+    assert_eq!(page.expect("reply")["error"]["reason"].as_str(), Some("not-allowed"));
+}
+
+#[test]
+fn a_page_is_checked_only_for_what_it_is_granted_and_is_not_told_of_the_rest() {
+    let parent = daemon().interface(pipemirror::Interface::new("site")).listen().unwrap();
+    let bridge = relay_to(&parent).grant("gone").build().unwrap().listen(0).unwrap();
+    let mut page = Client::greet(&bridge.url(), r#","version":3,"model":false"#);
+    page.expect("welcome");
+    let own = pipemirror::Interface::new("site")
+        .method(Method::<(), ()>::new("gone"))
+        .method(Method::<(), ()>::new("gone-and-not-granted"));
+    let args = Value::from(own.to_string());
+    page.send(&format!(r#"{{"type":"call","id":1,"method":"pipemirror:check","args":{args}}}"#));
+    let reply = page.expect("reply");
+    let breaks = reply["value"]["breaks"].as_list().unwrap();
+    assert!(breaks.iter().map(|it| it["place"].as_str().unwrap()).eq(["methods/gone"]), "{reply}");
+
+    page.send(r#"{"type":"call","id":2,"method":"pipemirror:describe"}"#);
     assert_eq!(page.expect("reply")["error"]["reason"].as_str(), Some("not-allowed"));
 }
 
