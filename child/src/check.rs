@@ -4,11 +4,11 @@ use std::io::{self, ErrorKind};
 use std::time::Instant;
 
 use pipemirror_model::{EditError, Model, Value};
+use pipemirror_protocol::__private::interface::{CHECK, Check, Document};
 use pipemirror_protocol::__private::{
     CallMessage, Down, FIRST_WITH_FEEDS, Failure, FailureKind, Inbox, Limit, Up, Welcome, remaining,
 };
 use pipemirror_protocol::NotRun;
-use pipemirror_protocol::interface::{CHECK, Check, Document};
 
 use crate::error::Error;
 use crate::link;

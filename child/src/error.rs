@@ -5,7 +5,7 @@ use std::{fmt, io};
 
 use pipemirror_model::__private::Printable;
 use pipemirror_model::{EditError, Pointer};
-use pipemirror_protocol::interface::Break;
+use pipemirror_protocol::__private::interface::Break;
 use pipemirror_protocol::{NotRun, PIPE_VARIABLE, Refusal};
 
 use crate::state::State;

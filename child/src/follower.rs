@@ -8,10 +8,10 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 use pipemirror_model::Model;
+use pipemirror_protocol::__private::interface::Check;
 use pipemirror_protocol::__private::{
     Inbox, LONGEST_REASON, Spinner, Up, deadline, remaining, shorten,
 };
-use pipemirror_protocol::interface::Check;
 
 use crate::check::check;
 use crate::error::Error;

@@ -92,8 +92,7 @@ pub use pipemirror_model::*;
 pub use pipemirror_protocol::Incoming;
 #[cfg(feature = "schemars")]
 pub use pipemirror_protocol::Interface;
-#[doc(inline)]
-pub use pipemirror_protocol::interface::{Break, Check};
+pub use pipemirror_protocol::{Break, Check};
 pub use pipemirror_protocol::{
     Feed, Format, JsonUpdate, Method, NotRun, PIPE_VARIABLE, Patches, Peer, Refusal, Signal,
     UnknownFormat,

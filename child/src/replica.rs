@@ -11,12 +11,12 @@ use pipemirror_model::__private::{
 use pipemirror_model::{
     Commit, CursorOf, EditError, EditErrorKind, Limits, Model, Patch, Ref, Value,
 };
+use pipemirror_protocol::__private::interface::Check;
 use pipemirror_protocol::__private::{
     AsJson, Broadcast, FIRST_WITH_CALLS, FIRST_WITH_FEEDS, Hello, LOCK_PATIENCE, Notifier,
     PatchSenders, Proposal, Sending, Status, at_least,
 };
 use pipemirror_protocol::NotRun;
-use pipemirror_protocol::interface::Check;
 
 use crate::error::{CallError, Error, ProposeError};
 use crate::pending::{OpenFeed, ParentInfo, PendingCalls};

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use pipemirror_model::{Limits, Pointer};
 use pipemirror_protocol::__private::DEFAULT_PIPE;
-use pipemirror_protocol::interface::Document;
+use pipemirror_protocol::__private::interface::Document;
 use pipemirror_protocol::{Format, PIPE_VARIABLE, Peer};
 
 type TrustHook = Box<dyn Fn(&Peer) -> bool + Send + Sync>;

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use pipemirror_model::{EditError, Model};
+use pipemirror_protocol::__private::interface::{CHECK, Check, DESCRIBE, Document, Function, Type};
 use pipemirror_protocol::__private::{Failure, MethodInfo};
 use pipemirror_protocol::NotRun;
-use pipemirror_protocol::interface::{CHECK, Check, DESCRIBE, Document, Function, Type};
 
 use crate::builder::UserHandler;
 use crate::hub::{Route, RouteKind, RunsOn, Terms};

@@ -20,8 +20,7 @@ mod format;
 mod handshake;
 mod heartbeat;
 mod inbox;
-#[doc(hidden)]
-pub mod interface;
+mod interface;
 mod json;
 mod message;
 mod patches;
@@ -37,8 +36,8 @@ pub use crate::broadcast::Incoming;
 pub use crate::call::{Feed, Method, NotRun, Signal};
 pub use crate::format::{Format, UnknownFormat};
 #[cfg(feature = "schemars")]
-#[doc(inline)]
 pub use crate::interface::Interface;
+pub use crate::interface::{Break, Check};
 pub use crate::message::Refusal;
 pub use crate::patches::{JsonUpdate, Patches};
 pub use crate::pipe::Peer;
@@ -49,6 +48,11 @@ pub const PIPE_VARIABLE: &str = "PIPEMIRROR_PIPE";
 /// For our other crates. Any release may change it.
 #[doc(hidden)]
 pub mod __private {
+    /// Documents of interfaces, and their comparison.
+    pub mod interface {
+        pub use crate::interface::*;
+    }
+
     #[cfg(feature = "async")]
     pub use futures_core::Stream as FuturesStream;
 

@@ -12,10 +12,10 @@ use pipemirror_parent::__hub::{
     RouteKind, RunsOn, Sending, Started, Terms, Worker, apply_proposal,
 };
 use pipemirror_parent::Access;
+use pipemirror_protocol::__private::interface::Document;
 use pipemirror_protocol::__private::{
     Down, Hello, Inbox, Limit, Opening, Payload, Source, Up, Wanted, Welcome, memory_of,
 };
-use pipemirror_protocol::interface::Document;
 use pipemirror_protocol::{Feed, Format, Method, Signal};
 
 use crate::fuzz_relay;

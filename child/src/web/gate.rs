@@ -7,10 +7,10 @@ use std::collections::BTreeSet;
 
 use pipemirror_model::__private::{Encoder, Schema};
 use pipemirror_model::{EditError, EditErrorKind, Limits, Pointer, Value, Violation};
+use pipemirror_protocol::__private::interface::CHECK;
 use pipemirror_protocol::__private::{
     Down, Failure, Hello, LONGEST_REASON, RequestId, Source, Up, VERSION, Welcome, shorten,
 };
-use pipemirror_protocol::interface::CHECK;
 use pipemirror_protocol::{Format, NotRun, trace};
 
 use super::refusal::Refusal;

@@ -196,9 +196,11 @@ impl Page {
     }
 }
 
-/// Never waits. A closed tab says no goodbye, and yet is no failure for the parent to report.
+/// A closed tab says no goodbye, and yet is no failure for the parent to report.
 fn leave(pipe: &Stream) {
-    let _may_be_full = pipe.write(&line_for_parent(&Up::Goodbye), Some(Duration::ZERO));
+    // This must not wait for a parent that is stuck. But on Windows, a write without any time does nothing.
+    let patience = Duration::from_millis(if cfg!(windows) { 200 } else { 0 });
+    let _may_be_full = pipe.write(&line_for_parent(&Up::Goodbye), Some(patience));
     pipe.shut_down();
 }
 

@@ -9,8 +9,8 @@ use std::time::Duration;
 
 use pipemirror_model::__private::{Schema, select};
 use pipemirror_model::{EditError, Limits, Model, Operation, Selector, SelectorOf, Tracked, Value};
+use pipemirror_protocol::__private::interface::Document;
 use pipemirror_protocol::__private::random;
-use pipemirror_protocol::interface::Document;
 use pipemirror_protocol::{Format, Peer};
 
 pub(crate) use self::handlers::{UserFallback, UserHandler};

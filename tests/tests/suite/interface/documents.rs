@@ -1,7 +1,9 @@
 //! Documents that are written by people, by other tools, or to do harm.
 
 use pipemirror::Value;
-use pipemirror_protocol::interface::{CHECK, Document, LARGEST_DOCUMENT, TooComplex, Type};
+use pipemirror_protocol::__private::interface::{
+    CHECK, Document, LARGEST_DOCUMENT, TooComplex, Type,
+};
 use pipemirror_tests::{PATIENCE, assert_contains, json, shapes};
 
 use super::{committed, parse, run, save};

@@ -8,7 +8,7 @@ mod values;
 
 use std::path::{Path, PathBuf};
 
-use pipemirror_protocol::interface::Document;
+use pipemirror_protocol::__private::interface::Document;
 use pipemirror_tests::{Finished, child};
 
 /// A file of the repository.

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use pipemirror::{Caller, Feed, Interface, Method, Mirror, Parent, Signal, Value};
 use pipemirror_child::{CallError, Error, Event, NotRun, SignalError, State};
 use pipemirror_parent::{Access, Format, ParentBuilder};
-use pipemirror_protocol::interface::{CHECK, DESCRIBE};
+use pipemirror_protocol::__private::interface::{CHECK, DESCRIBE};
 use pipemirror_tests::{PATIENCE, Raw, Running, assert_contains, json, parent, pipe_name, shapes};
 use schemars::JsonSchema;
 

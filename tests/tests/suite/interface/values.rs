@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use pipemirror::{Interface, Method, Mirror, Model, Parent, Signal, Value};
 use pipemirror_parent::{Format, Tracked};
-use pipemirror_protocol::interface::DESCRIBE;
+use pipemirror_protocol::__private::interface::DESCRIBE;
 use pipemirror_tests::shapes::{self, ECHO, SAMPLE, SAMPLES, SHUFFLE, SHUFFLED, Shapes};
 use pipemirror_tests::world::Dice;
 use pipemirror_tests::{PATIENCE, assert_contains, json};

@@ -6,7 +6,7 @@ mod python;
 mod typescript;
 
 use clap::ValueEnum;
-use pipemirror_protocol::interface::Document;
+use pipemirror_protocol::__private::interface::Document;
 
 pub(crate) use self::names::comment_lines;
 

@@ -4,7 +4,9 @@
 //! The file imports only types, so it runs in Node and in a browser alike. Everything is `readonly`,
 //! as a mirror's values are.
 
-use pipemirror_protocol::interface::{Document, Enum, Function, IntRange, Key, Record, Type};
+use pipemirror_protocol::__private::interface::{
+    Document, Enum, Function, IntRange, Key, Record, Type,
+};
 
 use super::names::{Astral, Names, comment_lines, is_identifier, pascal_case, quoted};
 

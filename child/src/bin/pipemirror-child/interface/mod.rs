@@ -11,7 +11,9 @@ use pipemirror_child::{CallError, Error, Method, Mirror, NotRun, Pointer, Value}
 use pipemirror_cli::complain;
 use pipemirror_model::__private::Printable;
 use pipemirror_protocol::__private::FIRST_WITH_FEEDS;
-use pipemirror_protocol::interface::{CHECK, Check, DESCRIBE, Document, LARGEST_DOCUMENT};
+use pipemirror_protocol::__private::interface::{
+    CHECK, Check, DESCRIBE, Document, LARGEST_DOCUMENT,
+};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 

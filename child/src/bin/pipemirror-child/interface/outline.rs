@@ -1,7 +1,7 @@
 //! An interface for a person. Each type is shown as the JSON that `--args` takes and `--once` prints.
 
 use pipemirror_model::__private::{JsonText, Printable};
-use pipemirror_protocol::interface::{Document, Enum, Function, Key, Record, Type};
+use pipemirror_protocol::__private::interface::{Document, Enum, Function, Key, Record, Type};
 
 use crate::generate::comment_lines;
 

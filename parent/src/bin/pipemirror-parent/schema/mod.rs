@@ -10,7 +10,7 @@ use std::sync::{Arc, OnceLock};
 use jsonschema::{Draft, Registry, Retrieve, Uri, Validator};
 use pipemirror_cli::file::{ModelFile, in_file};
 use pipemirror_parent::{Tracked, Value};
-use pipemirror_protocol::interface::Document;
+use pipemirror_protocol::__private::interface::Document;
 use serde_json::Value as Json;
 use url::Url;
 

@@ -4,7 +4,7 @@
 
 use std::collections::HashMap;
 
-use pipemirror_protocol::interface::{Choice, Document, Enum, Record, Type, Variant};
+use pipemirror_protocol::__private::interface::{Choice, Document, Enum, Record, Type, Variant};
 
 use super::super::names::{Names, pascal_case};
 use super::OBJECT_MEMBERS;

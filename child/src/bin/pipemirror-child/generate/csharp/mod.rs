@@ -7,7 +7,7 @@ mod classes;
 mod code;
 mod types;
 
-use pipemirror_protocol::interface::{Document, Function, Type};
+use pipemirror_protocol::__private::interface::{Document, Function, Type};
 
 use self::code::{Code, literal};
 use self::types::Types;

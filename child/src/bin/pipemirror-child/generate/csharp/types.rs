@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet, VecDeque};
 
-use pipemirror_protocol::interface::{Document, Enum, IntRange, Key, Type};
+use pipemirror_protocol::__private::interface::{Document, Enum, IntRange, Key, Type};
 
 use super::super::names::{Names, pascal_case};
 

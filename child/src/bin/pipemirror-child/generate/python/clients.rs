@@ -1,6 +1,6 @@
 //! The typed `Mirror` and `Caller`. They add only signatures, with an overload for each name.
 
-use pipemirror_protocol::interface::{Document, Function, SignalType, Type};
+use pipemirror_protocol::__private::interface::{Document, Function, SignalType, Type};
 
 use super::layout::{bracketed, docstring, literal, paragraphs};
 use super::types::{Types, Usage};

@@ -4,7 +4,7 @@ mod clients;
 mod layout;
 mod types;
 
-use pipemirror_protocol::interface::Document;
+use pipemirror_protocol::__private::interface::Document;
 
 use self::layout::{docstring, literal, mentions};
 use self::types::Types;

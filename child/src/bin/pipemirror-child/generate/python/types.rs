@@ -6,7 +6,9 @@
 use std::collections::{HashMap, HashSet};
 use std::mem;
 
-use pipemirror_protocol::interface::{Choice, Document, Enum, Key, Record, Type, Variant};
+use pipemirror_protocol::__private::interface::{
+    Choice, Document, Enum, Key, Record, Type, Variant,
+};
 
 use super::IMPORTS;
 use super::layout::{bracketed, docstring, literal, paragraphs, words};
