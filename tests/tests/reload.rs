@@ -56,12 +56,13 @@ fn saves_by_renaming_and_by_deleting_are_followed() {
     let pair = Pair::watching(&file, &[]);
     for n in 1..=2 {
         fs::write(file.with_extension("new"), format!("a = {n}")).unwrap();
-        fs::rename(file.with_extension("new"), &file).unwrap();
+        // On Windows this fails while the watch is looking at the file, so an editor tries again.
+        eventually("it is renamed", || fs::rename(file.with_extension("new"), &file).is_ok());
         pair.expect_set(n, "/a", n);
     }
-    fs::remove_file(&file).unwrap();
+    eventually("it is removed", || fs::remove_file(&file).is_ok());
     pair.parent.wait_for_err("keeping the last good model");
-    fs::write(&file, "a = 3").unwrap();
+    eventually("it is written", || fs::write(&file, "a = 3").is_ok());
     pair.expect_set(3, "/a", 3);
 }
 
